@@ -1,0 +1,438 @@
+# A model laid out in blocks of LANES periods, with the steps that work on one block.
+
+cdef struct Piece:  # the part of a segment that lies inside its column's range
+    double low[LANES]
+    double width[LANES]
+    double used[LANES]
+
+# A rise in slope below this share of the slope is rounding: the offer counts as straight.
+cdef double STRAIGHT_RISE = 1e-10
+
+
+@cython.final
+cdef class Scratch:
+    """One thread's working memory."""
+
+    cdef Offers offers
+    cdef double[:, ::1] slopes  # (family × segment, lane)
+    cdef double[:, ::1] columns  # (column, lane)
+    cdef index[::1] steady, varying  # the priced families: at one price in the block, or not
+    cdef index[::1] position  # of the first piece at or after each segment
+    cdef index steady_count, varying_count
+
+    def __cinit__(self, Model model):
+        cdef index segments = model.table.segments
+        self.offers = Offers(segments, model.table.exponentials)
+        self.slopes = empty((model.families * segments, LANES))
+        self.columns = empty((model.columns, LANES))
+        self.steady = empty(model.families, INDEX)
+        self.varying = empty(model.families, INDEX)
+        self.position = empty(segments + 1, INDEX)
+
+
+cdef inline Lanes* lanes_at(double[:, ::1] values, index row, index block) noexcept nogil:
+    return <Lanes*>&values[row, block * LANES]
+
+
+@cython.final
+cdef class Blocks:
+    """Arrays shaped (..., periods) are padded to whole blocks with copies of the last period."""
+
+    cdef Model model
+    cdef CurveTable table
+    cdef index count, padded, segments
+    cdef double[:, ::1] storage
+    cdef index[:, ::1] segment, first_piece  # of each piece; of each balance in a block
+    cdef index[::1] column  # of each segment
+    cdef index[:, ::1] span  # the segments outside which a family is zero
+    cdef double[:, ::1] least  # (balance, period): the sum of the columns' minimums
+    cdef double[:, ::1] base, rates  # (curve, period): at minimum output; as dispatched
+    cdef double[:, ::1] price  # (family, period)
+    cdef bint splits  # some column has several segments
+
+    def __cinit__(self, Model model):
+        cdef index i, s, f
+        self.model, self.table = model, model.table
+        self.segments = model.table.segments
+        self.splits = self.segments > model.columns
+        self.count = (model.periods + LANES - 1) // LANES
+        self.padded = self.count * LANES
+        self.storage = empty((self.count * self.segments, sizeof(Piece) // sizeof(double)))
+        self.segment = empty((self.count, self.segments), INDEX)
+        self.first_piece = empty((self.count, model.balances + 1), INDEX)
+        self.column = empty(self.segments, INDEX)
+        self.span = zeros((model.families, 2), INDEX)
+        self.least = empty((model.balances, self.padded))
+        self.base = empty((FAMILIES + model.families, self.padded))
+        self.rates = empty((FAMILIES + model.families, self.padded))
+        self.price = zeros((model.families, self.padded))
+        for i in range(model.columns):
+            for s in range(self.table.first[i], self.table.first[i + 1]):
+                self.column[s] = i
+        for f in range(model.families):
+            for s in range(self.segments):
+                if not self.table.is_zero(FAMILIES + f, s, 0):
+                    if self.span[f, 1] == 0:
+                        self.span[f, 0] = s
+                    self.span[f, 1] = s + 1
+
+    cdef inline Piece* piece(self, index block, index j) noexcept nogil:
+        return <Piece*>&self.storage[block * self.segments + j, 0]
+
+    cdef inline index period(self, index block, index k) noexcept nogil:
+        return min(block * LANES + k, self.model.periods - 1)
+
+    cdef inline void gather(self, const double[:, ::1] values, index block, index i,
+                            Lanes* lanes) noexcept nogil:
+        cdef index k
+        if values.shape[0] == 1:
+            fill(lanes, values[0, i])
+        else:
+            for k in range(LANES):
+                lanes.at[k] = values[self.period(block, k), i]
+
+    cdef inline void gather_on(self, index block, index i, Lanes* on) noexcept nogil:
+        cdef index k, first = block * LANES
+        cdef int flags[LANES]
+        if first + LANES <= self.model.periods:
+            for k in range(LANES):
+                flags[k] = self.model.on[first + k, i]
+        else:
+            for k in range(LANES):
+                flags[k] = self.model.on[self.period(block, k), i]
+        for k in range(LANES):
+            on.at[k] = flags[k]
+
+    cdef inline void fuel_factors(self, index block, index i, Lanes* factor) noexcept nogil:
+        cdef double weight = self.model.fuel_weight[i]
+        cdef index k
+        self.gather(self.model.fuel_price, block, i, factor)
+        for k in range(LANES):
+            factor.at[k] *= weight
+
+    cdef void lay_out(self, index block) noexcept nogil:
+        """Cut the ranges into pieces, and total every curve at minimum output."""
+        cdef Lanes on, low, high, least, holds
+        cdef Piece* piece
+        cdef double start, end
+        cdef index b, i, s, k, c, j = 0
+        for c in range(OBJECTIVE, self.base.shape[0]):
+            fill(lanes_at(self.base, c, block), 0)
+        for b in range(self.model.balances):
+            self.first_piece[block, b] = j
+            fill(&least, 0)
+            for i in range(self.model.first_column[b], self.model.first_column[b + 1]):
+                self.gather_on(block, i, &on)
+                if not any_lane(&on):
+                    continue
+                self.gather(self.model.low, block, i, &low)
+                self.gather(self.model.high, block, i, &high)
+                for k in range(LANES):
+                    low.at[k] *= on.at[k]
+                    high.at[k] *= on.at[k]
+                    least.at[k] += low.at[k]
+                for s in range(self.table.first[i], self.table.first[i + 1]):
+                    piece = self.piece(block, j)
+                    self.segment[block, j] = s
+                    start, end = self.table.start[s], self.table.end[s]
+                    for k in range(LANES):
+                        piece.low[k] = clamp(start, low.at[k], high.at[k])
+                        piece.width[k] = clamp(end, low.at[k], high.at[k]) - piece.low[k]
+                        piece.used[k] = 0
+                        holds.at[k] = on.at[k] if (low.at[k] >= start) & (low.at[k] < end) else 0
+                    self.add_base(block, s, &low, &holds)
+                    j += 1
+            lanes_at(self.least, b, block)[0] = least
+        self.first_piece[block, self.model.balances] = j
+
+    cdef inline void add_base(self, index block, index s, const Lanes* low,
+                              const Lanes* holds) noexcept nogil:
+        cdef Lanes factor
+        cdef index f, k
+        self.add_value(OBJECTIVE, s, low, holds, lanes_at(self.base, OBJECTIVE, block))
+        for f in range(self.model.families):
+            if self.span[f, 0] <= s < self.span[f, 1]:
+                self.add_value(FAMILIES + f, s, low, holds, lanes_at(self.base, FAMILIES + f, block))
+        if self.model.fuel_is_priced:
+            self.fuel_factors(block, self.column[s], &factor)
+            for k in range(LANES):
+                factor.at[k] *= holds.at[k]
+            self.add_value(FUEL, s, low, &factor, lanes_at(self.base, OBJECTIVE, block))
+
+    cdef inline void add_value(self, index curve, index s, const Lanes* mw, const Lanes* weight,
+                               Lanes* total) noexcept nogil:
+        cdef double a = self.table.terms[curve, s, 0], b = self.table.terms[curve, s, 1]
+        cdef double c = self.table.terms[curve, s, 2], d = self.table.terms[curve, s, 3]
+        cdef index k
+        for k in range(LANES):
+            total.at[k] += weight.at[k] * (a + mw.at[k] * (b + mw.at[k] * (c + mw.at[k] * d)))
+        if self.table.exponentials:
+            for k in range(LANES):
+                if weight.at[k] != 0:
+                    total.at[k] += weight.at[k] * self.table.exponential(curve, s, mw.at[k], 0)
+
+    cdef bint sort_prices(self, Scratch scratch, index block) noexcept nogil:
+        """List the families that have a price here; true if one of them is not convex."""
+        cdef Lanes* price
+        cdef bint varies, concave = False
+        cdef index f, k
+        scratch.steady_count = scratch.varying_count = 0
+        for f in range(self.model.families):
+            price = lanes_at(self.price, f, block)
+            if any_lane(price):
+                concave |= self.model.concave[f]
+                varies = False
+                for k in range(1, LANES):
+                    varies |= price.at[k] != price.at[0]
+                if varies:
+                    scratch.varying[scratch.varying_count] = f
+                    scratch.varying_count += 1
+                else:
+                    scratch.steady[scratch.steady_count] = f
+                    scratch.steady_count += 1
+        return concave
+
+    cdef void make_offers(self, Scratch scratch, index block, index balance) noexcept nogil:
+        """Offer each piece at the slope of its objective plus its priced families."""
+        cdef Piece* piece
+        cdef Offer* offer
+        cdef Lanes factor
+        cdef double b, c, d, price, low
+        cdef index j, s, f, n, k, first = self.first_piece[block, balance]
+        scratch.offers.count = self.first_piece[block, balance + 1] - first
+        for j in range(scratch.offers.count):
+            piece, offer = self.piece(block, first + j), scratch.offers.at(j)
+            s = self.segment[block, first + j]
+            b = self.table.terms[OBJECTIVE, s, 1]
+            c = self.table.terms[OBJECTIVE, s, 2]
+            d = self.table.terms[OBJECTIVE, s, 3]
+            for n in range(scratch.steady_count):
+                f = scratch.steady[n]
+                price = self.price[f, block * LANES]
+                b += price * self.table.terms[FAMILIES + f, s, 1]
+                c += price * self.table.terms[FAMILIES + f, s, 2]
+                d += price * self.table.terms[FAMILIES + f, s, 3]
+            for k in range(LANES):
+                low = piece.low[k]
+                offer.width[k] = piece.width[k]
+                offer.first[k] = b + low * (2 * c + 3 * d * low)
+                offer.bend[k] = 2 * c + 6 * d * low
+                offer.cubic[k] = 12 * d
+            for n in range(scratch.varying_count):
+                f = scratch.varying[n]
+                if self.span[f, 0] <= s < self.span[f, 1]:
+                    self.add_slope(offer, piece, FAMILIES + f, s, lanes_at(self.price, f, block))
+            if self.model.fuel_is_priced:
+                self.fuel_factors(block, self.column[s], &factor)
+                self.add_slope(offer, piece, FUEL, s, &factor)
+            if self.table.exponentials:
+                self.add_exponentials(scratch.offers, j, block, piece, s)
+
+    cdef inline void add_slope(self, Offer* offer, const Piece* piece, index curve, index s,
+                               const Lanes* price) noexcept nogil:
+        cdef double b = self.table.terms[curve, s, 1], c = self.table.terms[curve, s, 2]
+        cdef double d = self.table.terms[curve, s, 3], low
+        cdef index k
+        for k in range(LANES):
+            low = piece.low[k]
+            offer.first[k] += price.at[k] * (b + low * (2 * c + 3 * d * low))
+            offer.bend[k] += price.at[k] * (2 * c + 6 * d * low)
+            offer.cubic[k] += price.at[k] * (12 * d)
+
+    cdef void add_exponentials(self, Offers offers, index j, index block, const Piece* piece,
+                               index s) noexcept nogil:
+        cdef double size, rate
+        cdef index e, k, f
+        for e in range(self.table.exponentials):
+            rate = self.table.rates[s, e]
+            for k in range(LANES):
+                size = self.table.terms[OBJECTIVE, s, 4 + e] + self.table.terms[FUEL, s, 4 + e] * (
+                    self.model.fuel_factor(self.period(block, k), self.column[s]))
+                for f in range(self.model.families):
+                    size += self.price[f, block * LANES + k] * self.table.terms[
+                        FAMILIES + f, s, 4 + e]
+                size = size * rate * exp(rate * piece.low[k]) if size and piece.width[k] else 0
+                offers.growth[j, 2 * e, k] = size
+                offers.growth[j, 2 * e + 1, k] = rate if size else 0
+                offers.at(j).first[k] += size
+
+    cdef bint offers_are_convex(self, Offers offers, index block, index balance) noexcept nogil:
+        """A sufficient test: slopes rise along every offer and from each to the next."""
+        cdef Offer* offer
+        cdef double reached, noise, bend, at_start, at_end, grown
+        cdef index j, k, e, i, previous, first = self.first_piece[block, balance]
+        for k in range(LANES):
+            previous, reached = -1, 0
+            for j in range(offers.count):
+                offer = offers.at(j)
+                if offer.width[k] <= 0:
+                    continue
+                i = self.column[self.segment[block, first + j]]
+                noise = STRAIGHT_RISE * max(fabs(offer.first[k]), self.model.slope_scale)
+                bend = offer.bend[k] + min(0.5 * offer.cubic[k] * offer.width[k], 0)
+                grown = 0
+                for e in range(0, 2 * offers.exponentials, 2):
+                    at_start = offers.growth[j, e, k] * offers.growth[j, e + 1, k]
+                    at_end = at_start * exp(offers.growth[j, e + 1, k] * offer.width[k])
+                    bend += min(at_start, at_end)
+                    grown += offers.growth[j, e, k] * expm1(
+                        offers.growth[j, e + 1, k] * offer.width[k])
+                if bend * offer.width[k] < -noise or (
+                        i == previous and offer.first[k] < reached - noise):
+                    return False
+                previous = i
+                reached = grown + offer.first[k] + offer.width[k] * (
+                    offer.bend[k] + 0.25 * offer.cubic[k] * offer.width[k])
+        return True
+
+    cdef void fill_in_order(self, index block, index balance) noexcept nogil:
+        """Ties may fill a column's pieces out of order; the curves are only right in order."""
+        cdef Lanes left
+        cdef Piece* piece
+        cdef index i, j, k, count, first = self.first_piece[block, balance]
+        while first < self.first_piece[block, balance + 1]:
+            i = self.column[self.segment[block, first]]
+            count = self.table.first[i + 1] - self.table.first[i]
+            if count > 1:
+                self.sum_used(block, first, count, &left)
+                for j in range(first, first + count):
+                    piece = self.piece(block, j)
+                    for k in range(LANES):
+                        piece.used[k] = clamp(left.at[k], 0, piece.width[k])
+                        left.at[k] -= piece.width[k]
+            first += count
+
+    cdef inline void sum_used(self, index block, index first, index count,
+                              Lanes* total) noexcept nogil:
+        cdef Piece* piece
+        cdef index j, k
+        fill(total, 0)
+        for j in range(first, first + count):
+            piece = self.piece(block, j)
+            for k in range(LANES):
+                total.at[k] += piece.used[k]
+
+    cdef void total(self, Scratch scratch, index block) noexcept nogil:
+        """Set the hourly rates of the objective and the families."""
+        cdef Lanes total, one, factor
+        cdef index c, j, s, first, stop, pieces = self.first_piece[block, self.model.balances]
+        fill(&one, 1)
+        self.locate(scratch, block)
+        for c in range(OBJECTIVE, self.rates.shape[0]):
+            first = 0 if c == OBJECTIVE else scratch.position[self.span[c - FAMILIES, 0]]
+            stop = pieces if c == OBJECTIVE else scratch.position[self.span[c - FAMILIES, 1]]
+            total = lanes_at(self.base, c, block)[0]
+            for j in range(first, stop):
+                self.add_rise(c, self.segment[block, j], self.piece(block, j), &one, &total)
+            if c == OBJECTIVE and self.model.fuel_is_priced:
+                for j in range(pieces):
+                    s = self.segment[block, j]
+                    self.fuel_factors(block, self.column[s], &factor)
+                    self.add_rise(FUEL, s, self.piece(block, j), &factor, &total)
+            lanes_at(self.rates, c, block)[0] = total
+            if self.table.exponentials:
+                self.add_exponential_rises(c, block, first, stop)
+
+    cdef inline void locate(self, Scratch scratch, index block) noexcept nogil:
+        cdef index s, j = 0, pieces = self.first_piece[block, self.model.balances]
+        if self.model.families:
+            for s in range(self.segments + 1):
+                scratch.position[s] = j
+                j += j < pieces and self.segment[block, j] == s
+
+    cdef inline void add_rise(self, index curve, index s, const Piece* piece, const Lanes* weight,
+                              Lanes* total) noexcept nogil:
+        cdef double b = self.table.terms[curve, s, 1], c = self.table.terms[curve, s, 2]
+        cdef double d = self.table.terms[curve, s, 3], low, mw
+        cdef index k
+        if c == 0 and d == 0:
+            for k in range(LANES):
+                total.at[k] += weight.at[k] * piece.used[k] * b
+            return
+        for k in range(LANES):
+            low = piece.low[k]
+            mw = low + piece.used[k]
+            total.at[k] += weight.at[k] * piece.used[k] * (
+                b + (mw + low) * (c + d * mw) + d * low * low)
+
+    cdef void add_exponential_rises(self, index c, index block, index first,
+                                    index stop) noexcept nogil:
+        cdef Piece* piece
+        cdef double low, mw, rise
+        cdef index j, k, s
+        for j in range(first, stop):
+            piece, s = self.piece(block, j), self.segment[block, j]
+            for k in range(LANES):
+                if piece.used[k] > 0:
+                    low, mw = piece.low[k], piece.low[k] + piece.used[k]
+                    rise = self.table.exponential(c, s, mw, 0) - self.table.exponential(c, s, low, 0)
+                    if c == OBJECTIVE and self.model.fuel_is_priced:
+                        rise += self.model.fuel_factor(self.period(block, k), self.column[s]) * (
+                            self.table.exponential(FUEL, s, mw, 0)
+                            - self.table.exponential(FUEL, s, low, 0))
+                    self.rates[c, block * LANES + k] += rise
+
+    cdef void collect(self, index block, double[:, ::1] columns) noexcept nogil:
+        """Each column's output, shaped (column, lane)."""
+        cdef Lanes mw
+        cdef Piece* piece
+        cdef Lanes* result
+        cdef index i, k, count, first = 0
+        memset(&columns[0, 0], 0, self.model.columns * sizeof(Lanes))
+        while first < self.first_piece[block, self.model.balances]:
+            i = self.column[self.segment[block, first]]
+            count = self.table.first[i + 1] - self.table.first[i]
+            self.sum_used(block, first, count, &mw)
+            piece = self.piece(block, first)
+            for k in range(LANES):
+                mw.at[k] += piece.low[k]
+            result = lanes_at(columns, i, 0)
+            self.gather(self.model.high, block, i, result)
+            for k in range(LANES):
+                # Exactly at the limit, whatever the sum's rounding.
+                result.at[k] = (result.at[k] if (fabs(mw.at[k] - result.at[k]) <= 1e-15 * fabs(
+                    result.at[k])) else mw.at[k])
+            first += count
+
+    cdef void write(self, Scratch scratch, index block, double[:, ::1] output) noexcept nogil:
+        cdef index i, k
+        self.collect(block, scratch.columns)
+        for k in range(min(<index>LANES, self.model.periods - block * LANES)):
+            for i in range(self.model.columns):
+                output[block * LANES + k, i] = scratch.columns[i, k]
+
+
+cdef void close_offers(Offers offers) noexcept nogil:
+    """Work out each offer's last slope and its shape."""
+    cdef Lanes straight, curved
+    cdef Offer* offer
+    cdef double rise
+    cdef bint flat, grows
+    cdef index j, k, e
+    offers.any_straight = False
+    for j in range(offers.count):
+        offer = offers.at(j)
+        for k in range(LANES):
+            offer.last[k] = offer.width[k] * (offer.bend[k] + 0.25 * offer.cubic[k] * offer.width[k])
+        grows = False
+        for e in range(0, 2 * offers.exponentials, 2):
+            for k in range(LANES):
+                grows |= offers.growth[j, e, k] != 0
+                offer.last[k] += offers.growth[j, e, k] * expm1(
+                    offers.growth[j, e + 1, k] * offer.width[k])
+        for k in range(LANES):
+            rise = offer.last[k]
+            flat = rise <= STRAIGHT_RISE * fabs(offer.first[k])
+            offer.last[k] = offer.first[k] + (0 if flat else rise)
+            offer.give[k] = 0
+            straight.at[k] = offer.width[k] if flat else 0
+            curved.at[k] = 0 if flat else 1
+        if not any_lane(&curved):
+            offers.shape[j] = STRAIGHT
+        elif grows:
+            offers.shape[j] = EXPONENTIAL
+        else:
+            offers.shape[j] = MIXED if any_lane(&straight) else CURVED
+            for k in range(LANES):
+                offer.bend[k] = max(offer.bend[k], 0)
+        offers.any_straight |= offers.shape[j] != CURVED and any_lane(&straight)

@@ -1,0 +1,84 @@
+# What every kernel shares: constants, the vector lane type, allocation and dot products.
+
+cimport cython
+from libc.math cimport INFINITY, exp, expm1, fabs, sqrt
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+ctypedef Py_ssize_t index
+
+cdef enum:
+    LANES = 8  # periods solved side by side; fixed, so that every build gives the same bits
+
+cdef enum:  # positions in a model's curve table
+    FUEL = 0
+    OBJECTIVE = 1
+    FAMILIES = 2
+
+cdef enum:  # how a search ended; ecdcore.Ending has the same values
+    CONVERGED = 0
+    STOPPED = 1
+    UNREACHABLE = 2
+    STALLED = 3
+
+cdef struct Lanes:
+    double at[LANES]
+
+cdef object empty = np.empty
+cdef object zeros = np.zeros
+cdef object INDEX = np.dtype(np.intp)
+
+
+cdef inline double clamp(double value, double low, double high) noexcept nogil:
+    return min(max(value, low), high)
+
+
+cdef inline void fill(Lanes* lanes, double value) noexcept nogil:
+    cdef index k
+    for k in range(LANES):
+        lanes.at[k] = value
+
+
+cdef inline double lane_sum(const Lanes* lanes) noexcept nogil:
+    return (((lanes.at[0] + lanes.at[4]) + (lanes.at[1] + lanes.at[5]))
+            + ((lanes.at[2] + lanes.at[6]) + (lanes.at[3] + lanes.at[7])))
+
+
+cdef inline bint any_lane(const Lanes* lanes) noexcept nogil:
+    """For lanes that are never negative."""
+    return lane_sum(lanes) > 0
+
+
+cdef inline double dot(const double[::1] a, index a_first, const double[::1] b, index b_first,
+                       index count) noexcept nogil:
+    # Partial sums, because the compiler may not reorder a single one into vectors.
+    cdef Lanes sums
+    cdef index chunk, i, k, whole = count // LANES
+    cdef double tail = 0
+    fill(&sums, 0)
+    for chunk in range(whole):
+        for k in range(LANES):
+            sums.at[k] += a[a_first + chunk * LANES + k] * b[b_first + chunk * LANES + k]
+    for i in range(whole * LANES, count):
+        tail += a[a_first + i] * b[b_first + i]
+    return lane_sum(&sums) + tail
+
+
+cdef inline void add_scaled(double[::1] a, index a_first, double factor, const double[::1] b,
+                            index b_first, index count) noexcept nogil:
+    cdef index i
+    for i in range(count):
+        a[a_first + i] += factor * b[b_first + i]
+
+
+cdef inline void clear(double[::1] a, index first, index count) noexcept nogil:
+    cdef index i
+    for i in range(count):
+        a[first + i] = 0
+
+
+cdef inline void copy(double[::1] a, const double[::1] b, index count) noexcept nogil:
+    cdef index i
+    for i in range(count):
+        a[i] = b[i]

@@ -1,0 +1,87 @@
+# Curves cut into segments, and their values at any output.
+
+@cython.final
+cdef class CurveTable:
+    """Curve c on segment s is a + bP + cP² + dP³ + Σ k·exp(rate·P).
+
+    `terms[c, s]` holds a, b, c, d and then a k for each of `rates[s]`. Column i owns segments
+    `first[i]` to `first[i + 1]`; its outermost ones run on to infinity.
+    """
+
+    cdef const index[::1] first
+    cdef const double[::1] start, end
+    cdef const double[:, ::1] rates
+    cdef const double[:, :, ::1] terms
+    cdef index columns, segments, exponentials
+
+    def __cinit__(self, fleet, const double[:, :, ::1] terms):
+        self.first = fleet.first_segment
+        self.start = fleet.segment_start
+        self.end = fleet.segment_end
+        self.rates = fleet.rates
+        self.terms = terms
+        self.columns = self.first.shape[0] - 1
+        self.segments = self.start.shape[0]
+        self.exponentials = self.rates.shape[1]
+
+    cdef inline index segment_at(self, index column, double mw) noexcept nogil:
+        """At a knot, the segment above it."""
+        cdef index s = self.first[column], last = self.first[column + 1] - 1
+        while s < last and mw >= self.end[s]:
+            s += 1
+        return s
+
+    cdef double exponential(self, index c, index s, double mw, int order) noexcept nogil:
+        """The derivative of this order of the exponential terms alone."""
+        cdef double term, total = 0
+        cdef index e
+        for e in range(self.exponentials):
+            term = self.terms[c, s, 4 + e]
+            if term != 0:
+                term *= exp(self.rates[s, e] * mw)
+                for _ in range(order):
+                    term *= self.rates[s, e]
+                total += term
+        return total
+
+    cdef inline double value(self, index c, index s, double mw) noexcept nogil:
+        cdef double value = self.terms[c, s, 0] + mw * (
+            self.terms[c, s, 1] + mw * (self.terms[c, s, 2] + mw * self.terms[c, s, 3]))
+        return value + self.exponential(c, s, mw, 0) if self.exponentials else value
+
+    cdef inline double slope(self, index c, index s, double mw) noexcept nogil:
+        cdef double slope = self.terms[c, s, 1] + mw * (
+            2 * self.terms[c, s, 2] + 3 * mw * self.terms[c, s, 3])
+        return slope + self.exponential(c, s, mw, 1) if self.exponentials else slope
+
+    cdef inline double bend(self, index c, index s, double mw) noexcept nogil:
+        cdef double bend = 2 * self.terms[c, s, 2] + 6 * mw * self.terms[c, s, 3]
+        return bend + self.exponential(c, s, mw, 2) if self.exponentials else bend
+
+    cdef bint is_zero(self, index c, index s, index first_term) noexcept nogil:
+        cdef index k
+        for k in range(first_term, self.terms.shape[2]):
+            if self.terms[c, s, k] != 0:
+                return False
+        return True
+
+    def values(self, index c, const double[:, ::1] output, const unsigned char[:, ::1] on):
+        """Curve c's hourly rate at each output; 0 off line."""
+        result = zeros((output.shape[0], self.columns))
+        cdef double[:, ::1] rate = result
+        cdef index t, i
+        for t in range(output.shape[0]):
+            for i in range(self.columns):
+                if on[t, i]:
+                    rate[t, i] = self.value(c, self.segment_at(i, output[t, i]), output[t, i])
+        return result
+
+    def slopes(self, index c, const double[:, ::1] output, double nudge):
+        """Curve c's slope at each output, on the segment that holds output + nudge."""
+        result = empty((output.shape[0], self.columns))
+        cdef double[:, ::1] slope = result
+        cdef index t, i
+        for t in range(output.shape[0]):
+            for i in range(self.columns):
+                slope[t, i] = self.slope(c, self.segment_at(i, output[t, i] + nudge), output[t, i])
+        return result

@@ -1,0 +1,326 @@
+# The interior point's Newton system, solved exactly in time linear in the horizon.
+#
+#     (D + Aᵀ·Ω·A)·dx + Jᵀ·dy = r        D: a weight for each slice; A, Ω: links and their weights
+#                 J·dx − δ·dy = −R       J: rows
+#
+# Read 1/D as variances. A column's cells are then a Markov chain, and each row is a noisy
+# observation of it, so the Cholesky factor of J·(D + AᵀΩA)⁻¹·Jᵀ + δ is a Kalman filter's pass
+# through the periods. Its state is a running total for each open window, then the linked cells,
+# then the period's terms. A row costs the square of that size, however long ramps bind for.
+
+@cython.final
+cdef class Elimination:
+    cdef Stages stages
+    # Set by the caller.
+    cdef double[::1] variance, link_weight, noise, entry_slope
+    # Chains: a cell's step is `carry` times its predecessor's, plus noise of variance `fresh`.
+    cdef double[::1] spread, stiffness, carry, fresh, prior, tilt
+    cdef index[::1] before, first_gain
+    cdef double[::1] covariance, previous, gain, pivot, row_prior, innovation
+    cdef double[::1] state, moved, mean_force, force, pushed, cell_work, slice_work
+
+    def __cinit__(self, Stages stages):
+        cdef index t, w, term, size, r, link, gains = 0
+        self.stages = stages
+        self.variance, self.slice_work = empty((2, stages.slices + 1))
+        self.link_weight = empty(stages.links)
+        self.noise, self.pivot, self.row_prior, self.innovation = empty((4, stages.rows))
+        self.tilt = empty(stages.slope.shape[0])
+        (self.spread, self.stiffness, self.carry, self.fresh, self.prior, self.mean_force,
+         self.force, self.pushed, self.cell_work) = zeros((9, stages.cells + 1))
+        self.before = np.full(stages.cells + 1, -1, INDEX)
+        for link in range(stages.links):
+            self.before[stages.link_to[link]] = stages.link_from[link]
+        self.covariance, self.previous = zeros((2, stages.widest * stages.widest))
+        self.state, self.moved = zeros((2, stages.widest))
+        self.first_gain = empty(stages.rows, INDEX)
+        for t in range(stages.periods):
+            size = stages.slots + stages.linked_cells[t]
+            for term in range(stages.first_term[t] + stages.shared_terms[t], stages.first_term[t + 1]):
+                self.first_gain[stages.row[term]] = gains
+                gains += size + term - stages.first_term[t]
+            for w in range(stages.slots):
+                r = self.closing_row(t, w)
+                if r >= 0:
+                    self.first_gain[r] = gains
+                    gains += size
+        self.gain = empty(gains + 1)
+
+    cdef inline index closing_row(self, index t, index w) noexcept nogil:
+        cdef index r = self.stages.open_row[t, w]
+        return r if r >= 0 and self.stages.row_stop[r] == t + 1 else -1
+
+    cdef inline index feeding_term(self, index t, index w) noexcept nogil:
+        """The position among the period's terms of the one that slot w adds up, or −1."""
+        cdef index r = self.stages.open_row[t, w]
+        if r < 0:
+            return -1
+        return self.stages.family_term[t, self.stages.row_which[r]] - self.stages.first_term[t]
+
+    cdef inline index place(self, index i, index j) noexcept nogil:
+        """Only the lower triangle is kept."""
+        return max(i, j) * self.stages.widest + min(i, j)
+
+    cdef inline void sum_by_cell(self, const double[::1] values, index first, index stop,
+                                 double[::1] result, index into) noexcept nogil:
+        cdef double total
+        cdef index c, k
+        for c in range(first, stop):
+            total = 0
+            for k in range(self.stages.first_slice[c], self.stages.first_slice[c + 1]):
+                total += values[k]
+            result[into + c - first] = total
+
+    cdef void factor(self) noexcept nogil:
+        cdef index t
+        self.factor_chains()
+        clear(self.row_prior, 0, self.stages.rows)
+        for t in range(self.stages.periods):
+            self.advance_covariance(t)
+            self.add_terms(t)
+            self.observe_rows(t)
+
+    cdef void factor_chains(self) noexcept nogil:
+        # Written as sums of positive numbers: the weights span twenty orders of magnitude.
+        cdef index c, link, cells = self.stages.cells
+        self.sum_by_cell(self.variance, 0, cells, self.fresh, 0)
+        for c in range(cells):
+            self.spread[c] = self.stiffness[c] = 1 / self.fresh[c]
+        for link in range(self.stages.links - 1, -1, -1):
+            c = self.stages.link_to[link]
+            self.fresh[c] = 1 / (self.stiffness[c] + self.link_weight[link])
+            self.carry[c] = self.link_weight[link] * self.fresh[c]
+            self.stiffness[self.stages.link_from[link]] += self.carry[c] * self.stiffness[c]
+        for c in range(cells):
+            self.prior[c] = self.fresh[c] = (self.fresh[c] if self.carry[c] > 0
+                                             else 1 / self.stiffness[c])
+        for link in range(self.stages.links):
+            c = self.stages.link_to[link]
+            self.prior[c] += self.carry[c] * self.carry[c] * self.prior[self.stages.link_from[link]]
+
+    cdef void advance_covariance(self, index t) noexcept nogil:
+        cdef index slots = self.stages.slots, width = self.stages.widest
+        cdef index first = self.stages.first_cell[t], count = self.stages.linked_cells[t]
+        cdef index offset = slots - self.stages.first_cell[t - 1] if t else 0
+        cdef index i, j, row, source
+        cdef double carry
+        cdef bint in_place = True
+        for i in range(count):
+            source = self.before[first + i]
+            in_place &= source < 0 or source + offset == slots + i
+        if not in_place:
+            for i in range(slots, slots + self.stages.linked_cells[t - 1]):
+                memcpy(&self.previous[i * width], &self.covariance[i * width], (i + 1) * sizeof(double))
+        for i in range(count):
+            row, carry = (slots + i) * width, self.carry[first + i]
+            source = (self.before[first + i] + offset) * width
+            if self.before[first + i] < 0:
+                clear(self.covariance, row, slots + i + 1)
+            elif in_place:
+                for j in range(slots):
+                    self.covariance[row + j] *= carry
+                for j in range(i + 1):
+                    self.covariance[row + slots + j] *= carry * self.carry[first + j]
+            else:
+                for j in range(slots):
+                    self.covariance[row + j] = carry * self.previous[source + j]
+                for j in range(i + 1):
+                    self.covariance[row + slots + j] = carry * self.carry[first + j] * (
+                        self.previous[source + max(self.before[first + j] + offset, 0)])
+            self.covariance[row + slots + i] += self.fresh[first + i]
+
+    cdef void split_term(self, index t, index term) noexcept nogil:
+        """Write a term as a mean slope for each cell, plus each slice's tilt from that mean."""
+        cdef index first = self.stages.first_cell[t], stop = self.stages.first_cell[t + 1]
+        cdef index start = self.stages.slice_start(t), end = self.stages.slice_start(t + 1)
+        cdef index entry = self.stages.first_entry[term] - start
+        cdef index weight = self.stages.first_weight[term] - first, c, k
+        for k in range(start, end):
+            self.slice_work[k] = self.variance[k] * self.entry_slope[entry + k]
+        self.sum_by_cell(self.slice_work, first, stop, self.stages.weight, weight + first)
+        for c in range(first, stop):
+            self.stages.weight[weight + c] *= self.spread[c]
+        for k in range(start, end):
+            self.tilt[entry + k] = (self.entry_slope[entry + k]
+                                    - self.stages.weight[weight + self.stages.cell[k]])
+            self.slice_work[k] = self.variance[k] * self.tilt[entry + k]
+
+    cdef void add_terms(self, index t) noexcept nogil:
+        cdef index slots = self.stages.slots, width = self.stages.widest
+        cdef index first = self.stages.first_cell[t], cells = self.stages.first_cell[t + 1] - first
+        cdef index start = self.stages.slice_start(t), slices = self.stages.slice_start(t + 1) - start
+        cdef index linked = self.stages.linked_cells[t], size = slots + linked
+        cdef index first_term = self.stages.first_term[t], terms = self.stages.first_term[t + 1] - first_term
+        cdef index a, b, i, w, row, weight, other, entry
+        cdef double value, prior
+        for a in range(terms):
+            row, weight = (size + a) * width, self.stages.first_weight[first_term + a]
+            entry = self.stages.first_entry[first_term + a]
+            if entry >= 0:
+                self.split_term(t, first_term + a)
+            clear(self.covariance, row, size)
+            for i in range(linked):
+                add_scaled(self.covariance, row, self.stages.weight[weight + i], self.covariance,
+                           (slots + i) * width, slots + i)
+                self.covariance[row + slots + i] += dot(
+                    self.covariance, (slots + i) * width + slots, self.stages.weight, weight, i + 1)
+            for i in range(cells):
+                self.cell_work[i] = self.prior[first + i] * self.stages.weight[weight + i]
+            prior = dot(self.cell_work, 0, self.stages.weight, weight, cells)
+            for i in range(linked):
+                self.cell_work[i] = self.covariance[row + slots + i]
+            value = 0
+            for b in range(a + 1):
+                other, value = self.stages.first_entry[first_term + b], 0
+                if entry >= 0 and other >= 0:
+                    value = dot(self.slice_work, start, self.tilt, other, slices)
+                self.covariance[row + size + b] = value + dot(
+                    self.cell_work, 0, self.stages.weight, self.stages.first_weight[first_term + b], cells)
+            self.moved[a] = prior + value
+            if self.stages.row[first_term + a] >= 0:
+                self.row_prior[self.stages.row[first_term + a]] = self.moved[a]
+        for w in range(slots):
+            a = self.feeding_term(t, w)
+            if a >= 0:
+                self.row_prior[self.stages.open_row[t, w]] += self.moved[a]
+                value = 2 * self.covariance[(size + a) * width + w] + self.covariance[(size + a) * (width + 1)]
+                for i in range(size + terms):
+                    self.covariance[self.place(w, i)] += (
+                        value if i == w else self.covariance[self.place(size + a, i)])
+
+    cdef void observe_rows(self, index t) noexcept nogil:
+        cdef index size = self.stages.slots + self.stages.linked_cells[t]
+        cdef index first = self.stages.first_term[t], term, w, r, i
+        for term in range(self.stages.first_term[t + 1] - 1, first + self.stages.shared_terms[t] - 1, -1):
+            self.observe(self.stages.row[term], size + term - first, size + term - first)
+        for w in range(self.stages.slots):
+            r = self.closing_row(t, w)
+            if r >= 0:
+                self.observe(r, w, size)
+                for i in range(size):
+                    self.covariance[self.place(w, i)] = 0
+
+    cdef void observe(self, index r, index position, index size) noexcept nogil:
+        cdef index i, gain = self.first_gain[r], width = self.stages.widest
+        # What is left of the prior below 1e-15 of it is rounding, as with twin rows.
+        cdef double left = self.covariance[position * (width + 1)]
+        cdef double floor = 1e-15 * self.row_prior[r]
+        self.pivot[r] = 1 / (max(left, floor) + floor + self.noise[r] + (10 * fabs(left) if left < 0 else 0))
+        for i in range(size):
+            self.gain[gain + i] = self.covariance[self.place(position, i)]
+        for i in range(size):
+            add_scaled(self.covariance, i * width, -self.pivot[r] * self.gain[gain + i], self.gain,
+                       gain, i + 1)
+
+    cdef void solve(self, double[::1] step, const double[::1] link_force, double[::1] row_step,
+                    double[::1] link_step, double[::1] cell_step) noexcept nogil:
+        """`step` holds r, then dx; `row_step` holds R, then dy. A link's force holds back its rise."""
+        cdef index c, k, cells = self.stages.cells
+        for k in range(self.stages.slices):
+            self.slice_work[k] = self.variance[k] * step[k]
+        self.sum_by_cell(self.slice_work, 0, cells, self.mean_force, 0)
+        for c in range(cells):
+            self.force[c] = self.mean_force[c] = self.mean_force[c] * self.spread[c]
+        self.solve_chains(link_force, link_step, cell_step)
+        self.filter_forward(row_step, cell_step)
+        self.smooth_backward(row_step, step)
+        self.solve_chains(link_force, link_step, cell_step)
+        for c in range(cells):
+            self.cell_work[c] = cell_step[c] * self.spread[c]
+        for k in range(self.stages.slices):
+            c = self.stages.cell[k]
+            step[k] = self.variance[k] * ((step[k] - self.mean_force[c]) + self.cell_work[c])
+
+    cdef void solve_chains(self, const double[::1] link_force, double[::1] link_step,
+                           double[::1] cell_step) noexcept nogil:
+        cdef index c, link
+        cdef double before
+        copy(self.pushed, self.force, self.stages.cells)
+        for link in range(self.stages.links - 1, -1, -1):
+            c = self.stages.link_to[link]
+            self.pushed[self.stages.link_from[link]] += (
+                self.carry[c] * self.pushed[c] + self.stiffness[c] * self.fresh[c] * link_force[link])
+        for c in range(self.stages.cells):
+            cell_step[c] = self.fresh[c] * self.pushed[c]
+        for link in range(self.stages.links):
+            c, before = self.stages.link_to[link], cell_step[self.stages.link_from[link]]
+            link_step[link] = self.fresh[c] * (self.pushed[c] - link_force[link] - self.stiffness[c] * before)
+            cell_step[c] = self.carry[c] * before + self.fresh[c] * (self.pushed[c] - link_force[link])
+
+    cdef void filter_forward(self, const double[::1] wanted, const double[::1] cell_step) noexcept nogil:
+        """Each row's innovation; the state holds the filter's mean less the free step."""
+        cdef index slots = self.stages.slots, t, i, w, r, a, term, first, linked, size, start, weight
+        cdef index offset = 0
+        cdef double value
+        clear(self.state, 0, self.stages.widest)
+        for t in range(self.stages.periods):
+            first, linked = self.stages.first_cell[t], self.stages.linked_cells[t]
+            size, start = slots + linked, self.stages.slice_start(t)
+            for i in range(linked):
+                self.moved[i] = self.carry[first + i] * self.state[max(self.before[first + i] + offset, 0)]
+            for i in range(linked):
+                self.state[slots + i] = self.moved[i]
+            offset = slots - first
+            for term in range(self.stages.first_term[t], self.stages.first_term[t + 1]):
+                weight = self.stages.first_weight[term]
+                value = dot(self.stages.weight, weight, cell_step, first, self.stages.first_cell[t + 1] - first)
+                if self.stages.first_entry[term] >= 0:
+                    value += dot(self.tilt, self.stages.first_entry[term], self.slice_work, start,
+                                 self.stages.slice_start(t + 1) - start)
+                self.state[size + term - self.stages.first_term[t]] = dot(
+                    self.stages.weight, weight, self.moved, 0, linked) - value
+            for w in range(slots):
+                a = self.feeding_term(t, w)
+                if a >= 0:
+                    self.state[w] += self.state[size + a]
+            for a in range(self.stages.first_term[t + 1] - self.stages.first_term[t] - 1,
+                           self.stages.shared_terms[t] - 1, -1):
+                r = self.stages.row[self.stages.first_term[t] + a]
+                self.innovation[r] = wanted[r] - self.state[size + a]
+                add_scaled(self.state, 0, self.innovation[r] * self.pivot[r], self.gain, self.first_gain[r], size + a)
+            for w in range(slots):
+                r = self.closing_row(t, w)
+                if r >= 0:
+                    self.innovation[r] = wanted[r] - self.state[w]
+                    add_scaled(self.state, 0, self.innovation[r] * self.pivot[r], self.gain, self.first_gain[r], size)
+                    self.state[w] = 0
+
+    cdef void smooth_backward(self, double[::1] row_step, double[::1] step) noexcept nogil:
+        """Find dy, and take Jᵀ·dy from the forces on the cells and slices."""
+        cdef index slots = self.stages.slots, t, i, w, r, a, term, first, linked, size, start, terms
+        cdef double price
+        clear(self.state, 0, self.stages.widest)
+        for t in range(self.stages.periods - 1, -1, -1):
+            first, linked = self.stages.first_cell[t], self.stages.linked_cells[t]
+            size, start = slots + linked, self.stages.slice_start(t)
+            terms = self.stages.first_term[t + 1] - self.stages.first_term[t]
+            for w in range(slots - 1, -1, -1):
+                r = self.closing_row(t, w)
+                if r >= 0:
+                    self.state[w] = 0
+                    self.state[w] = row_step[r] = self.pivot[r] * (
+                        self.innovation[r] - dot(self.gain, self.first_gain[r], self.state, 0, size))
+            clear(self.state, size, terms)
+            for a in range(self.stages.shared_terms[t], terms):
+                r = self.stages.row[self.stages.first_term[t] + a]
+                self.state[size + a] = row_step[r] = self.pivot[r] * (
+                    self.innovation[r] - dot(self.gain, self.first_gain[r], self.state, 0, size + a))
+            for w in range(slots):
+                a = self.feeding_term(t, w)
+                if a >= 0:
+                    self.state[size + a] += self.state[w]
+            for a in range(terms):
+                term, price = self.stages.first_term[t] + a, self.state[size + a]
+                add_scaled(self.state, slots, price, self.stages.weight, self.stages.first_weight[term], linked)
+                add_scaled(self.force, first, -price, self.stages.weight, self.stages.first_weight[term],
+                           self.stages.first_cell[t + 1] - first)
+                if self.stages.first_entry[term] >= 0:
+                    add_scaled(step, start, -price, self.tilt, self.stages.first_entry[term],
+                               self.stages.slice_start(t + 1) - start)
+            if t:
+                for i in range(linked):
+                    self.moved[i] = self.carry[first + i] * self.state[slots + i]
+                clear(self.state, slots, self.stages.linked_cells[t - 1])
+                for i in range(linked):
+                    if self.before[first + i] >= 0:
+                        self.state[slots + self.before[first + i] - self.stages.first_cell[t - 1]] = self.moved[i]

@@ -1,0 +1,166 @@
+# A compiled problem as the kernels see it. `ecd.compiled.form` describes the arrays.
+
+cdef inline double series(const double[:, ::1] values, index t, index column) noexcept nogil:
+    """An array with a single row holds in every period."""
+    return values[min(t, values.shape[0] - 1), column]
+
+
+@cython.final
+cdef class Model:
+    """Minimise Σ hours·objective(P) subject to a balance for each company and period, each
+    column's range, and rows Σ hours·family(P) ≤ bound over windows of periods."""
+
+    cdef CurveTable table
+    cdef index periods, columns, balances, families, rows
+    cdef const index[::1] first_column, row_family, row_start, row_stop
+    cdef const double[::1] hours, fuel_weight, om_cost, row_bound, row_penalty, row_scale
+    cdef const double[:, ::1] demand, low, high, fuel_price
+    cdef const unsigned char[:, ::1] on
+    cdef const unsigned char[::1] concave
+    cdef bint fuel_is_priced, has_losses
+    cdef const double[:, ::1] loss_matrix
+    cdef const double[::1] loss_linear
+    cdef double loss_constant
+    cdef readonly double slope_scale  # a typical incremental objective
+    cdef readonly object family_price_scale  # the price at which a family rivals the objective
+    cdef double[::1] price_scale
+
+    def __cinit__(self, problem):
+        fleet, periods, rows, losses = problem.fleet, problem.periods, problem.rows, problem.losses
+        self.table = CurveTable(fleet, problem.terms)
+        self.first_column = fleet.first_column
+        self.om_cost = fleet.om_cost
+        self.hours = periods.hours
+        self.demand = periods.demand
+        self.on = periods.on
+        self.low = periods.low
+        self.high = periods.high
+        self.fuel_price = periods.fuel_price
+        self.fuel_is_priced = problem.objective.fuel_weight is not None
+        if self.fuel_is_priced:
+            self.fuel_weight = problem.objective.fuel_weight
+        self.concave = rows.concave
+        self.row_family = rows.family
+        self.row_start = rows.start
+        self.row_stop = rows.stop
+        self.row_bound = rows.bound
+        self.row_penalty = rows.penalty
+        self.row_scale = rows.scale
+        self.has_losses = losses is not None
+        if self.has_losses:
+            self.loss_matrix = losses.matrix
+            self.loss_linear = losses.linear
+            self.loss_constant = losses.constant
+        self.periods = self.hours.shape[0]
+        self.columns = self.table.columns
+        self.balances = self.first_column.shape[0] - 1
+        self.families = self.table.terms.shape[0] - FAMILIES
+        self.rows = self.row_bound.shape[0]
+        self.family_price_scale = empty(self.families)
+        self.price_scale = self.family_price_scale
+        self.find_scales(fleet.typical_output)
+
+    cdef void find_scales(self, const double[::1] typical) noexcept:
+        cdef index i, f, s
+        cdef double slope, size, weight
+        for f in range(-1, self.families):
+            size = weight = 0
+            for i in range(self.columns):
+                s = self.table.segment_at(i, typical[i])
+                slope = (self.objective_slope(0, i, s, typical[i]) if f < 0
+                         else self.table.slope(FAMILIES + f, s, typical[i]))
+                size += fabs(slope * typical[i])
+                weight += fabs(typical[i]) if slope != 0 else 0
+            size = size / weight if size > 0 else 1
+            if f < 0:
+                self.slope_scale = size
+            else:
+                self.price_scale[f] = self.slope_scale / size
+
+    cdef inline double fuel_factor(self, index t, index i) noexcept nogil:
+        """The fuel curve's weight in the objective, where that varies by period."""
+        return self.fuel_weight[i] * series(self.fuel_price, t, i) if self.fuel_is_priced else 0
+
+    cdef inline double objective_value(self, index t, index i, index s, double mw) noexcept nogil:
+        cdef double value = self.table.value(OBJECTIVE, s, mw)
+        if self.fuel_is_priced:
+            value += self.fuel_factor(t, i) * self.table.value(FUEL, s, mw)
+        return value
+
+    cdef inline double objective_slope(self, index t, index i, index s, double mw) noexcept nogil:
+        cdef double slope = self.table.slope(OBJECTIVE, s, mw)
+        if self.fuel_is_priced:
+            slope += self.fuel_factor(t, i) * self.table.slope(FUEL, s, mw)
+        return slope
+
+    cdef inline double objective_bend(self, index t, index i, index s, double mw) noexcept nogil:
+        cdef double bend = self.table.bend(OBJECTIVE, s, mw)
+        if self.fuel_is_priced:
+            bend += self.fuel_factor(t, i) * self.table.bend(FUEL, s, mw)
+        return bend
+
+    cdef double rate(self, index c, index t, const double[:, ::1] output) noexcept nogil:
+        """The fleet's hourly total of curve c in period t."""
+        cdef double mw, total = 0
+        cdef index i, s
+        for i in range(self.columns):
+            if self.on[t, i]:
+                mw = output[t, i]
+                s = self.table.segment_at(i, mw)
+                total += (self.objective_value(t, i, s, mw) if c == OBJECTIVE
+                          else self.table.value(c, s, mw))
+        return total
+
+    cdef double coupling(self, index t, index i, const double[:, ::1] output) noexcept nogil:
+        """Row i of B times the outputs."""
+        cdef double total = 0
+        cdef index j
+        for j in range(self.columns):
+            total += self.loss_matrix[i, j] * output[t, j]
+        return total
+
+    cdef double delivered(self, index t, index b, const double[:, ::1] output) noexcept nogil:
+        """Generation less B-matrix losses."""
+        cdef double total = -self.loss_constant if self.has_losses else 0
+        cdef index i
+        for i in range(self.first_column[b], self.first_column[b + 1]):
+            total += output[t, i]
+            if self.has_losses:
+                total -= output[t, i] * (self.coupling(t, i, output) + self.loss_linear[i])
+        return total
+
+    def running_cost(self, const double[:, ::1] output):
+        """Fuel and O&M at true prices."""
+        cdef double mw, hourly, total = 0
+        cdef index t, i
+        for t in range(self.periods):
+            hourly = 0
+            for i in range(self.columns):
+                if self.on[t, i]:
+                    mw = output[t, i]
+                    hourly += self.om_cost[i] * mw + series(self.fuel_price, t, i) * (
+                        self.table.value(FUEL, self.table.segment_at(i, mw), mw))
+            total += self.hours[t] * hourly
+        return total
+
+    def measure(self, const double[:, ::1] output):
+        """A dispatch's objective, each row's total less its bound, and each balance's MW short."""
+        overrun_array, short_array = empty(self.rows), empty((self.periods, self.balances))
+        cdef double[::1] overrun = overrun_array
+        cdef double[:, ::1] short_by = short_array
+        cdef double[:, ::1] running = zeros((self.families, self.periods + 1))
+        cdef double objective = 0
+        cdef index t, f, b, r
+        with nogil:
+            for t in range(self.periods):
+                objective += self.hours[t] * self.rate(OBJECTIVE, t, output)
+                for f in range(self.families):
+                    running[f, t + 1] = running[f, t] + self.hours[t] * self.rate(
+                        FAMILIES + f, t, output)
+                for b in range(self.balances):
+                    short_by[t, b] = self.demand[t, b] - self.delivered(t, b, output)
+            for r in range(self.rows):
+                f = self.row_family[r]
+                overrun[r] = (running[f, self.row_stop[r]] - running[f, self.row_start[r]]
+                              - self.row_bound[r])
+        return objective, overrun_array, short_array

@@ -1,0 +1,125 @@
+# How much each segment offers at a price λ, in every lane at once.
+
+cdef struct Offer:
+    # A stretch of one column's range. At u MW into it, the priced incremental cost is
+    # first + bend·u + cubic·u²/4, plus any exponential terms. A straight one has first == last.
+    double width[LANES]
+    double first[LANES]
+    double last[LANES]
+    double bend[LANES]
+    double cubic[LANES]
+    double used[LANES]
+    double give[LANES]  # d used / dλ
+
+cdef struct Supply:
+    double total[LANES]
+    double give[LANES]
+    double tied[LANES]  # the width of the straight offers at exactly λ, which `total` leaves out
+
+cdef enum:  # an offer's shape, which picks its formula
+    STRAIGHT = 0
+    CURVED = 1  # in every lane
+    MIXED = 2
+    EXPONENTIAL = 3
+
+
+@cython.final
+cdef class Offers:
+    """One balance's offers in one block of periods. Each thread has its own."""
+
+    cdef double[:, ::1] storage, spare
+    cdef index[::1] shape
+    cdef double[:, :, ::1] growth  # (offer, term, lane): amplitude and rate of each exponential
+    cdef index count, exponentials
+    cdef bint any_straight
+
+    def __cinit__(self, index capacity, index exponentials):
+        self.storage = empty((capacity, sizeof(Offer) // sizeof(double)))
+        self.spare = empty((capacity, LANES))
+        self.shape = empty(capacity, INDEX)
+        self.exponentials = exponentials
+        if exponentials:
+            self.growth = zeros((capacity, 2 * exponentials, LANES))
+
+    cdef inline Offer* at(self, index j) noexcept nogil:
+        return <Offer*>&self.storage[j, 0]
+
+    cdef void respond(self, const Lanes* price, Supply* result) noexcept nogil:
+        """Set every offer to its best output at this price, and add them up."""
+        cdef Lanes lam = price[0], total, give, tied
+        cdef Offer* offer
+        cdef index j, k
+        fill(&total, 0)
+        fill(&give, 0)
+        fill(&tied, 0)
+        for j in range(self.count):
+            offer = self.at(j)
+            if self.shape[j] == STRAIGHT:
+                for k in range(LANES):
+                    offer.used[k] = offer.width[k] if lam.at[k] > offer.first[k] else 0
+                    total.at[k] += offer.used[k]
+                    tied.at[k] += offer.width[k] if lam.at[k] == offer.first[k] else 0
+                continue
+            if self.shape[j] == EXPONENTIAL:
+                for k in range(LANES):
+                    self.respond_exponential(j, k, price.at[k])
+            else:
+                respond_polynomial(offer, &lam)
+            for k in range(LANES):
+                total.at[k] += offer.used[k]
+                give.at[k] += offer.give[k]
+            if self.shape[j] != CURVED:
+                for k in range(LANES):
+                    tied.at[k] += offer.width[k] if is_tied(offer, k, lam.at[k]) else 0
+        for k in range(LANES):
+            result.total[k] = total.at[k]
+            result.give[k] = give.at[k]
+            result.tied[k] = tied.at[k]
+
+    cdef void respond_exponential(self, index j, index k, double lam) noexcept nogil:
+        """Newton's method on the output, inside a bracket."""
+        cdef Offer* offer = self.at(j)
+        cdef double below = 0, above = offer.width[k], used, excess, step, grown, bend = 1
+        cdef index e
+        offer.give[k] = 0
+        if lam <= offer.first[k] or lam >= offer.last[k]:
+            offer.used[k] = above if lam > offer.first[k] else 0
+            return
+        used = above * (lam - offer.first[k]) / (offer.last[k] - offer.first[k])
+        for _ in range(100):
+            excess = offer.first[k] - lam + used * (offer.bend[k] + 0.25 * offer.cubic[k] * used)
+            bend = offer.bend[k] + 0.5 * offer.cubic[k] * used
+            for e in range(0, 2 * self.exponentials, 2):
+                grown = expm1(self.growth[j, e + 1, k] * used)
+                excess += self.growth[j, e, k] * grown
+                bend += self.growth[j, e, k] * self.growth[j, e + 1, k] * (grown + 1)
+            step = -excess / bend
+            if fabs(step) <= 1e-9 * offer.width[k]:
+                used += step
+                break
+            if excess > 0:
+                above = used
+            else:
+                below = used
+            used = used + step if below < used + step < above else 0.5 * (below + above)
+        offer.used[k] = clamp(used, 0, offer.width[k])
+        offer.give[k] = 1 / max(bend, 1e-100)
+
+
+cdef inline bint is_tied(const Offer* offer, index k, double lam) noexcept nogil:
+    return (lam == offer.first[k]) & (lam == offer.last[k])
+
+
+cdef inline void respond_polynomial(Offer* offer, const Lanes* lam) noexcept nogil:
+    # The root in the form 2δ / (bend + √(bend² + cubic·δ)), which stays accurate as cubic → 0.
+    # The root's denominator and the curvature there share one division.
+    cdef double rise, root, reciprocal, used
+    cdef index k
+    for k in range(LANES):
+        rise = max(lam.at[k] - offer.first[k], 0)
+        root = sqrt(max(offer.bend[k] * offer.bend[k] + offer.cubic[k] * rise, 1e-200))
+        reciprocal = 1 / ((offer.bend[k] + root) * root)
+        used = min(2 * rise * root * reciprocal, offer.width[k])
+        offer.used[k] = offer.width[k] if lam.at[k] > offer.last[k] else used
+        offer.give[k] = ((offer.bend[k] + root) * reciprocal
+                         if (rise > 0) & (lam.at[k] < offer.last[k]) else 0)

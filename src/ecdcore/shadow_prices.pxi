@@ -1,0 +1,380 @@
+# The exact method for periods that only limits tie together.
+
+cdef enum:
+    MAX_NEWTON_ROWS = 400  # beyond this the interior-point kernel's linear growth wins
+    MAX_NEWTON_ROUNDS = 60
+    MAX_CURVATURE_SIZE = 50_000_000
+    SMALL_SOLVE = 2000  # segment-periods below which releasing the GIL costs more than it frees
+
+cdef double ROW_TOLERANCE = 1e-10  # relative to a row's scale
+cdef double BALANCE_TOLERANCE = 5e-7  # MW
+cdef double PRICE_CEILING = 1e9  # times a family's price scale
+
+cdef struct Tangent:  # to the dual, along one row's price
+    double price
+    double value
+    double slope
+
+
+@cython.final
+cdef class PriceSearch:
+    """Maximise the dual over the rows' shadow prices μ, with 0 ≤ μ ≤ the row's penalty.
+
+    The dual at μ is the least of objective + Σ μ·(total − bound) over the dispatches that meet
+    the load, which a sweep finds. Its gradient is each row's overrun. Where it is smooth, damped
+    Newton steps climb it. Where straight segments give it corners, a single row's price is
+    found by cutting planes, and the dispatches on either side of it are blended. The search has
+    converged when every row is met, and tight if it has a price; the dual is then a lower bound.
+    """
+
+    cdef Model model
+    cdef Sweep sweep
+    cdef Blocks blocks
+    cdef Watch watch
+    cdef BoxNewton newton
+    cdef double[::1] price, overrun, start_price
+    cdef double[:, ::1] running, spare, spare_lam
+    cdef index[::1] order, active
+    cdef index first_soft_period
+    cdef bint laid_out, solved, smooth, convex, losses_are_convex
+    cdef double objective, dual, slack
+
+    def __cinit__(self, Model model, problem):
+        cdef index s, c, pairs = model.families * (model.families + 1) // 2
+        self.model = model
+        for s in range(model.table.segments):
+            for c in range(FUEL if model.fuel_is_priced else OBJECTIVE, FAMILIES + model.families):
+                self.smooth |= not model.table.is_zero(c, s, 2)
+        self.smooth = ((self.smooth or model.has_losses) and model.rows > 0
+                       and pairs * model.periods <= MAX_CURVATURE_SIZE)
+        self.sweep = Sweep(model, problem.objective.reciprocal_factors, self.smooth)
+        self.blocks = self.sweep.blocks
+        self.first_soft_period = problem.first_soft_period
+        self.losses_are_convex = model.has_losses and problem.losses.least_eigenvalue >= 0
+        self.price = zeros(model.rows)
+        self.overrun = empty(model.rows)
+        self.running = zeros((max(pairs if self.smooth else 0, model.families), model.periods + 1))
+        if self.smooth:
+            self.start_price = empty(model.rows)
+            self.active = empty(model.rows, INDEX)
+            # Short windows first, so that elimination fills in little.
+            self.order = (problem.rows.stop - problem.rows.start).argsort(kind="stable")
+            self.newton = BoxNewton(min(model.rows, <index>MAX_NEWTON_ROWS))
+
+    def adopt(self, const double[::1] prices):
+        """Start the next warm solve from these shadow prices."""
+        cdef index r
+        for r in range(self.model.rows):
+            self.price[r] = clamp(prices[r], 0, self.model.row_penalty[r])
+
+    def solve(self, Watch watch, bint warm, team):
+        """Return (ending, output, each λ and then each shadow price, objective, dual bound)."""
+        cdef int ending
+        output = empty((self.model.periods, self.model.columns))
+        # One allocation for both: a small solve is mostly overhead.
+        prices_array = empty(self.model.periods * self.model.balances + self.model.rows)
+        cdef double[::1] prices = prices_array
+        self.sweep.output, self.sweep.team = output, team
+        self.watch = self.sweep.watch = watch
+        if self.blocks.padded * self.blocks.segments < SMALL_SOLVE:
+            ending = self.search(warm, prices)
+        else:
+            with nogil:
+                ending = self.search(warm, prices)
+        self.sweep.output = self.sweep.team = None
+        if watch.error is not None:
+            self.laid_out = self.solved = False
+            watch.reraise()
+        return (ending, output, prices_array, self.objective,
+                self.dual - self.slack if self.convex else -INFINITY)
+
+    cdef int search(self, bint warm, double[::1] prices) noexcept nogil:
+        cdef int ending
+        cdef index t, b, r
+        if not self.laid_out:
+            self.sweep.run(LAY_OUT)
+            self.laid_out = True
+        if not warm:
+            clear(self.price, 0, self.model.rows)
+        if not (warm and self.solved):
+            self.sweep.forget()
+        self.watch.spent()  # the first sweep is always made, so that there is a dispatch
+        ending = self.search_with_losses(warm) if self.model.has_losses else self.search_prices()
+        self.sweep.run(WRITE)
+        for t in range(self.model.periods):
+            for b in range(self.model.balances):
+                prices[t * self.model.balances + b] = self.sweep.lam[b, t]
+        for r in range(self.model.rows):
+            prices[self.model.periods * self.model.balances + r] = self.price[r]
+            if ending != CONVERGED:
+                self.price[r] = 0
+            if self.model.row_penalty[r] < INFINITY:
+                self.objective += self.model.row_penalty[r] * max(self.overrun[r], 0)
+        self.solved = ending == CONVERGED
+        return ending
+
+    cdef int search_with_losses(self, bint warm) noexcept nogil:
+        cdef int ending
+        cdef index t
+        self.sweep.losses.rounds = 0
+        if not (warm and self.solved):
+            self.sweep.run(START_LOSSES)
+        while True:
+            ending = self.search_prices()
+            if ending != CONVERGED:
+                return ending
+            self.sweep.run(UPDATE_LOSSES)
+            self.sweep.losses.rounds += 1
+            if self.sweep.losses.settled(0, self.blocks.count):
+                break
+            if self.sweep.losses.rounds >= (
+                    MAX_LOSS_ROUNDS if self.sweep.losses.reciprocal else SPECTRAL_ROUNDS):
+                return STALLED
+            if self.watch.spent():
+                return STOPPED
+        self.convex &= self.losses_are_convex and not self.sweep.losses.reciprocal
+        for t in range(self.model.periods):
+            self.convex &= self.sweep.lam[0, t] >= 0
+            self.slack += self.model.hours[t] * self.sweep.losses.state[SLACK, t]
+            self.dual -= self.model.hours[t] * self.sweep.losses.state[PULL_VALUE, t]
+        return CONVERGED if self.meets_load() else UNREACHABLE
+
+    cdef int search_prices(self) noexcept nogil:
+        cdef int ending = STALLED
+        self.evaluate()
+        if not self.model.has_losses and not self.meets_load():
+            return UNREACHABLE
+        if self.meets_rows():
+            ending = CONVERGED
+        elif self.smooth:
+            ending = self.climb()
+        if ending == STALLED:
+            ending = self.cut()
+        return STALLED if ending == CONVERGED and not self.convex else ending
+
+    cdef bint meets_load(self) noexcept nogil:
+        cdef index b, t
+        for b in range(self.model.balances):
+            for t in range(min(self.first_soft_period, self.model.periods)):
+                if not fabs(self.sweep.shortfall[b, t]) <= BALANCE_TOLERANCE:
+                    return False
+        return True
+
+    cdef inline bint is_met(self, index r) noexcept nogil:
+        cdef double tolerance = ROW_TOLERANCE * self.model.row_scale[r]
+        return ((self.overrun[r] <= tolerance or self.price[r] >= self.model.row_penalty[r])
+                and (self.overrun[r] >= -tolerance or self.price[r] <= 0))
+
+    cdef bint meets_rows(self) noexcept nogil:
+        cdef index r
+        for r in range(self.model.rows):
+            if not self.is_met(r):
+                return False
+        return True
+
+    cdef void evaluate(self) noexcept nogil:
+        """Sweep at the present prices, and find the dual and its gradient."""
+        cdef index r, t, f, stop
+        if self.model.families:
+            memset(&self.blocks.price[0, 0], 0,
+                   self.model.families * self.blocks.padded * sizeof(double))
+        for r in range(self.model.rows):
+            if self.price[r] > 0:
+                f, stop = self.model.row_family[r], self.model.row_stop[r]
+                for t in range(self.model.row_start[r],
+                               self.blocks.padded if stop == self.model.periods else stop):
+                    self.blocks.price[f, t] += self.price[r]
+        self.sweep.run(DISPATCH)
+        self.add_up()
+        self.dual, self.slack, self.convex = self.objective, 0, True
+        for r in range(self.model.rows):
+            self.dual += self.price[r] * self.overrun[r]
+        for t in range(self.model.periods):
+            self.slack += self.model.hours[t] * self.sweep.slack[t]
+            if self.model.has_losses:
+                self.dual += self.model.hours[t] * self.sweep.losses.state[PULL_VALUE, t]
+        for t in range(self.blocks.count):
+            self.convex &= not self.sweep.nonconvex[t]
+
+    cdef void add_up(self) noexcept nogil:
+        cdef double objective = 0
+        cdef index r, t, f
+        for t in range(self.model.periods):
+            objective += self.model.hours[t] * self.blocks.rates[OBJECTIVE, t]
+        self.objective = objective
+        for f in range(self.model.families):
+            self.accumulate(f, self.blocks.rates, FAMILIES + f)
+        for r in range(self.model.rows):
+            f = self.model.row_family[r]
+            self.overrun[r] = (self.running[f, self.model.row_stop[r]]
+                               - self.running[f, self.model.row_start[r]] - self.model.row_bound[r])
+
+    cdef inline void accumulate(self, index into, const double[:, ::1] rates,
+                                index row) noexcept nogil:
+        cdef double total = 0
+        cdef index t
+        for t in range(self.model.periods):
+            total += self.model.hours[t] * rates[row, t]
+            self.running[into, t + 1] = total
+
+    cdef inline double price_scale(self, index r) noexcept nogil:
+        return self.model.price_scale[self.model.row_family[r]]
+
+    cdef int climb(self) noexcept nogil:
+        """Newton steps, damped so that a flat direction moves `trust` times the price scale."""
+        cdef double trust = 1, start_dual, rise, slope, length
+        cdef index size, i, r, rounds = 0, retreats = 0
+        while rounds < MAX_NEWTON_ROUNDS:
+            size = self.choose_rows()
+            if size > MAX_NEWTON_ROWS:
+                return STALLED
+            self.set_up_step(size, trust)
+            self.newton.solve(size)
+            rise = dot(self.newton.gradient, 0, self.newton.step, 0, size)
+            if not rise > 0:
+                return STALLED
+            copy(self.start_price, self.price, self.model.rows)
+            start_dual, length = self.dual - self.slack, 1
+            while True:
+                if self.watch.spent():
+                    return STOPPED
+                rounds += 1
+                for i in range(size):
+                    r = self.active[i]
+                    self.price[r] = (
+                        self.model.row_penalty[r] if length * self.newton.step[i] >= self.newton.upper[i]
+                        else max(self.start_price[r] + length * self.newton.step[i], 0))
+                    if self.price[r] > PRICE_CEILING * self.price_scale(r):
+                        if self.model.row_penalty[r] == INFINITY:
+                            return UNREACHABLE
+                self.evaluate()
+                slope = 0
+                for i in range(size):
+                    slope += self.overrun[self.active[i]] * self.newton.step[i]
+                if self.convex and (slope >= -0.5 * rise or self.meets_rows()) and (
+                        self.dual >= start_dual - 1e-13 * fabs(start_dual)):
+                    break
+                if self.convex and self.dual - self.slack >= start_dual + 0.1 * length * rise + (
+                        1e-13 * fabs(start_dual)):
+                    break
+                retreats += 1
+                if rounds >= MAX_NEWTON_ROUNDS or retreats > (6 if size == 1 else 25):
+                    return STALLED
+                length *= clamp(rise / (rise - slope), 0.1, 0.7) if slope < 0 else 0.3
+            if self.meets_rows():
+                return CONVERGED
+            trust = clamp(trust * (4 if length == 1 else length), 1e-4, 1e4 if slope < 0.5 * rise else 16)
+        return STALLED
+
+    cdef index choose_rows(self) noexcept nogil:
+        """The rows that are unmet, or whose price is free to move both ways."""
+        cdef index n, r, size = 0
+        for n in range(self.model.rows):
+            r = self.order[n]
+            if not self.is_met(r) or 0 < self.price[r] < self.model.row_penalty[r]:
+                self.active[size] = r
+                size += 1
+        return size
+
+    cdef void set_up_step(self, index size, double trust) noexcept nogil:
+        cdef index i, j, r, q, f, g, pair, start, stop
+        cdef double value
+        for pair in range(self.sweep.curvature.shape[0]):
+            self.accumulate(pair, self.sweep.curvature, pair)
+        for i in range(size):
+            r = self.active[i]
+            for j in range(i + 1):
+                q = self.active[j]
+                f = max(self.model.row_family[r], self.model.row_family[q])
+                g = min(self.model.row_family[r], self.model.row_family[q])
+                start = max(self.model.row_start[r], self.model.row_start[q])
+                stop = min(self.model.row_stop[r], self.model.row_stop[q])
+                pair = f * (f + 1) // 2 + g
+                value = self.running[pair, stop] - self.running[pair, start] if start < stop else 0
+                self.newton.hessian[i * size + j] = self.newton.hessian[j * size + i] = value
+            self.newton.hessian[i * size + i] = max(value, 0) * (1 + 1e-10) + (
+                fabs(self.overrun[r]) + 1e-3 * ROW_TOLERANCE * self.model.row_scale[r]) / (
+                    trust * max(self.price_scale(r), self.price[r]))
+            self.newton.gradient[i] = self.overrun[r]
+            self.newton.lower[i] = -self.price[r]
+            self.newton.upper[i] = self.model.row_penalty[r] - self.price[r]
+
+    cdef int cut(self) noexcept nogil:
+        """Find the price of the one row in play, from tangents to the dual on either side."""
+        cdef Tangent low, high, here
+        cdef double price, ceiling, peak
+        cdef index r, row = -1
+        for r in range(self.model.rows):
+            if not self.is_met(r) or 0 < self.price[r] < self.model.row_penalty[r]:
+                if row >= 0:
+                    return STALLED
+                row = r
+        if row < 0:
+            return CONVERGED
+        low.price = high.price = -1
+        peak, ceiling = INFINITY, self.model.row_penalty[row]
+        for _ in range(200):
+            if not self.convex:
+                return STALLED
+            here = Tangent(self.price[row], self.dual, self.overrun[row])
+            if self.is_met(row):
+                return CONVERGED if self.meets_rows() else STALLED
+            if here.slope > 0:
+                low = here
+            else:
+                high = here
+            if peak - self.dual <= 2e-15 * (fabs(self.objective) + here.price * self.model.row_scale[row]):
+                return self.blend(row, here, high if here.slope > 0 else low)
+            if low.price < 0:
+                price = 0
+            elif high.price < 0:
+                price = min(max(4 * low.price, 0.5 * self.price_scale(row)), ceiling)
+                if price > PRICE_CEILING * self.price_scale(row) and ceiling == INFINITY:
+                    return UNREACHABLE
+            else:
+                price = clamp(low.price + (high.value - low.value - high.slope * (
+                    high.price - low.price)) / (low.slope - high.slope), low.price, high.price)
+                if price < 1e-11 * self.price_scale(row):
+                    price = low.price
+                peak = low.value + low.slope * (price - low.price)
+            if self.watch.spent():
+                return STOPPED
+            self.price[row] = price
+            self.evaluate()
+        return STALLED
+
+    cdef int blend(self, index row, Tangent here, Tangent other) noexcept nogil:
+        """Mix the present dispatch with the other side's, so that the row is met exactly."""
+        cdef double dual = self.dual, slack = self.slack, share, near, far, step
+        cdef index j, k, count = self.blocks.storage.shape[0], lam_size = self.sweep.lam.shape[1]
+        if self.model.has_losses or self.watch.spent():
+            return STALLED if self.model.has_losses else STOPPED
+        with gil:
+            try:
+                self.spare = empty((count, LANES))
+                self.spare_lam = self.sweep.lam.copy()
+            except BaseException as error:
+                self.watch.fail(error)
+                return STOPPED
+        for j in range(count):
+            memcpy(&self.spare[j, 0], self.blocks.piece(0, j).used, sizeof(Lanes))
+        self.price[row] = other.price
+        self.evaluate()
+        # `share` of the way from the other side to here. Curved segments need further steps.
+        near, far = here.slope, self.overrun[row]
+        for _ in range(8):
+            if far * near >= 0 or fabs(far) <= ROW_TOLERANCE * self.model.row_scale[row]:
+                break
+            share = far / (far - near)
+            for j in range(count):
+                for k in range(LANES):
+                    step = self.spare[j, k] - self.blocks.piece(0, j).used[k]
+                    self.blocks.piece(0, j).used[k] += share * step
+            self.sweep.run(RETOTAL)
+            self.add_up()
+            far = self.overrun[row]
+        memcpy(&self.sweep.lam[0, 0], &self.spare_lam[0, 0],
+               self.model.balances * lam_size * sizeof(double))
+        self.price[row], self.dual, self.slack = here.price, dual, slack
+        self.sweep.has_lean = False
+        return CONVERGED if self.meets_rows() else STALLED

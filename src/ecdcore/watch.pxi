@@ -1,0 +1,64 @@
+# Iteration limit, time limit and Ctrl-C for kernels that run without the GIL.
+
+from cpython.exc cimport PyErr_CheckSignals
+
+cdef extern from *:
+    """
+    #include <time.h>
+    static double ecd_seconds(void) {
+        struct timespec now;
+    #ifdef _WIN32
+        timespec_get(&now, TIME_UTC);
+    #else
+        clock_gettime(CLOCK_MONOTONIC, &now);
+    #endif
+        return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+    }
+    """
+    double seconds "ecd_seconds"() noexcept nogil
+
+# Taking the GIL back beside a busy thread can cost 5 ms, so signals are polled rarely.
+cdef double SIGNAL_INTERVAL = 0.1
+
+
+@cython.final
+cdef class Watch:
+    """The budget of one solve, shared by all the kernels that it calls."""
+
+    cdef readonly long long iterations
+    cdef readonly bint expired
+    cdef long long max_iterations
+    cdef double deadline, next_poll
+    cdef object error
+
+    def __cinit__(self, double time_limit, long long max_iterations):
+        cdef double now = seconds()
+        self.deadline = now + time_limit
+        self.next_poll = now + SIGNAL_INTERVAL
+        self.max_iterations = max_iterations
+
+    cdef bint spent(self) noexcept nogil:
+        """Count one more iteration; true if there is no budget for it."""
+        cdef double now = seconds()
+        if now > self.next_poll:
+            self.next_poll = now + SIGNAL_INTERVAL
+            with gil:
+                try:
+                    PyErr_CheckSignals()
+                except BaseException as error:
+                    self.fail(error)
+        if now > self.deadline or self.iterations >= self.max_iterations:
+            self.expired = True
+        if not self.expired:
+            self.iterations += 1
+        return self.expired
+
+    cdef void fail(self, object error) noexcept:
+        self.error = error
+        self.expired = True
+
+    cdef int reraise(self) except -1:
+        if self.error is not None:
+            error, self.error = self.error, None
+            raise error
+        return 0
