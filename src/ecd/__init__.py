@@ -1,0 +1,68 @@
+"""Emissions-constrained economic dispatch.
+
+>>> import ecd
+>>> ecd.solve(ecd.example("pool-week")).status
+<Status.OPTIMAL: 'optimal'>
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._compiled.startups import Start
+from ._errors import CaseError, CaseWarning, Error, InfeasibleError, MissingExtraError
+from ._model.case import Case
+from ._model.constraints import FlowLimit, Limit, Reserve
+from ._model.curves import Curve, Incremental, PerFuel, PiecewiseLinear, Polynomial, Segments
+from ._model.losses import BMatrix, PenaltyFactors
+from ._model.units import Startup, Unit
+from ._results.answer import Status
+from ._results.breaches import Audit, Breach
+from ._results.dispatch import LimitWindow
+from ._results.ownership import Settlement
+from ._results.result import Result
+from ._solving.solver import Solver, solve
+from ._version import __version__
+
+if _TYPE_CHECKING:
+    from . import plots
+    from ._examples import example, example_load, examples
+    from ._formats.cases import read_case, read_load, write_case
+    from ._formats.reports import write_result
+    from ._model.fitting import Fit, Repair, convexify, fit_curve
+    from ._online.alarms import Alarm, AlarmKind
+    from ._online.dispatcher import Dispatcher
+    from ._online.step import Step
+    from ._solving.audit import audit
+    from ._solving.frontier import Frontier, frontier
+    from ._solving.many import solve_many
+else:
+    # Imported on first use, so that a program that only solves does not wait for them.
+    _LATER = {
+        "._examples": ("example", "example_load", "examples"),
+        "._formats.cases": ("read_case", "read_load", "write_case"),
+        "._formats.reports": ("write_result",),
+        "._model.fitting": ("Fit", "Repair", "convexify", "fit_curve"),
+        "._online.alarms": ("Alarm", "AlarmKind"),
+        "._online.dispatcher": ("Dispatcher",),
+        "._online.step": ("Step",),
+        "._solving.audit": ("audit",),
+        "._solving.frontier": ("Frontier", "frontier"),
+        "._solving.many": ("solve_many",),
+    }
+
+    def __getattr__(name):
+        if name == "plots":
+            return _import_module(".plots", __name__)
+        for module, names in _LATER.items():
+            if name in names:
+                globals()[name] = getattr(_import_module(module, __name__), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return __all__
+
+
+__all__ = [
+    "Alarm", "AlarmKind", "Audit", "BMatrix", "Breach", "Case", "CaseError", "CaseWarning", "Curve", "Dispatcher", "Error", "Fit", "FlowLimit", "Frontier", "Incremental", "InfeasibleError", "Limit", "LimitWindow", "MissingExtraError", "PenaltyFactors", "PerFuel", "PiecewiseLinear", "Polynomial", "Repair", "Reserve", "Result", "Segments", "Settlement", "Solver", "Start", "Startup", "Status", "Step", "Unit", "__version__", "audit", "convexify", "example", "example_load", "examples", "fit_curve", "frontier", "plots", "read_case", "read_load", "solve", "solve_many", "write_case", "write_result",
+]

@@ -36,9 +36,9 @@ cdef void search_lambda(Offers offers, Search* search, double reach) noexcept no
     cdef Supply supply
     cdef index passes
     open_bracket(offers, search, &bracket)
-    for passes in range(MAX_PASSES):
+    for passes in range(MAX_PASSES + 1):
         offers.respond(&search.lam, &supply)
-        if narrow(offers, search, &bracket, &supply, reach, passes):
+        if passes < MAX_PASSES and narrow(offers, search, &bracket, &supply, reach, passes):
             continue
         if any_lane(&bracket.closed):
             span_closed_brackets(offers, search, &bracket, &supply)
@@ -74,7 +74,6 @@ cdef void open_bracket(Offers offers, Search* search, Bracket* bracket) noexcept
         inverse = 1 / max(capacity.at[k], 1e-100)
         bracket.capacity[k] = capacity.at[k]
         bracket.target[k] = clamp(search.need[k], 0, capacity.at[k])
-        search.shortfall[k] = search.need[k] - bracket.target[k]
         bracket.scale[k] = max(sqrt(square.at[k] * inverse), 1e-100)
         spread = 1e-9 * (bracket.scale[k] + fabs(cheapest.at[k]) + fabs(bracket.dearest[k]))
         low.at[k] = bracket.below[k] = cheapest.at[k] - spread
@@ -216,6 +215,7 @@ cdef bint finish(Offers offers, Search* search, const Bracket* bracket,
             total.at[k] += offer.used[k]
     for k in range(LANES):
         search.lam.at[k] = clamp(lam.at[k] + step.at[k], bracket.below[k], bracket.above[k])
+        search.shortfall[k] = search.need[k] - total.at[k]
         missed.at[k] = 1 if fabs(bracket.target[k] - total.at[k]) > 2 * search.tolerance[k] else 0
     return not any_lane(&missed)
 

@@ -1,4 +1,4 @@
-# A compiled problem as the kernels see it. `ecd.compiled.form` describes the arrays.
+# A compiled problem as the kernels see it. `ecd._compiled.form` describes the arrays.
 
 cdef inline double series(const double[:, ::1] values, index t, index column) noexcept nogil:
     """An array with a single row holds in every period."""
@@ -128,6 +128,10 @@ cdef class Model:
             if self.has_losses:
                 total -= output[t, i] * (self.coupling(t, i, output) + self.loss_linear[i])
         return total
+
+    def serve(self, const double[:, ::1] demand):
+        """Swap the demand, on which no layout depends."""
+        self.demand = demand
 
     def running_cost(self, const double[:, ::1] output):
         """Fuel and O&M at true prices."""

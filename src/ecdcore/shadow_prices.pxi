@@ -49,7 +49,8 @@ cdef class PriceSearch:
                        and pairs * model.periods <= MAX_CURVATURE_SIZE)
         self.sweep = Sweep(model, problem.objective.reciprocal_factors, self.smooth)
         self.blocks = self.sweep.blocks
-        self.first_soft_period = problem.first_soft_period
+        self.first_soft_period = (model.periods if problem.elastic is None
+                                  else problem.elastic.first_soft_period)
         self.losses_are_convex = model.has_losses and problem.losses.least_eigenvalue >= 0
         self.price = zeros(model.rows)
         self.overrun = empty(model.rows)
@@ -66,6 +67,9 @@ cdef class PriceSearch:
         cdef index r
         for r in range(self.model.rows):
             self.price[r] = clamp(prices[r], 0, self.model.row_penalty[r])
+
+    def shadow_prices(self):
+        return np.array(self.price)
 
     def solve(self, Watch watch, bint warm, team):
         """Return (ending, output, each λ and then each shadow price, objective, dual bound)."""

@@ -1,0 +1,1 @@
+"""The one place where a case becomes the flat arrays that the kernels read."""

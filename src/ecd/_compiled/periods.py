@@ -1,0 +1,129 @@
+"""What changes from period to period: load, commitment, ranges and fuel prices."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import ecdcore
+
+from .._errors import CaseError
+from .._model import checks
+from .._model.case import Case, checked_load
+from .._model.frozen import Flags, Floats
+from .._model.losses import PenaltyFactors
+from .form import Fleet, Periods, Ramps
+
+
+def compile_periods(case: Case, fleet: Fleet, ramps: Ramps | None) -> Periods:
+    load = _load_table(case.load, fleet, case.periods)
+    p_min = _unit_table(case, fleet, "p_min") * fleet.share
+    p_max = _unit_table(case, fleet, "p_max") * fleet.share
+    periods = Periods(
+        hours=np.full(case.periods, np.divide(case.period_minutes, 60)),
+        load=load,
+        demand=demand_for(case, load),
+        on=_commitment_table(case, fleet, case.commitment),
+        p_min=p_min,
+        p_max=p_max,
+        low=p_min,
+        high=p_max,
+        fuel_price=_unit_table(case, fleet, "fuel_price"),
+    )
+    return within_reach(periods, ramps)
+
+
+def within_reach(periods: Periods, ramps: Ramps | None) -> Periods:
+    if ramps is None:
+        return periods
+    low, high, linked, conflict = ecdcore.kernels.reachable_ranges(periods, ramps)
+    return periods._replace(low=low, high=high, linked=linked, ramp_conflict=conflict)
+
+
+def demand_for(case: Case, load: Floats) -> Floats:
+    if not isinstance(case.losses, PenaltyFactors) or not case.losses.load_polynomial:
+        return load
+    demand: Floats = load + np.polyval(case.losses.load_polynomial[::-1], load)
+    if np.abs(demand).max() > 10 * checks.LARGEST_MW:
+        raise CaseError(f"losses: load_polynomial gives {np.abs(demand).max():g} MW of generation")
+    return demand
+
+
+def with_load(case: Case, fleet: Fleet, periods: Periods, load: Any) -> Periods:
+    checked = checked_load(load)
+    given = sorted(checked) if isinstance(checked, Mapping) else []
+    if given != sorted(fleet.companies) and (given or len(fleet.companies) > 1):
+        wanted = f"given for {', '.join(fleet.companies)}" if fleet.companies else "one series"
+        raise CaseError(f"load must be {wanted}, as in the case")
+    table = _load_table(checked, fleet, case.periods)
+    return periods._replace(load=table, demand=demand_for(case, table))
+
+
+def with_commitment(
+    case: Case, fleet: Fleet, periods: Periods, ramps: Ramps | None, commitment: Any
+) -> Periods:
+    """A mapping changes the units that it names; an array gives them all."""
+    if checks.is_keyed(commitment):
+        changes = checks.keyed(commitment, "commitment", checks.switch_series)
+        for name, value in changes.items():
+            checks.choice(name, "commitment", case._position, "unit")
+            _check_length(value, f"commitment of {name!r}", case.periods)
+        on = _commitment_table(case, fleet, {**case.commitment, **changes})
+    else:
+        table = checks.switches(commitment, "commitment", ("period", "unit"))
+        shape = case.periods, len(case.units)
+        if table.shape not in (shape, shape[1:]):
+            raise CaseError(f"commitment must have shape {shape}, not {table.shape}")
+        on = np.broadcast_to(table, shape).take(fleet.unit, axis=1).view(np.uint8)
+    periods = periods._replace(on=on)
+    check_ranges(case, fleet, periods.p_min, periods.p_max, on)
+    return within_reach(periods, ramps)
+
+
+def check_ranges(case: Case, fleet: Fleet, p_min: Floats, p_max: Floats, on: Flags) -> None:
+    """The case vouches for a unit's range only in the periods in which it commits the unit."""
+    if (case.p_min or case.p_max) and (crossed := (p_min > p_max) & (on > 0)).any():
+        row, column = checks.first(crossed)
+        name = case.unit_names[fleet.unit[column]]
+        raise CaseError(f"commitment: unit {name!r} is on in row {row}, where p_min is above p_max")
+
+
+def _check_length(value: Any, place: str, periods: int) -> None:
+    if isinstance(value, np.ndarray) and len(value) != periods:
+        raise CaseError(f"{place} has {len(value)} values, but the case has {periods} periods")
+
+
+def _load_table(load: Any, fleet: Fleet, periods: int) -> Floats:
+    columns = [load[name] for name in fleet.companies] if isinstance(load, Mapping) else [load]
+    table = np.empty((periods, len(columns)))
+    for b, values in enumerate(columns):
+        _check_length(values, "load", periods)
+        table[:, b] = values
+    return table
+
+
+def _commitment_table(case: Case, fleet: Fleet, commitment: Mapping[str, Any]) -> Flags:
+    on = np.ones((case.periods, len(case.units)), np.uint8)
+    for name, value in commitment.items():
+        on[:, case._position[name]] = value
+    return on.take(fleet.unit, axis=1) if fleet.companies else on
+
+
+def _unit_table(case: Case, fleet: Fleet, key: str) -> Floats:
+    changes = getattr(case, key)
+    varies = any(isinstance(value, np.ndarray) for value in changes.values())
+    table = np.empty((case.periods if varies else 1, len(case.units)))
+    table[:] = [getattr(unit, key) for unit in case.units]
+    for name, value in changes.items():
+        table[:, case._position[name]] = value
+    return table.take(fleet.unit, axis=1) if fleet.companies else table
+
+
+def in_every_period(values: Floats, periods: int) -> Floats:
+    return np.broadcast_to(values, (periods, values.shape[1]))
+
+
+def narrowed(periods: Periods, ramps: Ramps | None, low: Floats, high: Floats) -> Periods:
+    """Tighter bounds on the outputs, with the ranges that reserves count from left as they are."""
+    inner = within_reach(periods._replace(p_min=low, p_max=high, low=low, high=high), ramps)
+    return periods._replace(low=inner.low, high=inner.high)

@@ -1,0 +1,129 @@
+"""Put a case's parts together into a problem, and derive other problems from it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._model.case import Case
+from .._model.frozen import Floats, Indices, Mask
+from .._model.losses import BMatrix, PenaltyFactors
+from .fleet import compile_fleet
+from .form import FAMILIES, FUEL, OBJECTIVE, Fleet, Losses, Objective, Problem, Rows, Windows
+from .limits import NO_ROWS, NO_WINDOWS, compile_rows
+from .periods import compile_periods
+from .security import compile_flows, compile_ramps, compile_reserves
+
+
+def compile_unlimited(case: Case, quantity: str = "cost", reciprocal: bool = False) -> Problem:
+    """Everything but the limits, whose bounds may depend on this problem's solution."""
+    fleet = compile_fleet(case)
+    ramps = compile_ramps(case, fleet)
+    terms = np.empty((FAMILIES, *fleet.curves.shape[1:]))
+    terms[FUEL] = fleet.curves[fleet.quantities["fuel"]]
+    problem = Problem(
+        case=case,
+        fleet=fleet,
+        periods=compile_periods(case, fleet, ramps),
+        terms=terms,
+        objective=Objective(quantity),
+        windows=NO_WINDOWS,
+        rows=NO_ROWS,
+        losses=_compile_losses(case, fleet),
+        ramps=ramps,
+        reserves=compile_reserves(case, fleet, ramps),
+        flows=compile_flows(case, fleet),
+    )
+    return minimising(problem, quantity, reciprocal)
+
+
+def allowance_prices(case: Case, fleet: Fleet) -> dict[str, Floats]:
+    """By pollutant, each column's price."""
+    return {
+        pollutant: np.array([price.get(name, 0.0) for name in case.unit_names])[fleet.unit]
+        if isinstance(price, Mapping)
+        else np.full(len(fleet.unit), price)
+        for pollutant, price in case.prices.items()
+    }
+
+
+def unweighted_cost(problem: Problem, fuel_price: Floats | None) -> Floats:
+    """The terms of O&M and allowances, and of fuel too if its price is given."""
+    fleet = problem.fleet
+    terms = np.zeros(fleet.curves.shape[1:])
+    terms[:, 1] = fleet.om_cost[fleet.column]
+    prices = allowance_prices(problem.case, fleet)
+    if fuel_price is not None:
+        prices["fuel"] = fuel_price
+    for quantity, price in prices.items():
+        terms += price[fleet.column, None] * fleet.curves[fleet.quantities[quantity]]
+    return terms
+
+
+def constant_factors(problem: Problem) -> Floats:
+    case, fleet = problem.case, problem.fleet
+    if not isinstance(case.losses, PenaltyFactors):
+        return np.ones(len(fleet.unit))
+    factors = case.losses.penalty_factors
+    return np.array([factors.get(name, 1.0) for name in case.unit_names])[fleet.unit]
+
+
+def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Problem:
+    """The problem with "cost", "fuel" or a pollutant as its objective."""
+    case, fleet, fuel_price = problem.case, problem.fleet, problem.periods.fuel_price
+    reciprocal = reciprocal and case.losses is not None
+    weight = constant_factors(problem) ** (-1 if reciprocal else 1)
+    if quantity == "cost":
+        varies = len(fuel_price) > 1
+        terms = unweighted_cost(problem, None if varies else fuel_price[0])
+        is_running_cost = not (
+            case.prices
+            or isinstance(case.losses, PenaltyFactors)
+            or any(limit.penalty is not None for limit in case.limits)
+        )
+        objective = Objective(quantity, weight if varies else None, False, is_running_cost)
+    else:
+        terms = fleet.curves[fleet.quantities[quantity]]
+        objective = Objective(quantity, None, reciprocal)
+    return with_objective(problem, weight[fleet.column, None] * terms, objective)
+
+
+def with_objective(problem: Problem, terms: Floats | float, objective: Objective) -> Problem:
+    table = problem.terms.copy()
+    table[OBJECTIVE] = terms
+    return problem._replace(terms=table, objective=objective)
+
+
+def with_limits(problem: Problem, windows: Windows) -> Problem:
+    # A penalty is a cost, so no other objective sees it.
+    soft = problem.objective.quantity == "cost"
+    rows, families = compile_rows(problem.case, problem.fleet, problem.periods, windows, soft)
+    terms = np.array([*problem.terms[:FAMILIES], *families])
+    return problem._replace(terms=terms, windows=windows, rows=rows)
+
+
+def without_rows(problem: Problem) -> Problem:
+    return problem._replace(terms=problem.terms[:FAMILIES], rows=NO_ROWS)
+
+
+def select_rows(rows: Rows, chosen: Mask | Indices) -> Rows:
+    return Rows(rows.concave, *(values[chosen] for values in rows[1:]))
+
+
+def with_cap(problem: Problem, family: Floats, bound: float, scale: float) -> Problem:
+    """One more hard row, on a convex family's total over the whole horizon."""
+    rows = problem.rows
+    row = 0, len(rows.concave), 0, len(problem.periods.hours), bound, np.inf, scale, -1, (1, 0)
+    longer = (np.concatenate((old, np.array([new], old.dtype))) for old, new in zip(rows, row, strict=True))
+    return problem._replace(terms=np.concatenate((problem.terms, [family])), rows=Rows(*longer))
+
+
+def _compile_losses(case: Case, fleet: Fleet) -> Losses | None:
+    if not isinstance(case.losses, BMatrix):
+        return None
+    matrix = np.asarray(case.losses.B)[np.ix_(fleet.unit, fleet.unit)]
+    matrix = np.ascontiguousarray(0.5 * (matrix + matrix.T))
+    values, vectors = np.linalg.eigh(matrix)
+    values[np.abs(values) <= 1e-13 * values[-1]] = 0
+    root = np.ascontiguousarray((vectors[:, values > 0] * np.sqrt(values[values > 0])).T)
+    linear = np.asarray(case.losses.B0)[fleet.unit]
+    return Losses(matrix, linear, case.losses.B00, root, float(values[0]), float(values[-1]))

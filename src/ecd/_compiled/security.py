@@ -1,0 +1,94 @@
+"""Ramps, reserves and flow limits, and what a dispatch holds or carries of them."""
+
+from typing import Any
+
+import numpy as np
+
+import ecdcore
+
+from .._model.case import Case
+from .._model.frozen import Floats
+from .form import Fleet, Flows, Problem, Ramps, Reserves
+
+
+def compile_ramps(case: Case, fleet: Fleet) -> Ramps | None:
+    if all(unit.ramp_up is None and unit.ramp_down is None for unit in case.units):
+        return None
+
+    def shares(values: list[float | None], absent: float) -> Floats:
+        return np.array([absent if v is None else v for v in values])[fleet.unit] * fleet.share
+
+    return Ramps(
+        up=60 * shares([unit.ramp_up for unit in case.units], np.inf),
+        down=60 * shares([unit.ramp_down for unit in case.units], np.inf),
+        initial=shares([unit.initial_output or None for unit in case.units], np.nan),
+    )
+
+
+def _table(case: Case, series: list[Any], absent: float = 0.0) -> Floats:
+    table = np.empty((case.periods, len(series)))
+    for position, values in enumerate(series):
+        table[:, position] = absent if values is None else values
+    return table
+
+
+def compile_reserves(case: Case, fleet: Fleet, ramps: Ramps | None) -> Reserves | None:
+    if not case.reserves:
+        return None
+    cap = np.empty((len(case.reserves), len(fleet.unit)))
+    for j, reserve in enumerate(case.reserves):
+        rate = np.inf if ramps is None else ramps.up if reserve.direction == "up" else ramps.down
+        among = case._is_among(reserve.units)[fleet.unit] > 0
+        cap[j] = np.where(among, rate * reserve.minutes / 60, 0)
+    return Reserves(
+        cap=cap,
+        is_up=np.array([reserve.direction == "up" for reserve in case.reserves], np.uint8),
+        requirement=_table(case, [reserve.requirement for reserve in case.reserves]),
+    )
+
+
+def compile_flows(case: Case, fleet: Fleet) -> Flows | None:
+    flows = case.flow_limits
+    if not flows:
+        return None
+    factors = np.zeros((len(flows), len(case.units)))
+    for row, flow in zip(factors, flows, strict=True):
+        row[[case._position[name] for name in flow.factors]] = list(flow.factors.values())
+    return Flows(
+        factors=factors.take(fleet.unit, axis=1),
+        offset=_table(case, [flow.offset for flow in flows]),
+        min=_table(case, [flow.min for flow in flows], -np.inf),
+        max=_table(case, [flow.max for flow in flows], np.inf),
+    )
+
+
+def reserve_held(problem: Problem, output: Floats) -> Floats:
+    """MW, shaped (period, reserve)."""
+    if problem.reserves is None:
+        return np.empty((len(output), 0))
+    return ecdcore.kernels.reserve_held(problem.periods, problem.reserves, output)
+
+
+def flows_under(problem: Problem, output: Floats) -> Floats:
+    """MW, shaped (period, flow limit)."""
+    if problem.flows is None:
+        return np.empty((len(output), 0))
+    return ecdcore.kernels.weighted_sums(output, problem.flows.factors) + problem.flows.offset
+
+
+def security_overrun(problem: Problem, output: Floats) -> Floats:
+    """MW past each bound, a row a period: the reserves, the flows' max and the flows' min."""
+    parts = [np.empty((len(output), 0))]
+    if problem.reserves is not None:
+        parts.append(problem.reserves.requirement - reserve_held(problem, output))
+    if problem.flows is not None:
+        flow = flows_under(problem, output)
+        parts += [flow - problem.flows.max, problem.flows.min - flow]
+    return np.concatenate(parts, axis=1)
+
+
+def split_security(problem: Problem, table: Floats) -> list[Floats]:
+    """The three parts of a table laid out as `security_overrun` is."""
+    reserves = 0 if problem.reserves is None else len(problem.reserves.cap)
+    flows = (table.shape[-1] - reserves) // 2
+    return np.split(table, [reserves, reserves + flows], axis=-1)

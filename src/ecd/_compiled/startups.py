@@ -1,0 +1,96 @@
+"""The starts that a commitment implies."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._model.case import Case
+from .._model.curves import PerFuel
+from .._model.frozen import Floats, FrozenDict
+from .._model.units import Startup, Unit
+from .fleet import dispatched_share
+from .form import Fleet, Periods
+
+
+@dataclass(frozen=True)
+class Start:
+    """One start of a unit, in the period in which it comes on line."""
+
+    unit: str
+    period: int
+    hours_off: float
+    mode: str
+    fuel: float
+    cost: float
+    emissions: Mapping[str, float]
+
+
+def find_starts(
+    case: Case, fleet: Fleet, periods: Periods, hours_off: Floats | None = None
+) -> tuple[Start, ...]:
+    """Amounts are for the part of the unit that the case dispatches.
+
+    `hours_off` is each unit's time off line before the first period.
+    """
+    if hours_off is None:
+        hours_off = initial_hours_off(case)
+    members, columns = np.unique(fleet.unit, return_index=True)
+    share = dispatched_share(fleet, len(case.units))
+    elapsed = np.concatenate(([0], periods.hours.cumsum()))
+    starts = []
+    for i, column in zip(members.tolist(), columns.tolist(), strict=True):
+        unit, off_since = case.units[i], -hours_off[i]
+        if unit.startup is None:
+            continue
+        on = periods.on[:, column]
+        for t in np.flatnonzero(np.diff(on, prepend=np.uint8(off_since == 0))).tolist():
+            if on[t]:
+                price = periods.fuel_price[min(t, len(periods.fuel_price) - 1), column]
+                hours = float(elapsed[t] - off_since)
+                starts.append(_start(unit, unit.startup, t, hours, float(price), float(share[i])))
+            else:
+                off_since = elapsed[t]
+    return tuple(sorted(starts, key=lambda start: start.period))
+
+
+def initial_hours_off(case: Case) -> Floats:
+    return np.array([unit.initial_hours_off or 0.0 for unit in case.units])
+
+
+def _start(
+    unit: Unit, startup: Startup, period: int, hours: float, fuel_price: float, share: float
+) -> Start:
+    fuels = {}
+    if startup.mode != "banking" and (startup.cold_fuel is not None or startup.mode == "cooling"):
+        cooled = -math.expm1(-hours / startup.time_constant) if startup.time_constant else 1.0
+        fuels["cooling"] = (startup.cold_fuel or 0.0) * cooled
+    if startup.mode != "cooling" and startup.banking_fuel is not None:
+        fuels["banking"] = startup.banking_fuel * hours
+    mode, fuel = min(fuels.items(), key=lambda item: item[1], default=("cooling", 0.0))
+    emissions = dict.fromkeys(unit.emissions, 0.0) | dict(startup.emissions)
+    for pollutant, curve in unit.emissions.items():
+        if isinstance(curve, PerFuel):
+            emissions[pollutant] += curve.factor * fuel
+    price = fuel_price if startup.fuel_price is None else startup.fuel_price
+    return Start(
+        unit=unit.name,
+        period=period,
+        hours_off=hours,
+        mode=mode,
+        fuel=share * fuel,
+        cost=share * (fuel * price + startup.fixed_cost),
+        emissions=FrozenDict({name: share * mass for name, mass in emissions.items()}),
+    )
+
+
+def start_amounts(
+    case: Case, fleet: Fleet, starts: tuple[Start, ...], quantity: str, periods: int
+) -> Floats:
+    """The starts' "cost", fuel or emission, shaped (period, column)."""
+    amounts = np.zeros((periods, len(case.units)))
+    for start in starts:
+        amount = {"cost": start.cost, "fuel": start.fuel, **start.emissions}.get(quantity, 0.0)
+        amounts[start.period, case._position[start.unit]] = amount
+    return amounts[:, fleet.unit] * fleet.share / dispatched_share(fleet, len(case.units))[fleet.unit]

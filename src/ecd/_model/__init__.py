@@ -1,0 +1,1 @@
+"""The inputs: data and its validation, and nothing about how it is solved."""

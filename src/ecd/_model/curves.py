@@ -1,0 +1,228 @@
+"""Hourly fuel or emission as a function of output."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import CaseError
+from . import checks
+from .frozen import Floats, Record
+from .pieces import RATE_NOISE, SLOPE_NOISE, Piece, convex_pieces, lower_hull, within
+
+Points: TypeAlias = tuple[tuple[float, float], ...]
+
+
+class _Curve(Record):
+    def __call__(self, mw: ArrayLike) -> Floats:
+        """The rate per hour at each output. The end pieces run on past a table."""
+        x = checks.floats(mw, "mw")
+        table = np.array(self._pieces())
+        _, a, b, c, d, k, r = np.moveaxis(table[np.searchsorted(table[:-1, 0], x)], -1, 0)
+        rate: Floats = a + x * (b + x * (c + x * d)) + k * np.exp(r * x)
+        return rate
+
+    def _pieces(self) -> list[Piece]:
+        raise NotImplementedError
+
+    def _cover(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def _without_noise(self, low: float, high: float) -> list[Piece]:
+        return self._pieces()
+
+    def _convex_over(self, low: float, high: float) -> list[Piece]:
+        start, end = self._cover()
+        slack = 1e-6 * max(abs(low), abs(high))
+        if start > low + slack or end < high - slack:
+            covered = f"{start:g} to {end:g}" if start > -math.inf else f"up to {end:g}"
+            raise CaseError(f"covers {covered} MW, not the whole range of {low:g} to {high:g} MW")
+        return convex_pieces(self._without_noise(low, high), low, high)
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial(_Curve):
+    """a + bP + cP² + dP³, plus k·exp(rP) if `exponential` is (k, r)."""
+
+    a: float = 0.0
+    b: float = 0.0
+    c: float = 0.0
+    d: float = 0.0
+    exponential: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        self._set(**{key: checks.number(getattr(self, key), f"coefficient {key}") for key in "abcd"})
+        if self.exponential is not None:
+            pair = checks.numbers(self.exponential, "exponential", axes=("item",))
+            if pair.shape != (2,):
+                raise CaseError("exponential must be two numbers, k and r of k·exp(rP)")
+            self._set(exponential=tuple(pair.tolist()))
+
+    def _pieces(self) -> list[Piece]:
+        k, r = self.exponential or (0.0, 0.0)
+        if k == 0 or r == 0:
+            return [Piece(math.inf, self.a + k, self.b, self.c, self.d)]
+        return [Piece(math.inf, self.a, self.b, self.c, self.d, k, r)]
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseLinear(_Curve):
+    """Straight between (MW, rate) points."""
+
+    points: Sequence[Sequence[float]] | Floats
+
+    def __post_init__(self) -> None:
+        self._set(points=_checked_points(self.points, "rate", steps=False))
+
+    def _cover(self) -> tuple[float, float]:
+        return self.points[0][0], self.points[-1][0]
+
+    def _pieces(self) -> list[Piece]:
+        return _chords([(mw, rate) for mw, rate in self.points])
+
+    def _without_noise(self, low: float, high: float) -> list[Piece]:
+        pieces = within(self._pieces(), low, high)
+        if len(pieces) == 1:
+            return pieces
+        points = [(low, pieces[0].value(low))]
+        points += [(min(piece.end, high), piece.value(min(piece.end, high))) for piece in pieces]
+        hull = lower_hull(points)
+        if len(hull) == len(points):
+            return pieces
+        mw, rate = np.transpose(points)
+        bump = np.max(rate - np.interp(mw, *np.transpose(hull)))
+        return _chords(hull) if bump <= RATE_NOISE * np.abs(rate).max() else pieces
+
+
+def _chords(points: list[tuple[float, float]]) -> list[Piece]:
+    pieces = []
+    for (start, first), (end, last) in pairwise(points):
+        slope = (last - first) / (end - start)
+        pieces.append(Piece(end, first - slope * start, slope))
+    return pieces or [Piece(math.inf, points[0][1])]
+
+
+@dataclass(frozen=True, eq=False)
+class Incremental(_Curve):
+    """The slope is straight between (MW, slope) points, and a repeated MW is a step.
+
+    `first` is the rate at the first point.
+    """
+
+    first: float
+    points: Sequence[Sequence[float]] | Floats
+
+    def __post_init__(self) -> None:
+        self._set(
+            first=checks.number(self.first, "first"),
+            points=_checked_points(self.points, "slope", steps=True),
+        )
+
+    def _cover(self) -> tuple[float, float]:
+        return self.points[0][0], self.points[-1][0]
+
+    def _pieces(self) -> list[Piece]:
+        return self._integrate([(mw, slope) for mw, slope in self.points])
+
+    def _without_noise(self, low: float, high: float) -> list[Piece]:
+        points: list[tuple[float, float]] = []
+        for mw, slope in self.points:
+            last = points[-1][1] if points else slope
+            points.append((mw, last if 0 < last - slope <= SLOPE_NOISE * abs(last) else slope))
+        return self._integrate(points)
+
+    def _integrate(self, points: list[tuple[float, float]]) -> list[Piece]:
+        pieces, rate = [], self.first
+        for (start, slope), (end, next_slope) in pairwise(points):
+            if end > start:
+                c = 0.5 * (next_slope - slope) / (end - start)
+                pieces.append(Piece(end, rate - start * (slope - c * start), slope - 2 * c * start, c))
+                rate += 0.5 * (slope + next_slope) * (end - start)
+        return pieces or [Piece(math.inf, rate - points[0][0] * points[0][1], points[0][1])]
+
+
+def _checked_points(value: Any, second: str, steps: bool) -> Points:
+    table = checks.numbers(value, "points", axes=("point",))
+    if table.ndim != 2 or table.shape[1] != 2 or len(table) == 0:
+        raise CaseError(f"points must be one or more [MW, {second}] pairs")
+    points = tuple((mw, y) for mw, y in table.tolist())
+    for n, ((before, _), (mw, _)) in enumerate(pairwise(points), 1):
+        if mw - before < 1e-9 and not (steps and mw == before):
+            raise CaseError(f"points must rise in MW, but point {n} is {mw:g} after {before:g}")
+    return points
+
+
+@dataclass(frozen=True, eq=False)
+class Segments(_Curve):
+    """A polynomial for each range, as (MW at which it ends, Polynomial) pairs."""
+
+    pieces: Sequence[tuple[float, Polynomial]]
+
+    def __post_init__(self) -> None:
+        pieces = tuple(
+            _checked_segment(piece, f"segment {n}")
+            for n, piece in enumerate(checks.listed(self.pieces, "segments"))
+        )
+        if not pieces:
+            raise CaseError("segments is empty")
+        for n, ((before, _), (to, _)) in enumerate(pairwise(pieces), 1):
+            if to <= before:
+                raise CaseError(f"segment {n} must end above {before:g} MW, not at {to:g}")
+        self._set(pieces=pieces)
+
+    def _cover(self) -> tuple[float, float]:
+        return -math.inf, self.pieces[-1][0]
+
+    def _pieces(self) -> list[Piece]:
+        return [curve._pieces()[0]._replace(end=to) for to, curve in self.pieces]
+
+
+def _checked_segment(piece: Any, place: str) -> tuple[float, Polynomial]:
+    exponential = None
+    if isinstance(piece, Mapping):
+        for key in piece:
+            checks.choice(key, place, ("to", "polynomial", "exponential"), "key")
+        piece, exponential = (piece.get("to"), piece.get("polynomial")), piece.get("exponential")
+    pair = checks.listed(piece, place)
+    if len(pair) != 2:
+        raise CaseError(f"{place} must be the MW at which it ends and a polynomial")
+    to, curve = pair
+    if not isinstance(curve, Polynomial):
+        curve = polynomial_from(curve, exponential)
+    return checks.number(to, f"{place}: to"), curve
+
+
+def polynomial_from(coefficients: Any, exponential: Any = None) -> Polynomial:
+    terms = checks.listed(coefficients, "polynomial")
+    if not 1 <= len(terms) <= 4:
+        raise CaseError(f"a polynomial has 1 to 4 coefficients, constant first, not {len(terms)}")
+    a, b, c, d = (*terms, 0, 0, 0)[:4]
+    return Polynomial(a, b, c, d, exponential)
+
+
+@dataclass(frozen=True, eq=False)
+class PerFuel(Record):
+    """An emission of `factor` × fuel."""
+
+    factor: float
+
+    def __post_init__(self) -> None:
+        self._set(factor=checks.number(self.factor, "per_fuel", 0))
+
+    @classmethod
+    def from_sulfur(cls, percent: float, heating_value: float, removal: float = 0.0) -> "PerFuel":
+        """Short tons of SO2 per MBtu, from sulfur by weight and a heating value in Btu/lb.
+
+        `removal` is the share that a scrubber takes out, from 0 to 1.
+        """
+        sulfur = checks.number(percent, "percent", 0, 100) / 100
+        pounds_of_fuel = 1e6 / checks.positive(heating_value, "heating_value")
+        emitted = 1 - checks.number(removal, "removal", 0, 1)
+        return cls(2 * sulfur * pounds_of_fuel / 2000 * emitted)  # SO2 weighs twice its sulfur
+
+
+Curve: TypeAlias = Polynomial | PiecewiseLinear | Incremental | Segments

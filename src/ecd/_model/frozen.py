@@ -1,0 +1,72 @@
+"""Values that cannot change once they are checked, and that compare and pickle by content."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NoReturn, Self, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Flags: TypeAlias = NDArray[np.uint8]
+Mask: TypeAlias = NDArray[np.bool_]
+
+Value = TypeVar("Value")
+Array = TypeVar("Array", bound=NDArray[Any])
+
+
+def read_only(array: Array) -> Array:
+    array.setflags(write=False)
+    return array
+
+
+class FrozenDict(dict[str, Value]):
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("this mapping is read-only; copy it with dict()")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
+class Record:
+    """The base of the input dataclasses, whose fields may hold arrays."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with these fields changed, checked like a new one."""
+        return type(self)(**(self._values() | changes))
+
+    def _values(self) -> dict[str, Any]:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return {field.name: getattr(self, field.name) for field in fields if field.init}
+
+    def _set(self, **values: Any) -> None:
+        self.__dict__.update(values)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Record) or type(other) is not type(self):
+            return NotImplemented
+        return _same(self._values(), other._values())
+
+    def __hash__(self) -> int:
+        return hash((type(self), getattr(self, "name", None)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self._values())
+
+
+def _rebuild(kind: type[Record], values: dict[str, Any]) -> Record:
+    return kind(**values)
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, Mapping) and isinstance(b, Mapping):
+        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+    if isinstance(a, Mapping) or isinstance(b, Mapping):
+        return False
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        # One number means the same as that number in every period.
+        return (np.ndim(a) == 0 or np.ndim(b) == 0 or a.shape == b.shape) and bool(np.all(a == b))
+    return bool(a == b)

@@ -1,0 +1,109 @@
+"""The form that every curve takes, and the check that it is convex."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+from .._errors import CaseError
+from .checks import LARGEST
+
+SLOPE_NOISE = 1e-4  # a fall in slope of this share is rounding in a table
+RATE_NOISE = 1e-5  # and so is a bump or a step of this share of the largest rate
+
+
+class Piece(NamedTuple):
+    """a + bP + cP² + dP³ + k·exp(rP), up to `end` MW."""
+
+    end: float
+    a: float
+    b: float = 0.0
+    c: float = 0.0
+    d: float = 0.0
+    k: float = 0.0
+    r: float = 0.0
+
+    def value(self, mw: float) -> float:
+        return self.a + mw * (self.b + mw * (self.c + mw * self.d)) + self._growth(mw)
+
+    def slope(self, mw: float) -> float:
+        return self.b + mw * (2 * self.c + 3 * mw * self.d) + self.r * self._growth(mw)
+
+    def bend(self, mw: float) -> float:
+        return 2 * self.c + 6 * mw * self.d + self.r * self.r * self._growth(mw)
+
+    def _growth(self, mw: float) -> float:
+        return self.k * math.exp(min(self.r * mw, 700)) if self.k else 0.0
+
+    def scaled(self, factor: float) -> "Piece":
+        return Piece(self.end, *(factor * term for term in self[1:6]), self.r)  # type: ignore[call-arg]
+
+
+def within(pieces: list[Piece], low: float, high: float) -> list[Piece]:
+    """The pieces that the range touches; the last one runs on for ever."""
+    kept = [piece for piece in pieces[:-1] if piece.end > low] + pieces[-1:]
+    last = next((n for n, piece in enumerate(kept) if piece.end >= high), len(kept) - 1)
+    return [*kept[:last], kept[last]._replace(end=math.inf)]
+
+
+def lower_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    hull: list[tuple[float, float]] = []
+    for x, y in points:
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x1) <= (y - y1) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    return hull
+
+
+def convex_pieces(pieces: list[Piece], low: float, high: float) -> list[Piece]:
+    """The pieces over a range, with rounding noise at their joints taken out."""
+    pieces = within(pieces, low, high)
+    edges = [low, *(piece.end for piece in pieces[:-1]), high]
+    largest = 0.0
+    for piece, (start, end) in zip(pieces, pairwise(edges), strict=True):
+        for mw in start, end:
+            if not (abs(piece.value(mw)) <= LARGEST and abs(piece.r * mw) <= 200):
+                raise CaseError(f"overflows at {mw:g} MW")
+            largest = max(largest, abs(piece.value(mw)))
+        _check_bend(piece, start, end)
+    joined = pieces[:1]
+    for n, (before, after) in enumerate(pairwise(pieces)):
+        knot = before.end
+        if abs(after.value(knot) - before.value(knot)) > RATE_NOISE * largest:
+            raise CaseError(
+                f"is not convex at {knot:g} MW: it jumps from {before.value(knot):.8g} "
+                f"to {after.value(knot):.8g}"
+            )
+        if before.slope(knot) - after.slope(knot) > SLOPE_NOISE * abs(before.slope(knot)) + (
+            1e-12 * largest / (high - low)
+        ):
+            raise CaseError(
+                f"is not convex from {edges[n]:g} to {edges[n + 2]:g} MW: its slope falls from "
+                f"{before.slope(knot):.8g} to {after.slope(knot):.8g} at {knot:g} MW"
+            )
+        after = after._replace(b=after.b + max(joined[-1].slope(knot) - after.slope(knot), 0))
+        joined.append(after._replace(a=after.a + joined[-1].value(knot) - after.value(knot)))
+    return joined
+
+
+def _check_bend(piece: Piece, start: float, end: float) -> None:
+    if start == end:
+        return
+    places = [start, end]
+    third = piece.k * piece.r**3
+    if third * piece.d < 0:  # the bend has a turning point
+        places.append(min(max(math.log(-6 * piece.d / third) / piece.r, start), end))
+    noise = 1e-12 * max(abs(piece.slope(start)), abs(piece.slope(end))) / (end - start)
+    worst = min(places, key=piece.bend)
+    if piece.bend(worst) < -noise:
+        low, high = _last_falling(piece, worst, start), _last_falling(piece, worst, end)
+        raise CaseError(f"is not convex from {low:.6g} to {high:.6g} MW: its slope falls there")
+
+
+def _last_falling(piece: Piece, falling: float, edge: float) -> float:
+    for _ in range(60):
+        middle = 0.5 * (falling + edge)
+        falling, edge = (middle, edge) if piece.bend(middle) < 0 else (falling, middle)
+    return edge

@@ -1,0 +1,156 @@
+"""Generating units."""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import CaseError
+from . import checks
+from .checks import LARGEST_MW
+from .curves import Curve, PerFuel, Polynomial
+from .frozen import Floats, Record
+from .pieces import Piece
+
+RESERVED = ("cost", "fuel", "energy")  # objectives and quantities that are not pollutants
+
+
+def non_negative(value: Any, place: str) -> float:
+    return checks.number(value, place, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Startup(Record):
+    """What a start takes after t hours off.
+
+    Cooling burns cold_fuel·(1 − exp(−t / time_constant)) and banking burns banking_fuel·t.
+    `fuel_price` defaults to the unit's. `emissions` is mass a start, on top of what the unit's
+    PerFuel factors give for that fuel.
+    """
+
+    cold_fuel: float | None = None
+    time_constant: float | None = None
+    banking_fuel: float | None = None
+    fixed_cost: float = 0.0
+    fuel_price: float | None = None
+    mode: str = "cheaper"
+    emissions: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for key in "cold_fuel", "time_constant", "banking_fuel", "fuel_price":
+            self._set(**{key: checks.optional(getattr(self, key), f"startup {key}", 0)})
+        self._set(
+            fixed_cost=non_negative(self.fixed_cost, "startup fixed_cost"),
+            mode=checks.choice(self.mode, "startup mode", ("cooling", "banking", "cheaper")),
+            emissions=checks.keyed(self.emissions, "startup emissions", non_negative),
+        )
+        if self.mode == "banking" and self.banking_fuel is None:
+            raise CaseError("startup mode 'banking' needs banking_fuel")
+
+
+class UnitCurves(NamedTuple):
+    """A unit's fuel and emission curves, cut at the union of their knots."""
+
+    ends: tuple[float, ...]  # of each segment; the last is infinite
+    terms: Floats  # (fuel and then each pollutant, segment, a b c d and a k for each rate)
+    rates: Floats  # (segment, exponential)
+
+
+@dataclass(frozen=True, eq=False)
+class Unit(Record):
+    """A generator. Ranges are in MW, ramps in MW a minute and `om_cost` in currency per MWh."""
+
+    name: str
+    p_min: float
+    p_max: float
+    fuel: Curve | None = None
+    fuel_price: float = 1.0
+    om_cost: float = 0.0
+    emissions: Mapping[str, Curve | PerFuel] = field(default_factory=dict)
+    plant: str | None = None
+    owners: Mapping[str, float] = field(default_factory=dict)
+    ramp_up: float | None = None
+    ramp_down: float | None = None
+    initial_output: float | None = None
+    initial_hours_off: float | None = None
+    startup: Startup | None = None
+    _curves: UnitCurves = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        at = f"unit {checks.name(self.name, 'a unit name')!r}:"
+        self._set(
+            name=str(self.name),
+            p_min=checks.number(self.p_min, f"{at} p_min", -LARGEST_MW, LARGEST_MW),
+            p_max=checks.number(self.p_max, f"{at} p_max", -LARGEST_MW, LARGEST_MW),
+            fuel_price=non_negative(self.fuel_price, f"{at} fuel_price"),
+            om_cost=checks.number(self.om_cost, f"{at} om_cost"),
+            emissions=checks.keyed(self.emissions, f"{at} emissions", self._checked_emission),
+            plant=None if self.plant is None else checks.name(self.plant, f"{at} plant"),
+            owners=checks.keyed(self.owners, f"{at} owners' share", checks.positive),
+        )
+        for key in "ramp_up", "ramp_down", "initial_output", "initial_hours_off":
+            self._set(**{key: checks.optional(getattr(self, key), f"{at} {key}", 0, LARGEST_MW)})
+        if self.p_min > self.p_max:
+            raise CaseError(f"{at} p_min {self.p_min:g} is above p_max {self.p_max:g}")
+        if self.owners and abs(sum(self.owners.values()) - 1) > 1e-6:
+            raise CaseError(f"{at} owners' shares sum to {sum(self.owners.values()):.8g}, not 1")
+        if self.initial_output and self.initial_hours_off:
+            raise CaseError(f"{at} initial_output says that it is on, initial_hours_off that it is off")
+        if not isinstance(self.fuel, Curve | None):
+            raise CaseError(f"{at} fuel must be a curve, not {checks.shown(self.fuel)}")
+        if not isinstance(self.startup, Startup | None):
+            raise CaseError(f"{at} startup must be a Startup, not {checks.shown(self.startup)}")
+        for pollutant in self._pollutants():
+            if pollutant in RESERVED:
+                raise CaseError(f"{at} {pollutant!r} is reserved and cannot name a pollutant")
+        self._set(_curves=self._curves_over(self.p_min, self.p_max))
+
+    def _checked_emission(self, curve: Any, place: str) -> Curve | PerFuel:
+        if not isinstance(curve, Curve | PerFuel):
+            raise CaseError(f"{place} must be a curve or PerFuel, not {checks.shown(curve)}")
+        if isinstance(curve, PerFuel) and self.fuel is None:
+            raise CaseError(f"{place} is PerFuel, but the unit has no fuel curve")
+        return curve
+
+    def _pollutants(self) -> list[str]:
+        return [*self.emissions, *(self.startup.emissions if self.startup else ())]
+
+    def _curves_over(self, low: float, high: float) -> UnitCurves:
+        fuel = self._convex("fuel", self.fuel or Polynomial(), low, high)
+        curves = [fuel]
+        for pollutant, curve in self.emissions.items():
+            if isinstance(curve, PerFuel):
+                curves.append([piece.scaled(curve.factor) for piece in fuel])
+            else:
+                curves.append(self._convex(pollutant, curve, low, high))
+        return _on_common_segments(curves)
+
+    def _convex(self, quantity: str, curve: Curve, low: float, high: float) -> list[Piece]:
+        try:
+            return curve._convex_over(low, high)
+        except CaseError as error:
+            hint = "; ecd.convexify repairs a table" if "convex" in str(error) else ""
+            raise CaseError(f"unit {self.name!r}: the {quantity} curve {error}{hint}") from None
+
+
+def _on_common_segments(curves: list[list[Piece]]) -> UnitCurves:
+    own_ends = [[piece.end for piece in pieces] for pieces in curves]
+    ends = sorted(set().union(*own_ends))
+    segments = [
+        [pieces[bisect_left(own, end)] for pieces, own in zip(curves, own_ends, strict=True)]
+        for end in ends
+    ]
+    rates = [sorted({piece.r for piece in segment if piece.k}) for segment in segments]
+    count = max(map(len, rates))
+    table = UnitCurves(
+        tuple(ends), np.zeros((len(curves), len(ends), 4 + count)), np.zeros((len(ends), count))
+    )
+    for s, segment in enumerate(segments):
+        table.rates[s, : len(rates[s])] = rates[s]
+        for c, piece in enumerate(segment):
+            table.terms[c, s, :4] = piece[1:5]
+            if piece.k:
+                table.terms[c, s, 4 + rates[s].index(piece.r)] = piece.k
+    return table

@@ -1,0 +1,1 @@
+"""What a dispatch amounts to: cost, totals, prices and tables."""

@@ -1,0 +1,92 @@
+"""What a dispatch breaks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+import ecdcore
+
+from .._compiled.form import Problem
+from .._compiled.security import security_overrun, split_security
+from .._model.frozen import Floats
+from .answer import MW_TOLERANCE
+from .dispatch import Dispatch
+
+
+@dataclass(frozen=True)
+class Breach:
+    """`kind` is "range", "ramp", "short", "surplus", "reserve", "flow" or "limit".
+
+    `name` is the unit, company, reserve, flow limit or limit, and is empty for a pool's load.
+    `amount` is in MW, or in a limit's own terms. A limit's `period` is its window's start.
+    """
+
+    kind: str
+    name: str
+    period: int
+    amount: float
+
+
+class Audit(Dispatch):
+    """The cost, totals and breaches of a dispatch from any source."""
+
+    def __init__(self, problem: Problem, columns: Floats) -> None:
+        self.__dict__.update(_problem=problem, _columns=columns)
+
+    def __repr__(self) -> str:
+        return f"<Audit: cost {self.cost:,.2f}, {len(self.breaches):,} breaches>"
+
+    @property
+    def feasible(self) -> bool:
+        return not self.breaches
+
+    @cached_property
+    def breaches(self) -> tuple[Breach, ...]:
+        """Everything broken by more than the tolerances. Passing a soft limit is no breach."""
+        problem = self._problem
+        short = ecdcore.kernels.Model(problem).measure(self._columns)[2]
+        hard = {limit.name for limit in problem.case.limits if limit.penalty is None}
+        return (
+            *self._unit_breaches(),
+            *load_breaches(problem, short),
+            *security_breaches(problem, security_overrun(problem, self._columns)),
+            *(
+                Breach("limit", window.name, window.start, window.excess)
+                for window in self.limits
+                if window.excess and window.name in hard
+            ),
+        )
+
+    def _unit_breaches(self) -> Iterator[Breach]:
+        periods, ramps, names = self._problem.periods, self._problem.ramps, self.unit_names
+        on, output = self._by_unit(1.0 * periods.on) > 0, self.output
+        low, high = (self._by_unit(bound * periods.on) for bound in (periods.p_min, periods.p_max))
+        yield from _listed("range", names, np.maximum(low - output, output - high))
+        if ramps is not None:
+            up, down, initial = (self._by_unit(values.copy()) for values in ramps)
+            rise = np.diff(output, axis=0, prepend=initial[None])
+            linked = on & np.concatenate((~np.isnan(initial[None]), on[:-1]))
+            hours = periods.hours[:, None]
+            over = np.maximum(rise - up * hours, -rise - down * hours)
+            yield from _listed("ramp", names, np.where(linked, over, 0))
+
+
+def _listed(kind: str, names: Sequence[str], amounts: Floats) -> list[Breach]:
+    return [
+        Breach(kind, names[j], t, float(amounts[t, j]))
+        for t, j in np.argwhere(amounts > MW_TOLERANCE).tolist()
+    ]
+
+
+def load_breaches(problem: Problem, short: Floats) -> list[Breach]:
+    names = problem.fleet.companies or ("",)
+    return _listed("short", names, short) + _listed("surplus", names, -short)
+
+
+def security_breaches(problem: Problem, overrun: Floats) -> list[Breach]:
+    reserve, above, below = split_security(problem, overrun)
+    return _listed("reserve", [each.name for each in problem.case.reserves], reserve) + _listed(
+        "flow", [each.name for each in problem.case.flow_limits], np.maximum(above, below)
+    )

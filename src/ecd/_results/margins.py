@@ -1,0 +1,116 @@
+"""Who takes the next MW of a period, with emission prices and the other periods held."""
+
+import numpy as np
+
+import ecdcore
+
+from .._compiled.fleet import balance_of_columns, by_balance
+from .._compiled.form import Problem
+from .._compiled.periods import in_every_period
+from .._compiled.security import split_security
+from .._model.frozen import Floats
+from .._model.losses import PenaltyFactors
+from .answer import Answer
+
+NUDGE = 1e-5  # MW above the output at which slopes are read
+_NO_SURCHARGE = np.empty((0, 0))
+
+
+def load_weights(problem: Problem, periods: int) -> Floats:
+    """Each balance's part of one more MW of system load."""
+    load = np.abs(problem.periods.load[:periods]) + 1e-300
+    weights: Floats = load / load.sum(axis=1, keepdims=True)
+    return weights
+
+
+def next_megawatt(
+    problem: Problem, answer: Answer, periods: int, model: "ecdcore.kernels.Model | None" = None
+) -> Floats:
+    """dP/dload of each column in the first `periods`; 0 where no more can be served."""
+    fleet = problem.fleet
+    slopes, prices = _binding_security(problem, answer, periods)
+    surcharge = (prices[:, :, None] * slopes).sum(axis=1) if prices.size else _NO_SURCHARGE
+    room = _room(problem, answer.output, periods)
+    give = ecdcore.kernels.marginal_give(
+        model or ecdcore.kernels.Model(problem),
+        answer.output,
+        answer.row_prices(problem),
+        room,
+        surcharge,
+    )
+    wanted = load_weights(problem, periods)
+    losses = problem.case.losses
+    if isinstance(losses, PenaltyFactors) and len(losses.load_polynomial) > 1:
+        derivative = np.polyder(losses.load_polynomial[::-1])
+        wanted = wanted * (1 + np.polyval(derivative, problem.periods.load[:periods]))
+    each = wanted / np.maximum(by_balance(fleet, give), 1e-300)
+    change: Floats = give * (each[:, balance_of_columns(fleet)] if fleet.companies else each)
+    if problem.losses is not None or prices.size:
+        for t in np.flatnonzero(prices.any(axis=1) | (problem.losses is not None)).tolist():
+            change[t] = _constrained(problem, answer, t, give[t], slopes[t, prices[t] > 0], wanted[t])
+    return change
+
+
+def _room(problem: Problem, output: Floats, count: int) -> Floats:
+    periods, ramps = problem.periods, problem.ramps
+    room: Floats = periods.high[:count] - output[:count]
+    if ramps is not None and periods.linked is not None:
+        last = min(count + 1, len(output))
+        rise, hours = np.diff(output[:last], axis=0), periods.hours[1:last, None]
+        linked = periods.linked[1:last] > 0
+        room[1:] = np.minimum(room[1:], np.where(linked, ramps.up * hours - rise, np.inf)[: count - 1])
+        room[: last - 1] = np.minimum(room[: last - 1], np.where(linked, ramps.down * hours + rise, np.inf))
+    return room
+
+
+def _binding_security(problem: Problem, answer: Answer, count: int) -> tuple[Floats, Floats]:
+    """The reserves and flows that have a price somewhere: their slopes by column, and prices."""
+    columns = len(problem.fleet.unit)
+    if answer.security_prices is None or not answer.security_prices[:count].any():
+        return np.empty((count, 0, columns)), np.empty((count, 0))
+    reserve, above, below = split_security(problem, answer.security_prices[:count])
+    output, slopes, prices = answer.output[:count] + NUDGE, [], []
+    if problem.reserves is not None:
+        p_min, p_max = (
+            in_every_period(bound, len(answer.output))[:count]
+            for bound in (problem.periods.p_min, problem.periods.p_max)
+        )
+        for cap, is_up, price in zip(*problem.reserves[:2], reserve.T, strict=True):
+            used_up = 1.0 * (p_max - output < cap) if is_up else -1.0 * (output - p_min < cap)
+            slopes.append(used_up * (cap > 0))
+            prices.append(price)
+    if problem.flows is not None:
+        for sign, table in (1, above), (-1, below):
+            for j in np.flatnonzero(table.any(axis=0)):
+                slopes.append(np.broadcast_to(sign * problem.flows.factors[j], output.shape))
+                prices.append(table[:, j])
+    return np.stack(slopes, axis=1), np.stack(prices, axis=1)
+
+
+def _constrained(
+    problem: Problem, answer: Answer, t: int, give: Floats, held: Floats, wanted: Floats
+) -> Floats:
+    """The cheapest change that delivers `wanted` and leaves the `held` rows where they are."""
+    change, free = np.zeros(len(give)), np.flatnonzero(give)
+    if not free.size:
+        return change
+    delivery = 1.0 * (balance_of_columns(problem.fleet)[free] == np.arange(len(wanted))[:, None])
+    curvature = np.diag(1 / give[free])
+    if (losses := problem.losses) is not None:
+        delivery -= losses.linear[free] + 2 * losses.matrix[free] @ answer.output[t]
+        curvature += 2 * answer.lambdas(problem)[t, 0] * losses.matrix[np.ix_(free, free)]
+    rows = np.concatenate((delivery, held[:, free]))
+    curvature /= np.abs(curvature).max()
+    system = np.block([[curvature, rows.T], [rows, np.zeros((len(rows), len(rows)))]])
+    target = np.concatenate((np.zeros(len(free)), wanted, np.zeros(len(held))))
+    change[free] = np.linalg.lstsq(system, target, rcond=1e-14)[0][: len(free)]
+    if len(held) and not np.allclose(delivery @ change[free], wanted, atol=1e-6):
+        return _constrained(problem, answer, t, give, held[:-1], wanted)  # that row will come free
+    return change
+
+
+def marginal_rates(problem: Problem, output: Floats, change: Floats, quantity: str) -> Floats:
+    fleet = problem.fleet
+    table = ecdcore.kernels.CurveTable(fleet, fleet.curves)
+    rates: Floats = (table.slopes(fleet.quantities[quantity], output, NUDGE) * change).sum(axis=1)
+    return rates

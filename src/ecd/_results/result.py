@@ -1,0 +1,136 @@
+"""The answer to a case."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from .._compiled.fleet import by_unit
+from .._compiled.form import Problem
+from .._compiled.security import split_security
+from .._model.frozen import Floats, FrozenDict, Indices, Mask, read_only
+from .answer import Answer, Status
+from .dispatch import Dispatch, by_name
+from .margins import load_weights, marginal_rates, next_megawatt
+
+_AT_RAMP = 1e-4  # MW
+
+
+class Result(Dispatch):
+    """A dispatch with its status and prices. A later solve never changes it.
+
+    Prices are in the objective's unit: currency, unless fuel or a pollutant was minimised.
+    """
+
+    _answer: Answer
+
+    def __init__(self, problem: Problem, answer: Answer) -> None:
+        # The two fields that every caller reads are filled in here if they come free.
+        fields = self.__dict__
+        fields["_problem"] = problem
+        fields["_answer"] = answer
+        fields["_columns"] = output = answer.output
+        if not problem.fleet.companies:
+            output.setflags(False)
+            fields["output"] = output
+        if problem.objective.is_running_cost:
+            fields["cost"] = answer.objective
+
+    def __repr__(self) -> str:
+        periods, units = len(self._columns), len(self.unit_names)
+        gap = "" if self.gap is None else f", gap {self.gap:.1e}"
+        return f"<Result {self.status}: cost {self.cost:,.2f}{gap}, {periods:,} × {units:,} outputs>"
+
+    @property
+    def status(self) -> Status:
+        return self._answer.status
+
+    @property
+    def gap(self) -> float | None:
+        """The proven relative distance to the optimum; None where there is no proof."""
+        return self._answer.gap
+
+    @property
+    def message(self) -> str:
+        """Why there is no solution or no proof; empty otherwise."""
+        return self._answer.message
+
+    @property
+    def objective_value(self) -> float:
+        """What was minimised, with any allowance prices, penalties and penalty factors."""
+        return self._answer.objective
+
+    @cached_property
+    def system_lambda(self) -> Floats:
+        """The cost of one more MWh. With several companies, the mean weighted by load."""
+        weights = load_weights(self._problem, len(self._columns))
+        return read_only((self._answer.lambdas(self._problem) * weights).sum(axis=1))
+
+    @cached_property
+    def company_lambda(self) -> Mapping[str, Floats]:
+        companies, lambdas = self._problem.fleet.companies, self._answer.lambdas(self._problem)
+        if not companies:
+            return FrozenDict(dict.fromkeys(self._problem.case.companies, self.system_lambda))
+        return FrozenDict({name: read_only(lambdas[:, b].copy()) for b, name in enumerate(companies)})
+
+    @cached_property
+    def participation(self) -> Floats:
+        """The MW that each unit adds for one more MW of load, at fixed emission prices."""
+        return self._by_unit(self._next_megawatt)
+
+    @cached_property
+    def marginal_emissions(self) -> Mapping[str, Floats]:
+        """Mass per extra MWh of load, at fixed emission prices."""
+        problem, change = self._problem, self._next_megawatt
+        return FrozenDict(
+            {
+                name: read_only(marginal_rates(problem, self._columns, change, name))
+                for name in problem.case.pollutants
+            }
+        )
+
+    @cached_property
+    def reserve_price(self) -> Mapping[str, Floats]:
+        """The cost of holding one more MW for an hour."""
+        return by_name(self._problem.case.reserves, self._security_prices[0])
+
+    @cached_property
+    def flow_price(self) -> Mapping[str, Floats]:
+        """The saving per MWh from easing whichever bound holds; never negative."""
+        _, above, below = self._security_prices
+        return by_name(self._problem.case.flow_limits, np.abs(above - below))
+
+    @cached_property
+    def ramp_binding(self) -> Mask:
+        """True where a unit moves into a period as fast as it can."""
+        periods, ramps = self._problem.periods, self._problem.ramps
+        binding = np.zeros(self._columns.shape)
+        if ramps is not None and periods.linked is not None:
+            rise = np.diff(self._columns, axis=0, prepend=ramps.initial[None])
+            hours = periods.hours[:, None]
+            binding += (periods.linked > 0) & (
+                (rise >= ramps.up * hours - _AT_RAMP) | (-rise >= ramps.down * hours - _AT_RAMP)
+            )
+        return read_only(by_unit(self._problem.fleet, binding, len(self.unit_names)) > 0)
+
+    @cached_property
+    def ramp_periods(self) -> Indices:
+        """The periods in which some ramp binds."""
+        return read_only(np.flatnonzero(self.ramp_binding.any(axis=1)))
+
+    @cached_property
+    def _next_megawatt(self) -> Floats:
+        return next_megawatt(self._problem, self._answer, len(self._columns))
+
+    @cached_property
+    def _security_prices(self) -> list[Floats]:
+        case, prices = self._problem.case, self._answer.security_prices
+        if prices is None:
+            prices = np.zeros((len(self._columns), len(case.reserves) + 2 * len(case.flow_limits)))
+        return split_security(self._problem, prices)
+
+    def _row_prices(self) -> Floats:
+        return self._answer.row_prices(self._problem)
+
+    def _period_columns(self) -> dict[str, Floats]:
+        return super()._period_columns() | {"system_lambda": self.system_lambda}

@@ -1,0 +1,75 @@
+"""Totals as named columns, which pandas and polars accept."""
+
+from datetime import datetime, timedelta
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._compiled.fleet import by_unit, dispatched_share
+from .._compiled.form import Problem
+from .._compiled.startups import Start, start_amounts
+from .._model import checks
+from .._model.case import Case
+from .._model.frozen import Floats
+from .ownership import by_company
+
+Table: TypeAlias = dict[str, list[Any]]
+
+GROUPINGS = ("unit", "plant", "company", "period", "system")
+NO_OWNER = "(no owner)"
+
+
+def tabulate(
+    problem: Problem,
+    by: str,
+    amounts: dict[str, Floats],
+    starts: tuple[Start, ...],
+    period_columns: dict[str, Floats],
+) -> Table:
+    """`amounts` are shaped (period, column)."""
+    checks.choice(by, "table", GROUPINGS, "grouping")
+    case, fleet, hours = problem.case, problem.fleet, problem.periods.hours
+    columns = [*amounts.items(), ("startup_cost", start_amounts(case, fleet, starts, "cost", len(hours)))]
+    table: Table
+    if by == "period":
+        table = {"period": list(range(len(hours)))}
+        if times := period_times(case):
+            table["time"] = [time.isoformat() for time in times]
+        table |= {"hours": hours.tolist(), **{key: v.tolist() for key, v in period_columns.items()}}
+        totals = np.array([values.sum(axis=1) for _, values in columns])
+    else:
+        names, totals = _grouped(problem, by, np.array([v.sum(axis=0) for _, v in columns]))
+        table = {by: names}
+    for (key, _), values in zip(columns, totals.tolist(), strict=True):
+        table[f"{key} emission" if key in table else key] = values
+    return table
+
+
+def _grouped(problem: Problem, by: str, totals: Floats) -> tuple[list[str], Floats]:
+    case, fleet = problem.case, problem.fleet
+    units = by_unit(fleet, totals, len(case.units))
+    if by == "unit":
+        return list(case.unit_names), units
+    groups: dict[str, Floats] = {}
+    if by == "system":
+        groups[case.name or "system"] = totals.sum(axis=1)
+    elif by == "plant":
+        for i in np.flatnonzero(dispatched_share(fleet, len(case.units))):
+            plant = case.units[i].plant or case.units[i].name
+            groups[plant] = groups.get(plant, 0) + units[:, i]
+    else:
+        groups = {name: part.sum(axis=1) for name, part in by_company(case, fleet, totals).items()}
+        if unowned := [i for i, unit in enumerate(case.units) if not unit.owners]:
+            groups[NO_OWNER] = units[:, unowned].sum(axis=1)
+    return list(groups), np.transpose(list(groups.values()))
+
+
+def period_times(case: Case) -> list[datetime]:
+    """When each period begins, in the start time's UTC offset; empty without a start time."""
+    if not isinstance(case.start_time, datetime):
+        return []
+    minutes = np.full(case.periods, case.period_minutes)
+    try:
+        return [case.start_time + timedelta(minutes=m) for m in (minutes.cumsum() - minutes).tolist()]
+    except OverflowError:
+        return []

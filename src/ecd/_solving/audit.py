@@ -1,0 +1,64 @@
+"""Check anyone's dispatch against a case."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._compiled.fleet import balance_of_columns, by_balance, by_unit, dispatched_share
+from .._compiled.form import Problem
+from .._compiled.problem import compile_unlimited
+from .._errors import CaseError
+from .._model import checks
+from .._model.case import Case
+from .._model.frozen import Floats
+from .._results.breaches import Audit
+from .solver import check_case, limited
+
+
+def audit(case: Case, output: ArrayLike, shares: Mapping[str, ArrayLike] | None = None) -> Audit:
+    """The cost, totals and breaches of `output`, in MW and shaped (periods, units).
+
+    Where load is by company, `shares` gives each company's part of that output. Without it,
+    jointly-owned units are split as near to ownership as the companies' loads allow.
+    """
+    check_case(case)
+    problem = limited(compile_unlimited(case))
+    fleet, total = problem.fleet, _checked(case, output, "output")
+    if not fleet.companies:
+        return Audit(problem, total)
+    unserved = (dispatched_share(fleet, len(case.units)) == 0) & total.any(axis=0)
+    if unserved.any():
+        name = case.unit_names[unserved.argmax()]
+        raise CaseError(f"output: unit {name!r} runs, but none of its owners has a load in the case")
+    if shares is None:
+        return Audit(problem, _split(problem, total))
+    parts = checks.keyed(shares, "shares", lambda values, place: _checked(case, values, place))
+    if sorted(parts) != sorted(fleet.companies):
+        raise CaseError(f"shares must be given for {', '.join(fleet.companies)}")
+    stacked = np.array([parts[company] for company in fleet.companies])
+    columns = np.ascontiguousarray(stacked[balance_of_columns(fleet), :, fleet.unit].T)
+    if not np.allclose(by_unit(fleet, columns, len(case.units)), total, rtol=0, atol=1e-6):
+        raise CaseError("the owners' shares do not add up to output")
+    return Audit(problem, columns)
+
+
+def _checked(case: Case, values: ArrayLike, place: str) -> Floats:
+    limit, shape = checks.LARGEST_MW, (case.periods, len(case.units))
+    table = np.atleast_2d(checks.numbers(values, place, -limit, limit, ("period", "unit")))
+    if table.shape != shape:
+        raise CaseError(f"{place} must have shape {shape}, not {table.shape}")
+    return table
+
+
+def _split(problem: Problem, total: Floats) -> Floats:
+    """Project in turn onto the companies' loads and the units' outputs."""
+    fleet, periods, units = problem.fleet, problem.periods, total.shape[1]
+    part = fleet.share / dispatched_share(fleet, units)[fleet.unit]
+    columns = total[:, fleet.unit] * part
+    room = (periods.p_max - periods.p_min) * periods.on * (part < 1)
+    room /= np.maximum(by_balance(fleet, room), 1e-300)[:, balance_of_columns(fleet)]
+    for _ in range(200 if room.any() else 0):
+        columns += room * (periods.demand - by_balance(fleet, columns))[:, balance_of_columns(fleet)]
+        columns += part * (total - by_unit(fleet, columns, units))[:, fleet.unit]
+    return np.ascontiguousarray(columns)

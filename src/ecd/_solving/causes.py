@@ -1,0 +1,109 @@
+"""The words for why a case has no solution."""
+
+import math
+
+import numpy as np
+
+from .._compiled.fleet import by_balance
+from .._compiled.form import Problem
+from .._compiled.limits import as_bounded, window_totals
+from .._model.frozen import Floats
+from .._results.breaches import Breach, load_breaches, security_breaches
+
+
+def _worst_of_each(breaches: list[Breach]) -> list[tuple[Breach, str]]:
+    """The worst breach of each kind and name, and a note of the others."""
+    groups: dict[tuple[str, str], list[Breach]] = {}
+    for breach in breaches:
+        groups.setdefault((breach.kind, breach.name), []).append(breach)
+    return [
+        (
+            max(group, key=lambda breach: round(breach.amount, 4)),
+            f" (the worst of {len(group)} periods, from period {group[0].period})" * (len(group) > 1),
+        )
+        for group in groups.values()
+    ]
+
+
+def _mw(amount: float) -> str:
+    return f"{amount:.7g} MW" if amount < 1e-3 else f"{round(amount, 4):.10g} MW"
+
+
+def ramp_conflict(problem: Problem) -> str:
+    period, column, miss = problem.periods.ramp_conflict or (0, 0, 0.0)
+    name = problem.case.unit_names[problem.fleet.unit[column]]
+    miss /= problem.fleet.share[column]
+    return f"unit {name!r} cannot ramp into its range in period {period}: it misses by {_mw(miss)}"
+
+
+def load(problem: Problem, short: Floats) -> list[str]:
+    periods, causes = problem.periods, []
+    for breach, others in _worst_of_each(load_breaches(problem, short)):
+        t, is_short = breach.period, breach.kind == "short"
+        b = problem.fleet.companies.index(breach.name) if breach.name else 0
+        edge = (periods.p_max if is_short else periods.p_min)[min(t, len(periods.p_max) - 1)]
+        edge = edge * periods.on[t]
+        reach = by_balance(problem.fleet, edge)[b]
+        if (losses := problem.losses) is not None:
+            reach -= edge @ (losses.matrix @ edge + losses.linear) + losses.constant
+        served = periods.demand[t, b] - short[t, b]
+        if problem.ramps is not None and abs(reach - served) > 1e-4:
+            why = "ramps cannot follow the load, and the units reach"
+        else:
+            why = f"the units on line give at {'most' if is_short else 'least'}"
+        whose = f" for {breach.name}" if breach.name else ""
+        causes.append(
+            f"period {t} is {_mw(breach.amount)} {'short' if is_short else 'over'}{whose}{others}: "
+            f"{why} {_mw(served)} against {_mw(periods.demand[t, b])}"
+        )
+    return causes
+
+
+def security(problem: Problem, overrun: Floats) -> list[str]:
+    worst = sorted(_worst_of_each(security_breaches(problem, overrun)), key=lambda x: -x[0].amount)
+    causes = [
+        f"reserve {breach.name!r} is {_mw(breach.amount)} short in period {breach.period}{others}"
+        if breach.kind == "reserve"
+        else f"flow limit {breach.name!r} is passed by {_mw(breach.amount)} in period "
+        f"{breach.period}{others}"
+        for breach, others in worst[:8]
+    ]
+    return causes + [f"{len(worst) - 8} more reserves or flow limits fail"] * (len(worst) > 8)
+
+
+def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats) -> str:
+    """The bound that would let this dispatch through, rounded so that it does."""
+    case, rows, windows = problem.case, problem.rows, problem.windows
+    totals = as_bounded(case, windows, window_totals(*problem[:3], windows, output))
+    figures = []
+    for sign, side, best in (1, "max", "least"), (-1, "min", "most"):
+        passed = rows.window[(overrun > 0) & (rows.signs[:, 0] == sign)]
+        if len(passed):
+            w = passed[np.argmax(sign * totals[passed])]
+            start, last = windows.start[w], windows.stop[w] - 1
+            where = f" in period {start}" if start == last else f" in periods {start} to {last}"
+            verb = "found" if rows.concave[rows.family[rows.window == w]].any() else "reachable"
+            figures.append(
+                f"its {side} is {getattr(windows, side)[w]:.10g}, and the {best} {verb} is "
+                f"{_rounded_out(totals[w], sign):.10g}"
+                + where * bool(np.count_nonzero(windows.limit == limit) > 1)
+            )
+    return ", ".join(figures) or "it is within rounding of its bound"
+
+
+def _rounded_out(value: float, sign: int) -> float:
+    step = 10.0 ** (math.floor(math.log10(abs(value))) - 6) if value else 1.0
+    return sign * math.ceil(sign * value / step - 0.002) * step + 0.0
+
+
+def lone_limit(problem: Problem, limit: int, figure: str) -> str:
+    return f"limit {problem.case.limits[limit].name!r} cannot be met: {figure}"
+
+
+def conflicting_limits(problem: Problem, limits: list[int], figures: list[str]) -> str:
+    names = [repr(problem.case.limits[k].name) for k in limits]
+    options = "; or ".join(f"{name}: {figure}" for name, figure in zip(names, figures, strict=True))
+    return (
+        f"limits {', '.join(names[:-1])} and {names[-1]} conflict, though each can be met alone. "
+        f"With the rest of them held, ease {options}"
+    )

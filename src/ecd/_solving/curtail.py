@@ -1,0 +1,126 @@
+"""The thesis's method: curtail the units that emit most for each dollar."""
+
+import numpy as np
+
+import ecdcore
+from ecdcore import Ending
+
+from .._compiled.form import FAMILIES, Elastic, Objective, Problem
+from .._compiled.limits import column_weights
+from .._compiled.periods import in_every_period
+from .._compiled.problem import constant_factors, unweighted_cost, with_objective, without_rows
+from .._errors import CaseError
+from .._model.case import Case
+from .._model.curves import PerFuel
+from .._model.frozen import Floats
+from .._results.answer import Answer, Status
+from .exact import ExactMethod
+from .verdict import judged, measure, stopped
+
+_USE_EXACT = 'use method="exact"'
+
+
+def check_curtailable(case: Case, objective: str) -> None:
+    refused = [f"reserve {reserve.name!r}" for reserve in case.reserves]
+    refused += [f"flow limit {flow.name!r}" for flow in case.flow_limits]
+    refused += [
+        f"the ramp limit of unit {unit.name!r}"
+        for unit in case.units
+        if unit.ramp_up is not None or unit.ramp_down is not None
+    ]
+    refused += [
+        f"the {key} of limit {limit.name!r}"
+        for limit in case.limits
+        for key in ("min", "per", "penalty")
+        if getattr(limit, key) is not None
+    ]
+    if case.limits and objective != "cost":
+        refused.append(f"limits while it minimises {objective}")
+    if refused:
+        raise CaseError(f"curtailing cannot honour {refused[0]}; {_USE_EXACT}")
+
+
+def curtail(problem: Problem, watch: "ecdcore.kernels.Watch") -> Answer:
+    """The status is INFEASIBLE only if the exact method finds no dispatch either."""
+    truth, rows = ecdcore.kernels.Model(problem), problem.rows
+    economic = ExactMethod(without_rows(problem)).solve(watch)
+    economic = economic._replace(prices=np.concatenate((economic.prices, np.zeros(len(rows.bound)))))
+    if not economic.is_met or measure(problem, truth, economic.output)[1]:
+        return economic
+    _check_ratios(problem)
+    kernel = ecdcore.kernels.Curtailer(
+        _with_own_arrays(problem), truth, _fuel_factors(problem), least_dispatches(problem, watch)[0]
+    )
+    ending, output, lambdas, prices = kernel.solve(watch)
+    answer = Answer(Status.STOPPED, output, np.concatenate((lambdas.ravel(), prices)), np.nan)
+    answer = judged(problem, truth, answer)
+    if ending == Ending.STOPPED:
+        return stopped(answer)
+    if answer.is_met:
+        return answer._replace(message="curtailing meets the limits, but not at the least cost")
+    exact = ExactMethod(problem).solve(watch)
+    if exact.is_met:
+        worst = np.argmax(truth.measure(output)[1] / rows.scale)
+        name = problem.case.limits[problem.windows.limit[rows.window[worst]]].name
+        raise CaseError(f"curtailing cannot reach limit {name!r}, though it can be met; {_USE_EXACT}")
+    return exact
+
+
+def least_dispatches(problem: Problem, watch: "ecdcore.kernels.Watch") -> tuple[Floats, Floats]:
+    """For each family, the outputs that minimise it period by period, and their λ."""
+    count = len(problem.periods.hours)
+    elastic = Elastic(np.full(count, 1e3), np.full(count, np.inf), 0)
+    bare = without_rows(problem)._replace(ramps=None, reserves=None, flows=None, elastic=elastic)
+    families = problem.terms[FAMILIES:]
+    outputs = np.empty((len(families), *problem.periods.on.shape))
+    lambdas = np.empty((len(families), *problem.periods.demand.shape))
+    for f, family in enumerate(families):
+        search = ExactMethod(with_objective(bare, family, Objective("cost"))).search
+        _, outputs[f], prices, _, _ = search.solve(watch, False, None)
+        lambdas[f].flat = prices
+    return outputs, lambdas
+
+
+def _with_own_arrays(problem: Problem) -> Problem:
+    """The kernel rewrites each period's maximum output and fuel price."""
+    periods, weight = problem.periods, constant_factors(problem)
+    terms = weight[problem.fleet.column, None] * unweighted_cost(problem, None)
+    high, fuel_price = (
+        in_every_period(values, len(periods.hours)).copy()
+        for values in (periods.high, periods.fuel_price)
+    )
+    own = problem._replace(periods=periods._replace(high=high, fuel_price=fuel_price))
+    return with_objective(own, terms, Objective("cost", weight))
+
+
+def _fuel_factors(problem: Problem) -> Floats:
+    """By family and column: emission per unit of fuel, or NaN where that is not constant."""
+    case, fleet, rows = problem.case, problem.fleet, problem.rows
+    factors = np.zeros((len(rows.concave), len(fleet.unit)))
+    for family, row in zip(*np.unique(rows.family, return_index=True), strict=True):
+        limit = case.limits[problem.windows.limit[rows.window[row]]]
+        weights = column_weights(case, fleet, limit)
+        for column in np.flatnonzero(weights):
+            curve = case.units[fleet.unit[column]].emissions.get(limit.quantity)
+            if limit.quantity == "fuel" or isinstance(curve, PerFuel):
+                per_fuel = curve.factor if isinstance(curve, PerFuel) else 1.0
+                factors[family, column] = weights[column] * per_fuel
+            elif curve is not None or limit.quantity == "energy":
+                factors[family, column] = np.nan
+    return factors
+
+
+def _check_ratios(problem: Problem) -> None:
+    """Emission per dollar is undefined for a counted unit whose next MW is free."""
+    fleet, periods = problem.fleet, problem.periods
+    table = ecdcore.kernels.CurveTable(fleet, problem.terms)
+    low = np.ascontiguousarray(in_every_period(periods.low, len(periods.hours)))
+    cost = periods.fuel_price * table.slopes(0, low + 1e-6, 0.0) + fleet.om_cost
+    counted = np.bincount(fleet.column, problem.terms[FAMILIES:, :, 1:].any(axis=(0, 2))) > 0
+    free = ((cost <= 0) & (periods.on > 0) & (periods.high > low)).any(axis=0) & counted
+    if free.any():
+        name = problem.case.unit_names[fleet.unit[free.argmax()]]
+        raise CaseError(
+            f"curtailing ranks units by emission per unit of cost, which is undefined for unit "
+            f"{name!r}: its incremental cost is not above 0; {_USE_EXACT}"
+        )

@@ -1,0 +1,163 @@
+"""Why a problem has no solution, and the dispatch that comes closest.
+
+Constraints give way in turn, each as little as it can: first the load, then reserves and flows,
+then the limits. Ranges and ramps never do. What is left is solved for the true objective.
+"""
+
+from collections.abc import Callable
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+import ecdcore
+
+from .._compiled.form import Elastic, Objective, Problem
+from .._compiled.problem import select_rows, with_objective, without_rows
+from .._compiled.security import security_overrun, split_security
+from .._model.frozen import Floats, Mask
+from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
+from . import causes
+from .exact import ExactMethod
+from .verdict import judged, stopped
+
+_MAX_SUBSETS = 120  # of one size to try, before settling for a set that no limit can leave
+
+
+class Diagnosis:
+    def __init__(self, problem: Problem, watch: "ecdcore.kernels.Watch") -> None:
+        self.original = self.eased = problem
+        self.watch = watch
+        self.causes: list[str] = []
+        self.conflict: tuple[str, ...] = ()
+
+    def closest(self, attempt: Answer) -> Answer:
+        """`attempt` is the exact method's last dispatch, which is kept if time runs out."""
+        if self.original.periods.ramp_conflict is not None:
+            self.causes.append(causes.ramp_conflict(self.original))
+        model = ecdcore.kernels.Model(self.original)
+        output = attempt.output
+        for ease in self._ease_load, self._ease_security, self._ease_limits:
+            eased_output = ease()
+            if self.watch.expired:
+                return stopped(attempt._replace(status=Status.INFEASIBLE))
+            output = output if eased_output is None else eased_output
+        for hardness in 1.0, 1e3:
+            answer = ExactMethod(self.eased).solve(self.watch, hardness=hardness)
+            if answer.status is not Status.INFEASIBLE:
+                break
+        if not answer.is_met:
+            answer = answer._replace(output=output, gap=None)
+        if self.causes:
+            objective = model.measure(answer.output)[0] if not answer.is_met else answer.objective
+            message = "; ".join(self.causes)
+            return answer._replace(
+                status=Status.INFEASIBLE, gap=None, objective=objective, message=message
+            )
+        # It was feasible, to within the tolerances. The eased problem's bound holds for it too.
+        bound = -np.inf if answer.gap is None else answer.objective - answer.gap * abs(answer.objective)
+        answer = judged(self.original, model, answer, bound, 1e-300)
+        if not answer.is_met:
+            return answer._replace(message="no dispatch was found within the tolerances")
+        return answer
+
+    def _least_breach(self, problem: Problem) -> Floats:
+        flat = with_objective(problem, 0.0, Objective("cost"))
+        return ExactMethod(flat).solve(self.watch).output
+
+    def _ease_load(self) -> Floats:
+        problem, count = self.eased, len(self.eased.periods.hours)
+        # Dearer early, so that the miss lands on the period that ramps cannot reach.
+        elastic = Elastic(np.linspace(1.5, 1, count), np.full(count, np.inf), 0)
+        bare = without_rows(problem)._replace(reserves=None, flows=None, elastic=elastic)
+        output = self._least_breach(bare)
+        short = ecdcore.kernels.Model(bare).measure(output)[2]
+        self.causes += causes.load(problem, short)
+        demand = problem.periods.demand - np.where(np.abs(short) > 0.1 * MW_TOLERANCE, short, 0)
+        self.eased = problem._replace(periods=problem.periods._replace(demand=demand))
+        return output
+
+    def _ease_security(self) -> Floats | None:
+        problem, count = self.eased, len(self.eased.periods.hours)
+        reserves, flows = problem.reserves, problem.flows
+        if reserves is None and flows is None:
+            return None
+        elastic = Elastic(np.full(count, np.inf), np.ones(count), count)
+        output = self._least_breach(without_rows(problem)._replace(elastic=elastic))
+        overrun = security_overrun(problem, output)
+        self.causes += causes.security(problem, overrun)
+        short, above, below = split_security(problem, np.maximum(overrun + 0.05 * MW_TOLERANCE, 0))
+        self.eased = problem._replace(
+            reserves=reserves and reserves._replace(requirement=reserves.requirement - short),
+            flows=flows and flows._replace(max=flows.max + above, min=flows.min - below),
+        )
+        return output
+
+    def _ease_limits(self) -> Floats | None:
+        rows = self.eased.rows
+        hard = rows.penalty == np.inf
+        if not hard.any():
+            return None
+        output, overrun = self._pass_least(hard)
+        passed = _passed(overrun, rows.scale)
+        if passed.any():
+            self._explain(hard, passed)
+        easing = np.where(hard, np.maximum(overrun + 0.02 * LIMIT_TOLERANCE * rows.scale, 0), 0)
+        self.eased = self.eased._replace(rows=rows._replace(bound=rows.bound + easing))
+        return output
+
+    def _pass_least(self, soft: Mask, held: Mask | None = None) -> tuple[Floats, Floats]:
+        """The dispatch with the least sum of relative overruns on the `soft` rows, and those."""
+        problem, rows = self.eased, self.eased.rows
+        model = ecdcore.kernels.Model(problem)
+        unit_price = model.family_price_scale[rows.family] / model.slope_scale
+        weight = np.min((unit_price * rows.scale)[soft]) / rows.scale
+        priced = rows._replace(penalty=np.where(soft, weight, np.inf))
+        chosen = soft if held is None else soft | held
+        output = self._least_breach(problem._replace(rows=select_rows(priced, chosen)))
+        return output, np.where(soft, model.measure(output)[1], -np.inf)
+
+    def _explain(self, hard: Mask, passed: Mask) -> None:
+        problem = self.eased
+        owner = problem.windows.limit[problem.rows.window]
+        everyone = np.unique(owner[hard]).tolist()
+
+        def conflicts(limits: list[int]) -> bool:
+            overrun = self._pass_least(hard & np.isin(owner, limits))[1]
+            return bool(_passed(overrun, problem.rows.scale).any())
+
+        def figure(limit: int, others: list[int]) -> str:
+            output, overrun = self._pass_least(hard & (owner == limit), hard & np.isin(owner, others))
+            return causes.nearest_figure(problem, limit, output, overrun)
+
+        suspects = np.unique(owner[passed]).tolist()
+        found = [k for k in suspects if len(everyone) == 1 or conflicts([k])]
+        if found:
+            self.causes += [causes.lone_limit(problem, k, figure(k, [])) for k in found]
+        else:
+            found = _smallest_conflict(everyone, suspects, conflicts)
+            figures = [figure(k, [other for other in found if other != k]) for k in found]
+            self.causes.append(causes.conflicting_limits(problem, found, figures))
+        self.conflict = tuple(problem.case.limits[k].name for k in found)
+
+
+def _passed(overrun: Floats, scale: Floats) -> Mask:
+    return overrun > 0.9 * LIMIT_TOLERANCE * scale
+
+
+def _smallest_conflict(
+    everyone: list[int], suspects: list[int], conflicts: Callable[[list[int]], bool]
+) -> list[int]:
+    needed = everyone
+    for limit in everyone:
+        rest = [other for other in needed if other != limit]
+        if len(rest) > 1 and conflicts(rest):
+            needed = rest
+    for size in range(2, len(needed)):
+        if comb(len(everyone), size) > _MAX_SUBSETS:
+            break
+        # Limits that the closest dispatch meets cannot conflict among themselves.
+        for subset in combinations(everyone, size):
+            if not set(subset).isdisjoint(suspects) and conflicts(list(subset)):
+                return list(subset)
+    return needed

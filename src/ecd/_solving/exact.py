@@ -1,0 +1,97 @@
+"""The exact method: the cheapest kernel that can prove this problem's optimum."""
+
+import numpy as np
+
+import ecdcore
+from ecdcore import Ending
+
+from .._compiled.form import Problem
+from .._compiled.security import security_overrun
+from .._model.frozen import Floats
+from .._results.answer import GAP_TOLERANCE, MW_TOLERANCE, Answer, Status
+from .interior import solve_interior
+from .nonconvex import search_segments, tabled_columns
+from .team import Team
+from .verdict import judged, relative_gap, stopped
+
+_OPTIMAL, _CONVERGED = Status.OPTIMAL, int(Ending.CONVERGED)
+_new = tuple.__new__
+
+
+class ExactMethod:
+    """One problem, laid out for any number of solves. The answer's status is INFEASIBLE if no
+    dispatch was found that meets everything; `diagnosis` then finds out why."""
+
+    __slots__ = ("is_coupled", "model", "problem", "search")
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.model = ecdcore.kernels.Model(problem)
+        self.search = ecdcore.kernels.PriceSearch(self.model, problem)
+        self.is_coupled = not (problem.ramps is problem.reserves is problem.flows is None)
+
+    def serve(self, problem: Problem) -> None:
+        """Take a problem that differs in its load alone."""
+        self.model.serve(problem.periods.demand)
+        self.problem = problem
+
+    def solve(
+        self,
+        watch: "ecdcore.kernels.Watch",
+        warm: bool = False,
+        team: Team | None = None,
+        hardness: float = 1.0,
+    ) -> Answer:
+        # Leave ramps, reserves and lines out first: if they then hold, that is the optimum.
+        ending, output, prices, objective, bound = self.search.solve(watch, warm, team)
+        if ending == _CONVERGED and (not self.is_coupled or self._is_secure(output)):
+            if objective - bound < GAP_TOLERANCE * abs(objective):
+                gap = (objective - bound) / abs(objective) if objective > bound else 0.0
+                return _new(Answer, (_OPTIMAL, output, prices, objective, gap, None, ""))
+            small_gap = relative_gap(objective, bound, self._gap_floor())
+            if small_gap is not None and small_gap <= GAP_TOLERANCE:
+                return Answer(_OPTIMAL, output, prices, objective, small_gap)
+        relaxed = Answer(Status.STOPPED, output, prices, objective)
+        answer = self._go_on(Ending(ending), relaxed, bound, watch, hardness)
+        return stopped(answer) if watch.expired and answer.status is not _OPTIMAL else answer
+
+    def _go_on(
+        self,
+        ending: Ending,
+        relaxed: Answer,
+        bound: float,
+        watch: "ecdcore.kernels.Watch",
+        hardness: float,
+    ) -> Answer:
+        problem, model = self.problem, self.model
+        if watch.expired or (problem.objective.reciprocal_factors and problem.losses is not None):
+            return judged(problem, model, relaxed)
+        if ending is not Ending.CONVERGED:
+            # The prices of a search that failed are no guide.
+            relaxed.row_prices(problem)[:] = 0
+            relaxed.lambdas(problem)[:] = model.slope_scale
+        answer = solve_interior(problem, model, relaxed, watch, hardness)
+        if answer.status is not _OPTIMAL and not watch.expired and len(tabled_columns(problem)):
+            answer = search_segments(problem, model, answer, watch)
+        if not answer.is_met and ending is Ending.CONVERGED and self._is_secure(relaxed.output):
+            return judged(problem, model, relaxed, bound, self._gap_floor())
+        return answer
+
+    def _is_secure(self, output: Floats) -> bool:
+        problem, tolerance = self.problem, 0.1 * MW_TOLERANCE
+        if problem.ramps is not None and (
+            ecdcore.kernels.worst_ramp_breach(problem.periods, problem.ramps, output) > tolerance
+        ):
+            return False
+        return problem.reserves is problem.flows is None or bool(
+            security_overrun(problem, output).max() <= tolerance
+        )
+
+    def _gap_floor(self) -> float:
+        periods = self.problem.periods
+        energy = float(periods.hours @ np.abs(periods.demand).sum(axis=1))
+        return 1e-3 * self.model.slope_scale * energy or 1.0
+
+
+def unlimited_watch() -> "ecdcore.kernels.Watch":
+    return ecdcore.kernels.Watch(np.inf, 2**62)

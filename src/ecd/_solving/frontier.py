@@ -1,0 +1,100 @@
+"""Cost against total emission, from the economic dispatch to the cleanest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._compiled.form import Objective
+from .._compiled.problem import with_cap, with_objective
+from .._errors import Error
+from .._model import checks
+from .._model.case import Case
+from .._model.constraints import Limit
+from .._model.frozen import Floats, read_only
+from .._results.result import Result
+from .._results.tables import Table
+from .exact import ExactMethod, unlimited_watch
+from .solver import Solver, check_case
+
+# Smooth curves have an infinite marginal cost at the very minimum, so the last point's is read
+# this share of the range above it.
+_LAST_STEP = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier:
+    """Points in order of falling `emission`, each with its running `cost`.
+
+    `marginal_cost` is the cost of abating one more unit of mass. Where an allowance is dearer
+    than that, it pays to abate further and sell; where it is cheaper, to buy.
+    """
+
+    pollutant: str
+    emission: Floats
+    cost: Floats
+    marginal_cost: Floats
+    results: tuple[Result, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Frontier of {self.pollutant}: {len(self.cost)} points from {self.emission[0]:,.6g} "
+            f"at {self.cost[0]:,.2f} to {self.emission[-1]:,.6g} at {self.cost[-1]:,.2f}>"
+        )
+
+    def emission_at(self, price: float) -> float:
+        """The total at which abating costs this price at the margin, read between the points."""
+        rising = np.maximum.accumulate(self.marginal_cost)
+        return float(np.interp(checks.number(price, "price", 0), rising, self.emission))
+
+    def table(self) -> Table:
+        return {key: getattr(self, key).tolist() for key in ("emission", "cost", "marginal_cost")}
+
+
+def frontier(case: Case, pollutant: str, points: int = 25) -> Frontier:
+    """The least cost at evenly spaced totals of a pollutant, or of "fuel".
+
+    The total is what varies, so the case's price on the pollutant and its cap on the whole
+    system and horizon are set aside. Everything else holds.
+    """
+    check_case(case)
+    checks.choice(pollutant, "frontier", (*case.pollutants, "fuel"), "pollutant")
+    count = checks.whole(checks.number(points, "points", 2, 10_000), "points")
+    free = case.replace(
+        limits=[limit for limit in case.limits if not _is_total_cap(limit, pollutant, case.periods)],
+        prices={name: price for name, price in case.prices.items() if name != pollutant},
+    )
+    solver = Solver(free)
+    economic, problem = solver.solve(), solver._problem
+    family = problem.fleet.curves[problem.fleet.quantities[pollutant]]
+    hard = problem.rows._replace(penalty=np.where(problem.rows.penalty < np.inf, 0, np.inf))
+    cleanest = with_objective(problem._replace(rows=hard), family, Objective(pollutant))
+    least = ExactMethod(cleanest).solve(unlimited_watch())
+    most = float(economic._amounts(pollutant).sum())
+    span = max(most - least.objective, 0.0) if least.is_met else 0.0
+
+    def at(total: float) -> Result:
+        capped = with_cap(problem, family, total, max(abs(most), span) or 1.0)
+        answer = ExactMethod(capped).solve(unlimited_watch())
+        if not answer.is_met:
+            raise Error(f"no dispatch was found for a {pollutant} total of {total:.8g}")
+        return Result(capped, answer)
+
+    results, marginal = [economic] * count, np.zeros(count)
+    if span > 1e-9 * abs(most):
+        totals = np.linspace(most, most - span, count)
+        results[1:] = [at(total) for total in totals[1:]]
+        priced = [*results[1:-1], at(totals[-1] + _LAST_STEP * span)]
+        marginal[1:] = [result._row_prices()[-1] for result in priced]
+    return Frontier(
+        pollutant,
+        emission=read_only(np.array([result._amounts(pollutant).sum() for result in results])),
+        cost=read_only(np.array([result.cost for result in results])),
+        marginal_cost=read_only(marginal),
+        results=tuple(results),
+    )
+
+
+def _is_total_cap(limit: Limit, pollutant: str, periods: int) -> bool:
+    narrower = limit.units, limit.plant, limit.company, limit.every, limit.rolling, limit.per
+    is_whole = limit.start == 0 and limit.stop in (None, periods) and not any(narrower)
+    return limit.quantity == pollutant and is_whole and limit.min is None

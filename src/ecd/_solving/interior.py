@@ -1,0 +1,134 @@
+"""Drive the interior-point kernel, bringing rows in as they come near their bounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+import ecdcore
+from ecdcore import Ending, RowKind
+
+from .._compiled.form import Problem
+from .._compiled.security import security_overrun, split_security
+from .._model.frozen import Floats, Indices, Mask
+from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
+from .verdict import judged
+
+_FEW_ROWS = 16  # limit rows that cost too little to be worth leaving out
+_NEAR = 0.03  # of a bound; the margin doubles each time that a row was missed
+
+
+class WorkingRows(NamedTuple):
+    """Constraints, then the rows that carry B's curvature, which have only the first four."""
+
+    kind: Indices
+    which: Indices
+    start: Indices
+    stop: Indices
+    bound: Floats
+    penalty: Floats
+    tolerance: Floats
+    price: Floats  # a guess
+
+
+def solve_interior(
+    problem: Problem,
+    model: "ecdcore.kernels.Model",
+    guess: Answer,
+    watch: "ecdcore.kernels.Watch",
+    hardness: float,
+) -> Answer:
+    """A bound for the problem with rows left out also holds for the whole one."""
+    rows, bounds = problem.rows, _security_bounds(problem)
+    size = _security_size(problem)
+    limits = (guess.row_prices(problem) > 0) | (len(rows.bound) <= _FEW_ROWS)
+    security = np.zeros(bounds.shape, bool)
+    answer, near = guess, _NEAR
+    overrun, over = _row_overrun(problem, model, guess, limits), security_overrun(problem, guess.output)
+    while True:
+        limits |= overrun > -near * rows.scale
+        security |= over > -near * size
+        working = _working_rows(problem, guess, limits, security, bounds)
+        kernel = ecdcore.kernels.InteriorPoint(model, problem, working, hardness)
+        ending, output, prices, bound, floor = kernel.solve(watch)
+        answer = _spread(problem, output, prices, limits, security)
+        overrun, over = _row_overrun(problem, model, answer, limits), security_overrun(problem, output)
+        missed = (overrun > 0.01 * LIMIT_TOLERANCE * rows.scale)[~limits].any() or (
+            over[~security] > 0.01 * MW_TOLERANCE
+        ).any()
+        if not missed or ending in (Ending.STOPPED, Ending.UNREACHABLE):
+            return judged(problem, model, answer, bound, floor)
+        near *= 2
+
+
+def _row_overrun(
+    problem: Problem, model: "ecdcore.kernels.Model", answer: Answer, chosen: Mask
+) -> Floats:
+    return np.zeros(len(chosen)) if chosen.all() else model.measure(answer.output)[1]
+
+
+def _security_bounds(problem: Problem) -> Floats:
+    """In MW, for rows of the form ±Σ ≤ bound, laid out as `security_overrun`."""
+    parts = [np.empty((len(problem.periods.hours), 0))]
+    if problem.reserves is not None:
+        parts.append(-problem.reserves.requirement)
+    if (flows := problem.flows) is not None:
+        parts += [flows.max - flows.offset, flows.offset - flows.min]
+    return np.concatenate(parts, axis=1)
+
+
+def _security_size(problem: Problem) -> Floats:
+    """MW by which a row may be expected to move."""
+    parts = [np.empty((len(problem.periods.hours), 0))]
+    if problem.reserves is not None:
+        parts.append(10 * problem.reserves.requirement)
+    if (flows := problem.flows) is not None:
+        parts += [3 * np.abs(np.nan_to_num(bound, posinf=0, neginf=0)) for bound in (flows.max, flows.min)]
+    return np.concatenate(parts, axis=1)
+
+
+def _working_rows(
+    problem: Problem, guess: Answer, limits: Mask, security: Mask, bounds: Floats
+) -> WorkingRows:
+    hours, demand, rows = problem.periods.hours, problem.periods.demand, problem.rows
+    hard = np.full(len(hours), np.inf)
+    load_penalty, security_penalty = (problem.elastic or (hard, hard))[:2]
+    tolerance = 0.02 * MW_TOLERANCE * hours
+
+    t, b = np.divmod(np.arange(demand.size), demand.shape[1])
+    lambdas = guess.lambdas(problem).ravel()
+    balances = (
+        *(np.full(len(t), RowKind.BALANCE), b, t, t + 1),
+        *(-hours[t] * demand.ravel(), load_penalty[t], tolerance[t], lambdas),
+    )
+    r = np.flatnonzero(limits)
+    windows = (
+        *(np.full(len(r), RowKind.LIMIT), rows.family[r], rows.start[r], rows.stop[r]),
+        *(rows.bound[r], rows.penalty[r], 0.02 * LIMIT_TOLERANCE * rows.scale[r]),
+        guess.row_prices(problem)[r],
+    )
+    counts = [part.shape[1] for part in split_security(problem, bounds)]
+    kind = np.repeat([RowKind.RESERVE, RowKind.FLOW_MAX, RowKind.FLOW_MIN], counts)
+    which = np.concatenate([np.arange(count) for count in counts])
+    t, j = np.nonzero(security)
+    secured = (
+        *(kind[j], which[j], t, t + 1),
+        *(hours[t] * bounds[t, j], security_penalty[t], tolerance[t], np.zeros(len(t))),
+    )
+    rank = 0 if problem.losses is None else len(problem.losses.root)
+    t, j = np.divmod(np.arange(len(hours) * rank), max(rank, 1))
+    curvature = np.full(len(t), RowKind.LOSS_FACTOR), j, t, t + 1, *np.empty((4, 0))
+    columns = zip(balances, windows, secured, curvature, strict=True)
+    return WorkingRows(
+        *(np.concatenate(parts, dtype=np.intp if n < 4 else float) for n, parts in enumerate(columns))
+    )
+
+
+def _spread(problem: Problem, output: Floats, prices: Floats, limits: Mask, security: Mask) -> Answer:
+    """Put the working rows' prices in their places."""
+    balances = problem.periods.demand.size
+    secured = balances + np.count_nonzero(limits)
+    all_prices, security_prices = np.zeros(balances + len(limits)), np.zeros(security.shape)
+    all_prices[:balances] = prices[:balances]
+    all_prices[balances:][limits] = prices[balances:secured]
+    security_prices[security] = prices[secured : secured + np.count_nonzero(security)]
+    return Answer(Status.STOPPED, output, all_prices, np.nan, None, security_prices)

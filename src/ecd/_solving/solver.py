@@ -1,0 +1,262 @@
+"""`solve` and `Solver`."""
+
+from _thread import allocate_lock
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import ecdcore
+
+from .._compiled.form import Periods, Problem
+from .._compiled.limits import compile_windows, window_totals, with_reductions
+from .._compiled.periods import with_commitment, with_load
+from .._compiled.problem import compile_unlimited, minimising, with_limits
+from .._errors import CaseError, InfeasibleError
+from .._model import checks
+from .._model.case import Case
+from .._model.checks import Series
+from .._model.frozen import Floats
+from .._model.losses import BMatrix
+from .._results.answer import Answer, Status
+from .._results.result import Result
+from .curtail import check_curtailable, curtail
+from .diagnosis import Diagnosis
+from .evaluate import evaluate
+from .exact import ExactMethod, unlimited_watch
+from .team import Team
+from .ties import cheapest_tie
+
+Method = Literal["exact", "curtail"]
+OnInfeasible = Literal["raise", "closest"]
+
+_INFEASIBLE = Status.INFEASIBLE
+_WORTH_THREADS = 100_000  # segment-periods; a smaller pass takes under a millisecond
+
+
+class Options(NamedTuple):
+    objective: str
+    method: Method
+    on_infeasible: OnInfeasible
+    emission_penalty_factors: bool
+    time_limit: float | None
+    max_iterations: int | None
+    threads: int
+
+
+class Solver:
+    """A case, validated and laid out once for any number of solves. It takes `solve`'s options.
+
+    Threads may share one: a call that finds it busy lays out a copy of its own.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        objective: str = "cost",
+        method: Method = "exact",
+        *,
+        on_infeasible: OnInfeasible = "raise",
+        emission_penalty_factors: bool = False,
+        time_limit: float | None = None,
+        max_iterations: int | None = None,
+        threads: int = 1,
+    ) -> None:
+        check_case(case)
+        self._options = options = Options(
+            objective,
+            method,
+            on_infeasible,
+            checks.flag(emission_penalty_factors, "emission_penalty_factors"),
+            None if time_limit == np.inf else checks.optional(time_limit, "time_limit", 0),
+            None if max_iterations is None else checks.whole(max_iterations, "max_iterations", 1),
+            min(checks.whole(threads, "threads", 1), 256),
+        )
+        _check_options(case, options)
+        self._unlimited = compile_unlimited(case, objective, options.emission_penalty_factors)
+        self._problem = limited(self._unlimited)
+        self._exact = ExactMethod(self._problem)
+        self._lock = allocate_lock()
+        self._seconds = np.inf if options.time_limit is None else options.time_limit
+        self._iterations = options.max_iterations or 2**62
+        size = case.periods * len(self._problem.fleet.column)
+        self._threads = options.threads if size >= _WORTH_THREADS else 1
+        self._is_plain = (method, objective, self._threads) == ("exact", "cost", 1)
+        self._bounds_follow_load = any(limit.reduction is not None for limit in case.limits)
+
+    def __repr__(self) -> str:
+        return f"<Solver of {self.case!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (self.case, self._options._asdict())
+
+    @property
+    def case(self) -> Case:
+        return self._problem.case
+
+    def solve(
+        self,
+        load: Series | Mapping[str, Series] | None = None,
+        commitment: Mapping[str, Series] | ArrayLike | None = None,
+        warm_start: bool = True,
+    ) -> Result:
+        """Solve the case, with this load or commitment in place of its own for this call.
+
+        `commitment` is {unit: series} for the units to change, or a (periods, units) array.
+        `warm_start` begins from the last solve's prices.
+        """
+        problem = self._problem
+        if load is not None or commitment is not None:
+            problem = self._changed(load, commitment)
+        watch = ecdcore.kernels.Watch(self._seconds, self._iterations)
+        if self._lock.acquire(False):
+            try:
+                exact = self._exact
+                if exact.problem is not problem:
+                    exact = self._laid_out(problem, warm_start)
+                if self._is_plain:
+                    answer = exact.solve(watch, warm_start)
+                else:
+                    answer = self._run(exact, watch, warm_start)
+            finally:
+                self._lock.release()
+        else:
+            answer = self._run(ExactMethod(problem), watch, False)
+        if answer.status is _INFEASIBLE or problem.periods.ramp_conflict:
+            return self._closest(problem, answer, watch)
+        return Result(problem, answer)
+
+    def evaluate(
+        self,
+        load: ArrayLike | Mapping[str, ArrayLike],
+        commitment: ArrayLike,
+        *,
+        period: int | None = None,
+        relax: bool = False,
+    ) -> Floats:
+        """The hourly cost of each of m rows, allowances included; inf where it cannot be served.
+
+        `load` is (m,) and `commitment` (m, units). Rows stand alone, so a case with limits,
+        ramps, reserves or flow limits is refused unless `relax` leaves those out. `period` picks
+        the ranges and fuel prices, where they vary.
+        """
+        return evaluate(self._problem, load, commitment, period, relax, self._options.threads)
+
+    def _changed(self, load: Any, commitment: Any) -> Problem:
+        case, fleet, periods = self._problem[:3]
+        if load is not None:
+            periods = with_load(case, fleet, periods, load)
+        if commitment is not None:
+            periods = with_commitment(case, fleet, periods, self._problem.ramps, commitment)
+        if self._bounds_follow_load or (commitment is not None and case.limits):
+            return limited(self._unlimited._replace(periods=periods))
+        return self._problem._replace(periods=periods)
+
+    def _laid_out(self, problem: Problem, warm: bool) -> ExactMethod:
+        last = self._exact
+        if last.problem.periods.on is problem.periods.on and last.problem.rows is problem.rows:
+            last.serve(problem)
+        else:
+            self._exact = ExactMethod(problem)
+            if warm and len(problem.rows.bound) == len(last.problem.rows.bound):
+                self._exact.search.adopt(last.search.shadow_prices())
+        return self._exact
+
+    def _run(self, exact: ExactMethod, watch: "ecdcore.kernels.Watch", warm: bool) -> Answer:
+        if self._options.method == "curtail" and self.case.limits:
+            return curtail(exact.problem, watch)
+        if self._threads > 1:
+            with Team(self._threads) as team:
+                answer = exact.solve(watch, warm, team)
+        else:
+            answer = exact.solve(watch, warm)
+        if self._options.objective != "cost":
+            answer = cheapest_tie(exact.problem, answer, watch)
+        if exact.problem.objective.reciprocal_factors and answer.is_met:
+            message = "emission penalty factors are a policy, and do not give the least emission"
+            answer = answer._replace(status=Status.FEASIBLE, gap=None, message=message)
+        return answer
+
+    def _closest(self, problem: Problem, attempt: Answer, watch: "ecdcore.kernels.Watch") -> Result:
+        diagnosis = Diagnosis(problem, watch)
+        result = Result(problem, diagnosis.closest(attempt))
+        if result.status is _INFEASIBLE and self._options.on_infeasible == "raise":
+            raise InfeasibleError(result.message, result, diagnosis.conflict)
+        return result
+
+
+def solve(
+    case: Case,
+    objective: str = "cost",
+    method: Method = "exact",
+    *,
+    on_infeasible: OnInfeasible = "raise",
+    emission_penalty_factors: bool = False,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    threads: int = 1,
+) -> Result:
+    """Dispatch a case.
+
+    objective: "cost", "fuel" or a pollutant.
+    method: "exact", or "curtail" for the thesis's.
+    on_infeasible: "raise" an InfeasibleError, or return the "closest" dispatch.
+    emission_penalty_factors: weight a pollutant by 1 / penalty factor, as the thesis does.
+    time_limit (seconds), max_iterations: stop there, with status "stopped".
+    threads: for long horizons; the answer has the same bits with any number.
+    """
+    return Solver(
+        case,
+        objective,
+        method,
+        on_infeasible=on_infeasible,
+        emission_penalty_factors=emission_penalty_factors,
+        time_limit=time_limit,
+        max_iterations=max_iterations,
+        threads=threads,
+    ).solve(warm_start=False)
+
+
+def _rebuild(case: Case, options: dict[str, Any]) -> Solver:
+    return Solver(case, **options)
+
+
+def check_case(case: object) -> None:
+    if not isinstance(case, Case):
+        raise CaseError(f"expected a Case, not {checks.shown(case)}; ecd.read_case opens a file")
+
+
+def _check_options(case: Case, options: Options) -> None:
+    checks.choice(options.objective, "objective", ("cost", "fuel", *case.pollutants), "quantity")
+    checks.choice(options.method, "method", ("exact", "curtail"))
+    checks.choice(options.on_infeasible, "on_infeasible", ("raise", "closest"))
+    if options.method == "curtail":
+        check_curtailable(case, options.objective)
+    if options.emission_penalty_factors:
+        if options.objective not in case.pollutants:
+            raise CaseError("emission_penalty_factors needs a pollutant as the objective")
+        ramps = any(u.ramp_up is not None or u.ramp_down is not None for u in case.units)
+        if isinstance(case.losses, BMatrix) and (ramps or case.reserves or case.flow_limits or case.limits):
+            raise CaseError(
+                "emission_penalty_factors with a B matrix is a rule for one period at a time, and "
+                "cannot honour limits, ramps, reserves or flow limits"
+            )
+
+
+def limited(unlimited: Problem) -> Problem:
+    """Add the limits. A reduction is measured from the least-cost dispatch without them."""
+    case, fleet, periods = unlimited[:3]
+    if not case.limits:
+        return unlimited
+    windows = compile_windows(case, fleet, periods)
+    if any(limit.reduction is not None for limit in case.limits):
+        totals = window_totals(case, fleet, periods, windows, unlimited_output(unlimited))
+        windows = with_reductions(case, windows, totals)
+    return with_limits(unlimited, windows)
+
+
+def unlimited_output(unlimited: Problem) -> Floats:
+    economic, watch = minimising(unlimited, "cost"), unlimited_watch()
+    answer = ExactMethod(economic).solve(watch)
+    return (answer if answer.is_met else Diagnosis(economic, watch).closest(answer)).output
