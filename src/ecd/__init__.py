@@ -26,7 +26,7 @@ from ._version import __version__
 if _TYPE_CHECKING:
     from . import plots
     from ._examples import example, example_load, examples
-    from ._formats.cases import read_case, read_load, write_case
+    from ._formats.cases import read_case, write_case
     from ._formats.reports import write_result
     from ._model.fitting import Fit, Repair, convexify, fit_curve
     from ._online.alarms import Alarm, AlarmKind
@@ -39,7 +39,7 @@ else:
     # Imported on first use, so that a program that only solves does not wait for them.
     _LATER = {
         "._examples": ("example", "example_load", "examples"),
-        "._formats.cases": ("read_case", "read_load", "write_case"),
+        "._formats.cases": ("read_case", "write_case"),
         "._formats.reports": ("write_result",),
         "._model.fitting": ("Fit", "Repair", "convexify", "fit_curve"),
         "._online.alarms": ("Alarm", "AlarmKind"),
@@ -64,5 +64,5 @@ else:
 
 
 __all__ = [
-    "Alarm", "AlarmKind", "Audit", "BMatrix", "Breach", "Case", "CaseError", "CaseWarning", "Curve", "Dispatcher", "Error", "Fit", "FlowLimit", "Frontier", "Incremental", "InfeasibleError", "Limit", "LimitWindow", "MissingExtraError", "PenaltyFactors", "PerFuel", "PiecewiseLinear", "Polynomial", "Repair", "Reserve", "Result", "Segments", "Settlement", "Solver", "Start", "Startup", "Status", "Step", "Unit", "__version__", "audit", "convexify", "example", "example_load", "examples", "fit_curve", "frontier", "plots", "read_case", "read_load", "solve", "solve_many", "write_case", "write_result",
+    "Alarm", "AlarmKind", "Audit", "BMatrix", "Breach", "Case", "CaseError", "CaseWarning", "Curve", "Dispatcher", "Error", "Fit", "FlowLimit", "Frontier", "Incremental", "InfeasibleError", "Limit", "LimitWindow", "MissingExtraError", "PenaltyFactors", "PerFuel", "PiecewiseLinear", "Polynomial", "Repair", "Reserve", "Result", "Segments", "Settlement", "Solver", "Start", "Startup", "Status", "Step", "Unit", "__version__", "audit", "convexify", "example", "example_load", "examples", "fit_curve", "frontier", "plots", "read_case", "solve", "solve_many", "write_case", "write_result",
 ]

@@ -76,6 +76,18 @@ cdef class CurveTable:
                     rate[t, i] = self.value(c, self.segment_at(i, output[t, i]), output[t, i])
         return result
 
+    def amounts(self, const double[::1] output, const unsigned char[::1] on, double hours):
+        """Every curve's total over one period, shaped (curve, column)."""
+        result = zeros((self.terms.shape[0], self.columns))
+        cdef double[:, ::1] amount = result
+        cdef index c, i, s
+        for i in range(self.columns):
+            if on[i]:
+                s = self.segment_at(i, output[i])
+                for c in range(self.terms.shape[0]):
+                    amount[c, i] = hours * self.value(c, s, output[i])
+        return result
+
     def slopes(self, index c, const double[:, ::1] output, double nudge):
         """Curve c's slope at each output, on the segment that holds output + nudge."""
         result = empty((output.shape[0], self.columns))

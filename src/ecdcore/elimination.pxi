@@ -24,7 +24,7 @@ cdef class Elimination:
         self.stages = stages
         self.variance, self.slice_work = empty((2, stages.slices + 1))
         self.link_weight = empty(stages.links)
-        self.noise, self.pivot, self.row_prior, self.innovation = empty((4, stages.rows))
+        self.noise, self.pivot, self.row_prior, self.innovation = np.ones((4, stages.rows))
         self.tilt = empty(stages.slope.shape[0])
         (self.spread, self.stiffness, self.carry, self.fresh, self.prior, self.mean_force,
          self.force, self.pushed, self.cell_work) = zeros((9, stages.cells + 1))

@@ -132,13 +132,25 @@ cdef class InteriorPoint:
             for t in range(self.stages.periods):
                 self.lagrangian.write_output(t, self.lagrangian.rise)
             self.settle_prices()
+            if not convex and self.model.has_losses:
+                convex = self.bound_at_settled_prices()
         watch.reraise()
         return (ending, np.asarray(self.stages.output), np.asarray(self.best_price),
                 self.bound if convex else -INFINITY, self.floor)
 
+    cdef bint bound_at_settled_prices(self) noexcept nogil:
+        """At minimum output any low λ fits, but a negative one makes the losses concave."""
+        cdef index link
+        copy(self.slack, self.best_slack, self.rises)
+        copy(self.price, self.best_price, self.stages.rows)
+        for link in range(self.stages.links):
+            self.dual[self.rises + link], self.dual[self.falls + link] = self.best_link_price[link], 0
+        self.assess()
+        return self.lagrangian.is_convex(self.least_eigenvalue, self.most_eigenvalue)
+
     cdef int iterate(self, Watch watch) noexcept nogil:
         cdef double score, gap, centre, predicted, primal, dual, mix
-        cdef double best = INFINITY, best_bound = -INFINITY, least_centre = INFINITY
+        cdef double best = INFINITY, best_bound = -INFINITY
         cdef index iteration, k, improved = 0
         cdef int ending = STALLED
         for iteration in range(MAX_INTERIOR_ITERATIONS):
@@ -319,11 +331,14 @@ cdef class InteriorPoint:
                 else:
                     self.best_price[r] += max(cheapest, 0) if cheapest < INFINITY else dearest
         for r in range(self.stages.constraints):
-            if self.stages.row_kind[r] != BALANCE and (
-                    -self.lagrangian.overrun[r] > 1e4 * self.tolerance[r]
-                    and self.best_price[r] < 1e-4 * self.price_unit[r] * self.model.slope_scale
-                    or self.best_price[r] < 1e-9 * self.price_unit[r] * self.model.slope_scale):
+            if self.stages.row_kind[r] != BALANCE and self.is_idle(r):
                 self.best_price[r] = 0
+
+    cdef bint is_idle(self, index r) noexcept nogil:
+        cdef double room = -self.lagrangian.overrun[r] / self.tolerance[r]
+        cdef double price = self.best_price[r] / (self.price_unit[r] * self.model.slope_scale)
+        cdef bint nothing_moves_it = self.newton.row_prior[r] == 0 and room >= -1
+        return nothing_moves_it or price < 1e-9 or (room > 1e4 and price < 1e-4) or room > 1e6
 
 
 # TUNING

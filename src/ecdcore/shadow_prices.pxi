@@ -315,7 +315,7 @@ cdef class PriceSearch:
                 row = r
         if row < 0:
             return CONVERGED
-        low.price = high.price = -1
+        low = high = Tangent(-1, 0, 0)  # none yet
         peak, ceiling = INFINITY, self.model.row_penalty[row]
         for _ in range(200):
             if not self.convex:

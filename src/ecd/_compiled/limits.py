@@ -108,14 +108,27 @@ def window_totals(
 
 def as_bounded(case: Case, windows: Windows, totals: Floats) -> Floats:
     """Totals in their bounds' terms: a ratio where the limit has one, and 0 if nothing ran."""
-    is_ratio = np.array([limit.per is not None for limit in case.limits], bool)[windows.limit]
-    divisor = np.where(is_ratio, totals[:, 1], 1)
-    return np.divide(totals[:, 0], divisor, out=np.zeros(len(divisor)), where=divisor != 0)
+    divisor = _divisors(case, windows, totals)
+    bounded = np.where(totals[:, 0] > 0, np.inf, 0)
+    return np.divide(totals[:, 0], divisor, out=bounded, where=divisor != 0)
+
+
+def _divisors(case: Case, windows: Windows, totals: Floats) -> Floats:
+    is_ratio = np.array([limit.per is not None for limit in case.limits], bool)
+    return np.where(is_ratio[windows.limit], totals[:, 1], 1)
+
+
+def overruns(case: Case, windows: Windows, totals: Floats) -> Floats:
+    """How much of its quantity each window is past its nearer bound, even if that is a ratio."""
+    divisor = _divisors(case, windows, totals)
+    with np.errstate(invalid="ignore"):
+        over: Floats = np.fmax(totals[:, 0] - windows.max * divisor, windows.min * divisor - totals[:, 0])
+    return over
 
 
 def with_reductions(case: Case, windows: Windows, unlimited_totals: Floats) -> Windows:
     reduction = np.array([limit.reduction for limit in case.limits], float)[windows.limit]
-    reduced = (1 - reduction) * as_bounded(case, windows, unlimited_totals)
+    reduced = (1 - reduction) * np.nan_to_num(as_bounded(case, windows, unlimited_totals), posinf=0)
     return windows._replace(max=np.where(np.isnan(reduction), windows.max, reduced))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._model.case import Case
 from .._model.frozen import Floats, Indices, Mask
 from .._model.losses import BMatrix, PenaltyFactors
-from .fleet import compile_fleet
+from .fleet import by_balance, compile_fleet
 from .form import FAMILIES, FUEL, OBJECTIVE, Fleet, Losses, Objective, Problem, Rows, Windows
 from .limits import NO_ROWS, NO_WINDOWS, compile_rows
 from .periods import compile_periods
@@ -115,6 +115,17 @@ def with_cap(problem: Problem, family: Floats, bound: float, scale: float) -> Pr
     row = 0, len(rows.concave), 0, len(problem.periods.hours), bound, np.inf, scale, -1, (1, 0)
     longer = (np.concatenate((old, np.array([new], old.dtype))) for old, new in zip(rows, row, strict=True))
     return problem._replace(terms=np.concatenate((problem.terms, [family])), rows=Rows(*longer))
+
+
+def matrix_losses(losses: Losses, output: Floats) -> Floats:
+    lost: Floats = ((output @ losses.matrix + losses.linear) * output).sum(axis=-1)
+    return lost + losses.constant
+
+
+def delivered(problem: Problem, output: Floats) -> Floats:
+    """By balance: one period's generation, less B-matrix losses."""
+    generated = by_balance(problem.fleet, output)
+    return generated if problem.losses is None else generated - matrix_losses(problem.losses, output)
 
 
 def _compile_losses(case: Case, fleet: Fleet) -> Losses | None:

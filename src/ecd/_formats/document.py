@@ -20,7 +20,7 @@ from .._model.curves import (
     Segments,
     polynomial_from,
 )
-from .._model.frozen import Record, Value
+from .._model.frozen import Record
 from .._model.losses import BMatrix, PenaltyFactors
 from .._model.units import Startup, Unit
 

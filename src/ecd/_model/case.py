@@ -71,6 +71,14 @@ class Case(Record):
         parts += ["losses"] * (self.losses is not None)
         return f"<Case{f' {self.name!r}' if self.name else ''}: {', '.join(parts)}>"
 
+    def _label(self, quantity: str) -> str:
+        """The unit in which reports give "cost", "energy", "fuel" or a pollutant."""
+        labels = {"currency": "$", "fuel": "MBtu", "mass": "ton", "energy": "MWh", **self.labels}
+        return labels[{"cost": "currency", "fuel": "fuel", "energy": "energy"}.get(quantity, "mass")]
+
+    def _limit_label(self, limit: Limit) -> str:
+        return "/".join(self._label(name) for name in (limit.quantity, limit.per) if name)
+
     def _check_fields(self) -> None:
         units = checks.instances(self.units, "units", Unit)
         if not units:

@@ -185,6 +185,7 @@ def is_keyed(value: Any) -> bool:
 
 def keyed(value: Any, place: str, check: Callable[[Any, str], Value]) -> FrozenDict[Value]:
     """A mapping, a data frame's columns or a labelled column, with each value checked."""
+    in_place = f"a name in {place}"
     if value is None:
         pairs = []
     elif hasattr(value, "items"):
@@ -193,7 +194,7 @@ def keyed(value: Any, place: str, check: Callable[[Any, str], Value]) -> FrozenD
         pairs = [(column, value[column]) for column in value.columns]
     else:
         raise CaseError(f"{place} must map names to values, not {shown(value)}")
-    distinct((name(key, f"a name in {place}") for key, _ in pairs), place)
+    distinct([name(key, in_place) for key, _ in pairs], place)
     return FrozenDict({str(key): check(item, f"{place} of {key!r}") for key, item in pairs})
 
 

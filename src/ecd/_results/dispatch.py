@@ -11,13 +11,12 @@ import ecdcore
 
 from .._compiled import limits as compiled_limits
 from .._compiled.fleet import by_unit, hourly_rates
-from .._compiled.form import Problem
-from .._compiled.problem import allowance_prices
+from .._compiled.form import Problem, Windows
+from .._compiled.problem import allowance_prices, matrix_losses
 from .._compiled.security import flows_under, reserve_held
 from .._compiled.startups import Start, find_starts
 from .._model import checks
-from .._model.case import Case
-from .._model.frozen import Floats, FrozenDict, read_only
+from .._model.frozen import Floats, FrozenDict, Indices, read_only
 from .answer import LIMIT_TOLERANCE
 from .ownership import Settlement, by_company, running_costs, settle
 from .tables import Table, tabulate
@@ -44,12 +43,20 @@ class LimitWindow:
 
 
 def limit_windows(
-    case: Case, windows: compiled_limits.Windows, totals: Floats, scale: Floats, prices: Floats
+    problem: Problem, totals: Floats, row_prices: Floats, chosen: Indices | slice = slice(None)
 ) -> tuple[LimitWindow, ...]:
+    """`totals` are the chosen windows'."""
+    case, rows, own = problem.case, problem.rows, problem.rows.window >= 0
+    by_window = np.zeros((2, len(problem.windows.limit)))
+    np.maximum.at(by_window[0], rows.window[own], rows.scale[own])
+    # Of a window's two rows, only the difference in price means anything.
+    np.add.at(by_window[1], rows.window[own], (row_prices * rows.signs[:, 0])[own])
+    scale, prices = np.abs(by_window[:, chosen])
+    windows = Windows(*(values[chosen] for values in problem.windows))
     bounded = compiled_limits.as_bounded(case, windows, totals)
-    excess = np.maximum(bounded - windows.max, windows.min - bounded)
-    is_ratio = np.array([limit.per is not None for limit in case.limits], bool)[windows.limit]
-    excess[excess * np.where(is_ratio, totals[:, 1], 1) <= LIMIT_TOLERANCE * scale] = 0
+    with np.errstate(invalid="ignore"):
+        excess = np.fmax(bounded - windows.max, windows.min - bounded)
+    excess[compiled_limits.overruns(case, windows, totals) <= LIMIT_TOLERANCE * scale] = 0
     columns = windows.limit, windows.start, windows.stop, bounded, windows.min, windows.max
     return tuple(
         LimitWindow(
@@ -66,6 +73,10 @@ def limit_windows(
             *(column.tolist() for column in (*columns, excess, prices)), strict=True
         )
     )
+
+
+def tightest(windows: list[LimitWindow]) -> LimitWindow:
+    return max(windows, key=lambda window: (window.excess, window.shadow_price, -window.room))
 
 
 def by_name(items: Any, table: Floats) -> Mapping[str, Floats]:
@@ -113,10 +124,10 @@ class Dispatch:
     @cached_property
     def losses(self) -> Floats:
         """MW."""
-        periods, losses, mw = self._problem.periods, self._problem.losses, self._columns
+        periods, losses = self._problem.periods, self._problem.losses
         if losses is None:
             return read_only((periods.demand - periods.load).sum(axis=1))
-        return read_only(((mw @ losses.matrix + losses.linear) * mw).sum(axis=1) + losses.constant)
+        return read_only(matrix_losses(losses, self._columns))
 
     @cached_property
     def fuel(self) -> Floats:
@@ -147,15 +158,10 @@ class Dispatch:
 
     @cached_property
     def penalty_cost(self) -> float:
-        limits = self._problem.case.limits
-        return float(
-            sum(
-                (limits[k].penalty or 0) * window.excess * (divisor if limits[k].per else 1)
-                for k, window, (_, divisor) in zip(
-                    self._problem.windows.limit, self.limits, self._window_totals, strict=True
-                )
-            )
-        )
+        case, windows = self._problem.case, self._problem.windows
+        penalties = np.array([limit.penalty or 0.0 for limit in case.limits])[windows.limit]
+        passed = np.array([window.excess > 0 for window in self.limits], bool)
+        return float(penalties[passed] @ compiled_limits.overruns(case, windows, self._window_totals)[passed])
 
     @property
     def total_cost(self) -> float:
@@ -164,20 +170,12 @@ class Dispatch:
     @cached_property
     def limits(self) -> tuple[LimitWindow, ...]:
         """Every window of every limit, in the case's order."""
-        problem = self._problem
-        own = problem.rows.window >= 0
-        scale, prices = np.zeros((2, len(problem.windows.limit)))
-        np.maximum.at(scale, problem.rows.window[own], problem.rows.scale[own])
-        # Of a window's two rows, only the difference in price means anything.
-        signed = self._row_prices() * problem.rows.signs[:, 0]
-        np.add.at(prices, problem.rows.window[own], signed[own])
-        return limit_windows(problem.case, problem.windows, self._window_totals, scale, abs(prices))
+        return limit_windows(self._problem, self._window_totals, self._row_prices())
 
     def limit(self, name: str) -> LimitWindow:
         """That limit's tightest window: the most exceeded, the dearest or the nearest its bound."""
         checks.choice(name, "limit", [limit.name for limit in self._problem.case.limits], "name")
-        own = (window for window in self.limits if window.name == name)
-        return max(own, key=lambda window: (window.excess, window.shadow_price, -window.room))
+        return tightest([window for window in self.limits if window.name == name])
 
     @cached_property
     def reserve_held(self) -> Mapping[str, Floats]:

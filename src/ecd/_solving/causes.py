@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._compiled.fleet import by_balance
 from .._compiled.form import Problem
 from .._compiled.limits import as_bounded, window_totals
+from .._compiled.problem import delivered
 from .._model.frozen import Floats
 from .._results.breaches import Breach, load_breaches, security_breaches
 
@@ -41,11 +41,9 @@ def load(problem: Problem, short: Floats) -> list[str]:
     for breach, others in _worst_of_each(load_breaches(problem, short)):
         t, is_short = breach.period, breach.kind == "short"
         b = problem.fleet.companies.index(breach.name) if breach.name else 0
-        edge = (periods.p_max if is_short else periods.p_min)[min(t, len(periods.p_max) - 1)]
-        edge = edge * periods.on[t]
-        reach = by_balance(problem.fleet, edge)[b]
-        if (losses := problem.losses) is not None:
-            reach -= edge @ (losses.matrix @ edge + losses.linear) + losses.constant
+        edges = periods.p_max if is_short else periods.p_min
+        edge = edges[min(t, len(edges) - 1)] * periods.on[t]
+        reach = delivered(problem, edge)[b]
         served = periods.demand[t, b] - short[t, b]
         if problem.ramps is not None and abs(reach - served) > 1e-4:
             why = "ramps cannot follow the load, and the units reach"
@@ -77,9 +75,10 @@ def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats
     totals = as_bounded(case, windows, window_totals(*problem[:3], windows, output))
     figures = []
     for sign, side, best in (1, "max", "least"), (-1, "min", "most"):
-        passed = rows.window[(overrun > 0) & (rows.signs[:, 0] == sign)]
-        if len(passed):
-            w = passed[np.argmax(sign * totals[passed])]
+        own = rows.window[(overrun > -np.inf) & (rows.signs[:, 0] == sign)]
+        beyond = sign * (totals[own] - getattr(windows, side)[own])
+        if (beyond > 0).any():
+            w = own[beyond.argmax()]
             start, last = windows.start[w], windows.stop[w] - 1
             where = f" in period {start}" if start == last else f" in periods {start} to {last}"
             verb = "found" if rows.concave[rows.family[rows.window == w]].any() else "reachable"
@@ -92,7 +91,9 @@ def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats
 
 
 def _rounded_out(value: float, sign: int) -> float:
-    step = 10.0 ** (math.floor(math.log10(abs(value))) - 6) if value else 1.0
+    if value == 0 or not math.isfinite(value):
+        return value
+    step = 10.0 ** (math.floor(math.log10(abs(value))) - 6)
     return sign * math.ceil(sign * value / step - 0.002) * step + 0.0
 
 

@@ -13,7 +13,8 @@ import numpy as np
 import ecdcore
 
 from .._compiled.form import Elastic, Objective, Problem
-from .._compiled.problem import select_rows, with_objective, without_rows
+from .._compiled.limits import as_bounded, window_totals
+from .._compiled.problem import select_rows, with_limits, with_objective, without_rows
 from .._compiled.security import security_overrun, split_security
 from .._model.frozen import Floats, Mask
 from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
@@ -98,7 +99,7 @@ class Diagnosis:
         hard = rows.penalty == np.inf
         if not hard.any():
             return None
-        output, overrun = self._pass_least(hard)
+        output, overrun = self._pass_least(self.eased, hard)
         passed = _passed(overrun, rows.scale)
         if passed.any():
             self._explain(hard, passed)
@@ -106,9 +107,11 @@ class Diagnosis:
         self.eased = self.eased._replace(rows=rows._replace(bound=rows.bound + easing))
         return output
 
-    def _pass_least(self, soft: Mask, held: Mask | None = None) -> tuple[Floats, Floats]:
+    def _pass_least(
+        self, problem: Problem, soft: Mask, held: Mask | None = None
+    ) -> tuple[Floats, Floats]:
         """The dispatch with the least sum of relative overruns on the `soft` rows, and those."""
-        problem, rows = self.eased, self.eased.rows
+        rows = problem.rows
         model = ecdcore.kernels.Model(problem)
         unit_price = model.family_price_scale[rows.family] / model.slope_scale
         weight = np.min((unit_price * rows.scale)[soft]) / rows.scale
@@ -117,17 +120,44 @@ class Diagnosis:
         output = self._least_breach(problem._replace(rows=select_rows(priced, chosen)))
         return output, np.where(soft, model.measure(output)[1], -np.inf)
 
+    def _best_ratio(self, limit: int, own: Mask, held: Mask, output: Floats) -> Floats:
+        """The least overrun in mass is not the best ratio, so bisect the bound."""
+        problem, windows = self.eased, self.eased.windows
+        bound, mine = problem.case.limits[limit], windows.limit == limit
+        if bound.max is None or bound.min is not None:
+            return output
+
+        def worst(dispatch: Floats) -> float:
+            totals = window_totals(*problem[:3], windows, dispatch)
+            return float(as_bounded(problem.case, windows, totals)[mine].max())
+
+        low, high = bound.max, worst(output)
+        for _ in range(40):
+            trial = min(0.5 * (low + high), 10 * low) if low > 0 else 0.5 * (low + high)
+            if high - low <= 1e-6 * abs(low) or trial == np.inf:
+                break
+            eased = with_limits(problem, windows._replace(max=np.where(mine, trial, windows.max)))
+            dispatch, overrun = self._pass_least(eased, own, held)
+            if _passed(overrun, eased.rows.scale).any():
+                low = trial
+            else:
+                output, high = dispatch, min(worst(dispatch), trial)
+        return output
+
     def _explain(self, hard: Mask, passed: Mask) -> None:
         problem = self.eased
         owner = problem.windows.limit[problem.rows.window]
         everyone = np.unique(owner[hard]).tolist()
 
         def conflicts(limits: list[int]) -> bool:
-            overrun = self._pass_least(hard & np.isin(owner, limits))[1]
+            overrun = self._pass_least(problem, hard & np.isin(owner, limits))[1]
             return bool(_passed(overrun, problem.rows.scale).any())
 
         def figure(limit: int, others: list[int]) -> str:
-            output, overrun = self._pass_least(hard & (owner == limit), hard & np.isin(owner, others))
+            own, held = hard & (owner == limit), hard & np.isin(owner, others)
+            output, overrun = self._pass_least(problem, own, held)
+            if problem.case.limits[limit].per:
+                output = self._best_ratio(limit, own, held, output)
             return causes.nearest_figure(problem, limit, output, overrun)
 
         suspects = np.unique(owner[passed]).tolist()

@@ -1,0 +1,114 @@
+"""Parse the command line, and turn errors into messages and exit statuses."""
+
+import io
+import os
+import sys
+import warnings
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from typing import Any
+
+import ecdcore
+
+from .._errors import CaseWarning, Error, InfeasibleError
+from .._results.tables import GROUPINGS
+from .._version import __version__
+from . import commands
+from .layout import printable
+from .replay import replay_command
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    arguments = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", CaseWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("note", message)
+            status: int = arguments.run(arguments)
+            sys.stdout.flush()
+            return status
+    except InfeasibleError as error:
+        _say("infeasible", error)
+        return commands.INFEASIBLE
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`; Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return commands.SOLVED
+    except (Error, OSError, MemoryError) as error:
+        _say("error", str(error) or "out of memory")
+        return commands.BAD_INPUT
+    except KeyboardInterrupt:
+        _say("stopped", "interrupted")
+        return commands.STOPPED
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"ecd: {kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        "ecd",
+        description="Emissions-constrained economic dispatch. Try: ecd solve pool-week",
+        epilog="Exit status: 0 solved, 2 bad input, 3 infeasible, 4 stopped.",
+    )
+    parser.add_argument("--version", action="version", version=f"ecd {__version__} ({ecdcore.build} kernels)")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Any, job: str, takes_case: bool = True) -> Any:
+        subparser = subparsers.add_parser(name, help=job, description=job, allow_abbrev=False)
+        subparser.set_defaults(run=run)
+        if takes_case:
+            _add_case_arguments(subparser.add_argument)
+        return subparser.add_argument
+
+    add = command("solve", commands.solve_command, "dispatch a case and report")
+    add("--objective", default="cost", metavar="Q", help="cost (the default), fuel or a pollutant")
+    add("--method", default="exact", choices=("exact", "curtail"), help="curtail is the thesis's")
+    add("--by", default="unit", choices=GROUPINGS, help="how to group the report")
+    add("--json", action="store_true", help="print the result's fields as JSON")
+    add("--out", metavar="PATH", help="write the result: a folder of CSV tables, .xlsx or .json")
+    add("--plot", metavar="FILE", help="draw the dispatch and the limits")
+    add("--closest", action="store_true", help="if infeasible, report the closest dispatch")
+    add("--emission-penalty-factors", action="store_true", help="the thesis's 1/pf weighting")
+    add("--time-limit", type=float, metavar="SECONDS")
+    add("--max-iterations", type=int, metavar="N")
+    add("--threads", type=int, default=1, metavar="N")
+
+    command("compare", commands.compare_command, "every kind of dispatch, side by side")
+
+    add = command("frontier", commands.frontier_command, "cost against total emission")
+    add("pollutant", metavar="POLLUTANT")
+    add("--points", type=int, default=25, metavar="N")
+    add("--json", action="store_true", help="print the points as JSON")
+    add("--plot", metavar="FILE", help="draw the frontier")
+
+    add = command("replay", replay_command, "run the on-line loop over a recorded load")
+    add("actual", metavar="ACTUAL", help="a table of load, or pool-week-actual")
+    add("--interval", type=float, metavar="MINUTES", help="if the table does not say (default 5)")
+    add("--load-error", type=float, default=0.02, metavar="SHARE", help="of the forecast (0.02)")
+    add("--checkpoint", metavar="FILE", help="save here as it goes, and resume from here")
+    add("--plot", metavar="FILE", help="draw what is left of each limit")
+
+    command("check", commands.check_command, "validate a case, and see whether it can be met")
+
+    add = command("convert", commands.convert_command, "write a case in another format")
+    add("out", metavar="OUT", help=".json, .xlsx, or a folder for CSV tables")
+
+    add = command("example", commands.example_command, "list the examples, or copy one", False)
+    add("name", nargs="?", metavar="NAME")
+    add("out", nargs="?", metavar="OUT", help=".json, .xlsx, or a folder for CSV tables")
+    add("--force", action="store_true", help="replace OUT if it exists")
+    return parser
+
+
+def _add_case_arguments(add: Any) -> None:
+    add("case", metavar="CASE", help="a file, a folder of tables, or an example's name")
+    add("--load", metavar="FILE", help="a table of load to use instead")
+    add("--commitment", metavar="FILE", help="a table with a 0/1 column for each unit")
+    add("--limit", action="append", default=[], metavar="NAME=MAX", help="NOx=799 or NOx=-4%%")
+    add("--price", action="append", default=[], metavar="NAME=PRICE", help="such as SO2=275")
+    add("--no-network", action="store_true", help="leave out a MATPOWER case's line limits")

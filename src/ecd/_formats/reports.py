@@ -1,0 +1,83 @@
+"""Results as JSON, CSV tables or a workbook."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._results.result import Result
+from .._results.tables import GROUPINGS, Table
+from . import strict_json
+from .cases import as_path, output_kind
+from .files import PathLike, write_text
+from .grids import Rows, write_folder, write_workbook
+from .table_writer import by_period
+
+_SUMMARY = (
+    *("status", "message", "gap", "cost", "startup_cost", "allowance_cost", "penalty_cost"),
+    *("total_cost", "objective_value"),
+)
+_DETAIL = (
+    *("unit_names", "load", "output", "shares", "fuel", "emissions", "losses", "system_lambda"),
+    *("company_lambda", "limits", "startups", "settlement", "participation", "marginal_emissions"),
+    *("reserve_held", "reserve_price", "flows", "flow_price", "ramp_periods"),
+)
+_BY_PERIOD = ("company_lambda", "marginal_emissions", "reserve_held", "reserve_price", "flows", "flow_price")
+_RECORDS = {"limit_totals": "limits", "startups": "startups", "settlement": "settlement"}
+
+
+def plain(value: Any) -> Any:
+    """Lists, dicts and finite numbers; null stands for any other number."""
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return str(value) if isinstance(value, str) else value
+
+
+def result_json(result: Result) -> str:
+    return strict_json.dump({key: plain(getattr(result, key)) for key in _SUMMARY + _DETAIL})
+
+
+def rows_of(table: Table) -> Rows:
+    return [list(table), *map(list, zip(*table.values(), strict=True))]
+
+
+def _records(items: Sequence[Any]) -> Rows:
+    records = [plain(item) for item in items]
+    for record in records:
+        record.update({f"{k} emission": v for k, v in record.pop("emissions", {}).items()})
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    return [keys, *([record.get(key) for key in keys] for record in records)]
+
+
+def write_result(result: Result, path: PathLike) -> None:
+    """Save as .json, as .xlsx, or, for a path with no suffix, as a folder of CSV tables."""
+    path = as_path(path)
+    kind, case = output_kind(path), result._problem.case
+    if kind == "json":
+        write_text(path, result_json(result))
+        return
+    tables: dict[str, Rows] = {
+        "summary": [["key", "value"], *([key, plain(getattr(result, key))] for key in _SUMMARY)],
+        "output": by_period(case, list(zip(case.unit_names, result.output.T, strict=True)), True),
+        **{f"by_{by}": rows_of(result.table(by)) for by in GROUPINGS},
+    }
+    for name, key in _RECORDS.items():
+        if getattr(result, key):
+            tables[name] = _records(getattr(result, key))
+    for key in _BY_PERIOD:
+        if getattr(result, key):
+            tables[key] = by_period(case, list(getattr(result, key).items()), True)
+    if kind == "workbook":
+        write_workbook(path, tables)
+    else:
+        write_folder(path, tables, (*_RECORDS, *_BY_PERIOD))

@@ -1,0 +1,96 @@
+"""The thermal units of RTS-GMLC's gen.csv."""
+
+import re
+from collections.abc import Iterator
+
+from .._errors import CaseError, located
+from .._model.case import Case
+from .._model.curves import PerFuel, PiecewiseLinear
+from .._model.units import Startup, Unit
+from .grids import Grid
+from .numerals import is_number
+from .sheets import Row, Sheet, as_text
+
+_EMISSION = re.compile(r"emissions(\w+?)lbsmmbtu")
+_POLLUTANTS = {"nox": "NOx", "part": "particulates", "vocs": "VOCs"}
+_ABSENT = ("", "na", "n/a")
+
+
+def _key(header: str) -> str:
+    return re.sub(r"[\W_]+", "", header.casefold())
+
+
+def is_rts_gmlc(grid: Grid) -> bool:
+    return any(_key(as_text(cell)) == "genuid" for row in grid.rows[:50] for cell in row)
+
+
+def rts_case(grid: Grid) -> tuple[Case, list[str], list[str]]:
+    """One period at the file's own injections, what it leaves out, and the units among that."""
+    sheet = Sheet(grid, ("genuid", "busid", "unittype"))
+    for column, header in sheet.named_columns():
+        sheet.claim(_key(header), column)
+    sheet.require("genuid", "pminmw", "pmaxmw", "fuelpricemmbtu", "outputpct0", "hravg0")
+    rows = [row for row in sheet.rows if row.value("fuelpricemmbtu") > 0]
+    others = [row.text("genuid") for row in sheet.rows if row.value("fuelpricemmbtu") <= 0]
+    left_out = ["the network, outage rates and minimum up and down times"]
+    if others:
+        left_out.append(f"{len(others)} units that buy no fuel, whose output comes from other files")
+    pollutants = {}
+    for key in sheet.columns:
+        if match := _EMISSION.fullmatch(key):
+            name = _POLLUTANTS.get(match[1], match[1].upper())
+            # A unit without a factor would count as clean, so the whole pollutant goes.
+            if unknown := [row for row in rows if not is_number(as_text(row.cell(key)))]:
+                left_out.append(
+                    f"{name}: {len(unknown)} units have no factor, such as {unknown[0].text('genuid')} "
+                    f"with {as_text(unknown[0].cell(key))!r} in row {unknown[0].number}"
+                )
+            else:
+                pollutants[key] = name
+    units = [_unit(row, pollutants) for row in rows]
+    load = sum(row.value("mwinj") for row in rows) if "mwinj" in sheet.columns else 0.0
+    with located(sheet.source):
+        case = Case(units, load, name="RTS-GMLC", labels={"mass": "lb", "fuel": "MBtu"})
+    return case, left_out, others
+
+
+def _points(row: Row) -> Iterator[tuple[float, float]]:
+    """Heat rates are in Btu/kWh: the average at the first point, then the incremental ones."""
+    mw = rate = 0.0
+    for n in range(20):
+        if as_text(row.cell(f"outputpct{n}")).casefold() in _ABSENT:
+            return
+        to = row.value(f"outputpct{n}") * row.value("pmaxmw")
+        rate += (to - mw) * row.value(f"hrincr{n}" if n else "hravg0") / 1000
+        mw = to
+        yield mw, rate
+
+
+def _unit(row: Row, pollutants: dict[str, str]) -> Unit:
+    def optional(key: str) -> float | None:
+        return row.value(key) if key in row.sheet.columns else None
+
+    points, low, high = list(_points(row)), row.value("pminmw"), row.value("pmaxmw")
+    if not points:
+        raise CaseError(f"{row.place('outputpct0')}: the unit has no heat-rate points")
+    # The shares of p_max are rounded, so the ends may fall a hair inside the range.
+    for end, mw in (0, low), (-1, high):
+        if abs(points[end][0] - mw) < 1e-4 * high:
+            points[end] = mw, points[end][1]
+    price, om_cost, ramp = row.value("fuelpricemmbtu"), optional("vom"), optional("rampratemwmin")
+    factors = {name: row.value(key) for key, name in pollutants.items()}
+    cold_fuel, fixed_cost = optional("startheatcoldmbtu"), optional("nonfuelstartcost")
+    with row.errors():
+        return Unit(
+            row.text("genuid"),
+            low,
+            high,
+            PiecewiseLinear(points),
+            fuel_price=price,
+            om_cost=om_cost or 0.0,
+            emissions={name: PerFuel(factor) for name, factor in factors.items()},
+            plant=row.text("busid") if row.has("busid") else None,
+            ramp_up=ramp,
+            ramp_down=ramp,
+            startup=Startup(cold_fuel, fixed_cost=fixed_cost or 0.0),
+        )

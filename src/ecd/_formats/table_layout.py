@@ -1,0 +1,29 @@
+"""The tables of a case and their columns, as the reader and the writer both know them."""
+
+FORMAT = "ecd-tables/1"
+
+UNIT_SERIES = ("commitment", "p_min", "p_max", "fuel_price")
+UNIT_NUMBERS = ("ramp_up", "ramp_down", "initial_output", "initial_hours_off")
+STARTUP_NUMBERS = ("cold_fuel", "time_constant", "banking_fuel", "fuel_price")
+COEFFICIENTS = ("a", "b", "c", "d")
+LABELS = ("mass", "fuel", "currency")
+IN_SERIES = "series"  # in a cell: look in the table of that name
+
+COLUMNS = {
+    "case": ("key", "value"),
+    "units": (
+        *("name", "plant", "p_min", "p_max", "fuel_price", "om_cost", *UNIT_NUMBERS),
+        *(f"startup_{key}" for key in ("mode", "fixed_cost", *STARTUP_NUMBERS)),
+    ),
+    "curves": ("unit", "quantity", "form", *COEFFICIENTS, "k", "r", "mw", "value", "first"),
+    "owners": ("unit", "company", "share"),
+    "limits": (
+        *("name", "quantity", "max", "min", "reduction", "units", "plant", "company"),
+        *("start", "stop", "every", "rolling", "per", "penalty", "used", "include_startup"),
+    ),
+    "prices": ("pollutant", "unit", "price"),
+    "reserves": ("name", "requirement", "minutes", "units", "direction"),
+    "flow_limits": ("name", "offset", "min", "max"),
+    "flow_factors": ("flow_limit", "unit", "factor"),
+}
+TABLES = (*COLUMNS, "load", *UNIT_SERIES, "losses", IN_SERIES)

@@ -1,0 +1,142 @@
+"""A case as tables."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import CaseError
+from .._model.case import Case
+from .._model.curves import Incremental, PerFuel, Polynomial, Segments
+from .._model.losses import BMatrix
+from .._model.units import Unit
+from .._results.tables import period_times
+from .grids import Rows, csv_text, parse_csv
+from .table_layout import COEFFICIENTS, COLUMNS, FORMAT, IN_SERIES, UNIT_SERIES
+from .table_reader import TableReader
+
+_ALWAYS = ("case", "units", "curves", "limits")  # so that a template shows their columns
+
+
+def case_tables(case: Case) -> dict[str, Rows]:
+    """The tables are read back before they are returned, so nothing is ever lost in them."""
+    tables = _tables(case)
+    grids = {name: parse_csv(csv_text(rows), name) for name, rows in tables.items()}
+    try:
+        if TableReader(grids, "the tables").case() != case:
+            raise CaseError("some text, such as a name with a space at its end, would change")
+    except CaseError as error:
+        raise CaseError(f"this case cannot be written as tables ({error}); write JSON") from None
+    return tables
+
+
+def _tables(case: Case) -> dict[str, Rows]:
+    series: dict[str, Any] = {}
+
+    def record(item: Any, table: str) -> dict[str, Any]:
+        fields = {key: getattr(item, key) for key in COLUMNS[table]}
+        for key, value in fields.items():
+            if isinstance(value, np.ndarray):
+                series[f"{item.name} {key}"], fields[key] = value, IN_SERIES
+            elif isinstance(value, tuple):
+                is_plain = not any(set(name) & set(';,|["') for name in value)
+                fields[key] = "; ".join(value) if is_plain else json.dumps(value, ensure_ascii=False)
+            elif isinstance(value, bool):
+                fields[key] = int(value)
+        return fields
+
+    records = {
+        "case": [{"key": key, "value": value} for key, value in _settings(case).items() if value != ""],
+        "units": [_unit(unit) for unit in case.units],
+        "curves": [row for unit in case.units for row in _curves(unit)],
+        "owners": [
+            {"unit": unit.name, "company": company, "share": share}
+            for unit in case.units
+            for company, share in unit.owners.items()
+        ],
+        "prices": [
+            {"pollutant": pollutant, "unit": unit, "price": each}
+            for pollutant, price in case.prices.items()
+            for unit, each in (price.items() if isinstance(price, Mapping) else [(None, price)])
+        ],
+        "flow_factors": [
+            {"flow_limit": flow.name, "unit": unit, "factor": factor}
+            for flow in case.flow_limits
+            for unit, factor in flow.factors.items()
+        ],
+    }
+    for table in "limits", "reserves", "flow_limits":
+        records[table] = [record(item, table) for item in getattr(case, table)]
+    tables: dict[str, Rows] = {
+        table: [list(columns), *([row.get(key) for key in columns] for row in records[table])]
+        for table, columns in COLUMNS.items()
+        if records[table] or table in _ALWAYS
+    }
+    loads = case.load if isinstance(case.load, Mapping) else {"load": case.load}
+    lengths = {"minutes": case.period_minutes} if np.ndim(case.period_minutes) else {}
+    tables["load"] = by_period(case, [*lengths.items(), *loads.items()], with_times=True)
+    for table, columns in ({key: getattr(case, key) for key in UNIT_SERIES} | {IN_SERIES: series}).items():
+        if columns:
+            tables[table] = by_period(case, list(columns.items()))
+    return tables | _losses(case)
+
+
+def by_period(case: Case, columns: list[tuple[str, Any]], with_times: bool = False) -> Rows:
+    index: list[tuple[str, Any]] = [("period", range(case.periods))]
+    if with_times and (times := period_times(case)):
+        index.append(("time", [time.isoformat() for time in times]))
+    values = [(name, (1 * np.broadcast_to(each, case.periods)).tolist()) for name, each in columns]
+    return [list(row) for row in zip(*([name, *each] for name, each in index + values), strict=True)]
+
+
+def _settings(case: Case) -> dict[str, Any]:
+    settings: dict[str, Any] = {"format": FORMAT, "name": case.name, "description": case.description}
+    settings |= {f"{key}_label": label for key, label in case.labels.items()}
+    if not np.ndim(case.period_minutes):
+        settings["period_minutes"] = case.period_minutes
+    if isinstance(case.losses, BMatrix):
+        settings["B00"] = case.losses.B00
+    elif case.losses is not None:
+        settings |= {f"load_polynomial_{n}": term for n, term in enumerate(case.losses.load_polynomial)}
+    return settings
+
+
+def _unit(unit: Unit) -> dict[str, Any]:
+    return {
+        key: getattr(unit.startup, key[8:], None) if key.startswith("startup_") else getattr(unit, key)
+        for key in COLUMNS["units"]
+    }
+
+
+def _curves(unit: Unit) -> Iterator[dict[str, Any]]:
+    for quantity, curve in (({"fuel": unit.fuel} if unit.fuel else {}) | dict(unit.emissions)).items():
+        rows: list[dict[str, Any]]
+        if isinstance(curve, PerFuel):
+            rows = [{"form": "per_fuel", "value": curve.factor}]
+        elif isinstance(curve, Polynomial):
+            rows = [{"form": "polynomial", **_terms(curve)}]
+        elif isinstance(curve, Segments):
+            rows = [{"form": "segments", "mw": to, **_terms(piece)} for to, piece in curve.pieces]
+        else:
+            form = "incremental" if isinstance(curve, Incremental) else "points"
+            rows = [{"form": form, "mw": mw, "value": value} for mw, value in curve.points]
+            rows[0]["first"] = getattr(curve, "first", None)
+        yield from ({"unit": unit.name, "quantity": quantity, **row} for row in rows)
+    for pollutant, mass in unit.startup.emissions.items() if unit.startup else ():
+        yield {"unit": unit.name, "quantity": pollutant, "form": "per_start", "value": mass}
+
+
+def _terms(curve: Polynomial) -> dict[str, float]:
+    terms = {key: getattr(curve, key) for key in COEFFICIENTS}
+    return terms | dict(zip("kr", curve.exponential or (), strict=False))
+
+
+def _losses(case: Case) -> dict[str, Rows]:
+    if isinstance(case.losses, BMatrix):
+        table = np.column_stack([np.asarray(case.losses.B0), np.asarray(case.losses.B)]).tolist()
+        rows = [[name, *row] for name, row in zip(case.unit_names, table, strict=True)]
+        return {"losses": [["unit", "B0", *case.unit_names], *rows]}
+    if case.losses is None:
+        return {}
+    return {"losses": [["unit", "penalty_factor"], *map(list, case.losses.penalty_factors.items())]}

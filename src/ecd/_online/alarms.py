@@ -1,0 +1,52 @@
+"""What the loop tells the control room."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class AlarmKind(StrEnum):
+    LOAD_SHORT = "load_short"
+    LOAD_SURPLUS = "load_surplus"
+    RESERVE_SHORT = "reserve_short"
+    FLOW_EXCEEDED = "flow_exceeded"
+    LIMIT_UNREACHABLE = "limit_unreachable"
+    LIMIT_EXCEEDED = "limit_exceeded"
+    UNIT_TRIPPED = "unit_tripped"
+    UNIT_OUT_OF_RANGE = "unit_out_of_range"
+    MEASUREMENT_MISSING = "measurement_missing"
+    REPLAN_FAILED = "replan_failed"
+    FORECAST_ENDED = "forecast_ended"
+
+
+_MESSAGES = {
+    AlarmKind.LOAD_SHORT: "{subject} load is {amount:.6g} MW beyond reach",
+    AlarmKind.LOAD_SURPLUS: "{subject} load is {amount:.6g} MW below the least output in reach",
+    AlarmKind.RESERVE_SHORT: "reserve {subject!r} is {amount:.6g} MW short",
+    AlarmKind.FLOW_EXCEEDED: "flow limit {subject!r} is passed by {amount:.6g} MW",
+    AlarmKind.LIMIT_UNREACHABLE: "limit {subject!r} will be missed by {amount:.6g} on this forecast",
+    AlarmKind.LIMIT_EXCEEDED: "limit {subject!r} is passed by {amount:.6g}",
+    AlarmKind.UNIT_TRIPPED: "unit {subject!r} went off line from {amount:.6g} MW against schedule",
+    AlarmKind.UNIT_OUT_OF_RANGE: "unit {subject!r} is {amount:.6g} MW outside its range",
+    AlarmKind.MEASUREMENT_MISSING: "unit {subject!r} lacks a measurement; {amount:.6g} is assumed",
+    AlarmKind.REPLAN_FAILED: "the re-plan did not finish, so the last emission prices stand",
+    AlarmKind.FORECAST_ENDED: "the forecast has ended; its last period stands, with no limits",
+}
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """`subject` names the unit, company, reserve, flow limit or limit, if there is one.
+
+    `amount` is in MW, or in a limit's quantity.
+    """
+
+    kind: AlarmKind
+    subject: str = ""
+    amount: float = 0.0
+
+    def __str__(self) -> str:
+        return self.message
+
+    @property
+    def message(self) -> str:
+        return _MESSAGES[self.kind].format(subject=self.subject, amount=self.amount).strip()

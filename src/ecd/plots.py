@@ -1,0 +1,205 @@
+"""Pictures of results. Each function returns a matplotlib Figure; `figure.savefig(path)` saves it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._compiled.limits import column_weights
+from ._errors import CaseError, import_extra
+from ._model.constraints import Limit
+from ._model.frozen import Floats
+from ._online.step import Step
+from ._results.result import Result
+from ._solving.frontier import Frontier
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["budget", "dispatch", "emissions", "frontier", "overview"]
+
+_MAX_BANDS, _MAX_PANELS, _MAX_POINTS = 10, 9, 1500
+_BLUE, _RED = "#2a6fb0", "#c0392b"
+_COLOURS = (
+    *("#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#76b7b2"),
+    *("#edc948", "#b07aa1", "#9c755f", "#ff9da7", "#a0cbe8"),
+)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def dispatch(result: Result) -> "Figure":
+    """Stacked output with the load, over λ. A large fleet is shown by plant, largest first."""
+    figure = _figure(5.2)
+    _draw_dispatch(figure, result)
+    return figure
+
+
+def emissions(result: Result) -> "Figure":
+    """Each limit's running total against its bound; with no limits, each pollutant's."""
+    if not (count := len(_subjects(result))):
+        raise CaseError("the case has no pollutants or limits to plot")
+    figure = _figure(2.8 * _panel_rows(count))
+    _draw_limits(figure, result)
+    return figure
+
+
+def overview(result: Result) -> "Figure":
+    """`dispatch` above `emissions`."""
+    if not (count := len(_subjects(result))):
+        return dispatch(result)
+    heights = [5, 2.5 * _panel_rows(count)]
+    figure = _figure(sum(heights))
+    top, bottom = figure.subfigures(2, 1, height_ratios=heights)
+    _draw_dispatch(top, result)
+    _draw_limits(bottom, result)
+    return figure
+
+
+def frontier(points: Frontier) -> "Figure":
+    """Cost, and the marginal cost of abatement, against total emission."""
+    figure, case = _figure(4), points.results[0]._problem.case
+    currency, mass = case._label("cost"), case._label(points.pollutant)
+    cost, marginal = figure.subplots(1, 2)
+    cost.plot(points.emission, points.cost, "o-", color=_BLUE, markersize=3)
+    marginal.plot(points.emission, points.marginal_cost, "o-", color=_RED, markersize=3)
+    if points.marginal_cost.max() > 0:
+        marginal.set_yscale("symlog", linthresh=points.marginal_cost[points.marginal_cost > 0].min())
+    for axes, label in (cost, f"Cost ({currency})"), (marginal, f"Marginal cost ({currency}/{mass})"):
+        _style(axes, f"{points.pollutant} ({mass})", label)
+    return figure
+
+
+def budget(steps: Sequence[Step]) -> "Figure":
+    """What is left of each limit after each step, and the price that the loop put on it."""
+    names = list(steps[-1].remaining)[:_MAX_PANELS] if steps else []
+    if not names:
+        raise CaseError("there are no steps with limits to plot")
+    figure, index = _figure(2.2 * len(names) + 0.4), [step.index for step in steps]
+    for name, (left, price) in zip(names, figure.subplots(len(names), 2, squeeze=False), strict=True):
+        left.plot(index, [step.remaining.get(name, np.nan) for step in steps], color=_BLUE)
+        left.axhline(0, color=_RED, linestyle="--", linewidth=1)
+        prices = np.array([step.shadow_prices.get(name, 0.0) for step in steps])
+        price.plot(index, prices, color=_RED, linewidth=1)
+        if prices.max() > 20 * (usual := np.quantile(prices, 0.9)) > 0:
+            price.set_yscale("symlog", linthresh=usual)
+        _style(left, "Step", "Remaining", name)
+        _style(price, "Step", "Shadow price", name)
+    return figure
+
+
+def _figure(height: float) -> "Figure":
+    module = import_extra("matplotlib.figure", "plot")
+    figure: Figure = module.Figure(figsize=(10, height), dpi=110, layout="constrained")
+    return figure
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", r"\$")
+
+
+def _short(name: str) -> str:
+    return _literal(name if len(name) <= 28 else name[:27] + "…")
+
+
+def _style(axes: Any, x: str, y: str, title: str = "") -> None:
+    axes.set(xlabel=_literal(x), ylabel=_literal(y))
+    axes.set_title(_literal(title), loc="left", fontsize=10)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", alpha=0.25)
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+
+
+def _elapsed(result: Result) -> Floats:
+    return np.concatenate(([0], result._problem.periods.hours.cumsum()))
+
+
+def _bands(result: Result) -> dict[str, Floats]:
+    units, running = result._problem.case.units, np.flatnonzero(result.output.any(axis=0))
+    bands: dict[str, Floats] = {}
+    for i in running:
+        name = (len(running) > _MAX_BANDS and units[i].plant) or units[i].name
+        bands[name] = bands.get(name, 0) + result.output[:, i]
+    order = sorted(bands, key=lambda name: -np.abs(bands[name]).sum())
+    if len(order) <= _MAX_BANDS:
+        return {name: bands[name] for name in order}
+    # Too many to name: group them by how steadily they run, base load at the bottom.
+    order.sort(key=lambda name: bands[name].std() / np.abs(bands[name]).mean())
+    grouped = {}
+    energy = np.cumsum([np.abs(bands[name]).sum() for name in order])
+    for part in np.split(np.array(order), np.searchsorted(energy, energy[-1] * np.arange(1, 8) / 8)):
+        if len(part):
+            largest = max(part, key=lambda name: np.abs(bands[name]).sum())
+            grouped[f"{largest} + {len(part) - 1} more" if len(part) > 1 else largest] = np.sum([bands[name] for name in part], axis=0)
+    return grouped
+
+
+def _draw_dispatch(figure: Any, result: Result) -> None:
+    case, elapsed = result._problem.case, _elapsed(result)
+    firsts = np.arange(0, case.periods, -(-case.periods // _MAX_POINTS))
+    edges = np.append(elapsed[firsts], elapsed[-1])
+
+    def means(values: Floats) -> Floats:
+        energy: Floats = np.add.reduceat(values * np.diff(elapsed), firsts)
+        return energy / np.diff(edges)
+
+    stack, price = figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
+    floor = np.zeros(len(firsts))
+    for colour, (name, output) in zip(_COLOURS, _bands(result).items(), strict=False):
+        top = floor + means(output)
+        stack.stairs(top, edges, baseline=floor, fill=True, color=colour, label=f" {_short(name)}")
+        floor = top
+    stack.stairs(means(result.load), edges, baseline=None, color="black", label=" Load")
+    stack.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, reverse=True)
+    stack.set(xlim=(0, elapsed[-1]), ylim=(min(floor.min(), 0), None))
+    price.stairs(means(result.system_lambda), edges, baseline=None, color=_BLUE)
+    price.use_sticky_edges = False
+    _style(stack, "", "Output (MW)", f"{case.name or 'Dispatch'}: {result.status}")
+    _style(price, "Hours", f"λ ({case._label(result._problem.objective.quantity)}/MWh)")
+
+
+def _subjects(result: Result) -> list[Limit | str]:
+    case = result._problem.case
+    limits = sorted(case.limits, key=lambda limit: result.limit(limit.name).shadow_price == 0)
+    return [*(limits or case.pollutants)][:_MAX_PANELS]
+
+
+def _panel_rows(count: int) -> int:
+    return -(-count // 3)
+
+
+def _draw_limits(figure: Any, result: Result) -> None:
+    case, subjects, elapsed = result._problem.case, _subjects(result), _elapsed(result)
+    rows = _panel_rows(len(subjects))
+    for n, subject in enumerate(subjects, 1):
+        axes = figure.add_subplot(rows, -(-len(subjects) // rows), n)
+        if isinstance(subject, str):
+            axes.plot(elapsed, np.append(0, result.emissions[subject].sum(axis=1).cumsum()), color=_BLUE)
+            _style(axes, "Hours", f"Cumulative ({case._label(subject)})", subject)
+        else:
+            _draw_limit(axes, result, subject, elapsed)
+
+
+def _draw_limit(axes: Any, result: Result, limit: Limit, elapsed: Floats) -> None:
+    case, fleet = result._problem[:2]
+    windows = [window for window in result.limits if window.name == limit.name]
+    is_cumulative = len(windows) == 1 and not limit.per
+    if is_cumulative:
+        start, stop = windows[0].start, windows[0].stop
+        amounts = result._amounts(limit.quantity)[start:stop] @ column_weights(case, fleet, limit)
+        running = np.append(0, amounts.cumsum())
+        axes.plot(elapsed[start : stop + 1], running + windows[0].total - running[-1], color=_BLUE)
+    else:
+        ends, totals = elapsed[[w.stop for w in windows]], [w.total for w in windows]
+        axes.plot(ends, totals, "o" if len(windows) < 40 else "-", color=_BLUE, markersize=4)
+    for side in "max", "min":
+        bounds = [getattr(window, side) for window in windows]
+        if bounds[0] is not None:
+            hours = elapsed[[windows[0].start, *(window.stop for window in windows)]]
+            axes.plot(hours, [bounds[0], *bounds], "--", color=_RED, drawstyle="steps-pre", linewidth=1)
+    label = f"{'Cumulative' if is_cumulative else 'Window total'} ({case._limit_label(limit)})"
+    tightest = result.limit(limit.name)
+    state = "exceeded" if tightest.excess else f"price {tightest.shadow_price:,.4g}" if tightest.shadow_price else "slack"
+    _style(axes, "Hours", label, f"{limit.name}: {state}")

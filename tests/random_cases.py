@@ -1,0 +1,240 @@
+"""Seeded random cases, and their comparison with another solver.
+
+Run as `python tests/random_cases.py KIND FIRST STOP` for a longer campaign than the suite's.
+"""
+
+import sys
+
+import numpy as np
+from formulation import Formulation
+from peers import Highs, Ipopt
+
+import ecd
+
+KINDS = ("smooth", "tables", "mixed", "coupled", "coupled-tables")
+
+
+def random_curve(rng, kind, low, high, slope):
+    span = max(high - low, 1.0)
+    mw = np.unique(np.round([low, low + span, *rng.uniform(low, low + span, rng.integers(0, 4))], 6))
+    slopes = slope * (1 + np.cumsum(rng.choice([0, 0.05, 0.2], len(mw))))
+    first = slope * (low + 10)
+    if kind == "linear":
+        return ecd.Polynomial(first, slope)
+    if kind == "points":
+        rates = first + np.concatenate(([0], np.cumsum(np.diff(mw) * slopes[:-1])))
+        return ecd.PiecewiseLinear(np.column_stack([mw, rates]))
+    if kind == "incremental":
+        points = np.column_stack([mw, slopes]).tolist()
+        if len(mw) > 2:
+            points.insert(2, [mw[1], (slopes[1] + slopes[2]) / 2])
+        return ecd.Incremental(first, points)
+    c, d = rng.uniform(0.02, 0.3) * slope / (high + 1), rng.uniform(0, 0.1) * slope / (high + 1) ** 2
+    if kind == "segments":
+        knot, extra = low + span / 2, c * rng.uniform(0, 2)
+        upper = ecd.Polynomial(first + extra * knot**2, slope - 2 * extra * knot, c + extra)
+        return ecd.Segments([(knot, ecd.Polynomial(first, slope, c)), (low + span, upper)])
+    if kind == "exponential":
+        return ecd.Polynomial(first, slope, c, exponential=(slope, rng.uniform(1, 4) / (high + 1)))
+    if kind == "flat":
+        return ecd.Polynomial(first, slope, c * rng.choice([1e-12, 1e-8, 1e-4]))
+    return ecd.Polynomial(first, slope, c * rng.integers(2) if kind == "cubic" else c, d * (kind == "cubic"))
+
+
+def random_units(rng, kind):
+    shapes = ["quadratic", "cubic"] * 3 + ["linear", "flat"]
+    if kind.endswith("tables"):
+        shapes = ["points", "points", "linear"]
+    elif kind != "smooth":
+        shapes += ["points", "points", "incremental", "segments", "exponential"]
+    units = []
+    for i in range(rng.integers(2, 11)):
+        if units and rng.random() < 0.2:
+            units.append(units[-1].replace(name=f"U{i}"))
+            continue
+        low = float(rng.choice([0, rng.integers(10, 100)]))
+        high = low + float(rng.integers(20, 400) * (rng.random() > 0.05))
+        joint = rng.random() < 0.3
+        unit = ecd.Unit(
+            f"U{i}",
+            low,
+            high,
+            fuel=random_curve(rng, rng.choice(shapes), low, high, float(rng.integers(7, 13))),
+            fuel_price=float(rng.choice([1.5, 2, 3, rng.uniform(1, 5)])),
+            om_cost=float(rng.choice([0, 2])),
+            emissions={
+                "SO2": ecd.PerFuel(float(rng.choice([0, 2e-4, 6e-4, 1e-3]))),
+                "NOx": random_curve(rng, rng.choice(shapes), low, high, rng.uniform(2e-4, 2e-3)),
+            },
+            plant=f"P{i % 3}",
+            owners={"A": 0.3, "B": 0.7} if joint or i == 0 else {"AB"[i % 2]: 1},
+        )
+        if kind.startswith("coupled") and rng.random() < 0.8:
+            rate = max(high - low, 1) / rng.choice([100, 200, 500])
+            initial = rng.uniform(0.7 * low + 0.3 * high, 0.3 * low + 0.7 * high)
+            unit = unit.replace(
+                ramp_up=rate,
+                ramp_down=rate * 1.3 if rng.random() < 0.9 else None,
+                initial_output=initial if rng.random() < 0.4 else None,
+            )
+        units.append(unit)
+    if kind != "smooth" and rng.random() < 0.3:
+        units.append(ecd.Unit("wind", 0, 80, plant="P0", owners={"A": 1}))
+    return units
+
+
+def random_case(kind, seed):
+    """Built around a witness dispatch, which many of the constraints just let through."""
+    rng = np.random.default_rng([KINDS.index(kind), seed])
+    units, periods = random_units(rng, kind), int(rng.choice([1, 3, 8, 13, 24]))
+    names = [unit.name for unit in units]
+    on = rng.random((periods, len(units))) > rng.choice([0, 0.1, 0.3])
+    on[:, 0] = True
+    low, high = (np.tile([getattr(u, key) for u in units], (periods, 1)) for key in ("p_min", "p_max"))
+    minutes = rng.choice([5, 15, 60, 120], periods) if rng.random() < 0.3 else np.full(periods, 60)
+    fields = {"period_minutes": minutes, "commitment": dict(zip(names, on.T, strict=True))}
+    if names[-1] == "wind":
+        high[:, -1] = rng.uniform(0, 80, periods) * (rng.random(periods) > 0.2)
+        fields["p_max"] = {"wind": high[:, -1]}
+    if kind != "smooth" and rng.random() < 0.3:
+        fields["fuel_price"] = {names[0]: rng.uniform(1, 5, periods)}
+    if rng.random() < 0.2:
+        fields["prices"] = {"SO2": 300} if rng.random() < 0.5 else {"NOx": {names[0]: 2000}}
+    witness = _witness(rng, units, low, high, on, minutes)
+    case = ecd.Case(units, **_load_and_losses(rng, kind, units, witness), **fields)
+    if kind.startswith("coupled"):
+        case = _with_security(rng, case, witness)
+    return case.replace(limits=_limits(rng, kind, case, witness))
+
+
+def _witness(rng, units, low, high, on, minutes):
+    level = rng.uniform(0.1, 0.9, (len(on), 1)) + rng.normal(0, 0.2, on.shape)
+    level += rng.choice([0, -9, 9], (len(on), 1), p=[0.9, 0.05, 0.05])
+    output = low + np.clip(level, 0, 1) * (high - low)
+    for i, unit in enumerate(units):
+        for t in range(len(on)):
+            before = output[t - 1, i] if t and on[t - 1, i] else None if t else unit.initial_output
+            if before is not None and unit.ramp_up is not None:
+                reach = unit.ramp_up * minutes[t]
+                output[t, i] = np.clip(output[t, i], before - reach, before + reach)
+    return output * on
+
+
+def _load_and_losses(rng, kind, units, witness):
+    stress = 1 + (rng.random(len(witness)) < 0.2) * 0.3 * (kind.startswith("coupled") and rng.random() < 0.2)
+    load, draw, losses = witness.sum(axis=1), rng.random(), None
+    if draw < 0.2 and not kind.endswith("tables"):
+        root = rng.normal(size=(len(units), len(units))) + rng.choice([0, 1])
+        matrix = root @ root.T * 0.03 / len(units) / max(sum(unit.p_max for unit in units), 1)
+        losses = ecd.BMatrix(matrix, rng.normal(0, 0.005, len(units)), 0.3)
+        load = load - ((witness @ matrix + losses.B0) * witness).sum(axis=1) - 0.3
+    elif draw < 0.35:
+        losses = ecd.PenaltyFactors({unit.name: rng.choice([1, 1.02, 1.05]) for unit in units}, [0, 0.02])
+        load = load / 1.02
+    elif draw < 0.55:
+        shares = {c: np.array([unit.owners.get(c, 0) for unit in units]) for c in "AB"}
+        return {"load": {c: witness @ share * stress for c, share in shares.items()}}
+    return {"load": load * stress, "losses": losses}
+
+
+def _with_security(rng, case, witness):
+    reserves = [
+        ecd.Reserve(f"R{j}", 0, rng.choice([10, 30]), case.unit_names[j:], rng.choice(["up", "down"]))
+        for j in range(rng.integers(3))
+    ]
+    flows = [
+        ecd.FlowLimit(f"F{j}", {n: rng.uniform(-1, 1) for n in case.unit_names}, rng.normal(), max=0)
+        for j in range(rng.integers(4))
+    ]
+    seen = ecd.audit(case.replace(reserves=reserves, flow_limits=flows), witness)
+    return case.replace(
+        reserves=[
+            each.replace(requirement=seen.reserve_held[each.name] * rng.choice([0.5, 0.9, 0.9, 1, 1.1]))
+            for each in reserves
+        ],
+        flow_limits=[
+            each.replace(
+                max=seen.flows[each.name] + rng.choice([0, 5, 20, 20, 50, -10]),
+                min=seen.flows[each.name] - 30 if rng.random() < 0.5 else None,
+            )
+            for each in flows
+        ],
+    )
+
+
+def _limits(rng, kind, case, witness):
+    economic = ecd.solve(case, on_infeasible="closest").output
+    limits = []
+    for j in range(rng.integers(0 if kind.startswith("coupled") else 1, 5)):
+        if limits and rng.random() < 0.15:
+            limits.append(limits[-1].replace(name=f"L{j}"))
+            continue
+        fields = [{}, {}, {"plant": "P0"}, {"company": "A"}, {"units": case.unit_names[-1:]}][rng.integers(5)]
+        quantity, side = rng.choice(["SO2", "NOx", "NOx", "fuel", "energy"]), "max"
+        if kind != "smooth":
+            fields |= [{}, {"every": int(rng.integers(1, 6))}, {"rolling": int(rng.integers(2, 6))}][rng.integers(3)]
+            if quantity in ("SO2", "NOx") and rng.random() < 0.25:
+                fields["per"] = rng.choice(["energy", "energy", "fuel"])
+            elif rng.random() < 0.2:
+                fields["used"] = 0.05
+            if quantity in ("fuel", "energy") and rng.random() < 0.4:
+                side = "min"
+            if rng.random() < 0.2:
+                fields["penalty"] = rng.choice([0.3, 30]) * (1000 if quantity in ("SO2", "NOx") else 1)
+        if rng.random() < 0.3:
+            fields["start"] = int(rng.integers(case.periods))
+        limit = ecd.Limit(quantity, f"L{j}", **{side: 0}, **fields)
+        others = [witness]
+        if quantity != "energy":
+            others.append(ecd.solve(case, quantity, on_infeasible="closest").output)
+        loose, *tight = (
+            {"max": max, "min": min}[side](w.total for w in ecd.audit(case.replace(limits=[limit]), output).limits)
+            for output in (economic, *others)
+        )
+        tightest = {"max": min, "min": max}[side](tight)
+        share = rng.choice([-0.2, 0.2, 0.5, 0.5, 0.8, 0.9999, 1.3])
+        limits.append(limit.replace(**{side: float(loose + share * (tightest - loose))}))
+    return limits
+
+
+def compare_with_peer(case):
+    """Check our answer against an audit and a peer; return what kind of agreement it was."""
+    result = ecd.solve(case, on_infeasible="closest")
+    breaches = ecd.audit(case, result.output, result.shares if isinstance(case.load, dict) else None).breaches
+    assert not [breach for breach in breaches if breach.kind in ("range", "ramp")]
+    assert bool(breaches) == (result.status == "infeasible"), (result.message, breaches)
+    # Only these can be concave. The peers then solve a relaxation, or find a local optimum.
+    convex = not any(limit.per == "fuel" or (limit.min is not None and limit.quantity == "fuel") for limit in case.limits)
+    convex &= not (isinstance(case.losses, ecd.BMatrix) and (result.system_lambda < 1e-3).any())
+    if convex:
+        assert result.status in ("optimal", "infeasible"), (result.gap, result.message)
+    form = Formulation(case)
+    if len(form.x_lower) <= case.periods * len(form.companies):
+        return "too small for a peer"
+    peer = (Highs(form) if form.is_linear else Ipopt(form, tol=1e-10, bound_relax_factor=1e-11, max_iter=500)).solve()
+    if peer.status == "failed":
+        return "the peer failed"
+    if peer.status == "infeasible":
+        return "both infeasible" if result.status == "infeasible" else "only the peer gave up"
+    if not convex and result.status != "optimal":
+        return f"not convex: {result.status}"
+    if result.status == "infeasible":
+        # The peers' tolerances are absolute, and may let a hair's breach through.
+        assert max(breach.amount for breach in breaches) < 1e-5, (result.message, breaches)
+        return "borderline"
+    difference = (result.objective_value - peer.objective) / max(abs(peer.objective), 1)
+    assert difference <= 1e-6 and (difference >= -1e-6 or not convex), difference
+    return "same optimum"
+
+
+if __name__ == "__main__":
+    from collections import Counter
+
+    outcomes = Counter()
+    for seed in range(int(sys.argv[2]), int(sys.argv[3])):
+        try:
+            outcomes[compare_with_peer(random_case(sys.argv[1], seed))] += 1
+        except (AssertionError, ecd.Error) as error:
+            outcomes["DISAGREED"] += 1
+            print(sys.argv[1], seed, type(error).__name__, str(error)[:300], flush=True)
+    print(sys.argv[1], dict(outcomes))
