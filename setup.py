@@ -16,10 +16,20 @@ UNIX_FLAGS = [
     "-fno-trapping-math",
     "-ffp-contract=off",
     "-fstrict-aliasing",
+    "-fno-wrapv",
 ]
-# gcc would unroll the eight-lane loops before its vectoriser sees them, and it gives up on loops
-# over more than ten pairs of arrays that might overlap.
+UNIX_BUILDS = {
+    "avx2": ["-mavx2"],
+    "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mprefer-vector-width=512"],
+    "checked": ["-O1"],
+}
+MSVC_BUILDS = {"avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]}
+# Before its vectoriser sees the eight-lane loops, gcc would unroll them and turn their min and max
+# into branches. It also gives up on loops over more than ten pairs of arrays that might overlap.
 GCC_FLAGS = [
+    "-fno-thread-jumps",
+    "-fno-tree-pre",
+    "-fno-tree-sink",
     "--param=max-completely-peel-times=4",
     "--param=vect-max-version-for-alias-checks=30",
 ]
@@ -33,8 +43,8 @@ class BuildKernels(build_ext):
 
     def flags(self, build: str) -> list[str]:
         if self.compiler.compiler_type == "msvc":
-            return ["/O2", "/fp:precise", "/utf-8"] + (["/arch:AVX2"] if build == "avx2" else [])
-        flags = UNIX_FLAGS + {"avx2": ["-mavx2"], "checked": ["-O1"]}.get(build, [])
+            return ["/O2", "/fp:precise", "/utf-8", *MSVC_BUILDS.get(build, [])]
+        flags = UNIX_FLAGS + UNIX_BUILDS.get(build, [])
         is_clang = "clang" in self.compiler.compiler_so[0] or "macosx" in self.plat_name
         return flags if is_clang else flags + GCC_FLAGS
 
@@ -46,7 +56,7 @@ def targets_x86() -> bool:
 
 modules = ["cpu", "baseline"]
 if targets_x86():
-    modules.append("avx2")
+    modules += ["avx2", "avx512"]
 if os.environ.get("ECD_CHECKED_BUILD"):
     modules.append("checked")
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from ._cpu import has_avx2
+from ._cpu import vector_bits
 
 
 class Ending(IntEnum):
@@ -31,8 +31,9 @@ class RowKind(IntEnum):
 
 def available_builds() -> list[str]:
     """The builds that are installed and that this processor runs, fastest first."""
-    names = ["avx2", "baseline", "checked"] if has_avx2() else ["baseline", "checked"]
-    return [name for name in names if find_spec(f"{__name__}._{name}")]
+    needs = {"avx512": 512, "avx2": 256, "baseline": 0, "checked": 0}
+    runnable = [name for name, bits in needs.items() if bits <= vector_bits()]
+    return [name for name in runnable if find_spec(f"{__name__}._{name}")]
 
 
 def _choose_build() -> str:

@@ -5,8 +5,6 @@ cdef struct Piece:  # the part of a segment that lies inside its column's range
     double width[LANES]
     double used[LANES]
 
-# A rise in slope below this share of the slope is rounding: the offer counts as straight.
-cdef double STRAIGHT_RISE = 1e-10
 
 
 @cython.final
@@ -14,20 +12,22 @@ cdef class Scratch:
     """One thread's working memory."""
 
     cdef Offers offers
-    cdef double[:, ::1] slopes  # (family × segment, lane)
-    cdef double[:, ::1] columns  # (column, lane)
+    cdef LaneRows slopes  # by family and piece
+    cdef LaneRows columns
     cdef index[::1] steady, varying  # the priced families: at one price in the block, or not
-    cdef index[::1] position  # of the first piece at or after each segment
+    cdef MeritOrder merit  # None unless the model is straight
     cdef index steady_count, varying_count
 
-    def __cinit__(self, Model model):
+    def __cinit__(self, Blocks blocks):
+        cdef Model model = blocks.model
         cdef index segments = model.table.segments
+        if model.is_straight and not (model.has_losses or model.fuel_is_priced):
+            self.merit = MeritOrder(blocks)
         self.offers = Offers(segments, model.table.exponentials)
-        self.slopes = empty((model.families * segments, LANES))
-        self.columns = empty((model.columns, LANES))
+        self.slopes = LaneRows(model.families * segments)
+        self.columns = LaneRows(model.columns)
         self.steady = empty(model.families, INDEX)
         self.varying = empty(model.families, INDEX)
-        self.position = empty(segments + 1, INDEX)
 
 
 cdef inline Lanes* lanes_at(double[:, ::1] values, index row, index block) noexcept nogil:
@@ -41,8 +41,9 @@ cdef class Blocks:
     cdef Model model
     cdef CurveTable table
     cdef index count, padded, segments
-    cdef double[:, ::1] storage
+    cdef LaneRows storage
     cdef index[:, ::1] segment, first_piece  # of each piece; of each balance in a block
+    cdef index[:, ::1] position  # in each block, of the first piece at or after each segment
     cdef index[::1] column  # of each segment
     cdef index[:, ::1] span  # the segments outside which a family is zero
     cdef double[:, ::1] least  # (balance, period): the sum of the columns' minimums
@@ -57,9 +58,10 @@ cdef class Blocks:
         self.splits = self.segments > model.columns
         self.count = (model.periods + LANES - 1) // LANES
         self.padded = self.count * LANES
-        self.storage = empty((self.count * self.segments, sizeof(Piece) // sizeof(double)))
+        self.storage = LaneRows(self.count * self.segments * (sizeof(Piece) // sizeof(Lanes)))
         self.segment = empty((self.count, self.segments), INDEX)
         self.first_piece = empty((self.count, model.balances + 1), INDEX)
+        self.position = empty((self.count, self.segments + 1), INDEX)
         self.column = empty(self.segments, INDEX)
         self.span = zeros((model.families, 2), INDEX)
         self.least = empty((model.balances, self.padded))
@@ -77,7 +79,7 @@ cdef class Blocks:
                     self.span[f, 1] = s + 1
 
     cdef inline Piece* piece(self, index block, index j) noexcept nogil:
-        return <Piece*>&self.storage[block * self.segments + j, 0]
+        return <Piece*>self.storage.at((block * self.segments + j) * (sizeof(Piece) // sizeof(Lanes)))
 
     cdef inline index period(self, index block, index k) noexcept nogil:
         return min(block * LANES + k, self.model.periods - 1)
@@ -124,6 +126,8 @@ cdef class Blocks:
             for i in range(self.model.first_column[b], self.model.first_column[b + 1]):
                 self.gather_on(block, i, &on)
                 if not any_lane(&on):
+                    for s in range(self.table.first[i], self.table.first[i + 1]):
+                        self.position[block, s] = j
                     continue
                 self.gather(self.model.low, block, i, &low)
                 self.gather(self.model.high, block, i, &high)
@@ -133,7 +137,7 @@ cdef class Blocks:
                     least.at[k] += low.at[k]
                 for s in range(self.table.first[i], self.table.first[i + 1]):
                     piece = self.piece(block, j)
-                    self.segment[block, j] = s
+                    self.segment[block, j], self.position[block, s] = s, j
                     start, end = self.table.start[s], self.table.end[s]
                     for k in range(LANES):
                         piece.low[k] = clamp(start, low.at[k], high.at[k])
@@ -143,7 +147,7 @@ cdef class Blocks:
                     self.add_base(block, s, &low, &holds)
                     j += 1
             lanes_at(self.least, b, block)[0] = least
-        self.first_piece[block, self.model.balances] = j
+        self.first_piece[block, self.model.balances] = self.position[block, self.segments] = j
 
     cdef inline void add_base(self, index block, index s, const Lanes* low,
                               const Lanes* holds) noexcept nogil:
@@ -312,15 +316,14 @@ cdef class Blocks:
             for k in range(LANES):
                 total.at[k] += piece.used[k]
 
-    cdef void total(self, Scratch scratch, index block) noexcept nogil:
+    cdef void total(self, index block) noexcept nogil:
         """Set the hourly rates of the objective and the families."""
         cdef Lanes total, one, factor
         cdef index c, j, s, first, stop, pieces = self.first_piece[block, self.model.balances]
         fill(&one, 1)
-        self.locate(scratch, block)
         for c in range(OBJECTIVE, self.rates.shape[0]):
-            first = 0 if c == OBJECTIVE else scratch.position[self.span[c - FAMILIES, 0]]
-            stop = pieces if c == OBJECTIVE else scratch.position[self.span[c - FAMILIES, 1]]
+            first = 0 if c == OBJECTIVE else self.position[block, self.span[c - FAMILIES, 0]]
+            stop = pieces if c == OBJECTIVE else self.position[block, self.span[c - FAMILIES, 1]]
             total = lanes_at(self.base, c, block)[0]
             for j in range(first, stop):
                 self.add_rise(c, self.segment[block, j], self.piece(block, j), &one, &total)
@@ -332,13 +335,6 @@ cdef class Blocks:
             lanes_at(self.rates, c, block)[0] = total
             if self.table.exponentials:
                 self.add_exponential_rises(c, block, first, stop)
-
-    cdef inline void locate(self, Scratch scratch, index block) noexcept nogil:
-        cdef index s, j = 0, pieces = self.first_piece[block, self.model.balances]
-        if self.model.families:
-            for s in range(self.segments + 1):
-                scratch.position[s] = j
-                j += j < pieces and self.segment[block, j] == s
 
     cdef inline void add_rise(self, index curve, index s, const Piece* piece, const Lanes* weight,
                               Lanes* total) noexcept nogil:
@@ -372,13 +368,13 @@ cdef class Blocks:
                             - self.table.exponential(FUEL, s, low, 0))
                     self.rates[c, block * LANES + k] += rise
 
-    cdef void collect(self, index block, double[:, ::1] columns) noexcept nogil:
+    cdef void collect(self, index block, LaneRows columns) noexcept nogil:
         """Each column's output, shaped (column, lane)."""
         cdef Lanes mw
         cdef Piece* piece
         cdef Lanes* result
         cdef index i, k, count, first = 0
-        memset(&columns[0, 0], 0, self.model.columns * sizeof(Lanes))
+        memset(columns.at(0), 0, self.model.columns * sizeof(Lanes))
         while first < self.first_piece[block, self.model.balances]:
             i = self.column[self.segment[block, first]]
             count = self.table.first[i + 1] - self.table.first[i]
@@ -386,7 +382,7 @@ cdef class Blocks:
             piece = self.piece(block, first)
             for k in range(LANES):
                 mw.at[k] += piece.low[k]
-            result = lanes_at(columns, i, 0)
+            result = columns.at(i)
             self.gather(self.model.high, block, i, result)
             for k in range(LANES):
                 # Exactly at the limit, whatever the sum's rounding.
@@ -399,40 +395,4 @@ cdef class Blocks:
         self.collect(block, scratch.columns)
         for k in range(min(<index>LANES, self.model.periods - block * LANES)):
             for i in range(self.model.columns):
-                output[block * LANES + k, i] = scratch.columns[i, k]
-
-
-cdef void close_offers(Offers offers) noexcept nogil:
-    """Work out each offer's last slope and its shape."""
-    cdef Lanes straight, curved
-    cdef Offer* offer
-    cdef double rise
-    cdef bint flat, grows
-    cdef index j, k, e
-    offers.any_straight = False
-    for j in range(offers.count):
-        offer = offers.at(j)
-        for k in range(LANES):
-            offer.last[k] = offer.width[k] * (offer.bend[k] + 0.25 * offer.cubic[k] * offer.width[k])
-        grows = False
-        for e in range(0, 2 * offers.exponentials, 2):
-            for k in range(LANES):
-                grows |= offers.growth[j, e, k] != 0
-                offer.last[k] += offers.growth[j, e, k] * expm1(
-                    offers.growth[j, e + 1, k] * offer.width[k])
-        for k in range(LANES):
-            rise = offer.last[k]
-            flat = rise <= STRAIGHT_RISE * fabs(offer.first[k])
-            offer.last[k] = offer.first[k] + (0 if flat else rise)
-            offer.give[k] = 0
-            straight.at[k] = offer.width[k] if flat else 0
-            curved.at[k] = 0 if flat else 1
-        if not any_lane(&curved):
-            offers.shape[j] = STRAIGHT
-        elif grows:
-            offers.shape[j] = EXPONENTIAL
-        else:
-            offers.shape[j] = MIXED if any_lane(&straight) else CURVED
-            for k in range(LANES):
-                offer.bend[k] = max(offer.bend[k], 0)
-        offers.any_straight |= offers.shape[j] != CURVED and any_lane(&straight)
+                output[block * LANES + k, i] = scratch.columns.at(i).at[k]

@@ -1,7 +1,7 @@
 # What every kernel shares: constants, the vector lane type, allocation and dot products.
 
 cimport cython
-from libc.math cimport INFINITY, exp, expm1, fabs, sqrt
+from libc.math cimport INFINITY, exp, expm1, fabs, frexp, sqrt
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -28,6 +28,21 @@ cdef struct Lanes:
 cdef object empty = np.empty
 cdef object zeros = np.zeros
 cdef object INDEX = np.dtype(np.intp)
+
+
+@cython.final
+cdef class LaneRows:
+    """Rows of lanes that start on a cache line: a vector that straddles two takes twice as long."""
+
+    cdef double[::1] memory
+    cdef index offset
+
+    def __cinit__(self, index count):
+        self.memory = empty((count + 1) * LANES)
+        self.offset = (-<size_t>&self.memory[0]) % sizeof(Lanes) // sizeof(double)
+
+    cdef inline Lanes* at(self, index row) noexcept nogil:
+        return <Lanes*>&self.memory[self.offset + row * LANES]
 
 
 cdef inline double clamp(double value, double low, double high) noexcept nogil:

@@ -65,6 +65,14 @@ cdef class CurveTable:
                 return False
         return True
 
+    cdef bint bends(self, index first_curve) noexcept nogil:
+        cdef index c, s
+        for c in range(first_curve, self.terms.shape[0]):
+            for s in range(self.segments):
+                if not self.is_zero(c, s, 2):
+                    return True
+        return False
+
     def values(self, index c, const double[:, ::1] output, const unsigned char[:, ::1] on):
         """Curve c's hourly rate at each output; 0 off line."""
         result = zeros((output.shape[0], self.columns))

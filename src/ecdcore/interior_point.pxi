@@ -30,7 +30,8 @@ cdef class InteriorPoint:
     cdef double[::1] best_slack, best_price, best_link_price
     cdef const double[::1] penalty, tolerance
     cdef double least_eigenvalue, most_eigenvalue, damping, floor, worst_objective
-    cdef double value, bound, breach, elastic_cost
+    cdef double value, bound, breach
+    cdef readonly object proving_prices  # the rows' prices as they stood when they gave the bound
 
     def __cinit__(self, Model model, problem, rows, double hardness):
         cdef Stages stages = Stages(model, problem, rows)
@@ -131,6 +132,8 @@ cdef class InteriorPoint:
             convex = self.lagrangian.is_convex(self.least_eigenvalue, self.most_eigenvalue)
             for t in range(self.stages.periods):
                 self.lagrangian.write_output(t, self.lagrangian.rise)
+        self.proving_prices = np.array(self.best_price)
+        with nogil:
             self.settle_prices()
             if not convex and self.model.has_losses:
                 convex = self.bound_at_settled_prices()

@@ -174,7 +174,7 @@ cdef void span_closed_brackets(Offers offers, Search* search, Bracket* bracket,
             search.lam.at[k] = bracket.below[k]
     offers.respond(&other, &upper)
     for j in range(offers.count):
-        memcpy(&offers.spare[j, 0], offers.at(j).used, sizeof(Lanes))
+        memcpy(offers.spare.at(j), offers.at(j).used, sizeof(Lanes))
     offers.respond(&search.lam, supply)
     for k in range(LANES):
         if bracket.closed.at[k]:
@@ -182,7 +182,7 @@ cdef void span_closed_brackets(Offers offers, Search* search, Bracket* bracket,
             supply.tied[k] = 0
             for j in range(offers.count):
                 offer = offers.at(j)
-                offer.give[k] = (offers.spare[j, k] - offer.used[k]) / (1e-15 * bracket.scale[k])
+                offer.give[k] = (offers.spare.at(j).at[k] - offer.used[k]) / (1e-15 * bracket.scale[k])
 
 
 cdef bint finish(Offers offers, Search* search, const Bracket* bracket,

@@ -8,7 +8,7 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
     """dP/dλ of the columns that offer the cheapest next MW, and 0 for the rest.
 
     It covers the periods of `headroom`. `surcharge` adds to a column's incremental cost, and may
-    have no rows. A straight segment gives far more than any curve, in proportion to its width.
+    be None. A straight segment gives far more than any curve, in proportion to its width.
     """
     cdef index periods = headroom.shape[0], t, i, b, f, r, s
     result = zeros((periods, model.columns))
@@ -32,7 +32,7 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
                 for f in range(model.families):
                     offer[i] += price[t, f] * model.table.slope(FAMILIES + f, s, mw)
                     bend += price[t, f] * model.table.bend(FAMILIES + f, s, mw)
-                if surcharge.shape[0]:
+                if surcharge is not None:
                     offer[i] += surcharge[t, i]
                 if model.has_losses:
                     offer[i] /= 1 - model.loss_linear[i] - 2 * model.coupling(t, i, output)

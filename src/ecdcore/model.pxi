@@ -18,6 +18,7 @@ cdef class Model:
     cdef const unsigned char[:, ::1] on
     cdef const unsigned char[::1] concave
     cdef bint fuel_is_priced, has_losses
+    cdef readonly bint is_straight  # every segment of the objective and the families is
     cdef const double[:, ::1] loss_matrix
     cdef const double[::1] loss_linear
     cdef double loss_constant
@@ -56,6 +57,7 @@ cdef class Model:
         self.balances = self.first_column.shape[0] - 1
         self.families = self.table.terms.shape[0] - FAMILIES
         self.rows = self.row_bound.shape[0]
+        self.is_straight = not self.table.bends(FUEL if self.fuel_is_priced else OBJECTIVE)
         self.family_price_scale = empty(self.families)
         self.price_scale = self.family_price_scale
         self.find_scales(fleet.typical_output)
@@ -135,6 +137,9 @@ cdef class Model:
 
     def running_cost(self, const double[:, ::1] output):
         """Fuel and O&M at true prices."""
+        return self.cost_of(output)
+
+    cdef double cost_of(self, const double[:, ::1] output) noexcept nogil:
         cdef double mw, hourly, total = 0
         cdef index t, i
         for t in range(self.periods):

@@ -22,7 +22,7 @@ cdef enum:  # what is kept for each period
 cdef class PenaltyFactors:
     cdef Blocks blocks
     cdef Model model
-    cdef double[:, ::1] anchor, delivery  # (block × column, lane): output; 1 − dLoss/dP there
+    cdef LaneRows anchor, delivery  # by block and column: output; 1 − dLoss/dP there
     cdef double[:, ::1] state  # (PULL and so on, period)
     cdef double[::1] diagonal
     cdef double dominant
@@ -33,8 +33,8 @@ cdef class PenaltyFactors:
         cdef double largest = 1e-300, row
         cdef index i, j, columns = blocks.model.columns
         self.blocks, self.model, self.reciprocal = blocks, blocks.model, reciprocal
-        self.anchor = empty((blocks.count * columns, LANES))
-        self.delivery = empty((blocks.count * columns, LANES))
+        self.anchor = LaneRows(blocks.count * columns)
+        self.delivery = LaneRows(blocks.count * columns)
         self.state = zeros((LOSS_STATES, blocks.padded))
         self.diagonal = empty(columns)
         for i in range(columns):
@@ -48,8 +48,8 @@ cdef class PenaltyFactors:
                     self.diagonal[j])
             self.dominant = max(self.dominant, row)
 
-    cdef inline Lanes* of(self, double[:, ::1] values, index block, index i) noexcept nogil:
-        return lanes_at(values, block * self.model.columns + i, 0)
+    cdef inline Lanes* of(self, LaneRows values, index block, index i) noexcept nogil:
+        return values.at(block * self.model.columns + i)
 
     cdef void start(self, Scratch scratch, index block) noexcept nogil:
         """Linearise with every column at the same share of its range."""
@@ -95,12 +95,12 @@ cdef class PenaltyFactors:
                 continue
             fill(&coupling, 0)
             for j in range(self.model.columns):
-                factor, mw = self.model.loss_matrix[i, j], lanes_at(scratch.columns, j, 0)
+                factor, mw = self.model.loss_matrix[i, j], scratch.columns.at(j)
                 for k in range(LANES):
                     coupling.at[k] += factor * mw.at[k]
             self.blocks.gather(self.model.low, block, i, &low)
             self.blocks.gather(self.model.high, block, i, &high)
-            mw = lanes_at(scratch.columns, i, 0)
+            mw = scratch.columns.at(i)
             anchor, delivery = self.of(self.anchor, block, i), self.of(self.delivery, block, i)
             factor = self.diagonal[i]
             for k in range(LANES):

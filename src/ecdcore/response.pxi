@@ -22,27 +22,71 @@ cdef enum:  # an offer's shape, which picks its formula
     MIXED = 2
     EXPONENTIAL = 3
 
+# A rise in slope below this share of the slope is rounding: the offer counts as straight.
+cdef double STRAIGHT_RISE = 1e-10
+
 
 @cython.final
 cdef class Offers:
     """One balance's offers in one block of periods. Each thread has its own."""
 
-    cdef double[:, ::1] storage, spare
+    cdef LaneRows storage, spare
     cdef index[::1] shape
     cdef double[:, :, ::1] growth  # (offer, term, lane): amplitude and rate of each exponential
     cdef index count, exponentials
     cdef bint any_straight
 
     def __cinit__(self, index capacity, index exponentials):
-        self.storage = empty((capacity, sizeof(Offer) // sizeof(double)))
-        self.spare = empty((capacity, LANES))
+        self.storage = LaneRows(capacity * (sizeof(Offer) // sizeof(Lanes)))
+        self.spare = LaneRows(capacity)
         self.shape = empty(capacity, INDEX)
         self.exponentials = exponentials
         if exponentials:
             self.growth = zeros((capacity, 2 * exponentials, LANES))
 
     cdef inline Offer* at(self, index j) noexcept nogil:
-        return <Offer*>&self.storage[j, 0]
+        return <Offer*>self.storage.at(j * (sizeof(Offer) // sizeof(Lanes)))
+
+    cdef void close(self) noexcept nogil:
+        """Work out each offer's last slope and its shape."""
+        cdef Lanes straight
+        cdef Offer* offer
+        cdef double rise, least_rise = STRAIGHT_RISE
+        cdef bint flat
+        cdef index j, k, e
+        fill(&straight, 0)
+        for j in range(self.count):
+            offer = self.at(j)
+            for k in range(LANES):
+                offer.last[k] = offer.width[k] * (offer.bend[k] + 0.25 * offer.cubic[k] * offer.width[k])
+            for e in range(0, 2 * self.exponentials, 2):
+                for k in range(LANES):
+                    offer.last[k] += self.growth[j, e, k] * expm1(self.growth[j, e + 1, k] * offer.width[k])
+            for k in range(LANES):
+                rise = offer.last[k]
+                flat = rise <= least_rise * fabs(offer.first[k])
+                offer.last[k] = offer.first[k] + (0 if flat else rise)
+                straight.at[k] += offer.width[k] if flat else 0
+            self.shape[j] = CURVED
+        self.any_straight = any_lane(&straight)
+        for j in range(self.count if self.any_straight or self.exponentials else 0):
+            self.shape[j] = self.find_shape(j)
+
+    cdef inline index find_shape(self, index j) noexcept nogil:
+        cdef Offer* offer = self.at(j)
+        cdef Lanes straight, curved
+        cdef index k, e
+        for k in range(LANES):
+            offer.give[k] = 0
+            straight.at[k] = offer.width[k] if offer.last[k] == offer.first[k] else 0
+            curved.at[k] = offer.last[k] - offer.first[k]
+        if not any_lane(&curved):
+            return STRAIGHT
+        for e in range(0, 2 * self.exponentials, 2):
+            for k in range(LANES):
+                if self.growth[j, e, k] != 0:
+                    return EXPONENTIAL
+        return MIXED if any_lane(&straight) else CURVED
 
     cdef void respond(self, const Lanes* price, Supply* result) noexcept nogil:
         """Set every offer to its best output at this price, and add them up."""
@@ -113,13 +157,14 @@ cdef inline bint is_tied(const Offer* offer, index k, double lam) noexcept nogil
 cdef inline void respond_polynomial(Offer* offer, const Lanes* lam) noexcept nogil:
     # The root in the form 2δ / (bend + √(bend² + cubic·δ)), which stays accurate as cubic → 0.
     # The root's denominator and the curvature there share one division.
-    cdef double rise, root, reciprocal, used
+    cdef double rise, bend, root, reciprocal, used
     cdef index k
     for k in range(LANES):
         rise = max(lam.at[k] - offer.first[k], 0)
-        root = sqrt(max(offer.bend[k] * offer.bend[k] + offer.cubic[k] * rise, 1e-200))
-        reciprocal = 1 / ((offer.bend[k] + root) * root)
+        bend = fabs(offer.bend[k])  # negative only by rounding
+        root = sqrt(fabs(bend * bend + offer.cubic[k] * rise) + 1e-200)
+        reciprocal = 1 / ((bend + root) * root)
         used = min(2 * rise * root * reciprocal, offer.width[k])
         offer.used[k] = offer.width[k] if lam.at[k] > offer.last[k] else used
-        offer.give[k] = ((offer.bend[k] + root) * reciprocal
+        offer.give[k] = ((bend + root) * reciprocal
                          if (rise > 0) & (lam.at[k] < offer.last[k]) else 0)

@@ -3,6 +3,8 @@
 cdef enum:
     MAX_NEWTON_ROWS = 400  # beyond this the interior-point kernel's linear growth wins
     MAX_NEWTON_ROUNDS = 60
+    JOINT_ROUNDS = 20
+    MAX_SECANTS = 5
     MAX_CURVATURE_SIZE = 50_000_000
     SMALL_SOLVE = 2000  # segment-periods below which releasing the GIL costs more than it frees
 
@@ -32,28 +34,31 @@ cdef class PriceSearch:
     cdef Blocks blocks
     cdef Watch watch
     cdef BoxNewton newton
-    cdef double[::1] price, overrun, start_price
-    cdef double[:, ::1] running, spare, spare_lam
+    cdef double[::1] price, overrun, start_price, all_prices
+    cdef object all_prices_array, small_output  # copying one costs less than a view of a new one
+    cdef double[:, ::1] running, spare_lam
+    cdef LaneRows spare
     cdef index[::1] order, active
     cdef index first_soft_period
-    cdef bint laid_out, solved, smooth, convex, losses_are_convex
+    cdef bint laid_out, solved, smooth, convex, losses_are_convex, is_running_cost
     cdef double objective, dual, slack
 
     def __cinit__(self, Model model, problem):
-        cdef index s, c, pairs = model.families * (model.families + 1) // 2
+        cdef index pairs = model.families * (model.families + 1) // 2
         self.model = model
-        for s in range(model.table.segments):
-            for c in range(FUEL if model.fuel_is_priced else OBJECTIVE, FAMILIES + model.families):
-                self.smooth |= not model.table.is_zero(c, s, 2)
-        self.smooth = ((self.smooth or model.has_losses) and model.rows > 0
+        self.smooth = ((model.has_losses or not model.is_straight) and model.rows > 0
                        and pairs * model.periods <= MAX_CURVATURE_SIZE)
         self.sweep = Sweep(model, problem.objective.reciprocal_factors, self.smooth)
         self.blocks = self.sweep.blocks
         self.first_soft_period = (model.periods if problem.elastic is None
                                   else problem.elastic.first_soft_period)
         self.losses_are_convex = model.has_losses and problem.losses.least_eigenvalue >= 0
+        self.is_running_cost = problem.objective.is_running_cost
         self.price = zeros(model.rows)
         self.overrun = empty(model.rows)
+        self.all_prices = self.all_prices_array = empty(model.periods * model.balances + model.rows)
+        if self.blocks.padded * self.blocks.segments < SMALL_SOLVE:
+            self.sweep.output = self.small_output = empty((model.periods, model.columns))
         self.running = zeros((max(pairs if self.smooth else 0, model.families), model.periods + 1))
         if self.smooth:
             self.start_price = empty(model.rows)
@@ -63,8 +68,9 @@ cdef class PriceSearch:
             self.newton = BoxNewton(min(model.rows, <index>MAX_NEWTON_ROWS))
 
     def adopt(self, const double[::1] prices):
-        """Start the next warm solve from these shadow prices."""
+        """Start the next warm solve from these shadow prices, and from nothing else."""
         cdef index r
+        self.solved = False
         for r in range(self.model.rows):
             self.price[r] = clamp(prices[r], 0, self.model.row_penalty[r])
 
@@ -72,27 +78,28 @@ cdef class PriceSearch:
         return np.array(self.price)
 
     def solve(self, Watch watch, bint warm, team):
-        """Return (ending, output, each λ and then each shadow price, objective, dual bound)."""
+        """Return (ending, output, each λ and then each shadow price, objective, dual bound, and
+        the running cost if that comes cheap or else None)."""
         cdef int ending
-        output = empty((self.model.periods, self.model.columns))
-        # One allocation for both: a small solve is mostly overhead.
-        prices_array = empty(self.model.periods * self.model.balances + self.model.rows)
-        cdef double[::1] prices = prices_array
-        self.sweep.output, self.sweep.team = output, team
         self.watch = self.sweep.watch = watch
-        if self.blocks.padded * self.blocks.segments < SMALL_SOLVE:
-            ending = self.search(warm, prices)
+        if self.small_output is not None:
+            ending = self.search(warm)
+            output = self.small_output.copy()
+            cost = self.objective if self.is_running_cost else self.model.cost_of(self.sweep.output)
         else:
+            self.sweep.output = output = empty((self.model.periods, self.model.columns))
+            self.sweep.team = team
             with nogil:
-                ending = self.search(warm, prices)
-        self.sweep.output = self.sweep.team = None
+                ending = self.search(warm)
+            self.sweep.output = self.sweep.team = None
+            cost = self.objective if self.is_running_cost else None
         if watch.error is not None:
             self.laid_out = self.solved = False
             watch.reraise()
-        return (ending, output, prices_array, self.objective,
-                self.dual - self.slack if self.convex else -INFINITY)
+        return (ending, output, self.all_prices_array.copy(), self.objective,
+                self.dual - self.slack if self.convex else -INFINITY, cost)
 
-    cdef int search(self, bint warm, double[::1] prices) noexcept nogil:
+    cdef int search(self, bint warm) noexcept nogil:
         cdef int ending
         cdef index t, b, r
         if not self.laid_out:
@@ -100,6 +107,8 @@ cdef class PriceSearch:
             self.laid_out = True
         if not warm:
             clear(self.price, 0, self.model.rows)
+            if self.sweep.scratch.merit is not None:
+                self.sweep.scratch.merit.is_sorted = False
         if not (warm and self.solved):
             self.sweep.forget()
         self.watch.spent()  # the first sweep is always made, so that there is a dispatch
@@ -107,13 +116,14 @@ cdef class PriceSearch:
         self.sweep.run(WRITE)
         for t in range(self.model.periods):
             for b in range(self.model.balances):
-                prices[t * self.model.balances + b] = self.sweep.lam[b, t]
+                self.all_prices[t * self.model.balances + b] = self.sweep.lam[b, t]
         for r in range(self.model.rows):
-            prices[self.model.periods * self.model.balances + r] = self.price[r]
+            self.all_prices[self.model.periods * self.model.balances + r] = self.price[r]
             if ending != CONVERGED:
                 self.price[r] = 0
-            if self.model.row_penalty[r] < INFINITY:
-                self.objective += self.model.row_penalty[r] * max(self.overrun[r], 0)
+            if self.model.row_penalty[r] < INFINITY and (
+                    self.overrun[r] > ROW_TOLERANCE * self.model.row_scale[r]):
+                self.objective += self.model.row_penalty[r] * self.overrun[r]
         self.solved = ending == CONVERGED
         return ending
 
@@ -123,6 +133,8 @@ cdef class PriceSearch:
         self.sweep.losses.rounds = 0
         if not (warm and self.solved):
             self.sweep.run(START_LOSSES)
+            if self.smooth and not self.approach():
+                return STOPPED
         while True:
             ending = self.search_prices()
             if ending != CONVERGED:
@@ -142,6 +154,30 @@ cdef class PriceSearch:
             self.slack += self.model.hours[t] * self.sweep.losses.state[SLACK, t]
             self.dual -= self.model.hours[t] * self.sweep.losses.state[PULL_VALUE, t]
         return CONVERGED if self.meets_load() else UNREACHABLE
+
+    cdef bint approach(self) noexcept nogil:
+        """Move the prices and the penalty factors together while both are far off."""
+        cdef double rise, last_rise = INFINITY
+        cdef index size, i
+        for _ in range(JOINT_ROUNDS):
+            self.evaluate()
+            size = self.choose_rows()
+            if not (0 < size <= MAX_NEWTON_ROWS and self.convex):
+                break
+            self.set_up_step(size, 1)
+            self.newton.solve(size)
+            rise = dot(self.newton.gradient, 0, self.newton.step, 0, size)
+            if not rise < 4 * last_rise:
+                break
+            if self.watch.spent():
+                return False
+            for i in range(size):
+                self.price[self.active[i]] = clamp(self.price[self.active[i]] + self.newton.step[i], 0, self.model.row_penalty[self.active[i]])
+            last_rise = rise
+            self.sweep.run(UPDATE_LOSSES)
+            if self.sweep.losses.settled(0, self.blocks.count):
+                break
+        return True
 
     cdef int search_prices(self) noexcept nogil:
         cdef int ending = STALLED
@@ -305,9 +341,9 @@ cdef class PriceSearch:
 
     cdef int cut(self) noexcept nogil:
         """Find the price of the one row in play, from tangents to the dual on either side."""
-        cdef Tangent low, high, here
-        cdef double price, ceiling, peak
-        cdef index r, row = -1
+        cdef Tangent low, high, here, last
+        cdef double price, secant, ceiling, peak
+        cdef index r, row = -1, secants = MAX_SECANTS
         for r in range(self.model.rows):
             if not self.is_met(r) or 0 < self.price[r] < self.model.row_penalty[r]:
                 if row >= 0:
@@ -315,14 +351,16 @@ cdef class PriceSearch:
                 row = r
         if row < 0:
             return CONVERGED
-        low = high = Tangent(-1, 0, 0)  # none yet
+        low = high = here = Tangent(-1, 0, 0)  # none yet
         peak, ceiling = INFINITY, self.model.row_penalty[row]
         for _ in range(200):
             if not self.convex:
                 return STALLED
-            here = Tangent(self.price[row], self.dual, self.overrun[row])
+            last, here = here, Tangent(self.price[row], self.dual, self.overrun[row])
             if self.is_met(row):
                 return CONVERGED if self.meets_rows() else STALLED
+            if here.slope == low.slope or here.slope == high.slope:
+                secants = 0  # down to single corners
             if here.slope > 0:
                 low = here
             else:
@@ -341,6 +379,10 @@ cdef class PriceSearch:
                 if price < 1e-11 * self.price_scale(row):
                     price = low.price
                 peak = low.value + low.slope * (price - low.price)
+                # While many corners remain the dual is nearly smooth, and secants are faster.
+                secant = here.price - here.slope * (here.price - last.price) / (here.slope - last.slope)
+                if secants and low.price < secant < high.price:
+                    price, peak, secants = secant, INFINITY, secants - 1
             if self.watch.spent():
                 return STOPPED
             self.price[row] = price
@@ -349,19 +391,23 @@ cdef class PriceSearch:
 
     cdef int blend(self, index row, Tangent here, Tangent other) noexcept nogil:
         """Mix the present dispatch with the other side's, so that the row is met exactly."""
-        cdef double dual = self.dual, slack = self.slack, share, near, far, step
-        cdef index j, k, count = self.blocks.storage.shape[0], lam_size = self.sweep.lam.shape[1]
+        cdef double dual = self.dual, slack = self.slack, share, near, far
+        cdef Lanes other_side
+        cdef Piece* piece
+        cdef index block, j, k, lam_size = self.sweep.lam.shape[1]
         if self.model.has_losses or self.watch.spent():
             return STALLED if self.model.has_losses else STOPPED
         with gil:
             try:
-                self.spare = empty((count, LANES))
-                self.spare_lam = self.sweep.lam.copy()
+                self.spare = LaneRows(self.blocks.count * self.blocks.segments)
+                self.spare_lam = empty((self.model.balances, lam_size))
             except BaseException as error:
                 self.watch.fail(error)
                 return STOPPED
-        for j in range(count):
-            memcpy(&self.spare[j, 0], self.blocks.piece(0, j).used, sizeof(Lanes))
+        for block in range(self.blocks.count):
+            for j in range(self.blocks.position[block, self.blocks.segments]):
+                memcpy(self.spare.at(block * self.blocks.segments + j), self.blocks.piece(block, j).used, sizeof(Lanes))
+        memcpy(&self.spare_lam[0, 0], &self.sweep.lam[0, 0], self.model.balances * lam_size * sizeof(double))
         self.price[row] = other.price
         self.evaluate()
         # `share` of the way from the other side to here. Curved segments need further steps.
@@ -370,10 +416,12 @@ cdef class PriceSearch:
             if far * near >= 0 or fabs(far) <= ROW_TOLERANCE * self.model.row_scale[row]:
                 break
             share = far / (far - near)
-            for j in range(count):
-                for k in range(LANES):
-                    step = self.spare[j, k] - self.blocks.piece(0, j).used[k]
-                    self.blocks.piece(0, j).used[k] += share * step
+            for block in range(self.blocks.count):
+                for j in range(self.blocks.position[block, self.blocks.segments]):
+                    piece = self.blocks.piece(block, j)
+                    other_side = self.spare.at(block * self.blocks.segments + j)[0]
+                    for k in range(LANES):
+                        piece.used[k] += share * (other_side.at[k] - piece.used[k])
             self.sweep.run(RETOTAL)
             self.add_up()
             far = self.overrun[row]

@@ -35,7 +35,7 @@ cdef class Sweep:
     def __cinit__(self, Model model, bint reciprocal, bint wants_curvature):
         self.model, self.wants_curvature, self.reach = model, wants_curvature, EXACT_REACH
         self.blocks = Blocks(model)
-        self.scratch = Scratch(model)
+        self.scratch = Scratch(self.blocks)
         cdef index padded = self.blocks.padded, families = model.families
         if model.has_losses:
             self.losses = PenaltyFactors(self.blocks, reciprocal)
@@ -69,7 +69,7 @@ cdef class Sweep:
 
     def work(self, int task, index first, index stop):
         """One thread's part of a pass."""
-        cdef Scratch scratch = Scratch(self.model)
+        cdef Scratch scratch = Scratch(self.blocks)
         with nogil:
             self.run_blocks(scratch, task, first, stop)
 
@@ -87,7 +87,7 @@ cdef class Sweep:
             elif task == RETOTAL:
                 for b in range(self.model.balances):
                     self.blocks.fill_in_order(block, b)
-                self.blocks.total(scratch, block)
+                self.blocks.total(block)
             else:
                 self.blocks.write(scratch, block, self.output)
 
@@ -109,19 +109,17 @@ cdef class Sweep:
     cdef void dispatch(self, Scratch scratch, index block) noexcept nogil:
         cdef bint suspect = self.blocks.sort_prices(scratch, block)
         cdef Search search
-        cdef double demand, least
         cdef index b, j, k, f, first, t = block * LANES
         self.nonconvex[block] = False
         clear(self.slack, t, LANES)
+        if scratch.merit is not None and not scratch.varying_count and scratch.merit.prepare(block):
+            self.dispatch_by_merit(scratch.merit, block)
+            return
         for b in range(self.model.balances):
             self.blocks.make_offers(scratch, block, b)
             if suspect and not self.blocks.offers_are_convex(scratch.offers, block, b):
                 self.nonconvex[block] = True
-            for k in range(LANES):
-                demand = self.model.demand[self.blocks.period(block, k), b]
-                least = self.blocks.least[b, t + k]
-                search.need[k] = demand - least
-                search.tolerance[k] = 2e-14 * (fabs(demand) + fabs(least)) + 1e-12
+            self.open_search(block, b, &search)
             search.lam = lanes_at(self.lam, b, block)[0]
             if self.has_lean:
                 for f in range(self.model.families):
@@ -130,12 +128,9 @@ cdef class Sweep:
                             self.blocks.price[f, t + k] - self.last_price[f, t + k])
             if self.model.has_losses:
                 self.losses.adjust_offers(scratch.offers, block, &search)
-            close_offers(scratch.offers)
+            scratch.offers.close()
             search_lambda(scratch.offers, &search, self.reach)
-            lanes_at(self.lam, b, block)[0] = search.lam
-            for k in range(LANES):
-                self.shortfall[b, t + k] = search.shortfall[k]
-                self.slack[t + k] += search.slack[k]
+            self.record(block, b, &search)
             if self.model.has_losses:
                 self.losses.read_offers(scratch.offers, block)
             else:
@@ -147,10 +142,37 @@ cdef class Sweep:
                 self.blocks.fill_in_order(block, b)
             if self.wants_curvature:
                 self.add_curvature(scratch, block, b)
-        self.blocks.total(scratch, block)
+        self.blocks.total(block)
         if self.wants_curvature:
             for f in range(self.model.families):
                 lanes_at(self.last_price, f, block)[0] = lanes_at(self.blocks.price, f, block)[0]
+
+    cdef void dispatch_by_merit(self, MeritOrder merit, index block) noexcept nogil:
+        cdef Search search
+        cdef index b, c
+        for c in range(OBJECTIVE, self.blocks.rates.shape[0]):
+            merit.rates.at(c)[0] = lanes_at(self.blocks.base, c, block)[0]
+        for b in range(self.model.balances):
+            self.open_search(block, b, &search)
+            merit.load(block, b, &search)
+            self.record(block, b, &search)
+        for c in range(OBJECTIVE, self.blocks.rates.shape[0]):
+            lanes_at(self.blocks.rates, c, block)[0] = merit.rates.at(c)[0]
+
+    cdef inline void open_search(self, index block, index b, Search* search) noexcept nogil:
+        cdef Lanes demand, least = lanes_at(self.blocks.least, b, block)[0]
+        cdef index k
+        self.blocks.gather(self.model.demand, block, b, &demand)
+        for k in range(LANES):
+            search.need[k] = demand.at[k] - least.at[k]
+            search.tolerance[k] = 2e-14 * (fabs(demand.at[k]) + fabs(least.at[k])) + 1e-12
+
+    cdef inline void record(self, index block, index b, const Search* search) noexcept nogil:
+        cdef index k
+        lanes_at(self.lam, b, block)[0] = search.lam
+        for k in range(LANES):
+            self.shortfall[b, block * LANES + k] = search.shortfall[k]
+            self.slack[block * LANES + k] += search.slack[k]
 
     cdef void add_curvature(self, Scratch scratch, index block, index b) noexcept nogil:
         """With g = dP/dλ and e a family's slope: Σ g·e_f·e_g − (Σ g·e_f)(Σ g·e_g) / Σ g."""
@@ -161,7 +183,6 @@ cdef class Sweep:
         cdef Offer* offer
         cdef index f, g, j, k, families = self.model.families, segments = self.blocks.segments
         cdef index first = self.blocks.first_piece[block, b], stop = first + scratch.offers.count
-        self.blocks.locate(scratch, block)
         fill(&give, 0)
         for j in range(scratch.offers.count):
             for k in range(LANES):
@@ -170,9 +191,9 @@ cdef class Sweep:
             inverse.at[k] = 1 / max(give.at[k], 1e-100)
         for f in range(families):
             fill(&total, 0)
-            for j in range(max(first, scratch.position[self.blocks.span[f, 0]]),
-                           min(stop, scratch.position[self.blocks.span[f, 1]])):
-                mine, offer = lanes_at(scratch.slopes, f * segments + j, 0), scratch.offers.at(j - first)
+            for j in range(max(first, self.blocks.position[block, self.blocks.span[f, 0]]),
+                           min(stop, self.blocks.position[block, self.blocks.span[f, 1]])):
+                mine, offer = scratch.slopes.at(f * segments + j), scratch.offers.at(j - first)
                 self.family_slope(f, block, j, mine)
                 for k in range(LANES):
                     total.at[k] += offer.give[k] * mine.at[k]
@@ -186,10 +207,10 @@ cdef class Sweep:
                 for k in range(LANES):
                     total.at[k] = (result.at[k] if b else 0) - mine.at[k] * other.at[k] * give.at[k]
                 for j in range(
-                        max(first, scratch.position[max(self.blocks.span[f, 0], self.blocks.span[g, 0])]),
-                        min(stop, scratch.position[min(self.blocks.span[f, 1], self.blocks.span[g, 1])])):
-                    mine = lanes_at(scratch.slopes, f * segments + j, 0)
-                    other = lanes_at(scratch.slopes, g * segments + j, 0)
+                        max(first, self.blocks.position[block, max(self.blocks.span[f, 0], self.blocks.span[g, 0])]),
+                        min(stop, self.blocks.position[block, min(self.blocks.span[f, 1], self.blocks.span[g, 1])])):
+                    mine = scratch.slopes.at(f * segments + j)
+                    other = scratch.slopes.at(g * segments + j)
                     offer = scratch.offers.at(j - first)
                     for k in range(LANES):
                         total.at[k] += offer.give[k] * mine.at[k] * other.at[k]

@@ -1,8 +1,11 @@
 """Limits as windows, and windows as rows."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+
+import ecdcore
 
 from .._model.case import Case
 from .._model.constraints import Limit
@@ -32,33 +35,26 @@ def column_weights(case: Case, fleet: Fleet, limit: Limit) -> Floats:
     return weights
 
 
-def spans(limit: Limit, periods: int) -> tuple[Indices, Indices]:
+def spans(limit: Limit, periods: int) -> list[tuple[int, int]]:
     """Each window's start and stop. A last, shorter block is a window too."""
     stop = limit.stop or periods
     length = min(limit.every or limit.rolling or periods, stop - limit.start)
-    if limit.rolling:
-        starts = np.arange(limit.start, stop - length + 1, dtype=np.intp)
-    else:
-        starts = np.arange(limit.start, stop, length, dtype=np.intp)
-    return starts, np.minimum(starts + length, stop)
+    starts = range(limit.start, stop - length + 1) if limit.rolling else range(limit.start, stop, length)
+    return [(start, min(start + length, stop)) for start in starts]
 
 
-def lay_windows(case: Case, limit_spans: list[tuple[Indices, Indices]]) -> Windows:
+def lay_windows(case: Case, limit_spans: list[list[tuple[int, int]]]) -> Windows:
     """A reduction has no bound until `with_reductions` gives it one."""
     if not case.limits:
         return NO_WINDOWS
-    counts = [len(starts) for starts, _ in limit_spans]
-    limit = np.arange(len(counts), dtype=np.intp).repeat(counts)
-    counted = np.zeros((len(limit), 2))
-    counted[np.cumsum([0, *counts[:-1]]), 0] = [each.used for each in case.limits]
-    return Windows(
-        limit=limit,
-        start=np.concatenate([starts for starts, _ in limit_spans]),
-        stop=np.concatenate([stops for _, stops in limit_spans]),
-        min=np.array([-np.inf if each.min is None else each.min for each in case.limits])[limit],
-        max=np.array([np.inf if each.max is None else each.max for each in case.limits])[limit],
-        counted=counted,
-    )
+    indices, numbers = [], []
+    for k, (limit, own) in enumerate(zip(case.limits, limit_spans, strict=True)):
+        low = -math.inf if limit.min is None else limit.min
+        high = math.inf if limit.max is None else limit.max
+        indices += [(k, start, stop) for start, stop in own]
+        numbers += [(low, high, limit.used, 0.0)] + [(low, high, 0.0, 0.0)] * (len(own) - 1)
+    whole, real = np.array(indices, np.intp).T.copy(), np.array(numbers)
+    return Windows(whole[0], whole[1], whole[2], real[:, 0], real[:, 1], real[:, 2:])
 
 
 def compile_windows(case: Case, fleet: Fleet, periods: Periods) -> Windows:
@@ -135,55 +131,65 @@ def with_reductions(case: Case, windows: Windows, unlimited_totals: Floats) -> W
 def compile_rows(
     case: Case, fleet: Fleet, periods: Periods, windows: Windows, soft: bool = True
 ) -> tuple[Rows, list[Floats]]:
-    """The rows, and each family's terms. Limits that count the same thing share a family.
-
-    Without `soft`, limits that have a penalty get no rows.
-    """
-    families: dict[tuple[object, ...], int] = {}
-    terms: list[Floats] = []
-    concave: list[bool] = []
-    parts: list[tuple[Indices, int, float, float, float, float]] = []
-    edges = np.searchsorted(windows.limit, np.arange(len(case.limits) + 1)).tolist()
-    for limit, first, stop in zip(case.limits, edges, edges[1:], strict=False):
-        if limit.penalty is not None and not soft:
-            continue
-        weights = column_weights(case, fleet, limit)
-        for sign, bounds in (1.0, windows.max[first:stop]), (-1.0, windows.min[first:stop]):
-            if not np.isfinite(bounds[0]):
-                continue
-            # A ratio's bound is part of its family: quantity − bound × divisor ≤ 0.
-            for ratio in np.unique(bounds).tolist() if limit.per else [0.0]:
-                key = limit.quantity, limit.per, sign, ratio, weights.tobytes()
-                if key not in families:
-                    families[key] = len(terms)
-                    family, may_be_concave = _family(fleet, limit, weights, sign, ratio)
-                    terms.append(family)
-                    concave.append(may_be_concave)
-                own = np.arange(first, stop, dtype=np.intp)
-                size = _hourly_size(fleet, periods, limit, weights, ratio)
-                penalty = np.inf if limit.penalty is None else limit.penalty
-                own = own[bounds == ratio] if limit.per else own
-                parts.append((own, families[key], penalty, size, sign, -sign * ratio))
-    if not parts:
+    """The rows, and each family's terms. Without `soft`, limits with a penalty get no rows."""
+    families = _Families(case, fleet, periods)
+    elapsed = [0.0, *periods.hours.cumsum().tolist()]
+    indices, numbers = [], []
+    columns = zip(*(values.tolist() for values in windows), strict=True)
+    for w, (k, start, stop, low, high, (counted, divisor)) in enumerate(columns):
+        limit = case.limits[k]
+        penalty = math.inf if limit.penalty is None else limit.penalty
+        for sign, bound in (1.0, high), (-1.0, low):
+            if math.isfinite(bound) and (soft or limit.penalty is None):
+                # A ratio's bound is part of its family: quantity − bound × divisor ≤ 0.
+                ratio, bound = (bound, 0.0) if limit.per else (0.0, bound)
+                family, hourly_size = families.find(k, sign, ratio)
+                scale = max(abs(bound), hourly_size * (elapsed[stop] - elapsed[start]))
+                indices.append((family, start, stop, w))
+                left = sign * (bound - counted + ratio * divisor)
+                numbers.append((left, penalty, scale, sign, -sign * ratio))
+    if not indices:
         return NO_ROWS, []
-    window = np.concatenate([part[0] for part in parts])
-    table = np.array([part[1:] for part in parts]).repeat([len(part[0]) for part in parts], axis=0)
-    family, penalty_of, hourly_size = table[:, :3].T.copy()
-    signs, start, end = table[:, 3:].copy(), windows.start[window], windows.stop[window]
-    is_ratio = np.array([limit.per is not None for limit in case.limits])[windows.limit[window]]
-    bound = np.where(is_ratio, 0, np.where(signs[:, 0] > 0, windows.max[window], -windows.min[window]))
-    elapsed = np.concatenate(([0], periods.hours.cumsum()))
-    return Rows(
-        concave=np.array(concave, np.uint8),
-        family=family.astype(np.intp),
-        start=start,
-        stop=end,
-        bound=bound - (signs * windows.counted[window]).sum(axis=1),
-        penalty=penalty_of,
-        scale=np.maximum(np.abs(bound), hourly_size * (elapsed[end] - elapsed[start])),
-        window=window,
-        signs=signs,
-    ), terms
+    whole, real = np.array(indices, np.intp).T.copy(), np.array(numbers).T.copy()
+    concave = np.array(families.concave, np.uint8)
+    rows = Rows(concave, whole[0], whole[1], whole[2], real[0], real[1], real[2], whole[3], real[3:].T)
+    return rows, families.terms
+
+
+class _Families:
+    """Limits that count the same thing share a family."""
+
+    def __init__(self, case: Case, fleet: Fleet, periods: Periods) -> None:
+        self.case, self.fleet, self.periods = case, fleet, periods
+        self.terms: list[Floats] = []
+        self.concave: list[bool] = []
+        self._by_content: dict[tuple[object, ...], int] = {}
+        self._by_limit: dict[tuple[int, float, float], tuple[int, float]] = {}
+        table = ecdcore.kernels.CurveTable(fleet, fleet.curves)
+        all_on = np.ones(len(fleet.unit), np.uint8)
+        self._typical = np.abs(table.amounts(fleet.typical_output, all_on, 1.0))
+
+    def find(self, k: int, sign: float, ratio: float) -> tuple[int, float]:
+        """The family, and an hourly size for the tolerance of a row whose bound is near 0."""
+        if (k, sign, ratio) not in self._by_limit:
+            limit = self.case.limits[k]
+            weights = column_weights(self.case, self.fleet, limit)
+            content = limit.quantity, limit.per, sign, ratio, weights.tobytes()
+            if content not in self._by_content:
+                self._by_content[content] = len(self.terms)
+                terms, may_be_concave = _family(self.fleet, limit, weights, sign, ratio)
+                self.terms.append(terms)
+                self.concave.append(may_be_concave)
+            self._by_limit[k, sign, ratio] = self._by_content[content], self._size(limit, weights, ratio)
+        return self._by_limit[k, sign, ratio]
+
+    def _size(self, limit: Limit, weights: Floats, ratio: float) -> float:
+        size = 1e-4 * float(self._typical[self.fleet.quantities[limit.quantity]].dot(weights))
+        if limit.per:
+            on_line = weights * self.periods.on.mean(axis=0)
+            divisor = float(self._typical[self.fleet.quantities[limit.per]].dot(on_line))
+            size = max(size, 0.3 * abs(ratio) * divisor)
+        return size or 1e-4
 
 
 def _family(
@@ -198,13 +204,3 @@ def _family(
     terms = quantity - divisor
     terms[np.abs(terms) <= 1e-13 * np.abs(quantity)] = 0  # a unit exactly at the bound
     return terms, may_be_concave or (sign * ratio > 0 and bool(is_bent(fleet, divisor).any()))
-
-
-def _hourly_size(fleet: Fleet, periods: Periods, limit: Limit, weights: Floats, ratio: float) -> float:
-    """What a row's tolerance is relative to, where its bound is 0 or next to it."""
-    output, on = fleet.typical_output[None], np.ones((1, len(weights)), np.uint8)
-    size = 1e-4 * float(np.abs(hourly_rates(fleet, limit.quantity, output, on)[0]) @ weights)
-    if limit.per:
-        divisor = np.abs(hourly_rates(fleet, limit.per, output, on)[0])
-        size = max(size, 0.3 * abs(ratio) * float(divisor * periods.on.mean(axis=0) @ weights))
-    return size or 1e-4

@@ -17,10 +17,11 @@ from .form import Fleet, Periods, Ramps
 
 def compile_periods(case: Case, fleet: Fleet, ramps: Ramps | None) -> Periods:
     load = _load_table(case.load, fleet, case.periods)
-    p_min = _unit_table(case, fleet, "p_min") * fleet.share
-    p_max = _unit_table(case, fleet, "p_max") * fleet.share
+    p_min, p_max = _unit_table(case, fleet, "p_min"), _unit_table(case, fleet, "p_max")
+    if fleet.companies:
+        p_min, p_max = p_min * fleet.share, p_max * fleet.share
     periods = Periods(
-        hours=np.full(case.periods, np.divide(case.period_minutes, 60)),
+        hours=np.divide(case.period_minutes, 60, out=np.empty(case.periods)),
         load=load,
         demand=demand_for(case, load),
         on=_commitment_table(case, fleet, case.commitment),
@@ -111,9 +112,9 @@ def _commitment_table(case: Case, fleet: Fleet, commitment: Mapping[str, Any]) -
 
 def _unit_table(case: Case, fleet: Fleet, key: str) -> Floats:
     changes = getattr(case, key)
-    varies = any(isinstance(value, np.ndarray) for value in changes.values())
-    table = np.empty((case.periods if varies else 1, len(case.units)))
-    table[:] = [getattr(unit, key) for unit in case.units]
+    table = np.array([[getattr(unit, key) for unit in case.units]])
+    if any(isinstance(value, np.ndarray) for value in changes.values()):
+        table = table.repeat(case.periods, axis=0)
     for name, value in changes.items():
         table[:, case._position[name]] = value
     return table.take(fleet.unit, axis=1) if fleet.companies else table

@@ -71,7 +71,7 @@ def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Pro
     """The problem with "cost", "fuel" or a pollutant as its objective."""
     case, fleet, fuel_price = problem.case, problem.fleet, problem.periods.fuel_price
     reciprocal = reciprocal and case.losses is not None
-    weight = constant_factors(problem) ** (-1 if reciprocal else 1)
+    weight = 1 / constant_factors(problem) if reciprocal else constant_factors(problem)
     if quantity == "cost":
         varies = len(fuel_price) > 1
         terms = unweighted_cost(problem, None if varies else fuel_price[0])

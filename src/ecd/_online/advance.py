@@ -11,14 +11,13 @@ from .._compiled.startups import find_starts, start_amounts
 from .._model.frozen import Floats, FrozenDict, read_only
 from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
 from .._results.breaches import security_breaches
-from .._results.margins import next_megawatt
-from .._results.ownership import by_company
+from .._results.margins import regulation
 from .._solving.exact import ExactMethod
 from . import inputs
 from .alarms import Alarm, AlarmKind
 from .budget import Budget
 from .ledger import RUNNING, STARTING, Ledger
-from .plan import Plan, Present, at_last_prices, coming_starts, lay_plan, replan
+from .plan import Plan
 from .state import State
 from .step import Step
 
@@ -34,7 +33,8 @@ _TELEMETRY_NOISE = 1e-3  # MW outside its range that a unit may read without an 
 
 
 def advance(state: State, load: Any, measured: Any, commitment: Any, emitted: Any) -> tuple[State, Step]:
-    horizon, ledger, budget, alarms = state.horizon, state.ledger, state.budget, list[Alarm]()
+    horizon, ledger, plan = state.horizon, state.ledger, state.plan
+    alarms: list[Alarm] = []
     case, fleet, now = horizon.case, horizon.fleet, ledger.now
     loads = inputs.checked_load(fleet, load)
     overrides = state.overrides
@@ -43,7 +43,9 @@ def advance(state: State, load: Any, measured: Any, commitment: Any, emitted: An
     readings = None if measured is None else inputs.by_unit_or_nan(case, measured, "measured")
     if emitted is not None:
         ledger = inputs.with_meters(case, fleet, ledger, emitted, alarms)
-    if budget is None or now >= budget.until:
+    if plan is not None and now < plan.budget.until:
+        budget = plan.budget
+    else:
         if now in horizon.edges:
             ledger = ledger.marked(now - horizon.history, horizon.window_edges)
         budget = Budget(horizon, ledger)
@@ -53,27 +55,27 @@ def advance(state: State, load: Any, measured: Any, commitment: Any, emitted: An
         alarms += _trips(state, budget, overrides)
     initial = state.output if readings is None else _measured(state, budget, overrides, readings, alarms)
 
-    plan = lay_plan(budget, Present(now, loads, initial, overrides))
-    left = budget.left(budget.since_opening(ledger))
+    if plan is None or not plan.serves(budget, now, overrides):
+        plan = Plan(budget, now, initial, overrides)
+    short = plan.take_load(now, loads)
+    budget.pacer.read(ledger.total.ravel())
     if horizon.counts_starts:
-        left -= coming_starts(plan.problem, state.hours_off)
-    row_prices = state.prices[budget.chosen]
-    method, answer, overrun = replan(plan.problem, budget, left, now, row_prices)
+        budget.left -= plan.coming_starts(state.hours_off)
+    budget.pacer.hold_back(now)
+    method, row_prices = plan.method, state.prices[budget.chosen]
+    answer, overrun = plan.solve(row_prices)
     if answer.is_met:
         row_prices = answer.row_prices(plan.problem)
     else:
         alarms.append(Alarm(AlarmKind.REPLAN_FAILED))
-        method, answer = at_last_prices(plan.problem, budget, row_prices)
+        method, answer = plan.at_last_prices(row_prices)
         answer = answer._replace(status=Status.STOPPED)
 
-    after, cost = _booked(state._replace(ledger=ledger), plan.problem, answer.output[0])
-    prices = state.prices.copy()
-    prices[budget.chosen] = row_prices
-    since_opening = budget.since_opening(after.ledger)
-    alarms += _service_alarms(plan, method.problem, answer)
-    alarms += _limit_alarms(budget, -budget.left(since_opening), overrun)
-    step = _report(after.ledger, method, answer, budget, since_opening, row_prices, cost, alarms)
-    return after._replace(overrides=overrides, prices=prices, budget=budget), step
+    after, cost = _booked(state, ledger, plan, answer.output[0], row_prices)
+    alarms += _service_alarms(method.problem, answer, short)
+    if budget.pacer.read(after.ledger.total.ravel()) or overrun is not None:
+        alarms += _limit_alarms(budget, overrun)
+    return after, _report(after.ledger, method, answer, budget, row_prices, cost, alarms)
 
 
 def _trips(state: State, budget: Budget, overrides: dict[int, bool]) -> list[Alarm]:
@@ -114,34 +116,34 @@ def _measured(
     return inputs.spread(fleet, state.output, mw)
 
 
-def _booked(state: State, problem: Problem, output: Floats) -> tuple[State, float]:
+def _booked(
+    state: State, ledger: Ledger, plan: Plan, output: Floats, row_prices: Floats
+) -> tuple[State, float]:
     """The state after this interval, and its running cost."""
-    horizon, ledger, (case, fleet, periods) = state.horizon, state.ledger, problem[:3]
-    on = periods.on[0]
-    amounts = horizon.curves.amounts(output, on, horizon.hours)
-    cost = float(periods.fuel_price[0] @ amounts[0] + fleet.om_cost @ amounts[1])
-    total, startup_cost = ledger.total.copy(), state.startup_cost
+    horizon, (case, fleet, periods) = state.horizon, plan.problem[:3]
+    amounts = horizon.curves.amounts(output, plan.on, horizon.hours)
+    cost = float(plan.unit_prices.dot(amounts[:2].ravel()))  # fuel and energy come first
+    total, prices, startup_cost = ledger.total.copy(), state.prices.copy(), state.startup_cost
     total[RUNNING] += amounts
-    unit_on = by_unit(fleet, 1.0 * on, len(case.units)) > 0
-    if state.hours_off @ unit_on:
+    prices[plan.budget.chosen] = row_prices
+    if plan is not state.plan and state.hours_off[plan.unit_on].any():
         first = periods._replace(on=periods.on[:1], hours=periods.hours[:1])
         starts = find_starts(case, fleet, first, state.hours_off)
         startup_cost += sum(start.cost for start in starts)
         for quantity, q in fleet.quantities.items():
             total[STARTING, q] += start_amounts(case, fleet, starts, quantity, 1)[0]
-    return state._replace(
-        ledger=Ledger(ledger.now + 1, total, amounts, ledger.marks),
-        output=np.where(on, output, np.nan),
-        hours_off=np.where(unit_on, 0, state.hours_off + horizon.hours),
-        cost=state.cost + cost,
-        startup_cost=startup_cost,
-    ), cost
+    hours_off = state.hours_off + horizon.hours
+    hours_off[plan.unit_on] = 0
+    ledger = Ledger(ledger.now + 1, total, amounts, ledger.marks)
+    last = np.where(plan.on, output, np.nan)
+    after = State(horizon, ledger, last, hours_off, plan.overrides, prices, state.cost + cost, startup_cost, plan)
+    return after, cost
 
 
-def _service_alarms(plan: Plan, problem: Problem, answer: Answer) -> list[Alarm]:
+def _service_alarms(problem: Problem, answer: Answer, shortfalls: list[float]) -> list[Alarm]:
     alarms = [
         Alarm(AlarmKind.LOAD_SHORT if short > 0 else AlarmKind.LOAD_SURPLUS, company, abs(short))
-        for company, short in zip(problem.fleet.companies or ("",), plan.short.tolist(), strict=True)
+        for company, short in zip(problem.fleet.companies or ("",), shortfalls, strict=True)
         if abs(short) > MW_TOLERANCE
     ]
     if problem.reserves is not None or problem.flows is not None:
@@ -151,10 +153,8 @@ def _service_alarms(plan: Plan, problem: Problem, answer: Answer) -> list[Alarm]
     return alarms
 
 
-def _limit_alarms(budget: Budget, passed: Floats, planned: Floats | None) -> list[Alarm]:
-    if planned is None and not passed.max(initial=0) > 0:
-        return []
-    rows, worst = budget.rows, dict[tuple[AlarmKind, str], float]()
+def _limit_alarms(budget: Budget, planned: Floats | None) -> list[Alarm]:
+    rows, passed, worst = budget.rows, -budget.left, dict[tuple[AlarmKind, str], float]()
     # A minimum or a ratio can still be made good until its window closes.
     is_cap = (rows.signs[:, 0] > 0) & (rows.signs[:, 1] == 0) & budget.is_open
     exceeded = is_cap & budget.is_hard & (passed > LIMIT_TOLERANCE * rows.scale)
@@ -171,26 +171,23 @@ def _report(
     method: ExactMethod,
     answer: Answer,
     budget: Budget,
-    since_opening: Floats,
     row_prices: Floats,
     cost: float,
     alarms: list[Alarm],
 ) -> Step:
     problem = method.problem
-    case, fleet, units, output = problem.case, problem.fleet, len(problem.case.units), answer.output[0]
-    # Regulation acts within the interval, so later ramps do not hold it back.
-    change = next_megawatt(problem._replace(ramps=None), answer, 1, method.model)[0]
+    case, fleet, units, output = problem.case, problem.fleet, len(problem.case.units), answer.output[0].copy()
+    change = regulation(problem, method.model, answer)
     lambdas = answer.prices[: len(fleet.first_column) - 1].tolist()
     weights = [abs(load) + 1e-300 for load in problem.periods.load[0].tolist()]
     system_lambda = sum(map(float.__mul__, lambdas, weights)) / sum(weights) if len(weights) > 1 else lambdas[0]
-    amounts = read_only(by_unit(fleet, ledger.last.copy(), units))
-    is_breached = any(alarm.kind in BREACHES for alarm in alarms)
+    amounts = read_only(by_unit(fleet, ledger.last, units))
+    is_breached = alarms and any(alarm.kind in BREACHES for alarm in alarms)
     return Step(
         index=ledger.now - 1,
         status=Status.INFEASIBLE if is_breached else answer.status,
-        output=read_only(by_unit(fleet, output.copy(), units)),
-        shares=by_company(case, fleet, output),
-        participation=read_only(by_unit(fleet, change / (change.sum() or 1), units)),
+        output=read_only(by_unit(fleet, output, units)),
+        participation=read_only(by_unit(fleet, change, units)),
         system_lambda=system_lambda,
         company_lambda=FrozenDict(zip(fleet.companies, lambdas, strict=True))
         if fleet.companies
@@ -198,6 +195,7 @@ def _report(
         cost=cost,
         emissions=FrozenDict({name: amounts[fleet.quantities[name]] for name in case.pollutants}),
         shadow_prices=budget.shadow_prices(row_prices),
-        remaining=budget.remaining(since_opening),
+        remaining=budget.remaining(),
         alarms=tuple(alarms),
+        _ownership=(case, fleet, output),
     )

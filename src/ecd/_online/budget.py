@@ -1,6 +1,10 @@
 """The limits as they stand within one period of the forecast."""
 
+from collections.abc import Callable
+
 import numpy as np
+
+import ecdcore
 
 from .._compiled.problem import select_rows
 from .._model.frozen import Floats, FrozenDict
@@ -31,17 +35,22 @@ class Budget:
         self.rows = rows._replace(penalty=np.where(self.is_hard, ceiling, rows.penalty))
         self.limit = windows.limit[rows.window]
         # A row has used up counts·(meters now − meters at its opening).
-        self.counts = rows.signs * self.is_open[:, None]
+        self.counts = np.ascontiguousarray(rows.signs * self.is_open[:, None])
         self.opening = np.zeros((len(self.chosen), 2))
         opened = rows.window[self.is_open]
         self.opening[self.is_open] = horizon.readings(ledger, opened, horizon.opens[opened])
-        self.later, self.rates = horizon.cushion.after_period(rows, self.period)
         # The cushions on a window's two bounds must not meet.
         band = (windows.max - windows.min)[rows.window]
         band *= np.where(rows.signs[:, 1], rows.scale / (np.abs(rows.signs[:, 1]) + 1e-100), 1)
         self.most_held = np.where(self.is_hard, 0.4 * band, 0)
         self.margin = np.minimum(_MARGIN * rows.scale, self.most_held)
+        # The pacer writes these at each step.
+        self.since_opening = np.zeros((len(self.chosen), 2))
+        self.left, self.held = np.zeros((2, len(self.chosen)))
+        self.pacer = ecdcore.kernels.Pacer(self, horizon.cushion)
         self._open_rows = self._by_limit()
+        self._remainders = {r: self._remainder(rows.window[r]) for r in np.flatnonzero(self.is_open).tolist()}
+        self._signs = rows.signs[:, 0].tolist()
         self._idle = self._idle_remainders(ledger)
 
     def _by_limit(self) -> dict[str, list[int]]:
@@ -57,46 +66,34 @@ class Budget:
             if not self._open_rows[limit.name]:
                 own = np.flatnonzero(windows.limit == k)
                 w = own[min(horizon.closes[own].searchsorted(ledger.now, "right"), len(own) - 1)]
-                idle[limit.name] = self._remainder(w, *horizon.counted(ledger, np.array([w]))[0])
+                counted = horizon.counted(ledger, np.array([w]))[0] - windows.counted[w]
+                idle[limit.name] = self._remainder(w)(*counted.tolist())
         return idle
 
-    def _remainder(self, window: int, total: float, divisor: float) -> float:
+    def _remainder(self, window: int) -> Callable[[float, float], float]:
+        """What the window has left, as a function of what it has counted besides `used`."""
         windows = self.horizon.placement.windows
-        low, high = windows.min[window], windows.max[window]
-        if self.horizon.case.limits[windows.limit[window]].per:
+        low, high, used = (float(v) for v in (windows.min[window], windows.max[window], windows.counted[window, 0]))
+        if not self.horizon.case.limits[windows.limit[window]].per:
+            return lambda total, _: (high if high < np.inf else low) - used - total
+
+        def room(total: float, divisor: float) -> float:
             ratio = total / divisor if divisor else 0.0
-            return float(min(high - ratio, ratio - low))
-        return float(high - total if high < np.inf else low - total)
+            return min(high - ratio, ratio - low)
 
-    def since_opening(self, ledger: Ledger) -> Floats:
-        """Each row's two meters; meaningless for a window that is not open yet."""
-        since: Floats = (self.horizon.meters @ ledger.total.ravel())[self.limit] - self.opening
-        return since
+        return room
 
-    def left(self, since_opening: Floats) -> Floats:
-        used = self.counts * since_opening
-        return self.rows.bound - (used[:, 0] + used[:, 1])
-
-    def held_back(self, left: Floats, now: int) -> Floats:
-        cushion, hours = self.horizon.cushion, self.horizon.hours
-        if not cushion.is_needed:
-            return self.margin
-        ahead = self.later + self.rates * ((self.until - now - 1) * hours)
-        remaining = (self.closes - np.maximum(self.opens, now + 1)) * hours
-        size = cushion.size(left - self.rates[0] * hours, ahead, remaining)
-        return np.minimum(size + self.margin, self.most_held)
-
-    def remaining(self, since_opening: Floats) -> FrozenDict[float]:
-        windows, remaining = self.horizon.placement.windows, dict.fromkeys(self._open_rows, 0.0)
-        totals = (since_opening + windows.counted[self.rows.window]).tolist()
+    def remaining(self) -> FrozenDict[float]:
+        """As of the pacer's last reading."""
+        since, remaining = self.since_opening.tolist(), {}
         for limit, rows in zip(self.horizon.case.limits, self._open_rows.values(), strict=True):
-            values = [self._remainder(self.rows.window[r], *totals[r]) for r in rows]
+            values = [self._remainders[r](*since[r]) for r in rows] or [self._idle[limit.name]]
             is_to_take = limit.max is None and limit.reduction is None and not limit.per
-            remaining[limit.name] = (max if is_to_take else min)(values or [self._idle[limit.name]])
+            remaining[limit.name] = max(values) if is_to_take else min(values)
         return FrozenDict(remaining)
 
     def shadow_prices(self, row_prices: Floats) -> FrozenDict[float]:
-        signed = (row_prices * self.rows.signs[:, 0]).tolist()
+        prices, signs = row_prices.tolist(), self._signs
         return FrozenDict(
-            {name: abs(sum([signed[r] for r in rows], 0.0)) for name, rows in self._open_rows.items()}
+            {name: abs(sum([prices[r] * signs[r] for r in rows], 0.0)) for name, rows in self._open_rows.items()}
         )

@@ -22,12 +22,11 @@ MOST_OF_ROOM = 0.8  # the last of the room costs far more than it insures
 
 class Cushion:
     def __init__(self, problem: Problem, load_error: float, error_hours: float) -> None:
-        self.error_hours = error_hours
+        self.tuning = error_hours, SIGMAS, ABSORBED, MOST_OF_ROOM
         periods, families = problem.periods, len(problem.rows.concave)
         # By family and period: its least hourly rate, and the standard error of its rate.
         self.rates = np.zeros((2, families, len(periods.hours)))
-        self.is_needed = load_error > 0 and families > 0
-        if self.is_needed:
+        if load_error > 0 and families > 0:
             outputs, lambdas = least_dispatches(problem, unlimited_watch())
             table = ecdcore.kernels.CurveTable(problem.fleet, problem.terms)
             for f, output in enumerate(outputs):
@@ -40,12 +39,5 @@ class Cushion:
         """For each row, both figures summed over its later periods, and their rates in this one."""
         start = np.maximum(rows.start, period + 1)
         later = self.running[:, rows.family, rows.stop] - self.running[:, rows.family, start]
-        return later, self.rates[:, rows.family, period] * (rows.start <= period)
-
-    def size(self, left: Floats, ahead: Floats, hours: Floats) -> Floats:
-        """`left` is each row's budget after this interval's least share, and `ahead` the two
-        figures over its remaining `hours`."""
-        x = hours / self.error_hours + 1e-6
-        error = ahead[1] * np.sqrt(2 * (x + np.expm1(-x))) / x
-        room = np.maximum(left - ahead[0], 0)
-        return np.minimum(SIGMAS * error * error / (error + ABSORBED * room + 1e-300), MOST_OF_ROOM * room)
+        rates = self.rates[:, rows.family, period] * (rows.start <= period)
+        return np.ascontiguousarray(later), np.ascontiguousarray(rates)

@@ -143,7 +143,7 @@ class Dispatcher:
             horizon = Horizon(unlimited, place(unlimited, edges, old, ledger.now), old.settings)
             _check_history(horizon, ledger)
             prices = _carried_prices(old, state.prices, horizon)
-            self._state = state._replace(horizon=horizon, prices=prices, budget=None)
+            self._state = state._replace(horizon=horizon, prices=prices, plan=None)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. If that is cut short, any earlier one at `path` stays whole."""

@@ -16,7 +16,7 @@ from .alarms import Alarm, AlarmKind
 from .ledger import RUNNING, Ledger
 
 
-def checked_load(fleet: Fleet, load: Any) -> Floats:
+def checked_load(fleet: Fleet, load: Any) -> list[float]:
     def megawatts(value: Any, place: str) -> float:
         return checks.number(value, place, -LARGEST_MW, LARGEST_MW)
 
@@ -25,13 +25,13 @@ def checked_load(fleet: Fleet, load: Any) -> Floats:
         loads = checks.keyed(load, "load", megawatts)
         if sorted(loads) != sorted(companies):
             raise CaseError(f"load must be given for {', '.join(companies)}")
-        return np.array([loads[name] for name in companies])
+        return [loads[name] for name in companies]
     if len(companies) < 2:
-        return np.array([megawatts(load, "load")])
+        return [megawatts(load, "load")]
     values = checks.numbers(load, "load", -LARGEST_MW, LARGEST_MW, ("position",))
     if values.shape != (len(companies),):
         raise CaseError(f"load must be {{company: MW}} for {', '.join(companies)}")
-    return values
+    return [*values.tolist()]
 
 
 def by_unit_or_nan(case: Case, values: Any, place: str, largest: float = LARGEST_MW) -> Floats:

@@ -42,7 +42,7 @@ def find_origin(case: Case, old: Horizon, now: int, elapsed_minutes: float | Non
 def place(unlimited: Problem, edges: Indices, old: Horizon | None = None, now: int = 0) -> Placement:
     case = unlimited.case
     placed = [_place_limit(limit, edges, old, now) for limit in case.limits]
-    windows = lay_windows(case, [(starts, stops) for starts, stops, _ in placed])
+    windows = lay_windows(case, [list(zip(starts, stops, strict=True)) for starts, stops, _ in placed])
     opens = np.concatenate([np.empty(0, np.intp), *(opens for _, _, opens in placed)])
     if any(limit.reduction is not None for limit in case.limits):
         windows = _reduced(unlimited, windows, edges, opens)
@@ -65,7 +65,7 @@ def _place_limit(
 ) -> tuple[Indices, Indices, Indices]:
     """Each window's first period and stop in the forecast, and the interval at which it opens."""
     periods, origin, first_length = len(edges) - 1, edges[0], edges[1] - edges[0]
-    starts, stops = spans(limit, periods)
+    starts, stops = np.array(spans(limit, periods), np.intp).T
     before, own = _namesake(limit, old)
     # A new `used` is the caller's own account of the time before the forecast.
     if old is None or limit.start or (limit.used and limit.used != (before and before.used)):

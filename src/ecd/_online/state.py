@@ -6,9 +6,9 @@ import numpy as np
 
 from .._compiled.startups import initial_hours_off
 from .._model.frozen import Floats
-from .budget import Budget
 from .horizon import Horizon
 from .ledger import Ledger, open_ledger
+from .plan import Plan
 
 
 class State(NamedTuple):
@@ -20,7 +20,7 @@ class State(NamedTuple):
     prices: Floats  # of each of the horizon's rows, from the last plan
     cost: float
     startup_cost: float
-    budget: Budget | None = None  # worked out from the rest, once a period
+    plan: Plan | None = None  # worked out from the rest, and kept to save time
 
 
 def first_state(horizon: Horizon) -> State:

@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
+from .._compiled.form import Fleet
+from .._model.case import Case
 from .._model.frozen import Floats
 from .._results.answer import Status
+from .._results.ownership import by_company
 from .alarms import Alarm
 
 
@@ -21,7 +25,6 @@ class Step:
     index: int
     status: Status
     output: Floats
-    shares: Mapping[str, Floats]
     participation: Floats
     system_lambda: float
     company_lambda: Mapping[str, float]
@@ -30,6 +33,12 @@ class Step:
     shadow_prices: Mapping[str, float]
     remaining: Mapping[str, float]
     alarms: tuple[Alarm, ...]
+    _ownership: tuple[Case, Fleet, Floats]
+
+    @cached_property
+    def shares(self) -> Mapping[str, Floats]:
+        """MW of each company's part of each unit."""
+        return by_company(*self._ownership)
 
     def __repr__(self) -> str:
         alarms = "".join(f", {alarm.kind}" for alarm in self.alarms[:4])

@@ -27,6 +27,7 @@ class Answer(NamedTuple):
     gap: float | None = None
     security_prices: Floats | None = None  # laid out as `security_overrun`
     message: str = ""
+    cost: float | None = None  # the running cost, where it came free
 
     @property
     def is_met(self) -> bool:

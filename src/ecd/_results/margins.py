@@ -13,7 +13,6 @@ from .._model.losses import PenaltyFactors
 from .answer import Answer
 
 NUDGE = 1e-5  # MW above the output at which slopes are read
-_NO_SURCHARGE = np.empty((0, 0))
 
 
 def load_weights(problem: Problem, periods: int) -> Floats:
@@ -29,7 +28,7 @@ def next_megawatt(
     """dP/dload of each column in the first `periods`; 0 where no more can be served."""
     fleet = problem.fleet
     slopes, prices = _binding_security(problem, answer, periods)
-    surcharge = (prices[:, :, None] * slopes).sum(axis=1) if prices.size else _NO_SURCHARGE
+    surcharge = (prices[:, :, None] * slopes).sum(axis=1) if prices.size else None
     room = _room(problem, answer.output, periods)
     give = ecdcore.kernels.marginal_give(
         model or ecdcore.kernels.Model(problem),
@@ -49,6 +48,20 @@ def next_megawatt(
         for t in np.flatnonzero(prices.any(axis=1) | (problem.losses is not None)).tolist():
             change[t] = _constrained(problem, answer, t, give[t], slopes[t, prices[t] > 0], wanted[t])
     return change
+
+
+def regulation(problem: Problem, model: "ecdcore.kernels.Model", answer: Answer) -> Floats:
+    """The first period's shares of the next MW, summing to 1.
+
+    Regulation acts within the interval, so later ramps do not hold it back.
+    """
+    if problem.losses is None and answer.security_prices is None and not problem.fleet.companies:
+        room, prices = problem.periods.high[:1] - answer.output[0], answer.row_prices(problem)
+        change = ecdcore.kernels.marginal_give(model, answer.output, prices, room, None)[0]
+    else:
+        change = next_megawatt(problem._replace(ramps=None), answer, 1, model)[0]
+    shares: Floats = change / (sum(change.tolist()) or 1)
+    return shares
 
 
 def _room(problem: Problem, output: Floats, count: int) -> Floats:

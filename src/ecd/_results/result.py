@@ -33,7 +33,9 @@ class Result(Dispatch):
         if not problem.fleet.companies:
             output.setflags(False)
             fields["output"] = output
-        if problem.objective.is_running_cost:
+        if answer.cost is not None:
+            fields["cost"] = answer.cost
+        elif problem.objective.is_running_cost:
             fields["cost"] = answer.objective
 
     def __repr__(self) -> str:

@@ -76,7 +76,7 @@ def least_dispatches(problem: Problem, watch: "ecdcore.kernels.Watch") -> tuple[
     lambdas = np.empty((len(families), *problem.periods.demand.shape))
     for f, family in enumerate(families):
         search = ExactMethod(with_objective(bare, family, Objective("cost"))).search
-        _, outputs[f], prices, _, _ = search.solve(watch, False, None)
+        _, outputs[f], prices, *_ = search.solve(watch, False, None)
         lambdas[f].flat = prices
     return outputs, lambdas
 

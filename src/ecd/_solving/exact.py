@@ -43,11 +43,11 @@ class ExactMethod:
         hardness: float = 1.0,
     ) -> Answer:
         # Leave ramps, reserves and lines out first: if they then hold, that is the optimum.
-        ending, output, prices, objective, bound = self.search.solve(watch, warm, team)
+        ending, output, prices, objective, bound, cost = self.search.solve(watch, warm, team)
         if ending == _CONVERGED and (not self.is_coupled or self._is_secure(output)):
             if objective - bound < GAP_TOLERANCE * abs(objective):
                 gap = (objective - bound) / abs(objective) if objective > bound else 0.0
-                return _new(Answer, (_OPTIMAL, output, prices, objective, gap, None, ""))
+                return _new(Answer, (_OPTIMAL, output, prices, objective, gap, None, "", cost))
             small_gap = relative_gap(objective, bound, self._gap_floor())
             if small_gap is not None and small_gap <= GAP_TOLERANCE:
                 return Answer(_OPTIMAL, output, prices, objective, small_gap)
@@ -70,7 +70,7 @@ class ExactMethod:
             # The prices of a search that failed are no guide.
             relaxed.row_prices(problem)[:] = 0
             relaxed.lambdas(problem)[:] = model.slope_scale
-        answer = solve_interior(problem, model, relaxed, watch, hardness)
+        answer = solve_interior(problem, model, relaxed, watch, hardness, ending is Ending.CONVERGED)
         if answer.status is not _OPTIMAL and not watch.expired and len(tabled_columns(problem)):
             answer = search_segments(problem, model, answer, watch)
         if not answer.is_met and ending is Ending.CONVERGED and self._is_secure(relaxed.output):

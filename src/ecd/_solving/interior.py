@@ -10,7 +10,8 @@ from ecdcore import Ending, RowKind
 from .._compiled.form import Problem
 from .._compiled.security import security_overrun, split_security
 from .._model.frozen import Floats, Indices, Mask
-from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
+from .._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
+from .box import Box
 from .verdict import judged
 
 _FEW_ROWS = 16  # limit rows that cost too little to be worth leaving out
@@ -36,25 +37,39 @@ def solve_interior(
     guess: Answer,
     watch: "ecdcore.kernels.Watch",
     hardness: float,
+    is_relaxed_optimum: bool = False,
 ) -> Answer:
     """A bound for the problem with rows left out also holds for the whole one."""
     rows, bounds = problem.rows, _security_bounds(problem)
     size = _security_size(problem)
     limits = (guess.row_prices(problem) > 0) | (len(rows.bound) <= _FEW_ROWS)
     security = np.zeros(bounds.shape, bool)
-    answer, near = guess, _NEAR
     overrun, over = _row_overrun(problem, model, guess, limits), security_overrun(problem, guess.output)
+    near, box = _NEAR, None
+    if is_relaxed_optimum:
+        box = Box.around(problem, model, guess, (over > 0).any(axis=1))
     while True:
         limits |= overrun > -near * rows.scale
         security |= over > -near * size
         working = _working_rows(problem, guess, limits, security, bounds)
-        kernel = ecdcore.kernels.InteriorPoint(model, problem, working, hardness)
+        inner = box.problem() if box else problem
+        inner_model = ecdcore.kernels.Model(inner) if box else model
+        kernel = ecdcore.kernels.InteriorPoint(inner_model, inner, working, hardness)
         ending, output, prices, bound, floor = kernel.solve(watch)
         answer = _spread(problem, output, prices, limits, security)
         overrun, over = _row_overrun(problem, model, answer, limits), security_overrun(problem, output)
         missed = (overrun > 0.01 * LIMIT_TOLERANCE * rows.scale)[~limits].any() or (
             over[~security] > 0.01 * MW_TOLERANCE
         ).any()
+        if box and ending != Ending.STOPPED:
+            proof = _spread(problem, output, kernel.proving_prices, limits, security)
+            gain = box.widen(proof) if ending == Ending.CONVERGED else np.inf
+            if gain > 0.1 * GAP_TOLERANCE * max(abs(bound), floor):
+                box, guess = (box, answer) if gain < np.inf and box.has_tries else (None, guess)
+                continue
+            bound -= gain
+        elif box:
+            bound = -np.inf
         if not missed or ending in (Ending.STOPPED, Ending.UNREACHABLE):
             return judged(problem, model, answer, bound, floor)
         near *= 2

@@ -1,0 +1,15 @@
+"""Other people's cases, which the project may not hold. ECD_PUBLIC_DATA names their folder."""
+
+import os
+from pathlib import Path
+
+import ecd
+
+PUBLIC = Path(os.environ.get("ECD_PUBLIC_DATA") or Path(__file__).parents[2] / "shared" / "public")
+
+
+def find_case(name: str) -> ecd.Case | None:
+    if name in ecd.examples():
+        return ecd.example(name)
+    path = PUBLIC / "cases" / f"{name}.json"
+    return ecd.read_case(path) if path.exists() else None
