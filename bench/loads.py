@@ -16,3 +16,10 @@ def noisy_load(case: ecd.Case, seed: int, error: float = 0.02, steps_a_period: i
     least, most = ([getattr(unit, key) for unit in case.units] @ on for key in ("p_min", "p_max"))
     forecast, least, most = np.repeat([case.load, least, most], steps_a_period, axis=1)
     return np.clip(forecast * (1 + noise), least, most)
+
+
+def hindsight_cost(case: ecd.Case, actual: Any) -> float:
+    """For an hourly case with whole-horizon limits, and a five-minute load."""
+    commitment = {n: np.broadcast_to(on, case.periods).repeat(12) for n, on in case.commitment.items()}
+    known = case.replace(load=actual, period_minutes=5, commitment=commitment)
+    return ecd.solve(known, on_infeasible="closest").cost

@@ -11,7 +11,7 @@ from peers import Highs, Ipopt
 
 import ecd
 
-KINDS = ("smooth", "tables", "mixed", "coupled", "coupled-tables")
+KINDS = ("smooth", "tables", "mixed", "coupled", "coupled-tables", "large")
 
 
 def random_curve(rng, kind, low, high, slope):
@@ -86,6 +86,8 @@ def random_units(rng, kind):
 def random_case(kind, seed):
     """Built around a witness dispatch, which many of the constraints just let through."""
     rng = np.random.default_rng([KINDS.index(kind), seed])
+    if kind == "large":
+        return _large_case(rng)
     units, periods = random_units(rng, kind), int(rng.choice([1, 3, 8, 13, 24]))
     names = [unit.name for unit in units]
     on = rng.random((periods, len(units))) > rng.choice([0, 0.1, 0.3])
@@ -105,6 +107,22 @@ def random_case(kind, seed):
     if kind.startswith("coupled"):
         case = _with_security(rng, case, witness)
     return case.replace(limits=_limits(rng, kind, case, witness))
+
+
+def _large_case(rng):
+    """Many tabled units under a smooth load, which is where outputs are screened."""
+    units = [unit for _ in range(5) for unit in random_units(rng, "coupled-tables") if unit.fuel]
+    units = [unit.replace(name=f"U{i}", initial_output=None) for i, unit in enumerate(units)]
+    low, high = (np.array([getattr(unit, key) for unit in units]) for key in ("p_min", "p_max"))
+    level = 0.5 + rng.uniform(0.1, 0.35) * np.sin(np.arange(48) / 4 + rng.random())
+    witness = low + level[:, None] * (high - low)
+    case = ecd.Case(units, **_load_and_losses(rng, "tables", units, witness))
+    if rng.random() < 0.3:
+        case = case.replace(fuel_price={"U0": rng.uniform(1, 5, 48)})
+    if rng.random() < 0.6:
+        case = _with_security(rng, case, witness)
+    economic = ecd.solve(case, on_infeasible="closest").emissions["NOx"].sum()
+    return case.replace(limits=[ecd.Limit("NOx", max=0.97 * economic / 2, every=24)])
 
 
 def _witness(rng, units, low, high, on, minutes):

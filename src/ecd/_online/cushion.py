@@ -15,9 +15,9 @@ from .._solving.exact import unlimited_watch
 
 import ecdcore
 
-SIGMAS = 3.0
-ABSORBED = 1.0
-MOST_OF_ROOM = 0.8  # the last of the room costs far more than it insures
+SIGMAS = 2.0
+ABSORBED = 0.25
+MOST_OF_ROOM = 0.9  # the last of the room costs far more than it insures
 
 
 class Cushion:

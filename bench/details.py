@@ -1,0 +1,118 @@
+"""The other methods and builds, the floor, and what is measured outside a solve."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+from itertools import cycle
+from statistics import median
+from unittest.mock import patch
+
+import numpy as np
+from formulation import Formulation
+from other_ways import numpy_lambda_iteration, pypsa_cost
+from peers import Ipopt
+from public_data import find_case
+from timing import bare_pass, cold_solve, race, shown, table, timed, times, verdict
+
+import ecd
+import ecdcore
+
+HOT_LOOPS = ("Offers_respond", "make_offers", "add_curvature", "MeritOrder_load", "step_lengths")
+
+
+def agreeing(ours: float, theirs: float) -> None:
+    if abs(theirs / ours - 1) > 1e-6:
+        raise SystemExit(f"the answers differ: {ours} and {theirs}")
+
+
+def methods(rounds: int) -> str:
+    case = ecd.example("pool-week")
+    free, ipopt, warm = case.replace(limits=()), Ipopt(Formulation(case)), ecd.Solver(case)
+    loads = cycle([case.load * (1 + step / 1000) for step in (0, 1, 2, 1)])
+    plain = numpy_lambda_iteration(free)
+    agreeing(ecd.solve(free).cost, plain())
+    rivals = {
+        "Ipopt": lambda: ipopt.solve().seconds,
+        "Curtailing": cold_solve(ecd.Solver(case, method="curtail")),
+        "Exact, warm, after a 0.1 % change of load": timed(lambda: warm.solve(next(loads)).cost),
+    }
+    for build in ecdcore.available_builds():
+        with patch.object(ecdcore, "kernels", import_module(f"ecdcore._{build}")):
+            run = cold_solve(ecd.Solver(case))
+        if build != "checked":
+            rivals[f"Exact, cold, {build} build"] = with_build(build, run)
+    rivals |= {
+        "No limits: exact, cold": cold_solve(ecd.Solver(free)),
+        "No limits: a plain NumPy λ iteration": timed(plain),
+        "One bare pass": bare_pass(case),
+    }
+    seconds = race(rivals, rounds)
+    rows = [
+        [name, shown(each), times(seconds["Ipopt"] / each), f"{each / seconds['One bare pass']:,.0f}"]
+        for name, each in seconds.items()
+    ]
+    return table(["pool-week", "Time", "Faster than Ipopt", "Bare passes"], rows)
+
+
+def with_build(build: str, run: Callable[[], float]) -> Callable[[], float]:
+    def patched() -> float:
+        with patch.object(ecdcore, "kernels", import_module(f"ecdcore._{build}")):
+            return run()
+
+    return patched
+
+
+def evaluate(rounds: int) -> list[str]:
+    week, rng = ecd.example("pool-week"), np.random.default_rng(0)
+    solver, rows = ecd.Solver(week.replace(limits=())), 1_000_000
+    on = rng.random((rows, len(week.units))) < 0.8
+    least, most = (on @ [getattr(unit, key) for unit in week.units] for key in ("p_min", "p_max"))
+    load = least + rng.random(rows) * (most - least)
+    run, floor = race({"run": timed(lambda: solver.evaluate(load, on)), "floor": bare_pass(week)}, rounds).values()
+    passes = (run / rows) / (floor / week.periods)
+    measured = f"{shown(run)}; {passes:.1f} bare passes a row"
+    return ["`evaluate`: a million rows of 22 units", measured, verdict("12 passes", passes <= 12)]
+
+
+def import_time() -> list[str]:
+    script = "import numpy, time; t = time.perf_counter(); import ecd; print(time.perf_counter() - t)"
+    # Installed packages have their bytecode cached.
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    seconds = median(float(subprocess.check_output([sys.executable, "-c", script], env=env)) for _ in range(15))
+    return ["`import ecd` after numpy", shown(seconds), verdict("50 ms", seconds <= 0.05)]
+
+
+def pypsa_wait() -> list[str]:
+    case, title = find_case("rts-week-co2"), "rts-week-co2, timed whole, model building included"
+    if case is None or find_spec("pypsa") is None:
+        return [title, "not run: needs PyPSA and the data", ""]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        agreeing(ecd.solve(case).cost, pypsa_cost(case))
+        ours, theirs = race({"ecd": timed(lambda: ecd.solve(case).cost), "PyPSA": timed(lambda: pypsa_cost(case))}, 3).values()
+    return [title, f"PyPSA {shown(theirs)}, ecd {shown(ours)}: {times(theirs / ours)}", ""]
+
+
+def vector_instructions() -> list[str]:
+    title = "Packed arithmetic instructions, by hot loop"
+    if not shutil.which("objdump") or ecdcore.build not in ("avx2", "avx512"):
+        return [title, "not run: needs objdump and x86-64", ""]
+    listing = subprocess.check_output(["objdump", "-d", ecdcore.kernels.__file__], text=True)
+    counts = {
+        name: len(re.findall(r"v(?:add|sub|mul|div|sqrt|min|max)pd.*%[yz]mm", "".join(bodies)))
+        for name in HOT_LOOPS
+        for bodies in [re.findall(rf"<\w*{name}[\w.]*>:\n(.*?)\n\n", listing, re.DOTALL)]
+    }
+    measured = ", ".join(f"{name} {count}" for name, count in counts.items())
+    return [title, measured, verdict("some in each", all(counts.values()))]
+
+
+def report(rounds: int) -> str:
+    rows = [evaluate(rounds), import_time(), pypsa_wait(), vector_instructions()]
+    return methods(rounds) + "\n\n" + table(["What", "Measured", "Target"], rows)

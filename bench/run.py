@@ -1,0 +1,62 @@
+"""Run the benchmarks. With no arguments, also rewrite the tables and the chart in docs/."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # for every rival alike
+
+import argparse
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+import details
+import online
+import scale
+import versus
+
+import ecdcore
+
+DOCS = Path(__file__).parents[1] / "docs"
+PARTS = ("peers", "details", "scale", "online")
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    peers = ", ".join(f"{name} {version(name)}" for name in ("numpy", "casadi", "highspy", "piqp"))
+    return (
+        f"Measured on {model[1] if model else platform.processor()} ({os.cpu_count()} processors, "
+        f"{platform.system()}) with the {ecdcore.build} build, Python {platform.python_version()}, {peers}."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--quick", action="store_true", help="few rounds, to see that it runs")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part {unknown.pop()}")
+    rounds, outcomes = 1 if arguments.quick else 9, []
+    jobs = {
+        "machine": machine,
+        "peers": lambda: outcomes.extend(versus.run(rounds)) or versus.report(outcomes),
+        "details": lambda: details.report(rounds),
+        "scale": lambda: scale.report(min(rounds, 5)),
+        "online": lambda: online.report(arguments.quick),
+    }
+    page = (DOCS / "speed.md").read_text("utf-8") if not (arguments.parts or arguments.quick) else None
+    for part in "machine", *(arguments.parts or PARTS):
+        text = jobs[part]()
+        print(text, end="\n\n", flush=True)
+        if page is not None:
+            before, _, rest = page.partition(f"<!-- {part} -->\n")
+            page = f"{before}<!-- {part} -->\n{text}\n{rest[rest.index('<!-- end -->') :]}"
+    if page is not None:
+        (DOCS / "speed.md").write_text(page, "utf-8")
+        versus.chart(outcomes, str(DOCS / "images" / "speed.png"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from public_data import PUBLIC, find_case
+
+import ecd
+
+DATA = Path(__file__).parent / "data"
+EXPECTED = json.loads((DATA / "expected.json").read_text())
+
+# Small enough to check by hand: with no limit, 150 and 50 MW at λ 35 cost 5,750 and emit 170.
+COAL = ecd.Unit("coal", 0, 200, ecd.Polynomial(0, 20, 0.05), emissions={"CO2": ecd.Polynomial(0, 1)})
+GAS = ecd.Unit("gas", 0, 200, ecd.Polynomial(0, 30, 0.05), emissions={"CO2": ecd.Polynomial(0, 0.4)})
+
+
+def pair(*limits, load=(200,), coal=None, gas=None, **fields):
+    units = [COAL.replace(**coal or {}), GAS.replace(**gas or {})]
+    return ecd.Case(units, load, limits=limits, **fields)
+
+
+def cap(bound, name="", **fields):
+    return ecd.Limit("CO2", name, max=bound, **fields)
+
+
+def near(expected, tolerance=1e-5):
+    return pytest.approx(np.array(expected, float), abs=tolerance, rel=1e-9)
+
+
+def known_case(name):
+    return find_case(name) or pytest.skip(f"{name} is public data; set ECD_PUBLIC_DATA")
+
+
+def public_file(name):
+    if not (PUBLIC / name).exists():
+        pytest.skip(f"{name} is public data; set ECD_PUBLIC_DATA")
+    return PUBLIC / name
+
+
+def everything_case():
+    """Uses every field of the case format but the other loss form and company loads."""
+    return ecd.Case(
+        [
+            ecd.Unit(
+                "=north",
+                20,
+                200,
+                ecd.Polynomial(100, 9, 0.004, 1e-6),
+                fuel_price=1.825,
+                om_cost=0.1 + 0.2,
+                emissions={"SO2": ecd.PerFuel(6e-4), "NOx": ecd.Polynomial(0.05, 4e-4, exponential=(0.01, 0.01))},
+                plant="Rivière",
+                owners={"A&B": 1 / 3, "-C": 2 / 3},
+                ramp_up=2,
+                ramp_down=3,
+                initial_output=120,
+            ),
+            ecd.Unit(
+                "south; old",
+                10,
+                150,
+                ecd.Incremental(140, [(10, 8), (80, 9), (80, 9.5), (150, 11)]),
+                fuel_price=2,
+                emissions={"NOx": ecd.PiecewiseLinear([(10, 0.02), (100, 0.06), (150, 0.1)])},
+                owners={"-C": 1},
+                initial_hours_off=5,
+                startup=ecd.Startup(900, 6, 70, 400, 1.5, "cheaper", {"NOx": 0.3}),
+            ),
+            ecd.Unit(
+                "time",
+                0,
+                100,
+                ecd.Segments([(50, ecd.Polynomial(0, 25)), (100, ecd.Polynomial(25, 24, 0.01))]),
+            ),
+            ecd.Unit("007", 0, 60),
+        ],
+        [250, 280.5, 320, 260],
+        period_minutes=[60, 30, 30, 120],
+        commitment={"time": [0, 1, 1, 1], "south; old": 1},
+        p_min={"=north": 25},
+        p_max={"007": [60, 20, 0, 35.5]},
+        fuel_price={"time": [1, 1.1, 1.2, 1]},
+        limits=[
+            ecd.Limit("NOx", reduction=0.01, include_startup=True),
+            ecd.Limit("SO2", "@daily", max=3, every=2, used=0.25, penalty=900, plant="Rivière"),
+            ecd.Limit("NOx", "rate", max=0.002, per="energy", rolling=2, company="-C", start=1, stop=4),
+            ecd.Limit("fuel", "contract", min=2000, max=9000, units=["south; old", "time"]),
+        ],
+        prices={"SO2": 275, "NOx": {"=north": 50}},
+        losses=ecd.BMatrix(np.diag([1e-4, 2e-4, 1e-4, 0]) + 1e-5, [0.001, 0, -0.001, 0], 0.2),
+        reserves=[ecd.Reserve("spin", [20, 25, 30, 20], 15, ["=north", "time"]), ecd.Reserve("down", 5, direction="down")],
+        flow_limits=[ecd.FlowLimit("+tie", {"=north": 1, "time": -0.5}, [1, 2, 3, 4], -50, 170)],
+        name="everything",
+        description='Synthetic, with "quotes", commas\nand two lines.',
+        labels={"mass": "t", "currency": "€"},
+        start_time="2026-03-08T00:00-05:00",
+    )
