@@ -80,6 +80,7 @@ setup(
             "initializedcheck": False,
             "cdivision": True,
             "auto_pickle": False,
+            "show_performance_hints": False,  # the checked build would flood the log
         },
     ),
     cmdclass={"build_ext": BuildKernels},

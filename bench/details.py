@@ -54,7 +54,12 @@ def methods(rounds: int) -> str:
     }
     seconds = race(rivals, rounds)
     rows = [
-        [name, shown(each), times(seconds["Ipopt"] / each), f"{each / seconds['One bare pass']:,.0f}"]
+        [
+            name,
+            shown(each),
+            times(seconds["Ipopt"] / each),
+            f"{each / seconds['One bare pass']:,.0f}",
+        ]
         for name, each in seconds.items()
     ]
     return table(["pool-week", "Time", "Faster than Ipopt", "Bare passes"], rows)
@@ -74,17 +79,23 @@ def evaluate(rounds: int) -> list[str]:
     on = rng.random((rows, len(week.units))) < 0.8
     least, most = (on @ [getattr(unit, key) for unit in week.units] for key in ("p_min", "p_max"))
     load = least + rng.random(rows) * (most - least)
-    run, floor = race({"run": timed(lambda: solver.evaluate(load, on)), "floor": bare_pass(week)}, rounds).values()
+    run, floor = race(
+        {"run": timed(lambda: solver.evaluate(load, on)), "floor": bare_pass(week)}, rounds
+    ).values()
     passes = (run / rows) / (floor / week.periods)
     measured = f"{shown(run)}; {passes:.1f} bare passes a row"
     return ["`evaluate`: a million rows of 22 units", measured, verdict("12 passes", passes <= 12)]
 
 
 def import_time() -> list[str]:
-    script = "import numpy, time; t = time.perf_counter(); import ecd; print(time.perf_counter() - t)"
+    script = (
+        "import numpy, time; t = time.perf_counter(); import ecd; print(time.perf_counter() - t)"
+    )
     # Installed packages have their bytecode cached.
     env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-    seconds = median(float(subprocess.check_output([sys.executable, "-c", script], env=env)) for _ in range(15))
+    seconds = median(
+        float(subprocess.check_output([sys.executable, "-c", script], env=env)) for _ in range(15)
+    )
     return ["`import ecd` after numpy", shown(seconds), verdict("50 ms", seconds <= 0.05)]
 
 
@@ -95,7 +106,10 @@ def pypsa_wait() -> list[str]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         agreeing(ecd.solve(case).cost, pypsa_cost(case))
-        ours, theirs = race({"ecd": timed(lambda: ecd.solve(case).cost), "PyPSA": timed(lambda: pypsa_cost(case))}, 3).values()
+        ours, theirs = race(
+            {"ecd": timed(lambda: ecd.solve(case).cost), "PyPSA": timed(lambda: pypsa_cost(case))},
+            3,
+        ).values()
     return [title, f"PyPSA {shown(theirs)}, ecd {shown(ours)}: {times(theirs / ours)}", ""]
 
 

@@ -110,7 +110,9 @@ class Formulation:
             if key not in cache:
                 i, share, low, high = key
                 unit = case.units[i]
-                cuts = {share * mw for c in (unit.fuel, *unit.emissions.values()) for mw in knots(c)}
+                cuts = {
+                    share * mw for c in (unit.fuel, *unit.emissions.values()) for mw in knots(c)
+                }
                 edges = [low, *sorted(mw for mw in cuts if low + 1e-9 < mw < high - 1e-9), high]
                 terms = [
                     [terms_at(unit, q, (start + end) / 2 / share) for q in quantities]
@@ -126,14 +128,22 @@ class Formulation:
         a, b, c, d, k, r = terms.T
         k = k * np.exp(r * start)
         moves = width > 0
-        self.base = dict(zip(quantities, (a + start * (b + start * (c + start * d)) + k)[:, first], strict=True))
-        shifted = np.array([b + start * (2 * c + 3 * d * start), c + 3 * d * start, d, k, r])[:, :, moves]
+        self.base = dict(
+            zip(quantities, (a + start * (b + start * (c + start * d)) + k)[:, first], strict=True)
+        )
+        shifted = np.array([b + start * (2 * c + 3 * d * start), c + 3 * d * start, d, k, r])[
+            :, :, moves
+        ]
         self.shape = {q: shifted[:, n] for n, q in enumerate(quantities)}
         self.pieces = len(self._variables(0 * width[moves], width[moves]))
-        self.pieces_of_cell = self.rise = _matrix(cell[moves], np.arange(self.pieces), 1.0, len(parts))
+        self.pieces_of_cell = self.rise = _matrix(
+            cell[moves], np.arange(self.pieces), 1.0, len(parts)
+        )
         if outputs:
             many = np.flatnonzero(np.bincount(cell[moves], minlength=len(parts)) > 1)
-            own = _matrix(many, self._variables(0 * many, (self.high - self.low)[many]), 1.0, len(parts))
+            own = _matrix(
+                many, self._variables(0 * many, (self.high - self.low)[many]), 1.0, len(parts)
+            )
             self._add({}, _plus(own, -self.pieces_of_cell)[many], 0, 0)
             single = sparse.diags(1.0 - np.isin(np.arange(len(parts)), many))
             self.rise = _plus(own, single @ self.pieces_of_cell)
@@ -142,7 +152,9 @@ class Formulation:
         """Rows of Σ sums[q]·(quantity q of each cell) + linear·x; "mw" is a cell's output."""
         count = (linear if linear is not None else next(iter(sums.values()))).shape[0]
         first = 1 + sum(len(block[2]) for block in self.blocks)
-        self.blocks.append((sums, linear, np.broadcast_to(lower, count), np.broadcast_to(upper, count)))
+        self.blocks.append(
+            (sums, linear, np.broadcast_to(lower, count), np.broadcast_to(upper, count))
+        )
         return slice(first, first + count)
 
     def _by_period(self, weights: Any) -> Any:
@@ -164,8 +176,12 @@ class Formulation:
         units, cells = self.case.units, len(self.unit)
         up, down = (self._ramp(key) * 60 * self.hours[self.period] for key in ("up", "down"))
         limited = np.minimum(up, down) < np.inf
-        same = (np.diff(self.unit) == 0) & (np.diff(self.balance) == 0) & (np.diff(self.period) == 1)
-        can_bind = (self.high[1:] - self.low[:-1] > up[1:]) | (self.high[:-1] - self.low[1:] > down[1:])
+        same = (
+            (np.diff(self.unit) == 0) & (np.diff(self.balance) == 0) & (np.diff(self.period) == 1)
+        )
+        can_bind = (self.high[1:] - self.low[:-1] > up[1:]) | (
+            self.high[:-1] - self.low[1:] > down[1:]
+        )
         to = 1 + np.flatnonzero(same & can_bind)
         rows = np.arange(len(to))
         change = _matrix(rows, to, 1.0, len(to), cells) - _matrix(rows, to - 1, 1.0, len(to), cells)
@@ -188,7 +204,9 @@ class Formulation:
             capped = np.flatnonzero(among & (cap < self.high - self.low))
             held, rows = self._variables(0 * capped, cap[capped]), np.arange(len(capped))
             output = _matrix(rows, capped, sign, len(rows), len(cap))
-            self._add({"mw": output}, _matrix(rows, held, 1.0, len(rows)), -np.inf, sign * edge[capped])
+            self._add(
+                {"mw": output}, _matrix(rows, held, 1.0, len(rows)), -np.inf, sign * edge[capped]
+            )
             among[capped] = False
             rest = self._by_period(sign * among)
             total = _matrix(self.period[capped], held, 1.0, self.case.periods)
@@ -211,7 +229,11 @@ class Formulation:
             assert limit.reduction is None and not limit.include_startup
             stop = limit.stop or self.case.periods
             length = min(limit.every or limit.rolling or stop, stop - limit.start)
-            starts = range(limit.start, stop - length + 1) if limit.rolling else range(limit.start, stop, length)
+            starts = (
+                range(limit.start, stop - length + 1)
+                if limit.rolling
+                else range(limit.start, stop, length)
+            )
             t = np.arange(self.case.periods)
             windows = sparse.csr_matrix([(t >= s) & (t < min(s + length, stop)) for s in starts])
             total = windows @ self._by_period(self._counted(limit) * self.hours[self.period])
@@ -226,7 +248,9 @@ class Formulation:
                     over = self._variables(0 * used, np.inf + used)
                     excess = _matrix(np.arange(len(over)), over, -1.0, len(over))
                     penalties += [(variable, limit.penalty) for variable in over]
-                self.row_of_limit[limit.name] = self._add(sums, excess, -np.inf, sign * (bound - used))
+                self.row_of_limit[limit.name] = self._add(
+                    sums, excess, -np.inf, sign * (bound - used)
+                )
         return penalties
 
     def _counted(self, limit: ecd.Limit) -> Array:
@@ -236,32 +260,53 @@ class Formulation:
         )
         if limit.company and self.companies == [None]:
             return counted * self._by_cell([unit.owners.get(limit.company, 0) for unit in units])
-        return counted * (self.balance == self.companies.index(limit.company) if limit.company else 1)
+        return counted * (
+            self.balance == self.companies.index(limit.company) if limit.company else 1
+        )
 
     def _objective(self, objective: str) -> dict[str, Any]:
         case, weight = self.case, self.hours[self.period]
         if isinstance(case.losses, ecd.PenaltyFactors):
-            weight = weight * self._by_cell([case.losses.penalty_factors.get(n, 1) for n in case.unit_names])
+            weight = weight * self._by_cell(
+                [case.losses.penalty_factors.get(n, 1) for n in case.unit_names]
+            )
         prices: dict[str, Any] = {objective: 1}
         if objective == "cost":
-            prices = {"fuel": self.fuel_price, "energy": self._by_cell([u.om_cost for u in case.units])}
+            prices = {
+                "fuel": self.fuel_price,
+                "energy": self._by_cell([u.om_cost for u in case.units]),
+            }
             for name, price in case.prices.items():
-                each = price if isinstance(price, Mapping) else dict.fromkeys(case.unit_names, price)
+                each = (
+                    price if isinstance(price, Mapping) else dict.fromkeys(case.unit_names, price)
+                )
                 prices[name] = self._by_cell([each.get(n, 0) for n in case.unit_names])
         return {name: sparse.csr_matrix((weight * price)[None]) for name, price in prices.items()}
 
     def _assemble(self, objective: str, penalties: list[tuple[int, float]]) -> None:
         size, paid = len(self.x_lower), np.array(penalties).reshape(-1, 2)
         penalty = _matrix(0 * paid[:, 0], paid[:, 0], paid[:, 1] * (objective == "cost"), 1)
-        blocks = [(self._objective(objective), penalty, np.array([-np.inf]), np.array([np.inf])), *self.blocks]
+        blocks = [
+            (self._objective(objective), penalty, np.array([-np.inf]), np.array([np.inf])),
+            *self.blocks,
+        ]
         linear, constant = [], []
-        curved: dict[str, list[Any]] = {q: [] for q, shape in self.shape.items() if shape[1:4].any()}
+        curved: dict[str, list[Any]] = {
+            q: [] for q, shape in self.shape.items() if shape[1:4].any()
+        }
         for sums, extra, lower, _ in blocks:
             rows, fixed = sparse.csr_matrix((len(lower), size)), np.zeros(len(lower))
-            on_pieces = {q: _widened(m @ self.pieces_of_cell, self.pieces) for q, m in sums.items() if q != "mw"}
+            on_pieces = {
+                q: _widened(m @ self.pieces_of_cell, self.pieces)
+                for q, m in sums.items()
+                if q != "mw"
+            }
             for q, matrix in sums.items():
                 fixed += matrix @ (self.low if q == "mw" else self.base[q])
-                rows = _plus(rows, matrix @ self.rise if q == "mw" else on_pieces[q].multiply(self.shape[q][:1]))
+                rows = _plus(
+                    rows,
+                    matrix @ self.rise if q == "mw" else on_pieces[q].multiply(self.shape[q][:1]),
+                )
             for q, matrices in curved.items():
                 matrices.append(on_pieces.get(q, sparse.csr_matrix((len(lower), self.pieces))))
             linear.append(rows if extra is None else _plus(rows, extra))

@@ -31,9 +31,17 @@ def weeks(case: ecd.Case, count: int) -> list[list[str]]:
         perfect.step(load)
     loss = 100 * (perfect.cost / hindsight_cost(case, actual) - 1)
     return [
-        ["Median step", f"{shown(typical)}: {times(ratio)} below Ipopt's week", verdict("300×", ratio >= 300)],
+        [
+            "Median step",
+            f"{shown(typical)}: {times(ratio)} below Ipopt's week",
+            verdict("300×", ratio >= 300),
+        ],
         ["99.9th percentile", shown(worst), ""],
-        ["Weeks in which both caps held", f"{held} of {count}", verdict("19 of 20", held >= 0.95 * count)],
+        [
+            "Weeks in which both caps held",
+            f"{held} of {count}",
+            verdict("19 of 20", held >= 0.95 * count),
+        ],
         ["Median cost above hindsight", f"{premium:.3f} %", verdict("0.15 %", premium <= 0.15)],
         ["The same with a perfect forecast", f"{loss:.1e} %", verdict("0.001 %", loss <= 0.001)],
     ]
@@ -50,7 +58,9 @@ def year(case: ecd.Case, count: int) -> list[str]:
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    measured = f"{held[2] / 1000:,.0f} kB after week 3, {held[-1] / 1000:,.0f} kB after week {count}"
+    measured = (
+        f"{held[2] / 1000:,.0f} kB after week 3, {held[-1] / 1000:,.0f} kB after week {count}"
+    )
     return ["Memory held", measured, verdict("no growth", held[-1] <= 1.05 * held[2])]
 
 

@@ -12,7 +12,9 @@ def numpy_lambda_iteration(case: ecd.Case) -> Any:
     """For cubic curves and no limits: a function that bisects all periods' λ at once."""
     terms = np.array([[u.fuel.a, u.fuel.b, u.fuel.c, u.fuel.d] for u in case.units])
     a, b, c, d = terms.T * [unit.fuel_price for unit in case.units]
-    on = np.array([np.broadcast_to(case.commitment.get(n, 1), case.periods) for n in case.unit_names]).T
+    on = np.array(
+        [np.broadcast_to(case.commitment.get(n, 1), case.periods) for n in case.unit_names]
+    ).T
     low, high = (on * [getattr(unit, key) for unit in case.units] for key in ("p_min", "p_max"))
     load = np.asarray(case.load)[:, None]
 
@@ -44,8 +46,14 @@ def pypsa_cost(case: ecd.Case) -> float:
         load -= on * mw[0]
         cap -= on.sum() * fuel[0] * factor
         fixed += on.sum() * (fuel[0] * unit.fuel_price + mw[0] * unit.om_cost)
-        for n, (width, slope) in enumerate(zip(np.diff(mw), np.diff(fuel) / np.diff(mw), strict=True)):
-            pieces[f"{unit.name} {n}"] = width, slope * unit.fuel_price + unit.om_cost, slope * factor
+        for n, (width, slope) in enumerate(
+            zip(np.diff(mw), np.diff(fuel) / np.diff(mw), strict=True)
+        ):
+            pieces[f"{unit.name} {n}"] = (
+                width,
+                slope * unit.fuel_price + unit.om_cost,
+                slope * factor,
+            )
             available[f"{unit.name} {n}"] = on
     names, (width, cost, emission) = list(pieces), np.array(list(pieces.values())).T
     network = pypsa.Network()
@@ -54,7 +62,19 @@ def pypsa_cost(case: ecd.Case) -> float:
     network.add("Load", "load", bus="pool", p_set=load)
     network.add("Carrier", names, co2_emissions=emission)
     available = pd.DataFrame(available, index=network.snapshots)
-    network.add("Generator", names, bus="pool", carrier=names, p_nom=width, marginal_cost=cost, p_max_pu=available)
-    network.add("GlobalConstraint", "CO2", carrier_attribute="co2_emissions", sense="<=", constant=cap)
-    network.optimize(solver_name="highs", solver_options={"threads": 1, "output_flag": False}, progress=False)
+    network.add(
+        "Generator",
+        names,
+        bus="pool",
+        carrier=names,
+        p_nom=width,
+        marginal_cost=cost,
+        p_max_pu=available,
+    )
+    network.add(
+        "GlobalConstraint", "CO2", carrier_attribute="co2_emissions", sense="<=", constant=cap
+    )
+    network.optimize(
+        solver_name="highs", solver_options={"threads": 1, "output_flag": False}, progress=False
+    )
     return fixed + network.objective

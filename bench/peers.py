@@ -1,4 +1,4 @@
-"""Ipopt, HiGHS and PIQP on a formulation. Each builds its model first, and times the solve alone."""
+"""Ipopt, HiGHS and PIQP on a formulation. Each builds its model, then times the solve alone."""
 
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -19,7 +19,9 @@ class Solution(NamedTuple):
 
 
 class Highs:
-    def __init__(self, form: Formulation, solver: str = "simplex", presolve: str = "choose") -> None:
+    def __init__(
+        self, form: Formulation, solver: str = "simplex", presolve: str = "choose"
+    ) -> None:
         import highspy
 
         self.options = {"output_flag": False, "threads": 1, "solver": solver, "presolve": presolve}
@@ -28,7 +30,10 @@ class Highs:
         lp.num_row_, lp.num_col_ = matrix.shape
         lp.col_cost_, lp.offset_ = form.linear[0].toarray().ravel(), form.constant[0]
         lp.col_lower_, lp.col_upper_ = np.array(form.x_lower, float), np.array(form.x_upper, float)
-        lp.row_lower_, lp.row_upper_ = (form.lower - form.constant)[1:], (form.upper - form.constant)[1:]
+        lp.row_lower_, lp.row_upper_ = (
+            (form.lower - form.constant)[1:],
+            (form.upper - form.constant)[1:],
+        )
         lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
         lp.a_matrix_.value_ = matrix.data
 
@@ -58,11 +63,21 @@ class Piqp:
 
     def __init__(self, form: Formulation) -> None:
         self.form = form
-        rows, lower, upper = form.linear[1:], (form.lower - form.constant)[1:], (form.upper - form.constant)[1:]
+        rows, lower, upper = (
+            form.linear[1:],
+            (form.lower - form.constant)[1:],
+            (form.upper - form.constant)[1:],
+        )
         equal, size = lower == upper, rows.shape[1]
         self.data = (
             *(sparse.csc_matrix((size, size)), form.linear[0].toarray().ravel()),
-            *(rows[equal].tocsc(), lower[equal], rows[~equal].tocsc(), lower[~equal], upper[~equal]),
+            *(
+                rows[equal].tocsc(),
+                lower[equal],
+                rows[~equal].tocsc(),
+                lower[~equal],
+                upper[~equal],
+            ),
             *(np.array(form.x_lower, float), np.array(form.x_upper, float)),
         )
 
@@ -76,7 +91,9 @@ class Piqp:
         seconds = perf_counter() - began
         x = np.array(solver.result.x)
         objective = self.form.constant[0] + self.data[1] @ x
-        return Solution("optimal" if status == piqp.PIQP_SOLVED else "failed", objective, x, None, seconds)
+        return Solution(
+            "optimal" if status == piqp.PIQP_SOLVED else "failed", objective, x, None, seconds
+        )
 
 
 class Ipopt:
@@ -99,13 +116,22 @@ class Ipopt:
             for t in range(form.case.periods):
                 cells = np.flatnonzero(form.period == t)
                 if len(cells):
-                    matrix = np.asarray(form.case.losses.B)[np.ix_(form.unit[cells], form.unit[cells])]
+                    matrix = np.asarray(form.case.losses.B)[
+                        np.ix_(form.unit[cells], form.unit[cells])
+                    ]
                     mw = output[cells.tolist()]
                     rows[form.balance_rows[0].start + t] -= casadi.bilin(casadi.DM(matrix), mw, mw)
         settings = {"print_level": 0, "sb": "yes", "tol": 1e-8, **options}
         problem = {"x": x, "f": rows[0], "g": casadi.densify(rows[1:])}
-        self.solver = casadi.nlpsol("peer", "ipopt", problem, {"print_time": False, "ipopt": settings})
-        bounds = {"lbx": form.x_lower, "ubx": form.x_upper, "lbg": form.lower[1:], "ubg": form.upper[1:]}
+        self.solver = casadi.nlpsol(
+            "peer", "ipopt", problem, {"print_time": False, "ipopt": settings}
+        )
+        bounds = {
+            "lbx": form.x_lower,
+            "ubx": form.x_upper,
+            "lbg": form.lower[1:],
+            "ubg": form.upper[1:],
+        }
         middle = 0.5 * np.nan_to_num(np.array(form.x_upper, float), posinf=0)
         self.arguments = {key: casadi.DM(value) for key, value in (bounds | {"x0": middle}).items()}
 

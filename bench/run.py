@@ -27,7 +27,8 @@ def machine() -> str:
     peers = ", ".join(f"{name} {version(name)}" for name in ("numpy", "casadi", "highspy", "piqp"))
     return (
         f"Measured on {model[1] if model else platform.processor()} ({os.cpu_count()} processors, "
-        f"{platform.system()}) with the {ecdcore.build} build, Python {platform.python_version()}, {peers}."
+        f"{platform.system()}) with the {ecdcore.build} build, "
+        f"Python {platform.python_version()}, {peers}."
     )
 
 
@@ -46,7 +47,9 @@ def main() -> None:
         "scale": lambda: scale.report(min(rounds, 5)),
         "online": lambda: online.report(arguments.quick),
     }
-    page = (DOCS / "speed.md").read_text("utf-8") if not (arguments.parts or arguments.quick) else None
+    page = (
+        (DOCS / "speed.md").read_text("utf-8") if not (arguments.parts or arguments.quick) else None
+    )
     for part in "machine", *(arguments.parts or PARTS):
         text = jobs[part]()
         print(text, end="\n\n", flush=True)

@@ -11,8 +11,12 @@ DATA = Path(__file__).parent / "data"
 EXPECTED = json.loads((DATA / "expected.json").read_text())
 
 # Small enough to check by hand: with no limit, 150 and 50 MW at λ 35 cost 5,750 and emit 170.
-COAL = ecd.Unit("coal", 0, 200, ecd.Polynomial(0, 20, 0.05), emissions={"CO2": ecd.Polynomial(0, 1)})
-GAS = ecd.Unit("gas", 0, 200, ecd.Polynomial(0, 30, 0.05), emissions={"CO2": ecd.Polynomial(0, 0.4)})
+COAL = ecd.Unit(
+    "coal", 0, 200, ecd.Polynomial(0, 20, 0.05), emissions={"CO2": ecd.Polynomial(0, 1)}
+)
+GAS = ecd.Unit(
+    "gas", 0, 200, ecd.Polynomial(0, 30, 0.05), emissions={"CO2": ecd.Polynomial(0, 0.4)}
+)
 
 
 def pair(*limits, load=(200,), coal=None, gas=None, **fields):
@@ -49,7 +53,10 @@ def everything_case():
                 ecd.Polynomial(100, 9, 0.004, 1e-6),
                 fuel_price=1.825,
                 om_cost=0.1 + 0.2,
-                emissions={"SO2": ecd.PerFuel(6e-4), "NOx": ecd.Polynomial(0.05, 4e-4, exponential=(0.01, 0.01))},
+                emissions={
+                    "SO2": ecd.PerFuel(6e-4),
+                    "NOx": ecd.Polynomial(0.05, 4e-4, exponential=(0.01, 0.01)),
+                },
                 plant="Rivière",
                 owners={"A&B": 1 / 3, "-C": 2 / 3},
                 ramp_up=2,
@@ -84,12 +91,17 @@ def everything_case():
         limits=[
             ecd.Limit("NOx", reduction=0.01, include_startup=True),
             ecd.Limit("SO2", "@daily", max=3, every=2, used=0.25, penalty=900, plant="Rivière"),
-            ecd.Limit("NOx", "rate", max=0.002, per="energy", rolling=2, company="-C", start=1, stop=4),
+            ecd.Limit(
+                "NOx", "rate", max=0.002, per="energy", rolling=2, company="-C", start=1, stop=4
+            ),
             ecd.Limit("fuel", "contract", min=2000, max=9000, units=["south; old", "time"]),
         ],
         prices={"SO2": 275, "NOx": {"=north": 50}},
         losses=ecd.BMatrix(np.diag([1e-4, 2e-4, 1e-4, 0]) + 1e-5, [0.001, 0, -0.001, 0], 0.2),
-        reserves=[ecd.Reserve("spin", [20, 25, 30, 20], 15, ["=north", "time"]), ecd.Reserve("down", 5, direction="down")],
+        reserves=[
+            ecd.Reserve("spin", [20, 25, 30, 20], 15, ["=north", "time"]),
+            ecd.Reserve("down", 5, direction="down"),
+        ],
         flow_limits=[ecd.FlowLimit("+tie", {"=north": 1, "time": -0.5}, [1, 2, 3, 4], -50, 170)],
         name="everything",
         description='Synthetic, with "quotes", commas\nand two lines.',

@@ -16,7 +16,9 @@ KINDS = ("smooth", "tables", "mixed", "coupled", "coupled-tables", "large")
 
 def random_curve(rng, kind, low, high, slope):
     span = max(high - low, 1.0)
-    mw = np.unique(np.round([low, low + span, *rng.uniform(low, low + span, rng.integers(0, 4))], 6))
+    mw = np.unique(
+        np.round([low, low + span, *rng.uniform(low, low + span, rng.integers(0, 4))], 6)
+    )
     slopes = slope * (1 + np.cumsum(rng.choice([0, 0.05, 0.2], len(mw))))
     first = slope * (low + 10)
     if kind == "linear":
@@ -29,7 +31,10 @@ def random_curve(rng, kind, low, high, slope):
         if len(mw) > 2:
             points.insert(2, [mw[1], (slopes[1] + slopes[2]) / 2])
         return ecd.Incremental(first, points)
-    c, d = rng.uniform(0.02, 0.3) * slope / (high + 1), rng.uniform(0, 0.1) * slope / (high + 1) ** 2
+    c, d = (
+        rng.uniform(0.02, 0.3) * slope / (high + 1),
+        rng.uniform(0, 0.1) * slope / (high + 1) ** 2,
+    )
     if kind == "segments":
         knot, extra = low + span / 2, c * rng.uniform(0, 2)
         upper = ecd.Polynomial(first + extra * knot**2, slope - 2 * extra * knot, c + extra)
@@ -38,7 +43,9 @@ def random_curve(rng, kind, low, high, slope):
         return ecd.Polynomial(first, slope, c, exponential=(slope, rng.uniform(1, 4) / (high + 1)))
     if kind == "flat":
         return ecd.Polynomial(first, slope, c * rng.choice([1e-12, 1e-8, 1e-4]))
-    return ecd.Polynomial(first, slope, c * rng.integers(2) if kind == "cubic" else c, d * (kind == "cubic"))
+    return ecd.Polynomial(
+        first, slope, c * rng.integers(2) if kind == "cubic" else c, d * (kind == "cubic")
+    )
 
 
 def random_units(rng, kind):
@@ -92,7 +99,9 @@ def random_case(kind, seed):
     names = [unit.name for unit in units]
     on = rng.random((periods, len(units))) > rng.choice([0, 0.1, 0.3])
     on[:, 0] = True
-    low, high = (np.tile([getattr(u, key) for u in units], (periods, 1)) for key in ("p_min", "p_max"))
+    low, high = (
+        np.tile([getattr(u, key) for u in units], (periods, 1)) for key in ("p_min", "p_max")
+    )
     minutes = rng.choice([5, 15, 60, 120], periods) if rng.random() < 0.3 else np.full(periods, 60)
     fields = {"period_minutes": minutes, "commitment": dict(zip(names, on.T, strict=True))}
     if names[-1] == "wind":
@@ -139,7 +148,9 @@ def _witness(rng, units, low, high, on, minutes):
 
 
 def _load_and_losses(rng, kind, units, witness):
-    stress = 1 + (rng.random(len(witness)) < 0.2) * 0.3 * (kind.startswith("coupled") and rng.random() < 0.2)
+    stress = 1 + (rng.random(len(witness)) < 0.2) * 0.3 * (
+        kind.startswith("coupled") and rng.random() < 0.2
+    )
     load, draw, losses = witness.sum(axis=1), rng.random(), None
     if draw < 0.2 and not kind.endswith("tables"):
         root = rng.normal(size=(len(units), len(units))) + rng.choice([0, 1])
@@ -147,7 +158,9 @@ def _load_and_losses(rng, kind, units, witness):
         losses = ecd.BMatrix(matrix, rng.normal(0, 0.005, len(units)), 0.3)
         load = load - ((witness @ matrix + losses.B0) * witness).sum(axis=1) - 0.3
     elif draw < 0.35:
-        losses = ecd.PenaltyFactors({unit.name: rng.choice([1, 1.02, 1.05]) for unit in units}, [0, 0.02])
+        losses = ecd.PenaltyFactors(
+            {unit.name: rng.choice([1, 1.02, 1.05]) for unit in units}, [0, 0.02]
+        )
         load = load / 1.02
     elif draw < 0.55:
         shares = {c: np.array([unit.owners.get(c, 0) for unit in units]) for c in "AB"}
@@ -157,17 +170,23 @@ def _load_and_losses(rng, kind, units, witness):
 
 def _with_security(rng, case, witness):
     reserves = [
-        ecd.Reserve(f"R{j}", 0, rng.choice([10, 30]), case.unit_names[j:], rng.choice(["up", "down"]))
+        ecd.Reserve(
+            f"R{j}", 0, rng.choice([10, 30]), case.unit_names[j:], rng.choice(["up", "down"])
+        )
         for j in range(rng.integers(3))
     ]
     flows = [
-        ecd.FlowLimit(f"F{j}", {n: rng.uniform(-1, 1) for n in case.unit_names}, rng.normal(), max=0)
+        ecd.FlowLimit(
+            f"F{j}", {n: rng.uniform(-1, 1) for n in case.unit_names}, rng.normal(), max=0
+        )
         for j in range(rng.integers(4))
     ]
     seen = ecd.audit(case.replace(reserves=reserves, flow_limits=flows), witness)
     return case.replace(
         reserves=[
-            each.replace(requirement=seen.reserve_held[each.name] * rng.choice([0.5, 0.9, 0.9, 1, 1.1]))
+            each.replace(
+                requirement=seen.reserve_held[each.name] * rng.choice([0.5, 0.9, 0.9, 1, 1.1])
+            )
             for each in reserves
         ],
         flow_limits=[
@@ -187,10 +206,16 @@ def _limits(rng, kind, case, witness):
         if limits and rng.random() < 0.15:
             limits.append(limits[-1].replace(name=f"L{j}"))
             continue
-        fields = [{}, {}, {"plant": "P0"}, {"company": "A"}, {"units": case.unit_names[-1:]}][rng.integers(5)]
+        fields = [{}, {}, {"plant": "P0"}, {"company": "A"}, {"units": case.unit_names[-1:]}][
+            rng.integers(5)
+        ]
         quantity, side = rng.choice(["SO2", "NOx", "NOx", "fuel", "energy"]), "max"
         if kind != "smooth":
-            fields |= [{}, {"every": int(rng.integers(1, 6))}, {"rolling": int(rng.integers(2, 6))}][rng.integers(3)]
+            fields |= [
+                {},
+                {"every": int(rng.integers(1, 6))},
+                {"rolling": int(rng.integers(2, 6))},
+            ][rng.integers(3)]
             if quantity in ("SO2", "NOx") and rng.random() < 0.25:
                 fields["per"] = rng.choice(["energy", "energy", "fuel"])
             elif rng.random() < 0.2:
@@ -198,7 +223,9 @@ def _limits(rng, kind, case, witness):
             if quantity in ("fuel", "energy") and rng.random() < 0.4:
                 side = "min"
             if rng.random() < 0.2:
-                fields["penalty"] = rng.choice([0.3, 30]) * (1000 if quantity in ("SO2", "NOx") else 1)
+                fields["penalty"] = rng.choice([0.3, 30]) * (
+                    1000 if quantity in ("SO2", "NOx") else 1
+                )
         if rng.random() < 0.3:
             fields["start"] = int(rng.integers(case.periods))
         limit = ecd.Limit(quantity, f"L{j}", **{side: 0}, **fields)
@@ -206,7 +233,9 @@ def _limits(rng, kind, case, witness):
         if quantity != "energy":
             others.append(ecd.solve(case, quantity, on_infeasible="closest").output)
         loose, *tight = (
-            {"max": max, "min": min}[side](w.total for w in ecd.audit(case.replace(limits=[limit]), output).limits)
+            {"max": max, "min": min}[side](
+                w.total for w in ecd.audit(case.replace(limits=[limit]), output).limits
+            )
             for output in (economic, *others)
         )
         tightest = {"max": min, "min": max}[side](tight)
@@ -218,18 +247,27 @@ def _limits(rng, kind, case, witness):
 def compare_with_peer(case):
     """Check our answer against an audit and a peer; return what kind of agreement it was."""
     result = ecd.solve(case, on_infeasible="closest")
-    breaches = ecd.audit(case, result.output, result.shares if isinstance(case.load, dict) else None).breaches
+    breaches = ecd.audit(
+        case, result.output, result.shares if isinstance(case.load, dict) else None
+    ).breaches
     assert not [breach for breach in breaches if breach.kind in ("range", "ramp")]
     assert bool(breaches) == (result.status == "infeasible"), (result.message, breaches)
     # Only these can be concave. The peers then solve a relaxation, or find a local optimum.
-    convex = not any(limit.per == "fuel" or (limit.min is not None and limit.quantity == "fuel") for limit in case.limits)
+    convex = not any(
+        limit.per == "fuel" or (limit.min is not None and limit.quantity == "fuel")
+        for limit in case.limits
+    )
     convex &= not (isinstance(case.losses, ecd.BMatrix) and (result.system_lambda < 1e-3).any())
     if convex:
         assert result.status in ("optimal", "infeasible"), (result.gap, result.message)
     form = Formulation(case)
     if len(form.x_lower) <= case.periods * len(form.companies):
         return "too small for a peer"
-    peer = (Highs(form) if form.is_linear else Ipopt(form, tol=1e-10, bound_relax_factor=1e-11, max_iter=500)).solve()
+    peer = (
+        Highs(form)
+        if form.is_linear
+        else Ipopt(form, tol=1e-10, bound_relax_factor=1e-11, max_iter=500)
+    ).solve()
     if peer.status == "failed":
         return "the peer failed"
     if peer.status == "infeasible":

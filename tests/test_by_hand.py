@@ -13,7 +13,9 @@ def test_no_limit():
     result = ecd.solve(pair())
     assert result.output == near([[150, 50]]) and result.system_lambda == near([35])
     assert result.cost == near(5750) and result.emissions["CO2"].sum() == near(170)
-    assert result.marginal_emissions["CO2"] == near([0.7]) and result.participation == near([[0.5, 0.5]])
+    assert result.marginal_emissions["CO2"] == near([0.7]) and result.participation == near(
+        [[0.5, 0.5]]
+    )
 
 
 @pytest.mark.parametrize("minutes", [[60], [5] * 12, [5, 15, 40]])
@@ -44,7 +46,10 @@ def test_units_of_mass_and_money_do_not_matter(mass, money):
 
 @pytest.mark.parametrize("bend", [0, 1e-12, 1e-9])
 def test_flat_curves(bend):
-    flat = {"coal": {"fuel": ecd.Polynomial(0, 20, bend)}, "gas": {"fuel": ecd.Polynomial(0, 30, bend)}}
+    flat = {
+        "coal": {"fuel": ecd.Polynomial(0, 20, bend)},
+        "gas": {"fuel": ecd.Polynomial(0, 30, bend)},
+    }
     result = ecd.solve(pair(cap(140), **flat))
     assert result.status == "optimal" and result.output == near([[100, 100]])
     assert result.limit("CO2").shadow_price == near(50 / 3, 1e-4)
@@ -85,7 +90,11 @@ def test_allowances_stand_beside_the_running_cost():
 def test_a_soft_limit():
     result = ecd.solve(pair(cap(140, penalty=10)))
     assert result.status == "optimal" and result.output == near([[120, 80]])
-    assert [result.limit("CO2").excess, result.penalty_cost, result.limit("CO2").shadow_price] == near([12, 120, 10])
+    assert [
+        result.limit("CO2").excess,
+        result.penalty_cost,
+        result.limit("CO2").shadow_price,
+    ] == near([12, 120, 10])
 
 
 def test_other_objectives():
@@ -100,7 +109,9 @@ def test_the_cheapest_of_equally_clean_dispatches():
 
 
 def test_ramp_from_the_initial_output():
-    case = pair(period_minutes=5, coal={"ramp_up": 2, "initial_output": 50}, gas={"initial_output": 150})
+    case = pair(
+        period_minutes=5, coal={"ramp_up": 2, "initial_output": 50}, gas={"initial_output": 150}
+    )
     result = ecd.solve(case)
     assert result.output == near([[60, 140]]) and result.system_lambda == near([44])
     assert result.ramp_periods.tolist() == [0] and result.participation == near([[0, 1]])
@@ -124,17 +135,24 @@ def test_windows():
 
 def test_windows_with_no_unit_on_line():
     on = np.arange(400) % 4 > 1
-    limits = cap(100, "a", units=["coal"], every=1), cap(1, "b", units=["coal"], per="energy", rolling=2)
+    limits = (
+        cap(100, "a", units=["coal"], every=1),
+        cap(1, "b", units=["coal"], per="energy", rolling=2),
+    )
     result = ecd.solve(pair(*limits, load=200, commitment={"coal": on}))
     assert result.status == "optimal" and result.output[:, 0] == near(100 * on)
 
 
 def test_straight_twins_share_a_tie_and_meet_the_cap():
     table = ecd.PiecewiseLinear([(0, 0), (50, 1000), (200, 4600)])
-    units = [COAL.replace(name=name, fuel=table) for name in "ab"] + [GAS.replace(fuel=ecd.Polynomial(0, 30))]
+    units = [COAL.replace(name=name, fuel=table) for name in "ab"] + [
+        GAS.replace(fuel=ecd.Polynomial(0, 30))
+    ]
     result = ecd.solve(ecd.Case(units, [300, 300], limits=[cap(480)]))
     assert result.output[:, 0].tobytes() == result.output[:, 1].tobytes()
-    assert result.output.sum(axis=0) == near([200, 200, 200]) and result.output.sum(axis=1) == near([300, 300])
+    assert result.output.sum(axis=0) == near([200, 200, 200]) and result.output.sum(axis=1) == near(
+        [300, 300]
+    )
     assert result.limit("CO2").shadow_price == near(10) and result.system_lambda == near([34, 34])
 
 

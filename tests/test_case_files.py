@@ -13,7 +13,10 @@ from ecd._formats import files
 
 
 @pytest.mark.parametrize("suffix", [".json", ".xlsx", ""])
-@pytest.mark.parametrize("name", ["everything", "two-companies", "pool-week-factors", "pool-week-losses", "pool-day-ramps"])
+@pytest.mark.parametrize(
+    "name",
+    ["everything", "two-companies", "pool-week-factors", "pool-week-losses", "pool-day-ramps"],
+)
 def test_round_trip(name, suffix, tmp_path):
     case = everything_case() if name == "everything" else ecd.example(name)
     ecd.write_case(case, tmp_path / f"case{suffix}")
@@ -69,7 +72,9 @@ def test_a_failed_write_loses_nothing(name, tmp_path, monkeypatch):
     assert ecd.read_case(tmp_path / name) == pair() and sorted(tmp_path.rglob("*")) == before
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_json_in_any_usual_encoding(encoding, tmp_path):
     (tmp_path / "case.json").write_bytes((DATA / "case-1.json").read_text("utf-8").encode(encoding))
     assert ecd.read_case(tmp_path / "case.json") == everything_case()
@@ -78,7 +83,11 @@ def test_json_in_any_usual_encoding(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"om_cost"', '"om_costs"', "unit '=north': unknown key 'om_costs'; did you mean 'om_cost'"),
+        (
+            '"om_cost"',
+            '"om_costs"',
+            "unit '=north': unknown key 'om_costs'; did you mean 'om_cost'",
+        ),
         ('"p_max": 200.0, ', "", "unit '=north': p_max is missing"),
         ('"per_fuel"', '"perfuel"', "unit '=north': emissions of 'SO2': unknown key 'perfuel'"),
         ("280.5", "NaN", "load in period 1 must be a finite number"),
@@ -103,7 +112,9 @@ def test_size_limits(tmp_path, monkeypatch):
         file.truncate(files.MAX_FILE_BYTES + 1)
     with pytest.raises(ecd.CaseError, match="larger than the limit of 256 MiB"):
         ecd.read_case(tmp_path / "huge.json")
-    (tmp_path / "wide.json").write_text(json.dumps({"format": "ecd-case/1", "units": [0] * 20_000, "load": [0] * 20_000}))
+    (tmp_path / "wide.json").write_text(
+        json.dumps({"format": "ecd-case/1", "units": [0] * 20_000, "load": [0] * 20_000})
+    )
     with pytest.raises(ecd.CaseError, match="20,000 units × 20,000 periods is too large"):
         ecd.read_case(tmp_path / "wide.json")
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:

@@ -26,7 +26,12 @@ def run(capsys):
 
 def test_the_report(run):
     report = run("solve pool-week")
-    for text in "Energy (MWh)", "NOx 0-167 799 ≤ 799 ton 172.681 $/ton", "Running 7,623,230.64", "Cost of compliance 3,108.88":
+    for text in (
+        "Energy (MWh)",
+        "NOx 0-167 799 ≤ 799 ton 172.681 $/ton",
+        "Running 7,623,230.64",
+        "Cost of compliance 3,108.88",
+    ):
         assert text in report
     assert "FET1 AP&L" in run("solve two-companies --by company")
     assert "Reserve spin" in run("solve pool-day-ramps --by system")
@@ -36,13 +41,17 @@ def test_json_is_strict_and_uses_the_fields_names(run):
     def refuse(constant):
         raise AssertionError(constant)
 
-    document = json.loads(run(["solve", str(DATA / "case-1.json"), "--json"]), parse_constant=refuse)
+    document = json.loads(
+        run(["solve", str(DATA / "case-1.json"), "--json"]), parse_constant=refuse
+    )
     result = ecd.solve(ecd.read_case(DATA / "case-1.json"))
     assert all(hasattr(result, key) for key in document) and document["status"] == result.status
     assert document["output"] == result.output.tolist() and document["limits"][0]["min"] is None
 
 
-@pytest.mark.parametrize("flags", ["--limit CO2=140", "--limit CO2=-17.6470588235%", "--price CO2=16.66666666667"])
+@pytest.mark.parametrize(
+    "flags", ["--limit CO2=140", "--limit CO2=-17.6470588235%", "--price CO2=16.66666666667"]
+)
 def test_limits_and_prices_from_flags(flags, run):
     ecd.write_case(pair(cap(999)), "pair.json")
     assert json.loads(run(f"solve pair.json --json {flags}"))["cost"] == pytest.approx(6000)
@@ -66,7 +75,11 @@ def write(name, text):
 
 def test_compare(run):
     table, expected = run("compare neu-day"), EXPECTED["neu-day"]
-    for name, key in ("Economic", "cost_without_limits"), ("Curtailing", "curtail_cost"), ("Exact", "cost"):
+    for name, key in (
+        ("Economic", "cost_without_limits"),
+        ("Curtailing", "curtail_cost"),
+        ("Exact", "cost"),
+    ):
         assert f"{name} {expected[key]:,.0f}" in table
     assert "curtailing cannot honour" in run("compare pool-day-ramps")
 
@@ -86,7 +99,9 @@ def test_from_a_template_to_tables_and_a_picture(run):
 def test_frontier(run):
     ecd.write_case(pair(), "pair.json")
     assert "140.00 6,000.0 16.6667" in run("frontier pair.json CO2 --points 4 --plot f.svg")
-    assert json.loads(run("frontier pair.json CO2 --points 4 --json"))["cost"][2] == pytest.approx(6750)
+    assert json.loads(run("frontier pair.json CO2 --points 4 --json"))["cost"][2] == pytest.approx(
+        6750
+    )
 
 
 def test_replay_resumes_from_its_checkpoint(run):
@@ -96,7 +111,11 @@ def test_replay_resumes_from_its_checkpoint(run):
     assert "hindsight needs the other 28 steps" in run(command)
     write("actual.csv", "load\n" + "200\n" * 48)
     report = run(command)
-    assert "560 ≤ 560" in report and "On-line 24,000.00" in report and "Perfect hindsight 24,000.00" in report
+    assert (
+        "560 ≤ 560" in report
+        and "On-line 24,000.00" in report
+        and "Perfect hindsight 24,000.00" in report
+    )
     assert "another case" in run(command + " --limit CO2=500", 2)
     assert "limit_unreachable" in run("replay pair.json actual.csv --limit CO2=300", 3)
 
@@ -108,7 +127,11 @@ def test_version_names_the_build():
 
 def test_plots_show_the_results_numbers():
     result = ecd.solve(tiled(ecd.example("pool-week"), 41))
-    named = ecd.solve(result._problem.case.replace(units=[u.replace(plant=None) for u in result._problem.case.units]))
+    named = ecd.solve(
+        result._problem.case.replace(
+            units=[u.replace(plant=None) for u in result._problem.case.units]
+        )
+    )
     stack = ecd.plots.dispatch(named).axes[0]
     assert len(stack.get_legend().get_texts()) <= 11
     assert stack.patches[-2].get_data().values == pytest.approx(named.load)

@@ -10,8 +10,12 @@ MW = np.linspace(50, 250, 41)
 def test_each_kind_by_hand():
     assert ecd.Polynomial(1, 2, 3, 4, exponential=(5, 0.5))(2) == near(49 + 5 * np.e)
     assert ecd.PiecewiseLinear([(0, 5), (10, 25), (20, 65)])([5, 15]) == near([15, 45])
-    assert ecd.Incremental(100, [(10, 2), (20, 4), (20, 6), (30, 6)])([10, 20, 25]) == near([100, 130, 160])
-    assert ecd.Segments([(10, ecd.Polynomial(0, 1)), (20, ecd.Polynomial(-10, 2))])([5, 15]) == near([5, 20])
+    assert ecd.Incremental(100, [(10, 2), (20, 4), (20, 6), (30, 6)])([10, 20, 25]) == near(
+        [100, 130, 160]
+    )
+    assert ecd.Segments([(10, ecd.Polynomial(0, 1)), (20, ecd.Polynomial(-10, 2))])(
+        [5, 15]
+    ) == near([5, 20])
 
 
 @pytest.mark.parametrize(

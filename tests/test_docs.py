@@ -16,7 +16,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, in_tmp):
     text, names = page.read_text("utf-8"), {"__name__": "example"}
-    for kind, file, block in re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    for kind, file, block in re.findall(
+        r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE
+    ):
         if file:
             Path(file).parent.mkdir(exist_ok=True)
             Path(file).write_text(block, "utf-8")

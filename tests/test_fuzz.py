@@ -18,18 +18,48 @@ import ecd
 SAMPLES = ["case-1.json", "three-bus.m", "unit-commitment.json", "gen.csv", "tables-1.xlsx"]
 SAMPLES += sorted(f"tables-1/{path.name}" for path in (DATA / "tables-1").iterdir())
 TOKENS = [
-    *b"0 -1 2 4 0.5 1e999 1e-320 1e18 NaN Inf null true [] {} [[1]] [ ] { } , ; \" ' % ... = series".split(),
-    *(b'""', b'{"a":1}', b'"\\ud800"', b"9999-12-31T23:59", b"0001-01-01", b"1/2/3", b"24:00", b"1,5"),
-    *(b"", b"\n", b"\r", b"\t", b"\0", b"\xff\xfe", "²".encode(), b"time", b"date", b"year", b"minutes"),
+    *b"0 -1 2 4 0.5 1e999 1e-320 1e18 NaN Inf null true [] {} [[1]]".split(),
+    *b"[ ] { } , ; \" ' % ... = series".split(),
+    *(
+        b'""',
+        b'{"a":1}',
+        b'"\\ud800"',
+        b"9999-12-31T23:59",
+        b"0001-01-01",
+        b"1/2/3",
+        b"24:00",
+        b"1,5",
+    ),
+    *(
+        b"",
+        b"\n",
+        b"\r",
+        b"\t",
+        b"\0",
+        b"\xff\xfe",
+        "²".encode(),
+        b"time",
+        b"date",
+        b"year",
+        b"minutes",
+    ),
 ]
 
 
 @pytest.mark.filterwarnings("ignore::ecd.CaseWarning")
 @pytest.mark.parametrize("sample", SAMPLES)
 @settings(max_examples=int(os.environ.get("ECD_FUZZ_EXAMPLES", 25)))
-@given(st.lists(st.tuples(st.integers(0, 10**6), st.sampled_from(TOKENS), st.integers(0, 3)), min_size=1, max_size=3))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 10**6), st.sampled_from(TOKENS), st.integers(0, 3)),
+        min_size=1,
+        max_size=3,
+    )
+)
 def test_damaged_files(sample, tmp_path, checked_build, edits):
-    tokens = re.findall(rb'"[^"\n]*"|\[[^\[\]{}\n]*\]|[\w.:+-]+|.', (DATA / sample).read_bytes(), re.DOTALL)
+    tokens = re.findall(
+        rb'"[^"\n]*"|\[[^\[\]{}\n]*\]|[\w.:+-]+|.', (DATA / sample).read_bytes(), re.DOTALL
+    )
     for position, token, length in edits:
         first = position * 7919 % len(tokens)
         tokens[first : first + length] = [token]

@@ -36,8 +36,15 @@ def test_a_phase_shifter(tmp_path):
 
 
 def test_an_island_serves_its_own_load(tmp_path):
-    text = (DATA / "three-bus.m").read_text().replace("2\t2\t0\t0", "2\t2\t30\t0").replace("\t80\t", "\t0\t")
-    text = text.replace("0.1\t0\t0\t0\t0\t0\t0\t1", "0.1\t0\t0\t0\t0\t0\t0\t0", 1).replace("2\t0\t1;", "2\t0\t0;")
+    text = (
+        (DATA / "three-bus.m")
+        .read_text()
+        .replace("2\t2\t0\t0", "2\t2\t30\t0")
+        .replace("\t80\t", "\t0\t")
+    )
+    text = text.replace("0.1\t0\t0\t0\t0\t0\t0\t1", "0.1\t0\t0\t0\t0\t0\t0\t0", 1).replace(
+        "2\t0\t1;", "2\t0\t0;"
+    )
     (tmp_path / "case.m").write_text(text)
     assert ecd.solve(ecd.read_case(tmp_path / "case.m")).output == near([[150, 30, 0]])
 
@@ -45,7 +52,11 @@ def test_an_island_serves_its_own_load(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("mpc.bus_name", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.bus_name", "line 30: .* never run"),
+        (
+            "mpc.bus_name",
+            "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.bus_name",
+            "line 30: .* never run",
+        ),
         ("mpc.bus_name", "system('ls');\nmpc.bus_name", "line 30: .* never run"),
         ("140", "280/2", "line 11, column 3: '280/2' is not a plain number"),
         ("mpc.gencost", "mpc.other", "has no gencost table"),
@@ -80,7 +91,9 @@ def test_matpower_costs_equal_pypowers(name, cost, without_lines):
         assert result.status == "optimal" and result.cost == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize(("name", "cause"), [("case4gs", "no costs"), ("case33bw", "MATLAB statement")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("case4gs", "no costs"), ("case33bw", "MATLAB statement")]
+)
 def test_matpower_files_that_cannot_be_dispatched(name, cause):
     with pytest.raises(ecd.CaseError, match=cause):
         ecd.read_case(public_file(f"matpower/{name}.m"))
@@ -91,7 +104,9 @@ def test_pglib_by_hand(tmp_path):
         ecd.read_case(DATA / "unit-commitment.json")
     (tmp_path / "on.csv").write_text("hour,peak\n1,0\n2,1\n")
     with pytest.warns(ecd.CaseWarning, match="minimum up and down times"):
-        result = ecd.solve(ecd.read_case(DATA / "unit-commitment.json", commitment=tmp_path / "on.csv"))
+        result = ecd.solve(
+            ecd.read_case(DATA / "unit-commitment.json", commitment=tmp_path / "on.csv")
+        )
     # Wind is spilled at first, so that the base unit can ramp further.
     assert result.output == near([[140, 0, 10], [180, 40, 10]], 1e-4) and result.startup_cost == 70
 
@@ -100,19 +115,27 @@ def test_pglib_by_hand(tmp_path):
 def test_public_pglib_files(name):
     path = public_file(f"pglib-uc/{name}.json")
     source = json.loads(path.read_text())
-    case = ecd.read_case(path, commitment={n: u["unit_on_t0"] for n, u in source["thermal_generators"].items()})
-    assert len(case.units) == len(source["thermal_generators"]) + len(source["renewable_generators"])
+    case = ecd.read_case(
+        path, commitment={n: u["unit_on_t0"] for n, u in source["thermal_generators"].items()}
+    )
+    assert len(case.units) == len(source["thermal_generators"]) + len(
+        source["renewable_generators"]
+    )
     breaches = ecd.audit(case, ecd.solve(case, on_infeasible="closest").output).breaches
     assert {breach.kind for breach in breaches} <= {"short", "surplus", "reserve"}
 
 
 def test_rts_gmlc_by_hand():
-    with pytest.warns(ecd.CaseWarning, match="SO2: 1 units have no factor, such as 1_STEAM with 'Unit-specific'"):
+    with pytest.warns(
+        ecd.CaseWarning, match="SO2: 1 units have no factor, such as 1_STEAM with 'Unit-specific'"
+    ):
         case = ecd.read_case(DATA / "gen.csv", load=[110])
     assert case.unit_names == ("1_STEAM", "2_CT") and case.pollutants == ("CO2",)
     steam = 33.3 * 12 + 26.7 * 8 + 40 * 9
     result = ecd.solve(case)
-    assert result.cost == near(2 * steam + 100 + 4 * 140) and result.emissions["CO2"].sum() == near(210 * steam + 118 * 140)
+    assert result.cost == near(2 * steam + 100 + 4 * 140) and result.emissions["CO2"].sum() == near(
+        210 * steam + 118 * 140
+    )
 
 
 def test_public_rts_gmlc_files():

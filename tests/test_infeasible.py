@@ -48,13 +48,19 @@ def test_the_smallest_conflict_and_figures_that_work():
 def test_the_nearest_figure_works_when_typed_back_in():
     week = ecd.example("pool-week")
     figure = float(str(failure(week.replace(limits=[ecd.Limit("NOx", max=600)]))).split()[-1])
-    assert figure == pytest.approx(ecd.solve(week.replace(limits=()), "NOx").emissions["NOx"].sum(), rel=1e-6)
+    assert figure == pytest.approx(
+        ecd.solve(week.replace(limits=()), "NOx").emissions["NOx"].sum(), rel=1e-6
+    )
     assert ecd.solve(week.replace(limits=[ecd.Limit("NOx", max=figure)])).status == "optimal"
 
 
 def test_windows_minimums_and_ratios_are_named():
-    assert "least reachable is 180 in period 1" in str(failure(pair(cap(100, every=1), load=[200, 300])))
-    assert "most reachable is 200" in str(failure(pair(ecd.Limit("energy", min=250, units=["gas"]))))
+    assert "least reachable is 180 in period 1" in str(
+        failure(pair(cap(100, every=1), load=[200, 300]))
+    )
+    assert "most reachable is 200" in str(
+        failure(pair(ecd.Limit("energy", min=250, units=["gas"])))
+    )
     assert "least reachable is 0.4" in str(failure(pair(cap(0.3, per="energy"))))
 
 
@@ -72,7 +78,9 @@ def test_a_range_that_a_ramp_cannot_reach():
 
 
 def test_reserves_and_lines_are_named():
-    assert "reserve 'spin' is 50 MW short in period 0" in str(failure(pair(reserves=[ecd.Reserve("spin", 250)])))
+    assert "reserve 'spin' is 50 MW short in period 0" in str(
+        failure(pair(reserves=[ecd.Reserve("spin", 250)]))
+    )
     line = ecd.FlowLimit("tie", {"coal": 1}, max=80)
     error = failure(pair(load=[200, 300], flow_limits=[line]))
     assert "flow limit 'tie' is passed by 20 MW in period 1" in str(error)

@@ -17,7 +17,9 @@ def test_exact_method(name, every_build):
     result = ecd.solve(case)
     assert result.status == "optimal" and 0 <= result.gap <= 1e-8
     assert result.cost == pytest.approx(expected["cost"], rel=1e-7)
-    assert result.objective_value == pytest.approx(expected.get("objective_value", expected["cost"]), rel=1e-7)
+    assert result.objective_value == pytest.approx(
+        expected.get("objective_value", expected["cost"]), rel=1e-7
+    )
     for limit, price in expected.get("shadow_prices", {}).items():
         assert result.limit(limit).shadow_price == pytest.approx(price, rel=1e-3)
         assert result.limit(limit).total == pytest.approx(result.limit(limit).max, rel=1e-8)
@@ -27,7 +29,9 @@ def test_exact_method(name, every_build):
     assert audit.breaches == () and audit.cost == pytest.approx(result.cost, rel=1e-12)
 
 
-@pytest.mark.parametrize("name", [name for name in EXPECTED if "cost_without_limits" in EXPECTED[name]])
+@pytest.mark.parametrize(
+    "name", [name for name in EXPECTED if "cost_without_limits" in EXPECTED[name]]
+)
 def test_without_limits(name):
     result = ecd.solve(known_case(name).replace(limits=()))
     assert result.cost == pytest.approx(EXPECTED[name]["cost_without_limits"], rel=1e-7)
@@ -52,7 +56,9 @@ def test_curtailing(name, every_build):
             rows = [row for row in csv.DictReader(file) if row["table"] == expected["thesis_table"]]
         energy = dict(zip(result.unit_names, result.table()["energy"], strict=True))
         assert len(rows) >= 8
-        assert [energy[row["unit"]] for row in rows] == pytest.approx([float(row["energy_mwh"]) for row in rows], abs=60)
+        assert [energy[row["unit"]] for row in rows] == pytest.approx(
+            [float(row["energy_mwh"]) for row in rows], abs=60
+        )
 
 
 @pytest.mark.parametrize(
@@ -69,7 +75,12 @@ def test_curtailing(name, every_build):
 def test_thesis_table_5_5(name, starts, cost, fuel):
     unit = next(unit for unit in ecd.example("pool-week").units if unit.name == name)
     on = np.tile([0, 1], starts)
-    case = ecd.Case([unit], on * unit.p_min, commitment={name: on}, period_minutes=60 * unit.startup.time_constant)
+    case = ecd.Case(
+        [unit],
+        on * unit.p_min,
+        commitment={name: on},
+        period_minutes=60 * unit.startup.time_constant,
+    )
     result = ecd.solve(case)
     assert round(result.startup_cost, 1) == cost
     assert round(sum(start.fuel for start in result.startups), 1) == fuel
@@ -82,7 +93,9 @@ def test_lambda_is_the_published_plexos_price():
     assert np.count_nonzero(np.abs(ours - published) <= 0.01) >= 335
 
 
-@pytest.mark.parametrize("name", ["pool-week", "pool-week-losses", "pool-day-ramps", "rts-week-ramps"])
+@pytest.mark.parametrize(
+    "name", ["pool-week", "pool-week-losses", "pool-day-ramps", "rts-week-ramps"]
+)
 def test_every_build_gives_the_same_bits(name, monkeypatch):
     outputs = set()
     for build in ecdcore.available_builds():

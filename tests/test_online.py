@@ -38,7 +38,9 @@ def test_a_perfect_forecast_loses_nothing():
     loop = ecd.Dispatcher(WEEK, load_error=0)
     steps = [loop.step(load) for load in WEEK.load.repeat(12)]
     best = ecd.solve(WEEK)
-    assert loop.cost == pytest.approx(best.cost, rel=1e-5) and loop.startup_cost == pytest.approx(best.startup_cost)
+    assert loop.cost == pytest.approx(best.cost, rel=1e-5) and loop.startup_cost == pytest.approx(
+        best.startup_cost
+    )
     assert all(window.total <= window.max for window in loop.limits)
     assert all(step.status == "optimal" and not step.alarms for step in steps)
     assert steps[0].shadow_prices["NOx"] == pytest.approx(best.limit("NOx").shadow_price, rel=1e-4)
@@ -50,7 +52,9 @@ def test_the_budget_is_not_spent_early(limit, every_build):
     loop = hourly(pair(limit, load=[200] * 4))
     steps = [loop.step(200) for _ in range(4)]
     assert [step.output for step in steps] == near([[100, 100]] * 4)
-    assert [step.remaining["CO2"] for step in steps] == near(np.array([3, 2, 1, 0]) * (limit.max or limit.min) / 4)
+    assert [step.remaining["CO2"] for step in steps] == near(
+        np.array([3, 2, 1, 0]) * (limit.max or limit.min) / 4
+    )
 
 
 @pytest.mark.parametrize(
@@ -59,7 +63,11 @@ def test_the_budget_is_not_spent_early(limit, every_build):
         pair(cap(280, every=2), load=[200, 260, 100, 240, 200]),
         pair(cap(300, rolling=2, used=20), load=[200, 260, 100, 240, 200]),
         pair(cap(0.7, per="energy", start=1, stop=4), load=[200, 260, 100, 240, 200]),
-        pair(ecd.Limit("CO2", reduction=0.1), cap(150, "soft", every=1, penalty=5), load=[200, 260, 100]),
+        pair(
+            ecd.Limit("CO2", reduction=0.1),
+            cap(150, "soft", every=1, penalty=5),
+            load=[200, 260, 100],
+        ),
         pair(
             cap(400, include_startup=True),
             load=[200] * 3,
@@ -70,18 +78,24 @@ def test_the_budget_is_not_spent_early(limit, every_build):
 )
 def test_the_ledger_counts_every_kind_of_limit(case, checked_build):
     loop, best = ecd.Dispatcher(case, 20, 0), ecd.solve(case)
-    assert [loop.step(load).output for load in case.load.repeat(3)] == near(best.output.repeat(3, axis=0), 1e-3)
+    assert [loop.step(load).output for load in case.load.repeat(3)] == near(
+        best.output.repeat(3, axis=0), 1e-3
+    )
     assert [w.total for w in loop.limits] == near([w.total for w in best.limits], 1e-3)
 
 
 def with_ramps(case):
-    return case.replace(units=[u.replace(ramp_up=u.p_max / 25, ramp_down=u.p_max / 25) for u in case.units])
+    return case.replace(
+        units=[u.replace(ramp_up=u.p_max / 25, ramp_down=u.p_max / 25) for u in case.units]
+    )
 
 
 def first_days(case, hours):
     return case.replace(
         load=case.load[:hours],
-        commitment={name: np.broadcast_to(on, case.periods)[:hours] for name, on in case.commitment.items()},
+        commitment={
+            name: np.broadcast_to(on, case.periods)[:hours] for name, on in case.commitment.items()
+        },
         limits=[ecd.Limit("NOx", reduction=0.03)],
     )
 
@@ -97,7 +111,15 @@ def first_days(case, hours):
         (ecd.example("pool-day-ramps"), 5),
         (everything_case(), 10),
     ],
-    ids=["ramps", "losses", "factors", "many limits", "companies", "ramps and reserve", "everything"],
+    ids=[
+        "ramps",
+        "losses",
+        "factors",
+        "many limits",
+        "companies",
+        "ramps and reserve",
+        "everything",
+    ],
 )
 def test_the_loop_on_harder_cases(case, interval):
     loop, rng = ecd.Dispatcher(case, interval, 0.005), np.random.default_rng(0)
@@ -105,7 +127,10 @@ def test_the_loop_on_harder_cases(case, interval):
     error = 1 + 0.003 * np.sin(np.arange(counts.sum()) / 40 + rng.random())
     if isinstance(case.load, dict):
         actual = {company: load.repeat(counts) * error for company, load in case.load.items()}
-        steps = [loop.step(dict(zip(actual, loads, strict=True))) for loads in zip(*actual.values(), strict=True)]
+        steps = [
+            loop.step(dict(zip(actual, loads, strict=True)))
+            for loads in zip(*actual.values(), strict=True)
+        ]
     else:
         actual = case.load.repeat(counts) * error
         steps = [loop.step(load) for load in actual]
@@ -122,8 +147,12 @@ def test_a_trip_of_the_largest_unit_in_mid_week():
     changes = {1000: {largest: False}, 1072: {largest: None}}
     steps = [loop.step(load, commitment=changes.get(n)) for n, load in enumerate(actual)]
     mw = np.array([step.output[WEEK.unit_names.index(largest)] for step in steps])
-    assert ("unit_tripped", largest) in kinds(steps[1000]) and not mw[1000:1072].any() and mw[1072] > 0
-    short = [sum(alarm.amount for alarm in step.alarms if alarm.kind == "load_short") for step in steps]
+    assert (
+        ("unit_tripped", largest) in kinds(steps[1000]) and not mw[1000:1072].any() and mw[1072] > 0
+    )
+    short = [
+        sum(alarm.amount for alarm in step.alarms if alarm.kind == "load_short") for step in steps
+    ]
     assert [step.output.sum() for step in steps] == near(actual - short)
     assert all(window.excess == 0 for window in loop.limits)
 
@@ -145,7 +174,9 @@ def test_load_beyond_reach_gets_the_nearest_safe_output():
     loop = ecd.Dispatcher(pair(coal=SLOW, gas=SLOW))
     short = loop.step(300, measured=[100, 100])
     assert short.output == near([110, 110]) and short.status == "infeasible"
-    assert [(alarm.kind, round(alarm.amount, 6)) for alarm in short.alarms] == [(ecd.AlarmKind.LOAD_SHORT, 80)]
+    assert [(alarm.kind, round(alarm.amount, 6)) for alarm in short.alarms] == [
+        (ecd.AlarmKind.LOAD_SHORT, 80)
+    ]
     assert kinds(loop.step(0)) == {("load_surplus", "")}
     assert loop.step(50, commitment={"coal": False, "gas": False}).output.tolist() == [0, 0]
 
@@ -156,18 +187,26 @@ def test_load_comes_before_lines_and_lines_before_emissions():
     assert step.output == near([80, 120], 1e-4) and kinds(step) == {("limit_exceeded", "CO2")}
     step = hourly(case).step(350)
     assert step.output == near([200, 150], 1e-4) and ("flow_exceeded", "tie") in kinds(step)
-    assert kinds(hourly(pair(reserves=[ecd.Reserve("spin", 150)])).step(300)) == {("reserve_short", "spin")}
+    assert kinds(hourly(pair(reserves=[ecd.Reserve("spin", 150)])).step(300)) == {
+        ("reserve_short", "spin")
+    }
 
 
 def test_a_cap_that_can_no_longer_be_met():
     step = hourly(pair(cap(200), load=[200] * 3)).step(200)
     assert step.output == near([0, 200]) and step.status == "infeasible"
-    assert [(alarm.kind, round(alarm.amount, 4)) for alarm in step.alarms] == [("limit_unreachable", 40)]
+    assert [(alarm.kind, round(alarm.amount, 4)) for alarm in step.alarms] == [
+        ("limit_unreachable", 40)
+    ]
 
 
 def test_a_replan_that_runs_out_of_time():
     step = hourly(pair(cap(280), load=[200] * 2), time_limit=0).step(200)
-    assert step.status == "stopped" and kinds(step) == {("replan_failed", "")} and step.output == near([150, 50])
+    assert (
+        step.status == "stopped"
+        and kinds(step) == {("replan_failed", "")}
+        and step.output == near([150, 50])
+    )
 
 
 def test_bad_telemetry():
@@ -267,10 +306,24 @@ def test_bad_updates_are_refused():
 
 
 def trace(step):
-    return step.output.tobytes(), step.system_lambda, dict(step.shadow_prices), dict(step.remaining), step.alarms
+    return (
+        step.output.tobytes(),
+        step.system_lambda,
+        dict(step.shadow_prices),
+        dict(step.remaining),
+        step.alarms,
+    )
 
 
-@pytest.mark.parametrize("case", [WEEK, ecd.example("pool-week-losses"), with_ramps(first_days(WEEK, 12)), ecd.example("pool-week-many-limits")])
+@pytest.mark.parametrize(
+    "case",
+    [
+        WEEK,
+        ecd.example("pool-week-losses"),
+        with_ramps(first_days(WEEK, 12)),
+        ecd.example("pool-week-many-limits"),
+    ],
+)
 def test_a_restart_changes_no_bit(case, tmp_path):
     actual, loop = noisy_load(case, 1)[:45], ecd.Dispatcher(case)
     loop.step(actual[0], commitment={"MAC1": False})

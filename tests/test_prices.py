@@ -7,11 +7,16 @@ from helpers import cap, near, pair
 import ecd
 
 
-@pytest.mark.parametrize("name", ["pool-week", "pool-week-losses", "pool-week-factors", "two-companies"])
+@pytest.mark.parametrize(
+    "name", ["pool-week", "pool-week-losses", "pool-week-factors", "two-companies"]
+)
 def test_participation_and_marginal_emissions(name):
     case = ecd.example(name).replace(limits=(), prices={"NOx": 170})
     if isinstance(case.load, dict):
-        more = {company: load * (1 + 0.01 / sum(case.load.values())) for company, load in case.load.items()}
+        more = {
+            company: load * (1 + 0.01 / sum(case.load.values()))
+            for company, load in case.load.items()
+        }
     else:
         more = case.load + 0.01
     result, nudged = ecd.solve(case), ecd.solve(case.replace(load=more))
@@ -24,7 +29,9 @@ def test_participation_and_marginal_emissions(name):
 def test_participation_is_at_the_limits_prices():
     case = ecd.example("pool-week")
     result = ecd.solve(case)
-    priced = case.replace(limits=(), prices={name: result.limit(name).shadow_price for name in ("SO2", "NOx")})
+    priced = case.replace(
+        limits=(), prices={name: result.limit(name).shadow_price for name in ("SO2", "NOx")}
+    )
     assert result.participation == near(ecd.solve(priced).participation, 1e-6)
 
 
@@ -40,13 +47,17 @@ def test_lambda_is_the_cost_of_one_more_megawatt_hour(name):
     result, hours = ecd.solve(case), case.period_minutes / 60
     for period in 7, 100, result.system_lambda.argmax():
         step = 0.2 * (np.arange(case.periods) == period)
-        up, down = (ecd.solve(case.replace(load=case.load + s)).objective_value for s in (step, -step))
+        up, down = (
+            ecd.solve(case.replace(load=case.load + s)).objective_value for s in (step, -step)
+        )
         assert result.system_lambda[period] == pytest.approx((up - down) / 0.4 / hours, rel=2e-3)
 
 
 def test_frontier_by_hand():
     points = ecd.frontier(pair(cap(140)), "CO2", points=4)
-    assert points.emission == near([170, 140, 110, 80]) and points.cost == near([5750, 6000, 6750, 8000], 1e-3)
+    assert points.emission == near([170, 140, 110, 80]) and points.cost == near(
+        [5750, 6000, 6750, 8000], 1e-3
+    )
     assert points.marginal_cost == near([0, 50 / 3, 100 / 3, 50], 1e-3)
     assert points.emission_at(25) == near(125, 1e-3)
 
@@ -55,7 +66,9 @@ def test_frontier_of_the_week_is_convex_and_ends_at_the_extremes():
     case = ecd.example("pool-week").replace(limits=())
     points = ecd.frontier(case, "NOx")
     assert points.cost[0] == pytest.approx(ecd.solve(case).cost)
-    assert points.emission[-1] == pytest.approx(ecd.solve(case, "NOx").emissions["NOx"].sum(), rel=1e-8)
+    assert points.emission[-1] == pytest.approx(
+        ecd.solve(case, "NOx").emissions["NOx"].sum(), rel=1e-8
+    )
     chords = -np.diff(points.cost) / np.diff(points.emission)
     assert (points.marginal_cost[:-1] < chords).all() and (chords < points.marginal_cost[1:]).all()
 

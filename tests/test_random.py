@@ -27,14 +27,24 @@ def test_optimality_conditions(seed):
         return
     for i, unit in enumerate(case.units):
         mw = result.output[:, i]
-        fuel, nox = ((curve(mw + 1e-3) - curve(mw - 1e-3)) / 2e-3 for curve in (unit.fuel, unit.emissions["NOx"]))
+        fuel, nox = (
+            (curve(mw + 1e-3) - curve(mw - 1e-3)) / 2e-3
+            for curve in (unit.fuel, unit.emissions["NOx"])
+        )
         slopes = {"fuel": fuel, "NOx": nox, "SO2": unit.emissions["SO2"].factor * fuel, "energy": 1}
         priced = unit.fuel_price * fuel + unit.om_cost
         for limit, window in zip(case.limits, result.limits, strict=True):
-            assert window.shadow_price == 0 or window.total == pytest.approx(window.max, rel=1e-6, abs=1e-9)
+            assert window.shadow_price == 0 or window.total == pytest.approx(
+                window.max, rel=1e-6, abs=1e-9
+            )
             part = unit.owners.get(limit.company, 0) if limit.company else 1
             part *= limit.plant in (None, unit.plant) and unit.name in (limit.units or [unit.name])
-            priced += part * window.shadow_price * slopes[limit.quantity] * (np.arange(len(mw)) >= limit.start)
+            priced += (
+                part
+                * window.shadow_price
+                * slopes[limit.quantity]
+                * (np.arange(len(mw)) >= limit.start)
+            )
         excess, on = priced / result.system_lambda - 1, case.commitment[unit.name]
         assert (excess[on & (mw < unit.p_max - 0.01)] > -1e-4).all()
         assert (excess[on & (mw > unit.p_min + 0.01)] < 1e-4).all()
@@ -44,6 +54,8 @@ def test_optimality_conditions(seed):
 def test_a_cap_just_above_the_minimum(above):
     case = ecd.example("pool-week").replace(limits=())
     cleanest = ecd.solve(case, "NOx")
-    result = ecd.solve(case.replace(limits=[ecd.Limit("NOx", max=cleanest.objective_value * (1 + above))]))
+    result = ecd.solve(
+        case.replace(limits=[ecd.Limit("NOx", max=cleanest.objective_value * (1 + above))])
+    )
     assert result.status == "optimal" and result.limit("NOx").excess == 0
     assert 0.99 * cleanest.cost < result.cost <= cleanest.cost * (1 + 1e-9)

@@ -38,11 +38,15 @@ def test_downward_reserve_from_a_group():
     assert result.output == near([[110, 90]]) and result.reserve_price["down"] == near([8])
 
 
-@pytest.mark.parametrize("line", [{"factors": {"coal": 0.5}, "max": 70}, {"factors": {"coal": -0.5}, "min": -50}])
+@pytest.mark.parametrize(
+    "line", [{"factors": {"coal": 0.5}, "max": 70}, {"factors": {"coal": -0.5}, "min": -50}]
+)
 def test_a_flow_and_its_price(line, every_build):
     result = ecd.solve(pair(flow_limits=[ecd.FlowLimit("tie", offset=10, **line)]))
     assert result.output == near([[120, 80]]) and result.system_lambda == near([38])
-    assert result.flows["tie"] == near([line.get("max", -50)]) and result.flow_price["tie"] == near([12])
+    assert result.flows["tie"] == near([line.get("max", -50)]) and result.flow_price["tie"] == near(
+        [12]
+    )
     assert result.marginal_emissions["CO2"] == near([0.4])
 
 
@@ -67,7 +71,9 @@ def test_stopping_early_keeps_ranges_and_ramps(options):
     assert {breach.kind for breach in ecd.audit(case, result.output).breaches} <= {"limit"}
 
 
-@pytest.mark.parametrize("make", [lambda: tiled(ecd.example("pool-day-ramps"), 1, 7), lambda: hourly_with_ramps(365)])
+@pytest.mark.parametrize(
+    "make", [lambda: tiled(ecd.example("pool-day-ramps"), 1, 7), lambda: hourly_with_ramps(365)]
+)
 def test_long_horizons_with_binding_ramps(make):
     case = make()
     result = ecd.solve(case)

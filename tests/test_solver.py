@@ -26,7 +26,9 @@ def test_a_re_solve_equals_a_fresh_one(name, checked_build):
     for changes in {"load": case.load * 0.995}, {"commitment": {**case.commitment, "MAC2": 1}}, {}:
         again, fresh = solver.solve(**changes), ecd.solve(case.replace(**changes))
         assert again.status == "optimal" and again.cost == pytest.approx(fresh.cost, rel=1e-8)
-    assert solver.solve(warm_start=False).output.tobytes() == kept.tobytes() == first.output.tobytes()
+    assert (
+        solver.solve(warm_start=False).output.tobytes() == kept.tobytes() == first.output.tobytes()
+    )
     assert first.cost == cost
 
 
@@ -38,7 +40,13 @@ def test_a_commitment_array_and_a_reduction_that_follows_the_load():
 
 def test_a_failed_call_changes_nothing():
     solver = ecd.Solver(pair(cap(140)))
-    for bad in {"load": [np.nan]}, {"load": [1, 2]}, {"load": [900]}, {"commitment": [[1, 2]]}, {"commitment": {"oil": 1}}:
+    for bad in (
+        {"load": [np.nan]},
+        {"load": [1, 2]},
+        {"load": [900]},
+        {"commitment": [[1, 2]]},
+        {"commitment": {"oil": 1}},
+    ):
         with pytest.raises(ecd.Error):
             solver.solve(**bad)
         assert solver.solve().output == near([[100, 100]])
@@ -48,7 +56,11 @@ def test_a_result_is_immutable_and_pickles():
     case = everything_case()
     result = ecd.solve(case)
     for each in result, pickle.loads(pickle.dumps(result)):
-        assert each.limits == result.limits and each.cost == pytest.approx(result.cost) and each.startups
+        assert (
+            each.limits == result.limits
+            and each.cost == pytest.approx(result.cost)
+            and each.startups
+        )
         with pytest.raises(AttributeError):
             each.cost = 0
         for array in each.output, each.system_lambda, each.emissions["NOx"], each.participation:
@@ -63,7 +75,9 @@ def test_every_table_adds_up(name, by):
     result = ecd.solve(ecd.example(name))
     table = result.table(by)
     totals = [result.cost, result.load.sum(), result.emissions["SO2"].sum(), result.startup_cost]
-    assert [sum(table[key]) for key in ("cost", "energy", "SO2", "startup_cost")] == pytest.approx(totals)
+    assert [sum(table[key]) for key in ("cost", "energy", "SO2", "startup_cost")] == pytest.approx(
+        totals
+    )
 
 
 def test_audit_lists_every_kind_of_breach():
@@ -88,10 +102,14 @@ def test_audit_lists_every_kind_of_breach():
     assert audit.cost == near(2500 + 3105 + 6405)
 
 
-@pytest.mark.parametrize("name", ["pool-week", "pool-week-losses", "pool-week-factors", "two-companies"])
+@pytest.mark.parametrize(
+    "name", ["pool-week", "pool-week-losses", "pool-week-factors", "two-companies"]
+)
 def test_evaluate_equals_solving_each_period(name, every_build):
     case = ecd.example(name).replace(limits=(), prices={"NOx": 170})
-    on = np.transpose([np.broadcast_to(case.commitment.get(n, 1), case.periods) for n in case.unit_names])
+    on = np.transpose(
+        [np.broadcast_to(case.commitment.get(n, 1), case.periods) for n in case.unit_names]
+    )
     table = ecd.solve(case).table("period")
     expected = np.add(table["cost"], 170 * np.array(table["NOx"]))
     assert ecd.Solver(case).evaluate(case.load, on) == pytest.approx(expected, rel=1e-7)
@@ -99,8 +117,13 @@ def test_evaluate_equals_solving_each_period(name, every_build):
 
 def test_evaluate_by_hand(checked_build):
     solver = ecd.Solver(pair(cap(140), fuel_price={"gas": [1, 2]}, load=200), threads=2)
-    load, on = np.tile([200, 200, 300, 0], 3001), np.tile([[1, 1], [0, 1], [0, 1], [0, 0]], (3001, 1))
-    assert solver.evaluate(load, on, period=0, relax=True) == pytest.approx([5750, 8000, np.inf, 0] * 3001)
+    load, on = (
+        np.tile([200, 200, 300, 0], 3001),
+        np.tile([[1, 1], [0, 1], [0, 1], [0, 0]], (3001, 1)),
+    )
+    assert solver.evaluate(load, on, period=0, relax=True) == pytest.approx(
+        [5750, 8000, np.inf, 0] * 3001
+    )
     assert solver.evaluate([100], [[0, 1]], period=1, relax=True) == near([7000])
     assert solver.evaluate([], np.empty((0, 2)), period=0, relax=True).shape == (0,)
     with pytest.raises(ecd.CaseError, match="cannot honour the case's limits"):
@@ -139,7 +162,9 @@ def check_study(executor):
     seen = []
     cases = [pair(), pair(cap(70)), "not a case", pair(cap(140))]
     results = ecd.solve_many(cases, executor, progress=lambda *counts: seen.append(counts))
-    assert [results[0].cost, results[3].cost, results[1].result.cost] == near([5750, 6000, 8000], 1e-3)
+    assert [results[0].cost, results[3].cost, results[1].result.cost] == near(
+        [5750, 6000, 8000], 1e-3
+    )
     assert isinstance(results[1], ecd.InfeasibleError) and isinstance(results[2], ecd.CaseError)
     assert seen == [(n, 4) for n in (1, 2, 3, 4)]
 
@@ -152,24 +177,39 @@ def test_solve_many_on_threads_and_processes():
 
 def test_solve_many_on_a_dask_cluster():
     dask = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
-    with dask.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster, dask.Client(cluster) as client:
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with (
+        dask.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        dask.Client(cluster) as client,
+    ):
         check_study(client.get_executor())
         check_study(client)
 
 
 def python(code, **env):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | env)
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | env
+    )
 
 
 def test_solving_prints_nothing_and_imports_nothing_heavy():
     heavy = "scipy", "pandas", "polars", "matplotlib", "openpyxl", "dask"
-    run = python(f"import ecd, sys; ecd.solve(ecd.example('pool-day-ramps')); assert not set({heavy}) & set(sys.modules)")
+    run = python(
+        f"import ecd, sys; ecd.solve(ecd.example('pool-day-ramps')); "
+        f"assert not set({heavy}) & set(sys.modules)"
+    )
     assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
 
 
 def test_the_environment_chooses_the_build():
-    assert python("import ecdcore; print(ecdcore.build)", ECD_KERNELS="baseline").stdout.strip() == "baseline"
+    assert (
+        python("import ecdcore; print(ecdcore.build)", ECD_KERNELS="baseline").stdout.strip()
+        == "baseline"
+    )
     assert "ECD_KERNELS=sse9 cannot run here" in python("import ecd", ECD_KERNELS="sse9").stderr
 
 

@@ -8,7 +8,10 @@ from helpers import near, pair
 
 import ecd
 
-UNITS = "name,p_min,p_max,a,b,c,fuel_price,CO2_per_fuel\nCafé,0,1200,0,20,0.05,1,0.1\ngas,0,200,0,30,0.05,1.5,0.05\n"
+UNITS = (
+    "name,p_min,p_max,a,b,c,fuel_price,CO2_per_fuel\n"
+    "Café,0,1200,0,20,0.05,1,0.1\ngas,0,200,0,30,0.05,1.5,0.05\n"
+)
 LOAD = "time,load\n2026-03-14 23:00,1200.5\n2026-03-15 00:00,980\n2026-03-15 01:00,1010.25\n"
 
 
@@ -24,7 +27,9 @@ def german(text):
 
 def test_the_clean_tables(tmp_path):
     case = read(tmp_path)
-    assert case.units[1] == ecd.Unit("gas", 0, 200, ecd.Polynomial(0, 30, 0.05), 1.5, emissions={"CO2": ecd.PerFuel(0.05)})
+    assert case.units[1] == ecd.Unit(
+        "gas", 0, 200, ecd.Polynomial(0, 30, 0.05), 1.5, emissions={"CO2": ecd.PerFuel(0.05)}
+    )
     assert case.load == near([1200.5, 980, 1010.25])
     assert (case.period_minutes, case.start_time) == (60, datetime(2026, 3, 14, 23))
 
@@ -48,7 +53,9 @@ def test_encodings(encoding, tmp_path):
         lambda text: text.replace("\n", "\n\n"),
         lambda text: text.replace("\n", ",,\n") + ",,,\n",
         lambda text: "Load, units and so on\nExported 2026-03-16\n\n" + text,
-        lambda text: text.replace("p_min,p_max", "P Min (MW),PMAX [MW]").replace("time,load", "Time Stamp,LOAD_MW"),
+        lambda text: text.replace("p_min,p_max", "P Min (MW),PMAX [MW]").replace(
+            "time,load", "Time Stamp,LOAD_MW"
+        ),
         lambda text: '"' + text.rstrip().replace(",", '","').replace("\n", '"\n"') + '"',
     ],
 )
@@ -72,7 +79,10 @@ def test_layouts(change, tmp_path):
 )
 def test_date_spellings(spelling, tmp_path):
     times = [datetime(2026, 3, 14, 23) + timedelta(hours=n) for n in range(3)]
-    rows = [f"{time:{spelling}},{load}" for time, load in zip(times, (1200.5, 980, 1010.25), strict=True)]
+    rows = [
+        f"{time:{spelling}},{load}"
+        for time, load in zip(times, (1200.5, 980, 1010.25), strict=True)
+    ]
     assert read(tmp_path, load="\n".join(["time,load", *rows])) == read(tmp_path)
 
 
@@ -88,7 +98,15 @@ def test_dates_and_hours_in_columns(load, tmp_path):
     assert read(tmp_path, load=load) == read(tmp_path)
 
 
-@pytest.mark.parametrize("load", ["1200.5\n980\n", "load\n1200,5\n980\n", ",load\n0,1200.5\n1,980\n", "hour,Zone A\n1,1200.5\n2,980"])
+@pytest.mark.parametrize(
+    "load",
+    [
+        "1200.5\n980\n",
+        "load\n1200,5\n980\n",
+        ",load\n0,1200.5\n1,980\n",
+        "hour,Zone A\n1,1200.5\n2,980",
+    ],
+)
 def test_a_load_with_no_times(load, tmp_path):
     assert read(tmp_path, load=load).load == near([1200.5, 980])
 
@@ -100,7 +118,9 @@ def test_days_of_23_and_25_hours(spelling, month, day, tons, tmp_path):
     zone = ZoneInfo("America/New_York")
     midnight = datetime(2026, month, day, tzinfo=zone).astimezone(UTC)
     times = [(midnight + timedelta(hours=n)).astimezone(zone) for n in range(26)]
-    (tmp_path / "load.csv").write_text("time,load\n" + "".join(f"{t:{spelling}},200\n" for t in times if t.day == day))
+    (tmp_path / "load.csv").write_text(
+        "time,load\n" + "".join(f"{t:{spelling}},200\n" for t in times if t.day == day)
+    )
     ecd.write_case(pair(), tmp_path / "case.json")
     case = ecd.read_case(tmp_path / "case.json", load=tmp_path / "load.csv")
     assert ecd.solve(case).emissions["CO2"].sum() == near(tons)
@@ -116,18 +136,39 @@ def test_days_of_23_and_25_hours(spelling, month, day, tons, tmp_path):
         ({"load": LOAD.replace("01:00", "00:00")}, "row 4, column 'time': a repeat in the times"),
         ({"load": LOAD + "Total,3190.75"}, "row 5, column 'time': 'total' is not a time"),
         ({"load": "period,load\n1,5\n2,5\n4,5"}, "row 4, column 'period': a gap"),
-        ({"load": "period;load\n1;1,200\n2;980"}, "row 2, column 'load': '1,200' could be 1200 or 1.2"),
-        ({"load": LOAD.replace("1200.5", "1,200.5")}, "row 2, column 3: '200.5' is under no header"),
+        (
+            {"load": "period;load\n1;1,200\n2;980"},
+            "row 2, column 'load': '1,200' could be 1200 or 1.2",
+        ),
+        (
+            {"load": LOAD.replace("1200.5", "1,200.5")},
+            "row 2, column 3: '200.5' is under no header",
+        ),
         ({"load": LOAD.replace("load", "Load (kW)")}, "nothing is converted"),
         ({"load": "time,north,south\n2026-03-14,1,2"}, "needs one column named 'load'"),
-        ({"units": UNITS.replace(",1.5,", ",,")}, "units.csv, row 3, column 'fuel_price': is blank"),
+        (
+            {"units": UNITS.replace(",1.5,", ",,")},
+            "units.csv, row 3, column 'fuel_price': is blank",
+        ),
         ({"units": UNITS.replace("30,0.05", "30,")}, "row 3, column 'c': is blank"),
         ({"units": UNITS.replace("1.5,0.05", "1.5,")}, "row 3, column 'CO2_per_fuel': is blank"),
-        ({"units": UNITS.replace("fuel_price", "fule_price")}, "unknown column; did you mean 'fuel_price'"),
-        ({"units": UNITS.replace("gas,0", "gas,300")}, "row 3: unit 'gas': p_min 300 is above p_max"),
-        ({"commitment": "period,gas\n0,1\n1,\n2,1"}, "commitment.csv, row 3, column 'gas': is blank"),
+        (
+            {"units": UNITS.replace("fuel_price", "fule_price")},
+            "unknown column; did you mean 'fuel_price'",
+        ),
+        (
+            {"units": UNITS.replace("gas,0", "gas,300")},
+            "row 3: unit 'gas': p_min 300 is above p_max",
+        ),
+        (
+            {"commitment": "period,gas\n0,1\n1,\n2,1"},
+            "commitment.csv, row 3, column 'gas': is blank",
+        ),
         ({"commitment": "period,gaz\n0,1\n1,1\n2,1"}, "unknown unit 'gaz'; did you mean 'gas'"),
-        ({"commitment": LOAD.replace("load", "gas").replace("03-1", "04-1")}, "has other times than"),
+        (
+            {"commitment": LOAD.replace("load", "gas").replace("03-1", "04-1")},
+            "has other times than",
+        ),
         ({"limit": "quantity,max\nCO2,1"}, "unknown table 'limit'; did you mean 'limits'"),
     ],
 )
@@ -153,6 +194,8 @@ def test_a_workbook_with_real_dates_and_titles(tmp_path):
     for row in ["System load"], [], [None, "Time", "Load (MW)"]:
         sheet.append(row)
     for n, load in enumerate((1200.5, "980", 1010.25)):
-        sheet.append([None, datetime(2026, 3, 14, 23) + timedelta(hours=n, microseconds=-3000 * n), load])
+        sheet.append(
+            [None, datetime(2026, 3, 14, 23) + timedelta(hours=n, microseconds=-3000 * n), load]
+        )
     book.save(tmp_path / "case.xlsx")
     assert ecd.read_case(tmp_path / "case.xlsx") == read(tmp_path)

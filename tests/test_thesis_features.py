@@ -21,17 +21,28 @@ def test_constant_penalty_factors():
 
 @pytest.mark.parametrize("bend", [0.05, 1e-6, 0])
 def test_b_matrix_meets_the_coordination_equations(bend):
-    matrix, curves = np.array([[8e-4, 1e-4], [1e-4, 2e-4]]), [ecd.Polynomial(0, b, bend) for b in (26, 30)]
-    case = pair(coal={"fuel": curves[0]}, gas={"fuel": curves[1]}, losses=ecd.BMatrix(matrix, [0.01, 0], 0.5))
+    matrix, curves = (
+        np.array([[8e-4, 1e-4], [1e-4, 2e-4]]),
+        [ecd.Polynomial(0, b, bend) for b in (26, 30)],
+    )
+    case = pair(
+        coal={"fuel": curves[0]},
+        gas={"fuel": curves[1]},
+        losses=ecd.BMatrix(matrix, [0.01, 0], 0.5),
+    )
     result = ecd.solve(case)
     mw = result.output[0]
-    assert result.status == "optimal" and mw.sum() - 200 == near(mw @ matrix @ mw + 0.01 * mw[0] + 0.5)
+    assert result.status == "optimal" and mw.sum() - 200 == near(
+        mw @ matrix @ mw + 0.01 * mw[0] + 0.5
+    )
     delivery = 1 - 2 * matrix @ mw - [0.01, 0]
     assert ([26, 30] + 2 * bend * mw) / delivery == near([result.system_lambda[0]] * 2)
 
 
 def test_per_unit_b_matrix():
-    assert ecd.BMatrix.from_per_unit([[0.5]], [0.01], 0.25, base_mva=100) == ecd.BMatrix([[0.005]], [0.01], 25)
+    assert ecd.BMatrix.from_per_unit([[0.5]], [0.01], 0.25, base_mva=100) == ecd.BMatrix(
+        [[0.005]], [0.01], 25
+    )
 
 
 @pytest.mark.parametrize("name", ["pool-week-losses", "pool-week-factors"])
@@ -76,15 +87,27 @@ def test_audit_infers_the_shares():
 
 @pytest.mark.parametrize(
     ("mode", "hours", "chosen"),
-    [("cheaper", 1, "banking"), ("cheaper", 20, "cooling"), ("cooling", 1, "cooling"), ("banking", 20, "banking")],
+    [
+        ("cheaper", 1, "banking"),
+        ("cheaper", 20, "cooling"),
+        ("cooling", 1, "cooling"),
+        ("banking", 20, "banking"),
+    ],
 )
 def test_startups(mode, hours, chosen):
     startup = ecd.Startup(1000, 4, 100, fixed_cost=50, mode=mode, emissions={"CO2": 2})
-    coal = {"startup": startup, "fuel_price": 0.5, "initial_hours_off": hours - 1, "emissions": {"CO2": ecd.PerFuel(0.01)}}
+    coal = {
+        "startup": startup,
+        "fuel_price": 0.5,
+        "initial_hours_off": hours - 1,
+        "emissions": {"CO2": ecd.PerFuel(0.01)},
+    }
     (start,) = ecd.solve(pair(load=200, coal=coal, commitment={"coal": [0, 1, 1]})).startups
     fuel = {"banking": 100 * hours, "cooling": 1000 * (1 - math.exp(-hours / 4))}[chosen]
     assert (start.unit, start.period, start.hours_off, start.mode) == ("coal", 1, hours, chosen)
-    assert [start.fuel, start.cost, start.emissions["CO2"]] == near([fuel, fuel / 2 + 50, 2 + fuel / 100])
+    assert [start.fuel, start.cost, start.emissions["CO2"]] == near(
+        [fuel, fuel / 2 + 50, 2 + fuel / 100]
+    )
 
 
 def test_a_limit_counts_startups_only_if_asked():
@@ -105,7 +128,10 @@ def test_sulfur_factor():
         {},
         {"emissions": {"CO2": ecd.PerFuel(0.04)}},
         {"fuel": ecd.PiecewiseLinear([(0, 0), (120, 2400), (200, 4400)])},
-        {"fuel": ecd.Incremental(0, [(0, 20), (200, 40)]), "emissions": {"CO2": ecd.Polynomial(0, 0.5, exponential=(9, 0.01))}},
+        {
+            "fuel": ecd.Incremental(0, [(0, 20), (200, 40)]),
+            "emissions": {"CO2": ecd.Polynomial(0, 0.5, exponential=(9, 0.01))},
+        },
     ],
 )
 def test_curtailing_meets_a_cap_without_over_meeting_it(coal):
@@ -126,7 +152,7 @@ def test_curtailing_with_losses():
 
 
 def test_curtailing_points_to_the_exact_method_when_it_falls_short():
-    """Pseudo prices follow factor × heat rate, so with a penalty factor they stop short of the minimum."""
+    """Pseudo prices follow factor × heat rate, so with penalty factors they miss the minimum."""
     units = [
         unit.replace(fuel=ecd.Polynomial(0, 10, 0.01), emissions={"CO2": ecd.PerFuel(factor)})
         for unit, factor in ((COAL, 0.1), (GAS, 0.09))

@@ -50,7 +50,7 @@ else:
         "._solving.many": ("solve_many",),
     }
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         if name == "plots":
             return _import_module(".plots", __name__)
         for module, names in _LATER.items():
@@ -59,10 +59,57 @@ else:
                 return globals()[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-    def __dir__():
+    def __dir__() -> list[str]:
         return __all__
 
 
 __all__ = [
-    "Alarm", "AlarmKind", "Audit", "BMatrix", "Breach", "Case", "CaseError", "CaseWarning", "Curve", "Dispatcher", "Error", "Fit", "FlowLimit", "Frontier", "Incremental", "InfeasibleError", "Limit", "LimitWindow", "MissingExtraError", "PenaltyFactors", "PerFuel", "PiecewiseLinear", "Polynomial", "Repair", "Reserve", "Result", "Segments", "Settlement", "Solver", "Start", "Startup", "Status", "Step", "Unit", "__version__", "audit", "convexify", "example", "example_load", "examples", "fit_curve", "frontier", "plots", "read_case", "solve", "solve_many", "write_case", "write_result",
+    "Alarm",
+    "AlarmKind",
+    "Audit",
+    "BMatrix",
+    "Breach",
+    "Case",
+    "CaseError",
+    "CaseWarning",
+    "Curve",
+    "Dispatcher",
+    "Error",
+    "Fit",
+    "FlowLimit",
+    "Frontier",
+    "Incremental",
+    "InfeasibleError",
+    "Limit",
+    "LimitWindow",
+    "MissingExtraError",
+    "PenaltyFactors",
+    "PerFuel",
+    "PiecewiseLinear",
+    "Polynomial",
+    "Repair",
+    "Reserve",
+    "Result",
+    "Segments",
+    "Settlement",
+    "Solver",
+    "Start",
+    "Startup",
+    "Status",
+    "Step",
+    "Unit",
+    "__version__",
+    "audit",
+    "convexify",
+    "example",
+    "example_load",
+    "examples",
+    "fit_curve",
+    "frontier",
+    "plots",
+    "read_case",
+    "solve",
+    "solve_many",
+    "write_case",
+    "write_result",
 ]

@@ -55,6 +55,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return import_module(module)
     except ImportError:
         raise MissingExtraError(
-            f'this needs {module.partition(".")[0]}; in the ecd checkout, run: pip install ".[{extra}]"'
+            f"this needs {module.partition('.')[0]}; "
+            f'in the ecd checkout, run: pip install ".[{extra}]"'
             f" (the distribution is ecd-dispatch[{extra}])"
         ) from None

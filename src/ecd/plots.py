@@ -1,4 +1,4 @@
-"""Pictures of results. Each function returns a matplotlib Figure; `figure.savefig(path)` saves it."""
+"""Pictures of results. Each function returns a matplotlib Figure, for `savefig` to save."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -52,7 +52,7 @@ def overview(result: Result) -> "Figure":
         return dispatch(result)
     heights = [5, 2.5 * _panel_rows(count)]
     figure = _figure(sum(heights))
-    top, bottom = figure.subfigures(2, 1, height_ratios=heights)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
     _draw_dispatch(top, result)
     _draw_limits(bottom, result)
     return figure
@@ -66,8 +66,13 @@ def frontier(points: Frontier) -> "Figure":
     cost.plot(points.emission, points.cost, "o-", color=_BLUE, markersize=3)
     marginal.plot(points.emission, points.marginal_cost, "o-", color=_RED, markersize=3)
     if points.marginal_cost.max() > 0:
-        marginal.set_yscale("symlog", linthresh=points.marginal_cost[points.marginal_cost > 0].min())
-    for axes, label in (cost, f"Cost ({currency})"), (marginal, f"Marginal cost ({currency}/{mass})"):
+        marginal.set_yscale(
+            "symlog", linthresh=points.marginal_cost[points.marginal_cost > 0].min()
+        )
+    for axes, label in (
+        (cost, f"Cost ({currency})"),
+        (marginal, f"Marginal cost ({currency}/{mass})"),
+    ):
         _style(axes, f"{points.pollutant} ({mass})", label)
     return figure
 
@@ -78,7 +83,9 @@ def budget(steps: Sequence[Step]) -> "Figure":
     if not names:
         raise CaseError("there are no steps with limits to plot")
     figure, index = _figure(2.2 * len(names) + 0.4), [step.index for step in steps]
-    for name, (left, price) in zip(names, figure.subplots(len(names), 2, squeeze=False), strict=True):
+    for name, (left, price) in zip(
+        names, figure.subplots(len(names), 2, squeeze=False), strict=True
+    ):
         left.plot(index, [step.remaining.get(name, np.nan) for step in steps], color=_BLUE)
         left.axhline(0, color=_RED, linestyle="--", linewidth=1)
         prices = np.array([step.shadow_prices.get(name, 0.0) for step in steps])
@@ -119,7 +126,7 @@ def _elapsed(result: Result) -> Floats:
 def _bands(result: Result) -> dict[str, Floats]:
     units, running = result._problem.case.units, np.flatnonzero(result.output.any(axis=0))
     bands: dict[str, Floats] = {}
-    for i in running:
+    for i in running.tolist():
         name = (len(running) > _MAX_BANDS and units[i].plant) or units[i].name
         bands[name] = bands.get(name, 0) + result.output[:, i]
     order = sorted(bands, key=lambda name: -np.abs(bands[name]).sum())
@@ -129,10 +136,14 @@ def _bands(result: Result) -> dict[str, Floats]:
     order.sort(key=lambda name: bands[name].std() / np.abs(bands[name]).mean())
     grouped = {}
     energy = np.cumsum([np.abs(bands[name]).sum() for name in order])
-    for part in np.split(np.array(order), np.searchsorted(energy, energy[-1] * np.arange(1, 8) / 8)):
+    for part in np.split(
+        np.array(order), np.searchsorted(energy, energy[-1] * np.arange(1, 8) / 8)
+    ):
         if len(part):
             largest = max(part, key=lambda name: np.abs(bands[name]).sum())
-            grouped[f"{largest} + {len(part) - 1} more" if len(part) > 1 else largest] = np.sum([bands[name] for name in part], axis=0)
+            grouped[f"{largest} + {len(part) - 1} more" if len(part) > 1 else largest] = np.sum(
+                [bands[name] for name in part], axis=0
+            )
     return grouped
 
 
@@ -176,7 +187,9 @@ def _draw_limits(figure: Any, result: Result) -> None:
     for n, subject in enumerate(subjects, 1):
         axes = figure.add_subplot(rows, -(-len(subjects) // rows), n)
         if isinstance(subject, str):
-            axes.plot(elapsed, np.append(0, result.emissions[subject].sum(axis=1).cumsum()), color=_BLUE)
+            axes.plot(
+                elapsed, np.append(0, result.emissions[subject].sum(axis=1).cumsum()), color=_BLUE
+            )
             _style(axes, "Hours", f"Cumulative ({case._label(subject)})", subject)
         else:
             _draw_limit(axes, result, subject, elapsed)
@@ -198,8 +211,16 @@ def _draw_limit(axes: Any, result: Result, limit: Limit, elapsed: Floats) -> Non
         bounds = [getattr(window, side) for window in windows]
         if bounds[0] is not None:
             hours = elapsed[[windows[0].start, *(window.stop for window in windows)]]
-            axes.plot(hours, [bounds[0], *bounds], "--", color=_RED, drawstyle="steps-pre", linewidth=1)
+            axes.plot(
+                hours, [bounds[0], *bounds], "--", color=_RED, drawstyle="steps-pre", linewidth=1
+            )
     label = f"{'Cumulative' if is_cumulative else 'Window total'} ({case._limit_label(limit)})"
     tightest = result.limit(limit.name)
-    state = "exceeded" if tightest.excess else f"price {tightest.shadow_price:,.4g}" if tightest.shadow_price else "slack"
+    state = (
+        "exceeded"
+        if tightest.excess
+        else f"price {tightest.shadow_price:,.4g}"
+        if tightest.shadow_price
+        else "slack"
+    )
     _style(axes, "Hours", label, f"{limit.name}: {state}")

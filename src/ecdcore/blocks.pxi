@@ -6,7 +6,6 @@ cdef struct Piece:  # the part of a segment that lies inside its column's range
     double used[LANES]
 
 
-
 @cython.final
 cdef class Scratch:
     """One thread's working memory."""
@@ -79,7 +78,8 @@ cdef class Blocks:
                     self.span[f, 1] = s + 1
 
     cdef inline Piece* piece(self, index block, index j) noexcept nogil:
-        return <Piece*>self.storage.at((block * self.segments + j) * (sizeof(Piece) // sizeof(Lanes)))
+        return <Piece*>self.storage.at(
+            (block * self.segments + j) * (sizeof(Piece) // sizeof(Lanes)))
 
     cdef inline index period(self, index block, index k) noexcept nogil:
         return min(block * LANES + k, self.model.periods - 1)
@@ -156,7 +156,8 @@ cdef class Blocks:
         self.add_value(OBJECTIVE, s, low, holds, lanes_at(self.base, OBJECTIVE, block))
         for f in range(self.model.families):
             if self.span[f, 0] <= s < self.span[f, 1]:
-                self.add_value(FAMILIES + f, s, low, holds, lanes_at(self.base, FAMILIES + f, block))
+                self.add_value(FAMILIES + f, s, low, holds,
+                               lanes_at(self.base, FAMILIES + f, block))
         if self.model.fuel_is_priced:
             self.fuel_factors(block, self.column[s], &factor)
             for k in range(LANES):
@@ -361,7 +362,8 @@ cdef class Blocks:
             for k in range(LANES):
                 if piece.used[k] > 0:
                     low, mw = piece.low[k], piece.low[k] + piece.used[k]
-                    rise = self.table.exponential(c, s, mw, 0) - self.table.exponential(c, s, low, 0)
+                    rise = (self.table.exponential(c, s, mw, 0)
+                            - self.table.exponential(c, s, low, 0))
                     if c == OBJECTIVE and self.model.fuel_is_priced:
                         rise += self.model.fuel_factor(self.period(block, k), self.column[s]) * (
                             self.table.exponential(FUEL, s, mw, 0)

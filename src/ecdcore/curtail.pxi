@@ -239,7 +239,8 @@ cdef class Curtailer:
             self.dispatch_between(low, self.model.row_start[r], self.model.row_stop[r])
 
     cdef void keep(self, double[:, ::1] output) noexcept nogil:
-        memcpy(&output[0, 0], &self.output[0, 0], output.shape[0] * output.shape[1] * sizeof(double))
+        memcpy(&output[0, 0], &self.output[0, 0],
+               output.shape[0] * output.shape[1] * sizeof(double))
 
     cdef void dispatch_between(self, double share, index start, index stop) noexcept nogil:
         cdef index t, i

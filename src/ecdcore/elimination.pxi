@@ -36,7 +36,8 @@ cdef class Elimination:
         self.first_gain = empty(stages.rows, INDEX)
         for t in range(stages.periods):
             size = stages.slots + stages.linked_cells[t]
-            for term in range(stages.first_term[t] + stages.shared_terms[t], stages.first_term[t + 1]):
+            for term in range(stages.first_term[t] + stages.shared_terms[t],
+                              stages.first_term[t + 1]):
                 self.first_gain[stages.row[term]] = gains
                 gains += size + term - stages.first_term[t]
             for w in range(stages.slots):
@@ -110,7 +111,8 @@ cdef class Elimination:
             in_place &= source < 0 or source + offset == slots + i
         if not in_place:
             for i in range(slots, slots + self.stages.linked_cells[t - 1]):
-                memcpy(&self.previous[i * width], &self.covariance[i * width], (i + 1) * sizeof(double))
+                memcpy(&self.previous[i * width], &self.covariance[i * width],
+                       (i + 1) * sizeof(double))
         for i in range(count):
             row, carry = (slots + i) * width, self.carry[first + i]
             source = (self.before[first + i] + offset) * width
@@ -148,9 +150,11 @@ cdef class Elimination:
     cdef void add_terms(self, index t) noexcept nogil:
         cdef index slots = self.stages.slots, width = self.stages.widest
         cdef index first = self.stages.first_cell[t], cells = self.stages.first_cell[t + 1] - first
-        cdef index start = self.stages.slice_start(t), slices = self.stages.slice_start(t + 1) - start
+        cdef index start = self.stages.slice_start(t)
+        cdef index slices = self.stages.slice_start(t + 1) - start
         cdef index linked = self.stages.linked_cells[t], size = slots + linked
-        cdef index first_term = self.stages.first_term[t], terms = self.stages.first_term[t + 1] - first_term
+        cdef index first_term = self.stages.first_term[t]
+        cdef index terms = self.stages.first_term[t + 1] - first_term
         cdef index a, b, i, w, row, weight, other, entry
         cdef double value, prior
         for a in range(terms):
@@ -175,7 +179,8 @@ cdef class Elimination:
                 if entry >= 0 and other >= 0:
                     value = dot(self.slice_work, start, self.tilt, other, slices)
                 self.covariance[row + size + b] = value + dot(
-                    self.cell_work, 0, self.stages.weight, self.stages.first_weight[first_term + b], cells)
+                    self.cell_work, 0, self.stages.weight, self.stages.first_weight[first_term + b],
+                    cells)
             self.moved[a] = prior + value
             if self.stages.row[first_term + a] >= 0:
                 self.row_prior[self.stages.row[first_term + a]] = self.moved[a]
@@ -183,7 +188,8 @@ cdef class Elimination:
             a = self.feeding_term(t, w)
             if a >= 0:
                 self.row_prior[self.stages.open_row[t, w]] += self.moved[a]
-                value = 2 * self.covariance[(size + a) * width + w] + self.covariance[(size + a) * (width + 1)]
+                value = (2 * self.covariance[(size + a) * width + w]
+                         + self.covariance[(size + a) * (width + 1)])
                 for i in range(size + terms):
                     self.covariance[self.place(w, i)] += (
                         value if i == w else self.covariance[self.place(size + a, i)])
@@ -191,7 +197,8 @@ cdef class Elimination:
     cdef void observe_rows(self, index t) noexcept nogil:
         cdef index size = self.stages.slots + self.stages.linked_cells[t]
         cdef index first = self.stages.first_term[t], term, w, r, i
-        for term in range(self.stages.first_term[t + 1] - 1, first + self.stages.shared_terms[t] - 1, -1):
+        for term in range(self.stages.first_term[t + 1] - 1,
+                          first + self.stages.shared_terms[t] - 1, -1):
             self.observe(self.stages.row[term], size + term - first, size + term - first)
         for w in range(self.stages.slots):
             r = self.closing_row(t, w)
@@ -205,7 +212,8 @@ cdef class Elimination:
         # What is left of the prior below 1e-15 of it is rounding, as with twin rows.
         cdef double left = self.covariance[position * (width + 1)]
         cdef double floor = 1e-15 * self.row_prior[r]
-        self.pivot[r] = 1 / (max(left, floor) + floor + self.noise[r] + (10 * fabs(left) if left < 0 else 0))
+        self.pivot[r] = (
+            1 / (max(left, floor) + floor + self.noise[r] + (10 * fabs(left) if left < 0 else 0)))
         for i in range(size):
             self.gain[gain + i] = self.covariance[self.place(position, i)]
         for i in range(size):
@@ -214,7 +222,7 @@ cdef class Elimination:
 
     cdef void solve(self, double[::1] step, const double[::1] link_force, double[::1] row_step,
                     double[::1] link_step, double[::1] cell_step) noexcept nogil:
-        """`step` holds r, then dx; `row_step` holds R, then dy. A link's force holds back its rise."""
+        """`step` holds r, then dx; `row_step` R, then dy. A link's force holds back its rise."""
         cdef index c, k, cells = self.stages.cells
         for k in range(self.stages.slices):
             self.slice_work[k] = self.variance[k] * step[k]
@@ -239,31 +247,37 @@ cdef class Elimination:
         for link in range(self.stages.links - 1, -1, -1):
             c = self.stages.link_to[link]
             self.pushed[self.stages.link_from[link]] += (
-                self.carry[c] * self.pushed[c] + self.stiffness[c] * self.fresh[c] * link_force[link])
+                self.carry[c] * self.pushed[c]
+                + self.stiffness[c] * self.fresh[c] * link_force[link])
         for c in range(self.stages.cells):
             cell_step[c] = self.fresh[c] * self.pushed[c]
         for link in range(self.stages.links):
             c, before = self.stages.link_to[link], cell_step[self.stages.link_from[link]]
-            link_step[link] = self.fresh[c] * (self.pushed[c] - link_force[link] - self.stiffness[c] * before)
-            cell_step[c] = self.carry[c] * before + self.fresh[c] * (self.pushed[c] - link_force[link])
+            link_step[link] = (
+                self.fresh[c] * (self.pushed[c] - link_force[link] - self.stiffness[c] * before))
+            cell_step[c] = (
+                self.carry[c] * before + self.fresh[c] * (self.pushed[c] - link_force[link]))
 
-    cdef void filter_forward(self, const double[::1] wanted, const double[::1] cell_step) noexcept nogil:
+    cdef void filter_forward(self, const double[::1] wanted,
+                             const double[::1] cell_step) noexcept nogil:
         """Each row's innovation; the state holds the filter's mean less the free step."""
-        cdef index slots = self.stages.slots, t, i, w, r, a, term, first, linked, size, start, weight
-        cdef index offset = 0
+        cdef index slots = self.stages.slots, t, i, w, r, a, term, first, linked, size, start
+        cdef index weight, offset = 0
         cdef double value
         clear(self.state, 0, self.stages.widest)
         for t in range(self.stages.periods):
             first, linked = self.stages.first_cell[t], self.stages.linked_cells[t]
             size, start = slots + linked, self.stages.slice_start(t)
             for i in range(linked):
-                self.moved[i] = self.carry[first + i] * self.state[max(self.before[first + i] + offset, 0)]
+                self.moved[i] = (
+                    self.carry[first + i] * self.state[max(self.before[first + i] + offset, 0)])
             for i in range(linked):
                 self.state[slots + i] = self.moved[i]
             offset = slots - first
             for term in range(self.stages.first_term[t], self.stages.first_term[t + 1]):
                 weight = self.stages.first_weight[term]
-                value = dot(self.stages.weight, weight, cell_step, first, self.stages.first_cell[t + 1] - first)
+                value = dot(self.stages.weight, weight, cell_step, first,
+                            self.stages.first_cell[t + 1] - first)
                 if self.stages.first_entry[term] >= 0:
                     value += dot(self.tilt, self.stages.first_entry[term], self.slice_work, start,
                                  self.stages.slice_start(t + 1) - start)
@@ -277,12 +291,14 @@ cdef class Elimination:
                            self.stages.shared_terms[t] - 1, -1):
                 r = self.stages.row[self.stages.first_term[t] + a]
                 self.innovation[r] = wanted[r] - self.state[size + a]
-                add_scaled(self.state, 0, self.innovation[r] * self.pivot[r], self.gain, self.first_gain[r], size + a)
+                add_scaled(self.state, 0, self.innovation[r] * self.pivot[r], self.gain,
+                           self.first_gain[r], size + a)
             for w in range(slots):
                 r = self.closing_row(t, w)
                 if r >= 0:
                     self.innovation[r] = wanted[r] - self.state[w]
-                    add_scaled(self.state, 0, self.innovation[r] * self.pivot[r], self.gain, self.first_gain[r], size)
+                    add_scaled(self.state, 0, self.innovation[r] * self.pivot[r], self.gain,
+                               self.first_gain[r], size)
                     self.state[w] = 0
 
     cdef void smooth_backward(self, double[::1] row_step, double[::1] step) noexcept nogil:
@@ -299,20 +315,24 @@ cdef class Elimination:
                 if r >= 0:
                     self.state[w] = 0
                     self.state[w] = row_step[r] = self.pivot[r] * (
-                        self.innovation[r] - dot(self.gain, self.first_gain[r], self.state, 0, size))
+                        self.innovation[r]
+                        - dot(self.gain, self.first_gain[r], self.state, 0, size))
             clear(self.state, size, terms)
             for a in range(self.stages.shared_terms[t], terms):
                 r = self.stages.row[self.stages.first_term[t] + a]
                 self.state[size + a] = row_step[r] = self.pivot[r] * (
-                    self.innovation[r] - dot(self.gain, self.first_gain[r], self.state, 0, size + a))
+                    self.innovation[r]
+                    - dot(self.gain, self.first_gain[r], self.state, 0, size + a))
             for w in range(slots):
                 a = self.feeding_term(t, w)
                 if a >= 0:
                     self.state[size + a] += self.state[w]
             for a in range(terms):
                 term, price = self.stages.first_term[t] + a, self.state[size + a]
-                add_scaled(self.state, slots, price, self.stages.weight, self.stages.first_weight[term], linked)
-                add_scaled(self.force, first, -price, self.stages.weight, self.stages.first_weight[term],
+                add_scaled(self.state, slots, price, self.stages.weight,
+                           self.stages.first_weight[term], linked)
+                add_scaled(self.force, first, -price, self.stages.weight,
+                           self.stages.first_weight[term],
                            self.stages.first_cell[t + 1] - first)
                 if self.stages.first_entry[term] >= 0:
                     add_scaled(step, start, -price, self.tilt, self.stages.first_entry[term],
@@ -323,4 +343,5 @@ cdef class Elimination:
                 clear(self.state, slots, self.stages.linked_cells[t - 1])
                 for i in range(linked):
                     if self.before[first + i] >= 0:
-                        self.state[slots + self.before[first + i] - self.stages.first_cell[t - 1]] = self.moved[i]
+                        a = self.before[first + i] - self.stages.first_cell[t - 1]
+                        self.state[slots + a] = self.moved[i]

@@ -6,6 +6,12 @@ cdef enum:
 
 cdef double TARGET_GAP = 2e-10
 cdef double LINK_TOLERANCE = 1e-8  # MW
+cdef double STEP_FRACTION = 0.99  # of the way to the nearest bound
+# At the start, slack × dual is a share of the slices' reduced costs plus a share of their typical
+# cost, and each link has at least a share of its range as room.
+cdef double START_CENTRE = 0.1
+cdef double START_FLOOR = 0.003
+cdef double START_LINK = 0.2
 
 
 @cython.final
@@ -63,7 +69,8 @@ cdef class InteriorPoint:
         for r in range(self.stages.constraints):
             self.price_unit[r] = 1
             if self.stages.row_kind[r] == LIMIT:
-                self.price_unit[r] = self.model.price_scale[self.stages.row_which[r]] / self.model.slope_scale
+                self.price_unit[r] = (
+                    self.model.price_scale[self.stages.row_which[r]] / self.model.slope_scale)
             if self.penalty[r] < INFINITY:
                 slope = max(slope, 100 * self.penalty[r] / self.price_unit[r])
         for r in range(self.stages.constraints):
@@ -102,8 +109,10 @@ cdef class InteriorPoint:
         for link in range(self.stages.links):
             width = max(self.stages.rise_limit[link] + self.stages.fall_limit[link],
                         1e-2 * total_width / slices)
-            self.slack[self.rises + link] = max(self.stages.rise_limit[link] - self.change(link), START_LINK * width)
-            self.slack[self.falls + link] = max(self.stages.fall_limit[link] + self.change(link), START_LINK * width)
+            self.slack[self.rises + link] = max(self.stages.rise_limit[link] - self.change(link),
+                                                START_LINK * width)
+            self.slack[self.falls + link] = max(self.stages.fall_limit[link] + self.change(link),
+                                                START_LINK * width)
         for k in range(self.unders):
             self.dual[k] = centre / self.slack[k]
         for r in range(self.stages.constraints):
@@ -122,7 +131,7 @@ cdef class InteriorPoint:
                 - self.lagrangian.rise[self.stages.link_from[link]])
 
     def solve(self, Watch watch):
-        """Return (ending, output, each row's price, dual bound or −inf, the gap's least divisor)."""
+        """Return (ending, output, the rows' prices, bound or −inf, the gap's least divisor)."""
         cdef int ending
         cdef bint convex
         cdef index t
@@ -147,7 +156,8 @@ cdef class InteriorPoint:
         copy(self.slack, self.best_slack, self.rises)
         copy(self.price, self.best_price, self.stages.rows)
         for link in range(self.stages.links):
-            self.dual[self.rises + link], self.dual[self.falls + link] = self.best_link_price[link], 0
+            self.dual[self.rises + link] = self.best_link_price[link]
+            self.dual[self.falls + link] = 0
         self.assess()
         return self.lagrangian.is_convex(self.least_eigenvalue, self.most_eigenvalue)
 
@@ -161,8 +171,6 @@ cdef class InteriorPoint:
             gap = fabs(self.value - self.bound) / max(fabs(self.value), self.floor)
             score = max(gap / TARGET_GAP, self.breach)
             centre = dot(self.slack, 0, self.dual, 0, self.pairs) / self.pairs
-            if TRACE:
-                printf("%3ld value %.10e gap %.2e breach %.2e centre %.2e steps %.3f %.3f\n", iteration, self.value, gap, self.breach, centre, primal, dual)
             if score < best or iteration == 0:
                 best, best_bound, improved = score, self.bound, iteration
                 copy(self.best_slack, self.slack, self.rises)
@@ -186,11 +194,13 @@ cdef class InteriorPoint:
             predicted = (
                 centre * self.pairs + primal * dot(self.slack_step, 0, self.dual, 0, self.pairs)
                 + dual * dot(self.slack, 0, self.dual_step, 0, self.pairs)
-                + primal * dual * dot(self.slack_step, 0, self.dual_step, 0, self.pairs)) / self.pairs
+                + primal * dual * dot(self.slack_step, 0, self.dual_step, 0, self.pairs)
+            ) / self.pairs
             mix = clamp(predicted / centre, 0, 1)
             # Going far below the target only feeds rounding errors.
             centre = max(mix * mix * mix * centre,
-                         min(centre, 0.02 * TARGET_GAP * max(fabs(self.value), self.floor) / self.pairs))
+                         min(centre,
+                             0.02 * TARGET_GAP * max(fabs(self.value), self.floor) / self.pairs))
             mix = 1 if min(primal, dual) > 0.1 else max(primal * dual, 0.1 * min(primal, dual))
             for k in range(self.pairs):
                 self.target[k] = centre - mix * self.slack_step[k] * self.dual_step[k]
@@ -218,11 +228,13 @@ cdef class InteriorPoint:
             self.link_price[link] = self.dual[self.rises + link] - self.dual[self.falls + link]
         for r in range(self.stages.constraints):
             self.price[r] = clamp(
-                self.price[r], -self.ceiling[r] if self.stages.row_kind[r] == BALANCE else 0, self.ceiling[r])
+                self.price[r], -self.ceiling[r] if self.stages.row_kind[r] == BALANCE else 0,
+                self.ceiling[r])
         self.lagrangian.evaluate(self.slack, self.price, self.link_price)
         for link in range(self.stages.links):
             change = self.change(link)
-            rise, fall = self.stages.rise_limit[link] - change, self.stages.fall_limit[link] + change
+            rise = self.stages.rise_limit[link] - change
+            fall = self.stages.fall_limit[link] + change
             self.rise_miss[link] = rise - self.slack[self.rises + link]
             self.fall_miss[link] = fall - self.slack[self.falls + link]
             bound -= max(self.link_price[link], 0) * rise + max(-self.link_price[link], 0) * fall
@@ -270,14 +282,18 @@ cdef class InteriorPoint:
                                   - self.target[slices + k] * self.inverse[slices + k])
         for link in range(self.stages.links):
             self.link_force[link] = (
-                (self.target[rises + link] - self.dual[rises + link] * self.rise_miss[link]) * self.inverse[rises + link]
-                - (self.target[falls + link] - self.dual[falls + link] * self.fall_miss[link]) * self.inverse[falls + link]
+                (self.target[rises + link] - self.dual[rises + link] * self.rise_miss[link])
+                * self.inverse[rises + link]
+                - (self.target[falls + link] - self.dual[falls + link] * self.fall_miss[link])
+                * self.inverse[falls + link]
                 - self.link_price[link])
         clear(self.price_step, 0, self.stages.rows)
         for r in range(self.stages.constraints):
-            self.price_step[r] = (self.lagrangian.overrun[r] + self.target[unders + r] / self.dual[unders + r]
-                                  - self.target[overs + r] / self.dual[overs + r])
-        self.newton.solve(self.slack_step, self.link_force, self.price_step, self.link_step, self.cell_step)
+            self.price_step[r] = (
+                self.lagrangian.overrun[r] + self.target[unders + r] / self.dual[unders + r]
+                - self.target[overs + r] / self.dual[overs + r])
+        self.newton.solve(self.slack_step, self.link_force, self.price_step, self.link_step,
+                          self.cell_step)
         for k in range(slices):
             self.slack_step[slices + k] = -self.slack_step[k]
         for link in range(self.stages.links):
@@ -285,11 +301,14 @@ cdef class InteriorPoint:
         for link in range(self.stages.links):
             self.slack_step[falls + link] = self.fall_miss[link] + self.link_step[link]
         for k in range(unders):
-            self.dual_step[k] = (self.target[k] - self.dual[k] * self.slack_step[k]) * self.inverse[k] - self.dual[k]
+            self.dual_step[k] = ((self.target[k] - self.dual[k] * self.slack_step[k])
+                                 * self.inverse[k] - self.dual[k])
         for r in range(self.stages.constraints):
-            self.dual_step[unders + r], self.dual_step[overs + r] = self.price_step[r], -self.price_step[r]
+            self.dual_step[unders + r] = self.price_step[r]
+            self.dual_step[overs + r] = -self.price_step[r]
         for k in range(unders, self.pairs):
-            self.slack_step[k] = (self.target[k] - self.slack[k] * self.dual_step[k]) / self.dual[k] - self.slack[k]
+            self.slack_step[k] = (
+                (self.target[k] - self.slack[k] * self.dual_step[k]) / self.dual[k] - self.slack[k])
 
     cdef void step_lengths(self, double fraction, double* primal, double* dual) noexcept nogil:
         """The longest steps, up to 1, that go at most `fraction` of the way to a bound."""
@@ -307,7 +326,8 @@ cdef class InteriorPoint:
             worst_slack = max(worst_slack, -self.slack_step[i] * self.inverse[i])
             worst_dual = max(worst_dual, -self.dual_step[i] / self.dual[i])
         for k in range(LANES):
-            worst_slack, worst_dual = max(worst_slack, slack_fall.at[k]), max(worst_dual, dual_fall.at[k])
+            worst_slack = max(worst_slack, slack_fall.at[k])
+            worst_dual = max(worst_dual, dual_fall.at[k])
         primal[0], dual[0] = fraction / worst_slack, fraction / worst_dual
         if self.stages.curved or self.model.has_losses:
             primal[0] = dual[0] = min(primal[0], dual[0])
@@ -342,13 +362,3 @@ cdef class InteriorPoint:
         cdef double price = self.best_price[r] / (self.price_unit[r] * self.model.slope_scale)
         cdef bint nothing_moves_it = self.newton.row_prior[r] == 0 and room >= -1
         return nothing_moves_it or price < 1e-9 or (room > 1e4 and price < 1e-4) or room > 1e6
-
-
-# TUNING
-from libc.stdio cimport printf
-import os
-cdef bint TRACE = bool(os.environ.get("TRACE"))
-cdef double START_CENTRE = float(os.environ.get("SC", 0.1))
-cdef double START_FLOOR = float(os.environ.get("SF", 0.003))
-cdef double START_LINK = float(os.environ.get("SL", 0.2))
-cdef double STEP_FRACTION = float(os.environ.get("FR", 0.99))

@@ -82,7 +82,8 @@ cdef class Lagrangian:
     cdef double add_entries(self, index t, index entry, index curve, double price,
                             const double[::1] used) noexcept nogil:
         """Add a function's priced derivatives; return its rise above the cells' minimums."""
-        cdef index start = self.stages.slice_start(t), count = self.stages.slice_start(t + 1) - start, k
+        cdef index start = self.stages.slice_start(t)
+        cdef index k, count = self.stages.slice_start(t + 1) - start
         cdef double u, value
         if self.stages.curved:
             for k in range(count):
@@ -91,11 +92,13 @@ cdef class Lagrangian:
                     self.stages.bend[entry + k] + u * self.stages.cubic[entry + k])
             for k in range(count):
                 self.hessian[start + k] += price * (
-                    self.stages.bend[entry + k] + 2 * used[start + k] * self.stages.cubic[entry + k])
+                    self.stages.bend[entry + k]
+                    + 2 * used[start + k] * self.stages.cubic[entry + k])
             for k in range(count):
                 u = used[start + k]
                 self.work[k] = self.stages.slope[entry + k] + u * (
-                    0.5 * self.stages.bend[entry + k] + u * (1.0 / 3) * self.stages.cubic[entry + k])
+                    0.5 * self.stages.bend[entry + k]
+                    + u * (1.0 / 3) * self.stages.cubic[entry + k])
             value = dot(self.work, 0, used, start, count)
             if self.model.table.exponentials and curve >= 0:
                 value += self.add_exponentials(t, entry, curve, price, used)
@@ -112,7 +115,8 @@ cdef class Lagrangian:
                 t, self.stages.column[self.stages.cell[k]])
         if size == 0:
             return 0
-        return self.model.hours[t] * size * exp(self.model.table.rates[s, e] * self.stages.origin[k])
+        return (
+            self.model.hours[t] * size * exp(self.model.table.rates[s, e] * self.stages.origin[k]))
 
     cdef double add_exponentials(self, index t, index entry, index curve, double price,
                                  const double[::1] used) noexcept nogil:
@@ -155,7 +159,7 @@ cdef class Lagrangian:
         return drop + dot(self.work, 0, slack, slices, slices)
 
     cdef bint is_convex(self, double least_eigenvalue, double most_eigenvalue) noexcept nogil:
-        """At the prices last evaluated. The slices' curvature must outweigh any that B takes away."""
+        """At the prices last evaluated. The slices must curve up more than B curves down."""
         cdef index t, term, k, c
         cdef double needed, lam
         cdef bint suspect

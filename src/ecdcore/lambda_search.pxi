@@ -182,7 +182,8 @@ cdef void span_closed_brackets(Offers offers, Search* search, Bracket* bracket,
             supply.tied[k] = 0
             for j in range(offers.count):
                 offer = offers.at(j)
-                offer.give[k] = (offers.spare.at(j).at[k] - offer.used[k]) / (1e-15 * bracket.scale[k])
+                offer.give[k] = (
+                    (offers.spare.at(j).at[k] - offer.used[k]) / (1e-15 * bracket.scale[k]))
 
 
 cdef bint finish(Offers offers, Search* search, const Bracket* bracket,

@@ -28,7 +28,8 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
                     continue
                 mw = output[t, i]
                 s = model.table.segment_at(i, mw + NUDGE)
-                offer[i], bend = model.objective_slope(t, i, s, mw), model.objective_bend(t, i, s, mw)
+                offer[i] = model.objective_slope(t, i, s, mw)
+                bend = model.objective_bend(t, i, s, mw)
                 for f in range(model.families):
                     offer[i] += price[t, f] * model.table.slope(FAMILIES + f, s, mw)
                     bend += price[t, f] * model.table.bend(FAMILIES + f, s, mw)

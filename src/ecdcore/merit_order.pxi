@@ -57,7 +57,8 @@ cdef class MeritOrder:
         return True
 
     cdef inline bint precedes(self, index s, index other) noexcept nogil:
-        return (self.slope[s] < self.slope[other]) | ((self.slope[s] == self.slope[other]) & (s < other))
+        return ((self.slope[s] < self.slope[other])
+                | ((self.slope[s] == self.slope[other]) & (s < other)))
 
     cdef void merge_sort(self, index first, index stop) noexcept nogil:
         cdef index middle = (first + stop) // 2, left = first, right = middle, n = first
@@ -112,7 +113,8 @@ cdef class MeritOrder:
                 share.at[k] = part = 1 if left.at[k] >= width.at[k] - tolerance.at[k] else part
                 left.at[k] -= clamp(left.at[k], 0, width.at[k])
                 lam.at[k] = slope if looking.at[k] * width.at[k] > 0 else lam.at[k]
-                looking.at[k] = 0 if (1 - part) * width.at[k] > 16 * tolerance.at[k] else looking.at[k]
+                looking.at[k] = (0 if (1 - part) * width.at[k] > 16 * tolerance.at[k]
+                                 else looking.at[k])
             while n < last:
                 self.use(block, n, &share)
                 n += 1

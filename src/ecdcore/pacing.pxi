@@ -58,7 +58,8 @@ cdef class Pacer:
     cdef index until
 
     def __cinit__(self, budget, cushion):
-        self.meters, self.hours, self.until = budget.horizon.meters, budget.horizon.hours, budget.until
+        self.meters, self.hours = budget.horizon.meters, budget.horizon.hours
+        self.until = budget.until
         self.limit, self.opens, self.closes = budget.limit, budget.opens, budget.closes
         self.opening, self.counts, self.bound = budget.opening, budget.counts, budget.rows.bound
         self.later, self.rates = cushion.after_period(budget.rows, budget.period)
@@ -77,7 +78,8 @@ cdef class Pacer:
         for r in range(self.left.shape[0]):
             self.left[r] = self.bound[r]
             for part in range(2):
-                self.since_opening[r, part] = self.readings[self.limit[r], part] - self.opening[r, part]
+                self.since_opening[r, part] = (
+                    self.readings[self.limit[r], part] - self.opening[r, part])
                 self.left[r] -= self.counts[r, part] * self.since_opening[r, part]
             is_past |= self.left[r] < 0
         return is_past
@@ -86,11 +88,13 @@ cdef class Pacer:
         cdef double rest = (self.until - now - 1) * self.hours, x, error, room, size
         cdef index r
         for r in range(self.left.shape[0]):
-            x = (self.closes[r] - max(self.opens[r], now + 1)) * self.hours / self.error_hours + 1e-6
+            x = ((self.closes[r] - max(self.opens[r], now + 1)) * self.hours / self.error_hours
+                 + 1e-6)
             error = (self.later[1, r] + rest * self.rates[1, r]) * sqrt(2 * (x + expm1(-x))) / x
             room = max(self.left[r] - self.later[0, r] - (rest + self.hours) * self.rates[0, r], 0)
             size = self.sigmas * error * error / (error + self.absorbed * room + 1e-300)
-            self.held[r] = min(min(size, self.most_of_room * room) + self.margin[r], self.most_held[r])
+            self.held[r] = min(min(size, self.most_of_room * room) + self.margin[r],
+                               self.most_held[r])
 
 
 cdef inline double meter_reading(const double[:, :, ::1] meters, index k, index part,

@@ -141,7 +141,8 @@ cdef class PenaltyFactors:
         for j in range(offers.count):
             i = self.blocks.column[self.blocks.segment[block, j]]
             piece, offer = self.blocks.piece(block, j), offers.at(j)
-            anchor, delivery = self.of(self.anchor, block, i)[0], self.of(self.delivery, block, i)[0]
+            anchor = self.of(self.anchor, block, i)[0]
+            delivery = self.of(self.delivery, block, i)[0]
             diagonal = self.diagonal[i]
             if i != previous:
                 for k in range(LANES):
@@ -174,7 +175,8 @@ cdef class PenaltyFactors:
         for j in range(offers.count):
             i = self.blocks.column[self.blocks.segment[block, j]]
             piece, offer = self.blocks.piece(block, j), offers.at(j)
-            anchor, delivery = self.of(self.anchor, block, i)[0], self.of(self.delivery, block, i)[0]
+            anchor = self.of(self.anchor, block, i)[0]
+            delivery = self.of(self.delivery, block, i)[0]
             diagonal = self.diagonal[i]
             for k in range(LANES):
                 piece.used[k] = (piece.width[k] if offer.used[k] == offer.width[k]

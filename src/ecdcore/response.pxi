@@ -58,10 +58,12 @@ cdef class Offers:
         for j in range(self.count):
             offer = self.at(j)
             for k in range(LANES):
-                offer.last[k] = offer.width[k] * (offer.bend[k] + 0.25 * offer.cubic[k] * offer.width[k])
+                offer.last[k] = (
+                    offer.width[k] * (offer.bend[k] + 0.25 * offer.cubic[k] * offer.width[k]))
             for e in range(0, 2 * self.exponentials, 2):
                 for k in range(LANES):
-                    offer.last[k] += self.growth[j, e, k] * expm1(self.growth[j, e + 1, k] * offer.width[k])
+                    offer.last[k] += (
+                        self.growth[j, e, k] * expm1(self.growth[j, e + 1, k] * offer.width[k]))
             for k in range(LANES):
                 rise = offer.last[k]
                 flat = rise <= least_rise * fabs(offer.first[k])

@@ -110,7 +110,8 @@ cdef class Screen:
                 is_above = distance > 0
                 width = (min(self.table.end[s], high) - max(self.table.start[s], self.ceiling[t, i])
                          if is_above
-                         else min(self.table.end[s], self.floor[t, i]) - max(self.table.start[s], low))
+                         else min(self.table.end[s], self.floor[t, i])
+                         - max(self.table.start[s], low))
                 if width > 0:
                     frexp(distance * distance, &band)
                     self.supply[is_above, min(max(band, 0), BANDS - 1)] += width
@@ -167,4 +168,5 @@ cdef class Screen:
         for i in range(self.model.columns):
             if self.linked[link, i]:
                 self.floor[t, i] = min(self.floor[t, i], self.floor[other, i] + rise[i] * hours)
-                self.ceiling[t, i] = max(self.ceiling[t, i], self.ceiling[other, i] - fall[i] * hours)
+                self.ceiling[t, i] = max(self.ceiling[t, i],
+                                         self.ceiling[other, i] - fall[i] * hours)

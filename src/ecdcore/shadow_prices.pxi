@@ -172,7 +172,8 @@ cdef class PriceSearch:
             if self.watch.spent():
                 return False
             for i in range(size):
-                self.price[self.active[i]] = clamp(self.price[self.active[i]] + self.newton.step[i], 0, self.model.row_penalty[self.active[i]])
+                self.price[self.active[i]] = clamp(self.price[self.active[i]] + self.newton.step[i],
+                                                   0, self.model.row_penalty[self.active[i]])
             last_rise = rise
             self.sweep.run(UPDATE_LOSSES)
             if self.sweep.losses.settled(0, self.blocks.count):
@@ -282,7 +283,8 @@ cdef class PriceSearch:
                 for i in range(size):
                     r = self.active[i]
                     self.price[r] = (
-                        self.model.row_penalty[r] if length * self.newton.step[i] >= self.newton.upper[i]
+                        self.model.row_penalty[r]
+                        if length * self.newton.step[i] >= self.newton.upper[i]
                         else max(self.start_price[r] + length * self.newton.step[i], 0))
                     if self.price[r] > PRICE_CEILING * self.price_scale(r):
                         if self.model.row_penalty[r] == INFINITY:
@@ -303,7 +305,8 @@ cdef class PriceSearch:
                 length *= clamp(rise / (rise - slope), 0.1, 0.7) if slope < 0 else 0.3
             if self.meets_rows():
                 return CONVERGED
-            trust = clamp(trust * (4 if length == 1 else length), 1e-4, 1e4 if slope < 0.5 * rise else 16)
+            trust = clamp(trust * (4 if length == 1 else length), 1e-4,
+                          1e4 if slope < 0.5 * rise else 16)
         return STALLED
 
     cdef index choose_rows(self) noexcept nogil:
@@ -365,7 +368,8 @@ cdef class PriceSearch:
                 low = here
             else:
                 high = here
-            if peak - self.dual <= 2e-15 * (fabs(self.objective) + here.price * self.model.row_scale[row]):
+            if peak - self.dual <= 2e-15 * (
+                    fabs(self.objective) + here.price * self.model.row_scale[row]):
                 return self.blend(row, here, high if here.slope > 0 else low)
             if low.price < 0:
                 price = 0
@@ -380,7 +384,8 @@ cdef class PriceSearch:
                     price = low.price
                 peak = low.value + low.slope * (price - low.price)
                 # While many corners remain the dual is nearly smooth, and secants are faster.
-                secant = here.price - here.slope * (here.price - last.price) / (here.slope - last.slope)
+                secant = (
+                    here.price - here.slope * (here.price - last.price) / (here.slope - last.slope))
                 if secants and low.price < secant < high.price:
                     price, peak, secants = secant, INFINITY, secants - 1
             if self.watch.spent():
@@ -406,8 +411,10 @@ cdef class PriceSearch:
                 return STOPPED
         for block in range(self.blocks.count):
             for j in range(self.blocks.position[block, self.blocks.segments]):
-                memcpy(self.spare.at(block * self.blocks.segments + j), self.blocks.piece(block, j).used, sizeof(Lanes))
-        memcpy(&self.spare_lam[0, 0], &self.sweep.lam[0, 0], self.model.balances * lam_size * sizeof(double))
+                memcpy(self.spare.at(block * self.blocks.segments + j),
+                       self.blocks.piece(block, j).used, sizeof(Lanes))
+        memcpy(&self.spare_lam[0, 0], &self.sweep.lam[0, 0],
+               self.model.balances * lam_size * sizeof(double))
         self.price[row] = other.price
         self.evaluate()
         # `share` of the way from the other side to here. Curved segments need further steps.

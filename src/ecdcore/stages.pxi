@@ -99,7 +99,8 @@ cdef class Stages:
             if not self.is_window(r):
                 term = own[self.row_start[r]]
                 own[self.row_start[r]] += 1
-                self.kind[term], self.which[term], self.row[term] = self.row_kind[r], self.row_which[r], r
+                self.kind[term], self.which[term] = self.row_kind[r], self.row_which[r]
+                self.row[term] = r
         return 0
 
     cdef inline bint moves(self, index t, index i) noexcept nogil:
@@ -137,8 +138,10 @@ cdef class Stages:
                     if tied[t, i]:
                         # Limits on the change in MW above `low`; finite, even if one side is free.
                         spare = self.widest_rise(t, t - 1, i) + self.widest_rise(t - 1, t, i)
-                        rise = min(up[i] * self.model.hours[t], self.widest_rise(t, t - 1, i) + spare)
-                        fall = min(down[i] * self.model.hours[t], self.widest_rise(t - 1, t, i) + spare)
+                        rise = min(up[i] * self.model.hours[t],
+                                   self.widest_rise(t, t - 1, i) + spare)
+                        fall = min(down[i] * self.model.hours[t],
+                                   self.widest_rise(t - 1, t, i) + spare)
                         self.link_to[self.links], self.link_from[self.links] = c, latest[i]
                         self.rise_limit[self.links] = rise - (self.low[c] - self.low[latest[i]])
                         self.fall_limit[self.links] = fall + (self.low[c] - self.low[latest[i]])
@@ -183,7 +186,8 @@ cdef class Stages:
                             knot = self.reserve_knot(self.which[term], t, i)
                             end = knot if mw + NARROWEST < knot < end else end
                     end = end if end < high - NARROWEST else high
-                    self.cell[k], self.segment[k], self.origin[k], self.width[k] = c, s, mw, end - mw
+                    self.cell[k], self.segment[k] = c, s
+                    self.origin[k], self.width[k] = mw, end - mw
                     mw = end
                     k += 1
         self.slices = self.first_slice[self.cells] = k
@@ -222,7 +226,8 @@ cdef class Stages:
                         self.weigh_linear(t, term)
         return 0
 
-    cdef inline void add_curve(self, index entry, index k, index curve, double scale) noexcept nogil:
+    cdef inline void add_curve(self, index entry, index k, index curve,
+                               double scale) noexcept nogil:
         """The polynomial's slope at u MW into the slice is slope + bend·u + cubic·u²."""
         cdef index s = self.segment[k]
         cdef double mw = self.origin[k], c = self.table.terms[curve, s, 2]
@@ -258,7 +263,8 @@ cdef class Stages:
     cdef inline double linear_factor(self, index term, index i) noexcept nogil:
         cdef index which = self.which[term]
         if self.kind[term] == BALANCE:
-            return -1 if self.model.first_column[which] <= i < self.model.first_column[which + 1] else 0
+            return (-1 if self.model.first_column[which] <= i < self.model.first_column[which + 1]
+                    else 0)
         if self.kind[term] == LOSS_FACTOR:
             return self.loss_factors[which, i]
         return self.flow_factors[which, i] * (1 if self.kind[term] == FLOW_MAX else -1)

@@ -181,7 +181,8 @@ cdef class Sweep:
         cdef Lanes* other
         cdef Lanes* result
         cdef Offer* offer
-        cdef index f, g, j, k, families = self.model.families, segments = self.blocks.segments
+        cdef index f, g, j, k, lowest, highest
+        cdef index families = self.model.families, segments = self.blocks.segments
         cdef index first = self.blocks.first_piece[block, b], stop = first + scratch.offers.count
         fill(&give, 0)
         for j in range(scratch.offers.count):
@@ -206,9 +207,10 @@ cdef class Sweep:
                 result = lanes_at(self.curvature, f * (f + 1) // 2 + g, block)
                 for k in range(LANES):
                     total.at[k] = (result.at[k] if b else 0) - mine.at[k] * other.at[k] * give.at[k]
-                for j in range(
-                        max(first, self.blocks.position[block, max(self.blocks.span[f, 0], self.blocks.span[g, 0])]),
-                        min(stop, self.blocks.position[block, min(self.blocks.span[f, 1], self.blocks.span[g, 1])])):
+                lowest = max(self.blocks.span[f, 0], self.blocks.span[g, 0])
+                highest = min(self.blocks.span[f, 1], self.blocks.span[g, 1])
+                for j in range(max(first, self.blocks.position[block, lowest]),
+                               min(stop, self.blocks.position[block, highest])):
                     mine = scratch.slopes.at(f * segments + j)
                     other = scratch.slopes.at(g * segments + j)
                     offer = scratch.offers.at(j - first)

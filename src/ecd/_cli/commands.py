@@ -43,7 +43,9 @@ def open_case(arguments: Namespace) -> Case:
 
 
 def _holds_tables(name: str) -> bool:
-    return os.path.isdir(name) and any(file.lower().startswith("units.") for file in os.listdir(name))
+    return os.path.isdir(name) and any(
+        file.lower().startswith("units.") for file in os.listdir(name)
+    )
 
 
 def _split(setting: str, flag: str, example: str) -> tuple[str, float]:
@@ -63,7 +65,9 @@ def _with_limit(case: Case, setting: str) -> Case:
             raise CaseError(f"--limit {setting}: write a reduction from 0 to -100 %, as {name}=-4%")
         bound = {"max": None, "reduction": abs(value) / 100}
     limits = {limit.name: limit for limit in case.limits}
-    checks.choice(name, "--limit", (*limits, *case.pollutants, "fuel", "energy"), "limit or quantity")
+    checks.choice(
+        name, "--limit", (*limits, *case.pollutants, "fuel", "energy"), "limit or quantity"
+    )
     limits[name] = limits[name].replace(**bound) if name in limits else Limit(name, **bound)
     return case.replace(limits=list(limits.values()))
 
@@ -72,7 +76,9 @@ def check_plot_path(path: str | None) -> None:
     """Before the work, so that it is not wasted."""
     if path is not None:
         import_extra("matplotlib", "plot")
-        checks.choice(Path(path).suffix.lower(), "--plot", (".png", ".svg", ".pdf", ".jpg"), "file type")
+        checks.choice(
+            Path(path).suffix.lower(), "--plot", (".png", ".svg", ".pdf", ".jpg"), "file type"
+        )
 
 
 def save_plot(name: str, subject: Any, path: str | None) -> None:
@@ -88,9 +94,18 @@ def solve_command(arguments: Namespace) -> int:
     check_plot_path(arguments.plot)
     if arguments.out is not None:
         output_kind(Path(arguments.out))
-        if os.path.realpath(arguments.out) == os.path.realpath(arguments.case) and os.path.isfile(arguments.case):
+        if os.path.realpath(arguments.out) == os.path.realpath(arguments.case) and os.path.isfile(
+            arguments.case
+        ):
             raise CaseError(f"--out {arguments.out} would overwrite the case")
-    keys = "objective", "method", "emission_penalty_factors", "time_limit", "max_iterations", "threads"
+    keys = (
+        "objective",
+        "method",
+        "emission_penalty_factors",
+        "time_limit",
+        "max_iterations",
+        "threads",
+    )
     options = {key: getattr(arguments, key) for key in keys}
     result = solve(case, on_infeasible="closest" if arguments.closest else "raise", **options)
     if arguments.json:
@@ -130,9 +145,20 @@ def compare_command(arguments: Namespace) -> int:
             rows.append([name, *[None] * (len(keys) + 1), outcome])
             notes.append(f"{name}: {error}")
             continue
-        totals = [result.cost, float(result.fuel.sum()), *(float(m.sum()) for m in result.emissions.values())]
-        rows.append([name, *totals, result.cost - (rows[0][1] if rows else result.cost), result.status])
-    header = ["Dispatch", *(titled(case, key) for key in keys), f"Above economic ({case._label('cost')})", "Status"]
+        totals = [
+            result.cost,
+            float(result.fuel.sum()),
+            *(float(m.sum()) for m in result.emissions.values()),
+        ]
+        rows.append(
+            [name, *totals, result.cost - (rows[0][1] if rows else result.cost), result.status]
+        )
+    header = [
+        "Dispatch",
+        *(titled(case, key) for key in keys),
+        f"Above economic ({case._label('cost')})",
+        "Status",
+    ]
     print(heading(case), aligned(header, rows), *map(printable, notes), sep="\n\n")
     return status
 
@@ -145,9 +171,18 @@ def frontier_command(arguments: Namespace) -> int:
         sys.stdout.write(strict_json.dump(plain({"pollutant": points.pollutant, **points.table()})))
     else:
         currency, mass = case._label("cost"), case._label(points.pollutant)
-        header = [titled(case, points.pollutant), titled(case, "cost"), f"Marginal cost ({currency}/{mass})"]
-        rows = [[total, cost, figure(price)] for total, cost, price in zip(*points.table().values(), strict=True)]
-        advice = "Abate down to the total whose marginal cost is the allowance price; trade the rest."
+        header = [
+            titled(case, points.pollutant),
+            titled(case, "cost"),
+            f"Marginal cost ({currency}/{mass})",
+        ]
+        rows = [
+            [total, cost, figure(price)]
+            for total, cost, price in zip(*points.table().values(), strict=True)
+        ]
+        advice = (
+            "Abate down to the total whose marginal cost is the allowance price; trade the rest."
+        )
         print(heading(case), aligned(header, rows), advice, sep="\n\n")
     save_plot("frontier", points, arguments.plot)
     return SOLVED

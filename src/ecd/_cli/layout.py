@@ -22,7 +22,9 @@ def aligned(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
         width = max(map(len, cells))
         is_numeric = numbers or any(isinstance(v, Figure) for v in values)
         pad = str.rjust if is_numeric else str.ljust
-        columns.append([pad(cells[0], width), "-" * width, *(pad(cell, width) for cell in cells[1:])])
+        columns.append(
+            [pad(cells[0], width), "-" * width, *(pad(cell, width) for cell in cells[1:])]
+        )
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 

@@ -55,7 +55,9 @@ def _parser() -> ArgumentParser:
         description="Emissions-constrained economic dispatch. Try: ecd solve pool-week",
         epilog="Exit status: 0 solved, 2 bad input, 3 infeasible, 4 stopped.",
     )
-    parser.add_argument("--version", action="version", version=f"ecd {__version__} ({ecdcore.build} kernels)")
+    parser.add_argument(
+        "--version", action="version", version=f"ecd {__version__} ({ecdcore.build} kernels)"
+    )
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, run: Any, job: str, takes_case: bool = True) -> Any:

@@ -38,7 +38,11 @@ def replay_command(arguments: Namespace) -> int:
         )
     steps = _run(loop, actual, count, arguments.checkpoint)
     alarms = Counter(kind for step in steps for kind in {alarm.kind for alarm in step.alarms})
-    sections = [heading(case), limit_table(case, loop.limits, case._label("cost")), _costs(loop, actual)]
+    sections = [
+        heading(case),
+        limit_table(case, loop.limits, case._label("cost")),
+        _costs(loop, actual),
+    ]
     if alarms:
         sections.append(aligned(["Alarm", "Steps"], [[str(kind), n] for kind, n in alarms.items()]))
     print("\n\n".join(filter(None, sections)))
@@ -55,7 +59,7 @@ def _recorded_load(case: Case, arguments: Namespace) -> tuple[Any, int, float]:
     if arguments.actual in _examples.LOADS and not path.exists():
         path = _examples.FOLDER / f"{arguments.actual}.csv"
     table = read_series(path, case.companies, "load")
-    lengths = set(table.minutes or [table.timing.minutes]) | {arguments.interval}
+    lengths = {arguments.interval, *(table.minutes or {table.timing.minutes})}
     known = [length for length in lengths if length is not None]
     if len(known) > 1:
         raise CaseError(f"{path}: the intervals must be of one length, not {sorted(known)} minutes")
@@ -75,7 +79,9 @@ def _start(case: Case, interval: float, arguments: Namespace) -> Dispatcher:
         return fresh
     loop = Dispatcher.load(path)
     if loop.case != case or loop._state.horizon.settings != fresh._state.horizon.settings:
-        raise CaseError(f"checkpoint {path} is of another case or settings; remove it to start again")
+        raise CaseError(
+            f"checkpoint {path} is of another case or settings; remove it to start again"
+        )
     print(f"Resuming from {path} after {loop.steps:,} steps", file=sys.stderr)
     return loop
 
@@ -84,7 +90,9 @@ def _run(loop: Dispatcher, actual: Any, count: int, checkpoint: str | None) -> l
     steps = []
     for n in range(loop.steps, count):
         is_by_company = isinstance(actual, Mapping)
-        steps.append(loop.step({name: mw[n] for name, mw in actual.items()} if is_by_company else actual[n]))
+        steps.append(
+            loop.step({name: mw[n] for name, mw in actual.items()} if is_by_company else actual[n])
+        )
         if (n + 1) * _SAVES // count > n * _SAVES // count:
             if checkpoint is not None:
                 loop.save(checkpoint)

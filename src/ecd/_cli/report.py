@@ -20,7 +20,9 @@ def heading(case: Case) -> str:
 
 def solve_report(case: Case, result: Result, by: str, unlimited: Result | None) -> str:
     gap = "" if result.gap is None else f" (proven gap {result.gap:.1e})"
-    status = f"Status: {result.status}{gap}" + (f"; {printable(result.message)}" if result.message else "")
+    status = f"Status: {result.status}{gap}" + (
+        f"; {printable(result.message)}" if result.message else ""
+    )
     per = case._label(result._problem.objective.quantity)
     sections = [
         heading(case),
@@ -29,7 +31,8 @@ def solve_report(case: Case, result: Result, by: str, unlimited: Result | None) 
         _security(case, result, per),
         _settlement(case, result),
         _costs(case, result, unlimited),
-        f"λ: {figure(result.system_lambda.min())} to {figure(result.system_lambda.max())} {per}/MWh\n{status}",
+        f"λ: {figure(result.system_lambda.min())} to {figure(result.system_lambda.max())} "
+        f"{per}/MWh\n{status}",
     ]
     return "\n\n".join(filter(None, sections))
 
@@ -63,49 +66,88 @@ def limit_table(case: Case, windows: Sequence[LimitWindow], per: str) -> str:
         if own := [window for window in windows if window.name == limit.name]:
             window, binding = tightest(own), sum(each.shadow_price > 0 for each in own)
             bounds = {"≥": window.min, "≤": window.max}
-            state = f"passed by {figure(window.excess)}" if window.excess else "binds" if binding else "slack"
+            state = (
+                f"passed by {figure(window.excess)}"
+                if window.excess
+                else "binds"
+                if binding
+                else "slack"
+            )
             rows.append(
                 [
                     limit.name,
                     f"{window.start}-{window.stop - 1}",
                     figure(window.total),
-                    Figure(", ".join(f"{sign} {figure(v)}" for sign, v in bounds.items() if v is not None)),
+                    Figure(
+                        ", ".join(
+                            f"{sign} {figure(v)}" for sign, v in bounds.items() if v is not None
+                        )
+                    ),
                     case._limit_label(limit),
                     Figure(f"{figure(window.shadow_price)} {per}/{case._label(limit.quantity)}"),
                     state + (f" ({binding} of {len(own)} windows bind)" if len(own) > 1 else ""),
                 ]
             )
-    return aligned(["Limit", "Periods", "Total", "Bound", "Unit", "Shadow price", ""], rows) if rows else ""
+    return (
+        aligned(["Limit", "Periods", "Total", "Bound", "Unit", "Shadow price", ""], rows)
+        if rows
+        else ""
+    )
 
 
 def _security(case: Case, result: Result, per: str) -> str:
     flows = [(f"Flow {name}", prices) for name, prices in result.flow_price.items() if prices.any()]
     flows.sort(key=lambda item: -item[1].sum())
     reserves = [(f"Reserve {name}", prices) for name, prices in result.reserve_price.items()]
-    rows = [[name, int(np.count_nonzero(p)), figure(p.max())] for name, p in reserves + flows[:_MOST_LINES]]
+    rows = [
+        [name, int(np.count_nonzero(p)), figure(p.max())]
+        for name, p in reserves + flows[:_MOST_LINES]
+    ]
     if len(flows) > _MOST_LINES:
         rows.append([f"and {len(flows) - _MOST_LINES} more flows", None, None])
     if len(result.ramp_periods):
         rows.append(["Ramps", len(result.ramp_periods), None])
-    return aligned(["Constraint", "Periods binding", f"Highest price ({per}/MWh)"], rows) if rows else ""
+    return (
+        aligned(["Constraint", "Periods binding", f"Highest price ({per}/MWh)"], rows)
+        if rows
+        else ""
+    )
 
 
 def _settlement(case: Case, result: Result) -> str:
     if not (result._problem.fleet.companies and result.settlement):
         return ""
     currency = case._label("cost")
-    header = ["Joint unit", "Owner", "Energy (MWh)", f"Forecast ({currency})", f"Actual ({currency})"]
-    rows = [[s.unit, s.company, s.energy, s.forecast_cost, s.actual_cost] for s in result.settlement]
+    header = [
+        "Joint unit",
+        "Owner",
+        "Energy (MWh)",
+        f"Forecast ({currency})",
+        f"Actual ({currency})",
+    ]
+    rows = [
+        [s.unit, s.company, s.energy, s.forecast_cost, s.actual_cost] for s in result.settlement
+    ]
     return aligned(header, rows)
 
 
 def _costs(case: Case, result: Result, unlimited: Result | None) -> str:
-    parts = {"Startups": result.startup_cost, "Allowances": result.allowance_cost, "Penalties": result.penalty_cost}
+    parts = {
+        "Startups": result.startup_cost,
+        "Allowances": result.allowance_cost,
+        "Penalties": result.penalty_cost,
+    }
     lines = {"Running": result.cost, **{name: cost for name, cost in parts.items() if cost}}
     lines["Total"] = result.total_cost
     rows = [[name, Figure(f"{cost:,.2f}"), ""] for name, cost in lines.items()]
     if unlimited is not None:
         extra = result.total_cost - unlimited.total_cost
         share = f"{extra / unlimited.total_cost:.3%} " if unlimited.total_cost else ""
-        rows.append(["Cost of compliance", Figure(f"{extra:,.2f}"), f"{share}above the dispatch with no limits"])
+        rows.append(
+            [
+                "Cost of compliance",
+                Figure(f"{extra:,.2f}"),
+                f"{share}above the dispatch with no limits",
+            ]
+        )
     return aligned(["Cost", case._label("cost"), ""], rows)

@@ -8,7 +8,7 @@ import numpy as np
 import ecdcore
 
 from .._model.case import Case
-from .._model.frozen import Flags, Floats, Indices
+from .._model.frozen import Flags, Floats, Indices, Mask
 from .._model.units import UnitCurves
 from .form import Fleet
 
@@ -60,11 +60,16 @@ def _stacked(
 ) -> tuple[Floats, Floats]:
     exponentials = max(table.rates.shape[1] for table in tables)
     segments = sum(len(table.ends) for table in tables)
-    curves, rates = np.zeros((len(quantities), segments, 4 + exponentials)), np.zeros((segments, exponentials))
+    curves, rates = (
+        np.zeros((len(quantities), segments, 4 + exponentials)),
+        np.zeros((segments, exponentials)),
+    )
     curves[quantities["energy"], :, 1] = 1
     start = 0
     # Neighbours with the same curves are copied together, which is most of a small case's set-up.
-    for (own, count), run in groupby(zip(names, tables, strict=True), lambda x: (x[0], x[1].rates.shape[1])):
+    for (own, count), run in groupby(
+        zip(names, tables, strict=True), lambda x: (x[0], x[1].rates.shape[1])
+    ):
         alike = [table for _, table in run]
         terms = np.concatenate([table.terms for table in alike], axis=1)
         stop = start + terms.shape[1]
@@ -82,11 +87,11 @@ def hourly_rates(fleet: Fleet, quantity: str, output: Floats, on: Flags) -> Floa
     return table.values(fleet.quantities[quantity], output, on)
 
 
-def is_bent(fleet: Fleet, terms: Floats) -> Floats:
-    """By column: above 0 unless the curve is one straight line."""
+def is_bent(fleet: Fleet, terms: Floats) -> Mask:
+    """By column: true unless the curve is one straight line."""
     slope = terms[:, 1]
     bent = terms[:, 2:].any(axis=1) | (slope != slope[fleet.first_segment[fleet.column]])
-    return np.bincount(fleet.column, bent)
+    return np.bincount(fleet.column, bent) > 0
 
 
 def by_unit(fleet: Fleet, values: Floats, units: int, balance: int | None = None) -> Floats:

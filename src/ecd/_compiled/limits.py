@@ -9,7 +9,7 @@ import ecdcore
 
 from .._model.case import Case
 from .._model.constraints import Limit
-from .._model.frozen import Floats, Indices
+from .._model.frozen import Floats
 from .fleet import balance_of_columns, hourly_rates, is_bent
 from .form import Fleet, Periods, Rows, Windows
 from .startups import Start, find_starts, start_amounts
@@ -39,7 +39,9 @@ def spans(limit: Limit, periods: int) -> list[tuple[int, int]]:
     """Each window's start and stop. A last, shorter block is a window too."""
     stop = limit.stop or periods
     length = min(limit.every or limit.rolling or periods, stop - limit.start)
-    starts = range(limit.start, stop - length + 1) if limit.rolling else range(limit.start, stop, length)
+    starts = (
+        range(limit.start, stop - length + 1) if limit.rolling else range(limit.start, stop, length)
+    )
     return [(start, min(start + length, stop)) for start in starts]
 
 
@@ -75,7 +77,9 @@ def _totals(
         own = slice(*np.searchsorted(windows.limit, [position, position + 1]))
         for part, quantity in enumerate((limit.quantity, limit.per)):
             if quantity and (table := amounts(limit, quantity)) is not None:
-                running = np.concatenate(([0], (table @ column_weights(case, fleet, limit)).cumsum()))
+                running = np.concatenate(
+                    ([0], (table @ column_weights(case, fleet, limit)).cumsum())
+                )
                 totals[own, part] = running[windows.stop[own]] - running[windows.start[own]]
     return totals
 
@@ -97,7 +101,9 @@ def window_totals(
     """Each window's quantity and divisor under this dispatch, with what was already counted."""
     amounts = {
         quantity: hourly_rates(fleet, quantity, output, periods.on) * periods.hours[:, None]
-        for quantity in {name for limit in case.limits for name in (limit.quantity, limit.per) if name}
+        for quantity in {
+            name for limit in case.limits for name in (limit.quantity, limit.per) if name
+        }
     }
     return windows.counted + _totals(case, fleet, windows, lambda _, quantity: amounts[quantity])
 
@@ -118,7 +124,9 @@ def overruns(case: Case, windows: Windows, totals: Floats) -> Floats:
     """How much of its quantity each window is past its nearer bound, even if that is a ratio."""
     divisor = _divisors(case, windows, totals)
     with np.errstate(invalid="ignore"):
-        over: Floats = np.fmax(totals[:, 0] - windows.max * divisor, windows.min * divisor - totals[:, 0])
+        over: Floats = np.fmax(
+            totals[:, 0] - windows.max * divisor, windows.min * divisor - totals[:, 0]
+        )
     return over
 
 
@@ -152,7 +160,9 @@ def compile_rows(
         return NO_ROWS, []
     whole, real = np.array(indices, np.intp).T.copy(), np.array(numbers).T.copy()
     concave = np.array(families.concave, np.uint8)
-    rows = Rows(concave, whole[0], whole[1], whole[2], real[0], real[1], real[2], whole[3], real[3:].T)
+    rows = Rows(
+        concave, whole[0], whole[1], whole[2], real[0], real[1], real[2], whole[3], real[3:].T
+    )
     return rows, families.terms
 
 
@@ -180,7 +190,10 @@ class _Families:
                 terms, may_be_concave = _family(self.fleet, limit, weights, sign, ratio)
                 self.terms.append(terms)
                 self.concave.append(may_be_concave)
-            self._by_limit[k, sign, ratio] = self._by_content[content], self._size(limit, weights, ratio)
+            self._by_limit[k, sign, ratio] = (
+                self._by_content[content],
+                self._size(limit, weights, ratio),
+            )
         return self._by_limit[k, sign, ratio]
 
     def _size(self, limit: Limit, weights: Floats, ratio: float) -> float:

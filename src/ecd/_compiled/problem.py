@@ -106,15 +106,18 @@ def without_rows(problem: Problem) -> Problem:
 
 
 def select_rows(rows: Rows, chosen: Mask | Indices) -> Rows:
-    return Rows(rows.concave, *(values[chosen] for values in rows[1:]))
+    return Rows._make([rows.concave, *(values[chosen] for values in rows[1:])])
 
 
 def with_cap(problem: Problem, family: Floats, bound: float, scale: float) -> Problem:
     """One more hard row, on a convex family's total over the whole horizon."""
     rows = problem.rows
     row = 0, len(rows.concave), 0, len(problem.periods.hours), bound, np.inf, scale, -1, (1, 0)
-    longer = (np.concatenate((old, np.array([new], old.dtype))) for old, new in zip(rows, row, strict=True))
-    return problem._replace(terms=np.concatenate((problem.terms, [family])), rows=Rows(*longer))
+    longer = Rows._make(
+        np.concatenate((old, np.array([new], old.dtype)))
+        for old, new in zip(map(np.asarray, rows[:]), row, strict=True)
+    )
+    return problem._replace(terms=np.concatenate((problem.terms, [family])), rows=longer)
 
 
 def matrix_losses(losses: Losses, output: Floats) -> Floats:
@@ -125,7 +128,9 @@ def matrix_losses(losses: Losses, output: Floats) -> Floats:
 def delivered(problem: Problem, output: Floats) -> Floats:
     """By balance: one period's generation, less B-matrix losses."""
     generated = by_balance(problem.fleet, output)
-    return generated if problem.losses is None else generated - matrix_losses(problem.losses, output)
+    return (
+        generated if problem.losses is None else generated - matrix_losses(problem.losses, output)
+    )
 
 
 def _compile_losses(case: Case, fleet: Fleet) -> Losses | None:

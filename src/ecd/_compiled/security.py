@@ -16,7 +16,8 @@ def compile_ramps(case: Case, fleet: Fleet) -> Ramps | None:
         return None
 
     def shares(values: list[float | None], absent: float) -> Floats:
-        return np.array([absent if v is None else v for v in values])[fleet.unit] * fleet.share
+        rates: Floats = np.array([absent if v is None else v for v in values])
+        return rates[fleet.unit] * fleet.share
 
     return Ramps(
         up=60 * shares([unit.ramp_up for unit in case.units], np.inf),

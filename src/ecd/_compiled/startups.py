@@ -93,4 +93,6 @@ def start_amounts(
     for start in starts:
         amount = {"cost": start.cost, "fuel": start.fuel, **start.emissions}.get(quantity, 0.0)
         amounts[start.period, case._position[start.unit]] = amount
-    return amounts[:, fleet.unit] * fleet.share / dispatched_share(fleet, len(case.units))[fleet.unit]
+    return (
+        amounts[:, fleet.unit] * fleet.share / dispatched_share(fleet, len(case.units))[fleet.unit]
+    )

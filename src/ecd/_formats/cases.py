@@ -31,7 +31,7 @@ def read_case(
     commitment: PathLike | Mapping[str, Series] | None = None,
     network: bool = True,
 ) -> Case:
-    """Open a JSON case, a folder of CSV tables, a workbook, or a MATPOWER, pglib-uc or RTS-GMLC file.
+    """Open a JSON case, a folder of tables, a workbook, or a MATPOWER, pglib-uc or gen.csv file.
 
     `load` and `commitment`, as values or as a table's path, take the place of the file's own.
     `network=False` leaves out a MATPOWER case's line limits. A CaseWarning says what else an
@@ -46,7 +46,9 @@ def read_case(
         case = TableReader(workbook_grids(path), str(path)).case()
     elif suffix in (".csv", ".tsv"):
         if not (is_rts := is_rts_gmlc(grid := read_csv(path))):
-            raise CaseError(f"{path} is one table; give the folder that holds units.csv and load.csv")
+            raise CaseError(
+                f"{path} is one table; give the folder that holds units.csv and load.csv"
+            )
         case, left_out, other_units = rts_case(grid)
         left_out += ["a load: the units' own MW Inj stands in for one"] * (load is None)
     else:
@@ -83,9 +85,15 @@ def with_series(
         table = read_series(as_path(load), case.companies, "load")
         changes = {"load": table.load(add_up), "start_time": table.timing.start or case.start_time}
         minutes = table.minutes or table.timing.minutes
-        if minutes is not None and set(np.ravel(minutes)) != set(np.ravel(case.period_minutes)):
-            if any(each.start or each.stop or each.every or each.rolling for each in case.limits):
-                raise CaseError(f"{load}: its periods differ in length from those that the case's limits count")
+        differs = minutes is not None and set(np.ravel(minutes)) != set(
+            np.ravel(case.period_minutes)
+        )
+        if differs and any(
+            each.start or each.stop or each.every or each.rolling for each in case.limits
+        ):
+            raise CaseError(
+                f"{load}: its periods differ in length from those that the case's limits count"
+            )
         changes["period_minutes"] = case.period_minutes if minutes is None else minutes
     if isinstance(commitment, str | os.PathLike):
         table = read_series(as_path(commitment), [*case.unit_names, *ignored], "commitment")
@@ -115,7 +123,9 @@ def output_kind(path: Path) -> str:
     if os.path.isdir(path):
         return "folder"
     if path.suffix.lower() not in kinds:
-        raise CaseError(f"{path}: give a .json or .xlsx file, or a folder with no suffix for CSV tables")
+        raise CaseError(
+            f"{path}: give a .json or .xlsx file, or a folder with no suffix for CSV tables"
+        )
     return kinds[path.suffix.lower()]
 
 

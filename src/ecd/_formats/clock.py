@@ -62,15 +62,23 @@ def _parse_date(text: str, day_first: bool) -> datetime:
 
 def _with_clock(day: datetime, clock: re.Match[str]) -> datetime:
     hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
-    if hour > (12 if clock["half"] else 24) or minute > 59 or clock["zone"] not in (None, *_OFFSETS):
+    if (
+        hour > (12 if clock["half"] else 24)
+        or minute > 59
+        or clock["zone"] not in (None, *_OFFSETS)
+    ):
         raise ValueError
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] == "p")
     if clock["offset"]:
-        day = day.replace(tzinfo=datetime.fromisoformat(f"2000-01-01T00:00{clock['offset'].rstrip(':')}").tzinfo)
+        day = day.replace(
+            tzinfo=datetime.fromisoformat(f"2000-01-01T00:00{clock['offset'].rstrip(':')}").tzinfo
+        )
     elif clock["zone"]:
         day = day.replace(tzinfo=timezone(_OFFSETS[clock["zone"]] * _HOUR))
-    return day + timedelta(hours=hour, minutes=minute, seconds=float((clock["second"] or "0").replace(",", ".")))
+    return day + timedelta(
+        hours=hour, minutes=minute, seconds=float((clock["second"] or "0").replace(",", "."))
+    )
 
 
 def timing(
@@ -99,7 +107,9 @@ def timing(
     if found.minutes != outcomes[-1][0].minutes:
         raise CaseError(f"{places[0]}: the day or the month could come first; write 2026-03-08")
     if found != outcomes[-1][0]:
-        changes = [f"{places[0]}: the day or the month could come first, so start_time is left unset"]
+        changes = [
+            f"{places[0]}: the day or the month could come first, so start_time is left unset"
+        ]
         found = found._replace(start=None)
     for note in changes:
         warnings.warn(note, CaseWarning, stacklevel=2)
@@ -124,9 +134,15 @@ def _spacing(
         if abs(extra) <= timedelta(seconds=1):
             continue
         day = times[n] - _HOUR * numbered * (times[n].hour == 0)
-        if (numbered or day.hour <= 3) and day.date() not in changed and extra in _clock_changes(day):
+        if (
+            (numbered or day.hour <= 3)
+            and day.date() not in changed
+            and extra in _clock_changes(day)
+        ):
             changed.add(day.date())
-            notes.append(f"{places[n + 1]}: read as a clock change, giving a {24 - extra // _HOUR}-hour day")
+            notes.append(
+                f"{places[n + 1]}: read as a clock change, giving a {24 - extra // _HOUR}-hour day"
+            )
             continue
         cause = "a gap" if extra > timedelta() else "a repeat" if not gap else "out of step"
         raise CaseError(f"{places[n + 1]}: {cause} in the times: {times[n + 1]} follows {times[n]}")
@@ -135,12 +151,14 @@ def _spacing(
 
 
 def _clock_changes(day: datetime) -> set[timedelta]:
-    """How far clocks move on this date where it is common to move them; none for a stated offset."""
+    """How far clocks commonly move on this date; nothing for a stated offset."""
     from zoneinfo import ZoneInfo
 
     changes = set()
     for zone in _ZONES if day.tzinfo is None else ():
         with suppress(KeyError, OSError, OverflowError):
-            start, end = (day.replace(hour=h, tzinfo=ZoneInfo(zone)).astimezone(UTC) for h in (0, 12))
+            start, end = (
+                day.replace(hour=h, tzinfo=ZoneInfo(zone)).astimezone(UTC) for h in (0, 12)
+            )
             changes.add(12 * _HOUR - (end - start))
     return changes

@@ -47,7 +47,9 @@ def check_format(document: Any, expected: str) -> None:
 
 def case_from(document: Any) -> Case:
     check_format(document, FORMAT)
-    values = _fields(Case, {key: item for key, item in document.items() if key != "format"}, "the case")
+    values = _fields(
+        Case, {key: item for key, item in document.items() if key != "format"}, "the case"
+    )
     if isinstance(values["units"], list) and isinstance(values["load"], list):
         checks.size(len(values["units"]), len(values["load"]))
     values["units"] = [_unit(item, at) for item, at in _entries(values["units"], "units")]
@@ -55,7 +57,9 @@ def case_from(document: Any) -> Case:
         entries = _entries(values.get(key, ()), key)
         values[key] = [kind(**_fields(kind, item, at)) for item, at in entries]
     if "losses" in values:
-        is_matrix = isinstance(values["losses"], dict) and {"B", "B0", "B00"} & set(values["losses"])
+        is_matrix = isinstance(values["losses"], dict) and {"B", "B0", "B00"} & set(
+            values["losses"]
+        )
         form = BMatrix if is_matrix else PenaltyFactors
         values["losses"] = form(**_fields(form, values["losses"], "losses"))
     return Case(**values)
@@ -65,7 +69,12 @@ def _entries(items: Any, key: str) -> list[tuple[Any, str]]:
     """Each item, and the place to name in its errors."""
     noun = key.removesuffix("s").replace("_", " ")
     return [
-        (item, f"{noun} {item['name']!r}" if isinstance(item, dict) and item.get("name") else f"{key}[{n}]")
+        (
+            item,
+            f"{noun} {item['name']!r}"
+            if isinstance(item, dict) and item.get("name")
+            else f"{key}[{n}]",
+        )
         for n, item in enumerate(checks.listed(items, key))
     ]
 
@@ -84,7 +93,9 @@ def _fields(kind: Any, item: Any, place: str) -> dict[str, Any]:
 
 
 def _default(field: dataclasses.Field[Any]) -> Any:
-    return field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+    return (
+        field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+    )
 
 
 def _unit(item: Any, place: str) -> Unit:
@@ -128,13 +139,17 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Record):
         plain = {}
         for field in dataclasses.fields(value):  # type: ignore[arg-type]
-            if field.init and (item := _plain(getattr(value, field.name))) != _plain(_default(field)):
+            if field.init and (item := _plain(getattr(value, field.name))) != _plain(
+                _default(field)
+            ):
                 plain[field.name] = item
         return plain
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()} if not _is_switches(value) else {
-            key: np.asarray(item, int).tolist() for key, item in value.items()
-        }
+        return (
+            {key: _plain(item) for key, item in value.items()}
+            if not _is_switches(value)
+            else {key: np.asarray(item, int).tolist() for key, item in value.items()}
+        )
     if isinstance(value, np.ndarray):
         return value.tolist()
     if isinstance(value, tuple):

@@ -25,7 +25,9 @@ WORKBOOKS = (".xlsx", ".xlsm")
 
 _DELIMITERS = ",;\t|"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_UNCALCULATED = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
 
 
 class Grid(NamedTuple):
@@ -71,7 +73,9 @@ def _sniff(sample: str) -> str:
         for row in rows[:50]:
             words = sum(bool(re.match(r"\W*[^\W\d]", cell)) for cell in row)
             if words > 1 or (words and delimiter != ","):
-                best, best_score = max((best, best_score), (delimiter, (widths[len(row)], words)), key=lambda x: x[1])
+                best, best_score = max(
+                    (best, best_score), (delimiter, (widths[len(row)], words)), key=lambda x: x[1]
+                )
     return best or ("," if re.match(r"\s*(,|[^\W\d][^\n]*,)", sample) and _is_even(sample) else "")
 
 
@@ -90,7 +94,9 @@ def _unescaped(text: str) -> str:
 
 def csv_text(rows: Rows) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([_escaped(c) if isinstance(c, str) else c for c in row] for row in rows)
+    csv.writer(text).writerows(
+        [_escaped(c) if isinstance(c, str) else c for c in row] for row in rows
+    )
     return text.getvalue()
 
 
@@ -127,7 +133,9 @@ def read_workbook(path: Path) -> dict[str, Grid]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
                 book = openpyxl.load_workbook(data, read_only=True, data_only=True)
-                return {s.title: Grid(f"{path}, sheet {s.title!r}", _cells(s)) for s in book.worksheets}
+                return {
+                    s.title: Grid(f"{path}, sheet {s.title!r}", _cells(s)) for s in book.worksheets
+                }
         except CaseError:
             raise
         except Exception as error:  # openpyxl lets out whatever its XML and zip readers raise
@@ -148,7 +156,7 @@ def _check_archive(data: io.BytesIO) -> None:
 
 def _cells(sheet: Any) -> list[list[Cell]]:
     sheet.reset_dimensions()  # some programs record them wrongly
-    rows, count = [], 0
+    rows, count = list[list[Cell]](), 0
     for values in sheet.iter_rows(values_only=True):
         count += len(values) + 1
         if count > MAX_CELLS or len(rows) >= 2**20:

@@ -12,7 +12,9 @@ from .._model.frozen import Floats
 Literal: TypeAlias = Floats | str | list[list[str]]  # a matrix, a string or a cell array
 
 _STRING = r"""'(?:[^'\n]|'')*+'|"[^"\n]*+\""""
-_IGNORED = re.compile(rf"({_STRING})|^[ \t]*%\{{[ \t]*$(?s:.*?)(?:^[ \t]*%\}}|\Z)|[%#].*|(\.\.\..*\n)", re.MULTILINE)
+_IGNORED = re.compile(
+    rf"({_STRING})|^[ \t]*%\{{[ \t]*$(?s:.*?)(?:^[ \t]*%\}}|\Z)|[%#].*|(\.\.\..*\n)", re.MULTILINE
+)
 _CONTINUED = "\x1f"  # stands for a line break that ends nothing
 _SKIPPED = re.compile(r"(?:[\s;,]++|function\b.*+|(?:end|return|endfunction)\b)*+")
 _ASSIGNMENT = re.compile(
@@ -20,7 +22,9 @@ _ASSIGNMENT = re.compile(
     rf"(?P<value>\[[^\[\]]*+\]|\{{(?:{_STRING}|[^{{}}'\"])*+\}}|{_STRING}|[-+\w.]++)"
     r"[ \t]*+(?=[;,\n]|\Z)"
 )
-_NUMBER = re.compile(r"[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?|[Ii]nf|NaN|nan)")
+_NUMBER = re.compile(
+    r"[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?|[Ii]nf|NaN|nan)"
+)
 
 
 def assignments(text: str) -> dict[str, Literal]:
@@ -75,7 +79,10 @@ def _literal(text: str, line: int) -> Literal:
                         "number, and MATLAB expressions are never run"
                     )
             if table and len(row) != len(table[0]):
-                raise CaseError(f"line {line}: has {len(row)} numbers, where the rows above have {len(table[0])}")
+                raise CaseError(
+                    f"line {line}: has {len(row)} numbers, "
+                    f"where the rows above have {len(table[0])}"
+                )
             table.append(row)
         line += 1 + physical.count(_CONTINUED)
     return np.array(table, float).reshape(len(table), len(table[0]) if table else 0)

@@ -62,7 +62,9 @@ def matpower_case(text: str, name: str, network: bool) -> tuple[Case, list[str]]
     if not network:
         return case, [*left_out, "line limits"]
     branches = _branches(fields, bus, is_live, left_out)
-    return case.replace(flow_limits=flow_limits(branches, demand, gen_bus[kept], case.unit_names)), left_out
+    return case.replace(
+        flow_limits=flow_limits(branches, demand, gen_bus[kept], case.unit_names)
+    ), left_out
 
 
 def _matrix(fields: dict[str, Literal], key: str, used: tuple[int, ...]) -> Floats:
@@ -73,7 +75,9 @@ def _matrix(fields: dict[str, Literal], key: str, used: tuple[int, ...]) -> Floa
     bad[:, used] = ~(np.abs(table[:, used]) <= 1e12)
     if bad.any():
         row, column = checks.first(bad)
-        raise CaseError(f"{key} row {row + 1}, column {column + 1}: {table[row, column]} is out of range")
+        raise CaseError(
+            f"{key} row {row + 1}, column {column + 1}: {table[row, column]} is out of range"
+        )
     return table
 
 
@@ -106,10 +110,14 @@ def _cost_curve(row: Floats, low: float, high: float) -> Curve:
     mw = values[::2]
     # The end segments run on to the unit's limits.
     wider = np.array([low] * bool(low < mw[0] - 1e-6) + [*mw] + [high] * bool(high > mw[-1] + 1e-6))
-    return curve if len(wider) == len(mw) else PiecewiseLinear(np.column_stack([wider, curve(wider)]))
+    return (
+        curve if len(wider) == len(mw) else PiecewiseLinear(np.column_stack([wider, curve(wider)]))
+    )
 
 
-def _branches(fields: dict[str, Literal], bus: Floats, is_live: Any, left_out: list[str]) -> Branches:
+def _branches(
+    fields: dict[str, Literal], bus: Floats, is_live: Any, left_out: list[str]
+) -> Branches:
     branch = np.empty((0, BR_STATUS + 1))
     if np.size(fields.get("branch", ())):
         branch = _matrix(fields, "branch", (F_BUS, T_BUS, BR_X, TAP, SHIFT, BR_STATUS))
@@ -121,12 +129,19 @@ def _branches(fields: dict[str, Literal], bus: Floats, is_live: Any, left_out: l
     left_out += ["angle-difference limits"] * bool(((angles > 0) & (angles < 360)).any())
     reactance = branch[:, BR_X] * np.where(branch[:, TAP] == 0, 1, branch[:, TAP])
     if (bad := ~((np.abs(reactance) > 1e-12) & (branch[:, RATE_A] >= 0))).any():
-        raise CaseError(f"branch row {rows[bad.argmax()] + 1}: needs a reactance and a rating of 0 or more")
+        raise CaseError(
+            f"branch row {rows[bad.argmax()] + 1}: needs a reactance and a rating of 0 or more"
+        )
     return Branches(
-        names=[f"{a:.0f}-{b:.0f} (branch {row + 1})" for row, (a, b) in zip(rows, branch[:, :2], strict=True)],
+        names=[
+            f"{a:.0f}-{b:.0f} (branch {row + 1})"
+            for row, (a, b) in zip(rows, branch[:, :2], strict=True)
+        ],
         start=start[rows],
         end=end[rows],
         susceptance=base / reactance,
         shift=np.radians(branch[:, SHIFT]),
-        rating=np.where((branch[:, RATE_A] == 0) | (branch[:, RATE_A] >= 1e9), np.inf, branch[:, RATE_A]),
+        rating=np.where(
+            (branch[:, RATE_A] == 0) | (branch[:, RATE_A] >= 1e9), np.inf, branch[:, RATE_A]
+        ),
     )

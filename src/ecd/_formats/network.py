@@ -22,7 +22,9 @@ class Branches(NamedTuple):
     rating: Floats  # MW; infinite if there is none
 
 
-def flow_limits(branches: Branches, demand: Floats, unit_bus: Indices, names: Sequence[str]) -> list[FlowLimit]:
+def flow_limits(
+    branches: Branches, demand: Floats, unit_bus: Indices, names: Sequence[str]
+) -> list[FlowLimit]:
     """Each unit's MW is taken out at the loads of its island, in proportion to them.
 
     So λ is the load-weighted price, and the limits still hold if the whole load is scaled.
@@ -33,17 +35,21 @@ def flow_limits(branches: Branches, demand: Floats, unit_bus: Indices, names: Se
 
     buses, count = len(demand), len(branches.names)
     if max(buses, count) * len(names) > MAX_FACTORS:
-        raise CaseError(f"the network needs more than {MAX_FACTORS:,} shift factors; pass network=False")
+        raise CaseError(
+            f"the network needs more than {MAX_FACTORS:,} shift factors; pass network=False"
+        )
     ends = np.tile(np.arange(count), 2), np.concatenate((branches.start, branches.end))
     incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), ends), shape=(count, buses))
     _, island = connected_components(abs(incidence).T @ abs(incidence), directed=False)
-    island_demand = np.bincount(island, demand)
-    limits = _island_balances(island, island_demand, unit_bus, names)
+    island_demand = np.bincount(island, demand).astype(float)
+    limits = _island_balances(island.astype(np.intp), island_demand, unit_bus, names)
     rated = np.flatnonzero(branches.rating < np.inf)
     if not len(rated):
         return limits
 
-    weights = np.divide(demand, island_demand[island], out=np.zeros(buses), where=island_demand[island] != 0)
+    weights = np.divide(
+        demand, island_demand[island], out=np.zeros(buses), where=island_demand[island] != 0
+    )
     injections = -weights[:, None] * (island[:, None] == island[unit_bus])
     injections[unit_bus, np.arange(len(names))] += 1
     # Last comes what no output causes: phase shifters, and loads that cancel within an island.
@@ -55,7 +61,9 @@ def flow_limits(branches: Branches, demand: Floats, unit_bus: Indices, names: Se
     angles = np.zeros_like(injections)
     try:
         if len(free):
-            angles[free] = splu(sparse.csc_array((incidence.T @ by_angle)[free][:, free])).solve(injections[free])
+            angles[free] = splu(sparse.csc_array((incidence.T @ by_angle)[free][:, free])).solve(
+                injections[free]
+            )
     except RuntimeError:
         raise CaseError("the branches' reactances cancel, so flows are undefined") from None
     for b, row in zip(rated.tolist(), (by_angle[rated] @ angles).tolist(), strict=True):
@@ -65,13 +73,17 @@ def flow_limits(branches: Branches, demand: Floats, unit_bus: Indices, names: Se
     return limits
 
 
-def _island_balances(island: Indices, demand: Floats, unit_bus: Indices, names: Sequence[str]) -> list[FlowLimit]:
+def _island_balances(
+    island: Indices, demand: Floats, unit_bus: Indices, names: Sequence[str]
+) -> list[FlowLimit]:
     """Every island but the one with most load must serve its own."""
-    others = (set(np.flatnonzero(demand).tolist()) | set(island[unit_bus].tolist())) - {demand.argmax()}
+    others = (set(np.flatnonzero(demand).tolist()) | set(island[unit_bus].tolist())) - {
+        demand.argmax()
+    }
     return [
         FlowLimit(
             f"island {k + 1}",
-            {names[i]: 1.0 for i in np.flatnonzero(island[unit_bus] == k)},
+            {names[i]: 1.0 for i in np.flatnonzero(island[unit_bus] == k).tolist()},
             min=demand[k],
             max=demand[k],
         )

@@ -35,7 +35,11 @@ def decimal_marks(cells: Iterable[object]) -> set[str]:
     """The marks that some cell can only be read with."""
     marks: set[str] = set()
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell) and len(fits := _readings(cell)) == 1:
+        if (
+            isinstance(cell, str)
+            and ("." in cell or "," in cell)
+            and len(fits := _readings(cell)) == 1
+        ):
             marks.update(fits)
     return marks
 

@@ -19,7 +19,9 @@ LEFT_OUT = [
 
 
 def is_pglib(document: Any) -> bool:
-    return isinstance(document, dict) and "thermal_generators" in document and "format" not in document
+    return (
+        isinstance(document, dict) and "thermal_generators" in document and "format" not in document
+    )
 
 
 def _get(item: Any, key: str) -> Any:
@@ -49,14 +51,18 @@ def pglib_case(document: dict[str, Any], name: str) -> Case:
         labels={"fuel": "$"},
     )
     if case.periods != _number(document, "time_periods"):
-        raise CaseError(f"time_periods is {document['time_periods']}, but demand has {case.periods}")
+        raise CaseError(
+            f"time_periods is {document['time_periods']}, but demand has {case.periods}"
+        )
     return case
 
 
 def _thermal(item: Any, place: str) -> dict[str, Any]:
     with located(place):
         points = checks.listed(_get(item, "piecewise_production"), "piecewise_production")
-        starts = [_number(start, "cost") for start in checks.listed(item.get("startup", ()), "startup")]
+        starts = [
+            _number(start, "cost") for start in checks.listed(item.get("startup", ()), "startup")
+        ]
         was_on = _number(item, "unit_on_t0") > 0
         return {
             "p_min": _number(item, "power_output_minimum"),

@@ -24,7 +24,14 @@ _DETAIL = (
     *("company_lambda", "limits", "startups", "settlement", "participation", "marginal_emissions"),
     *("reserve_held", "reserve_price", "flows", "flow_price", "ramp_periods"),
 )
-_BY_PERIOD = ("company_lambda", "marginal_emissions", "reserve_held", "reserve_price", "flows", "flow_price")
+_BY_PERIOD = (
+    "company_lambda",
+    "marginal_emissions",
+    "reserve_held",
+    "reserve_price",
+    "flows",
+    "flow_price",
+)
 _RECORDS = {"limit_totals": "limits", "startups": "startups", "settlement": "settlement"}
 
 

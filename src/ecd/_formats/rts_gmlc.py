@@ -34,7 +34,9 @@ def rts_case(grid: Grid) -> tuple[Case, list[str], list[str]]:
     others = [row.text("genuid") for row in sheet.rows if row.value("fuelpricemmbtu") <= 0]
     left_out = ["the network, outage rates and minimum up and down times"]
     if others:
-        left_out.append(f"{len(others)} units that buy no fuel, whose output comes from other files")
+        left_out.append(
+            f"{len(others)} units that buy no fuel, whose output comes from other files"
+        )
     pollutants = {}
     for key in sheet.columns:
         if match := _EMISSION.fullmatch(key):
@@ -42,7 +44,8 @@ def rts_case(grid: Grid) -> tuple[Case, list[str], list[str]]:
             # A unit without a factor would count as clean, so the whole pollutant goes.
             if unknown := [row for row in rows if not is_number(as_text(row.cell(key)))]:
                 left_out.append(
-                    f"{name}: {len(unknown)} units have no factor, such as {unknown[0].text('genuid')} "
+                    f"{name}: {len(unknown)} units have no factor, "
+                    f"such as {unknown[0].text('genuid')} "
                     f"with {as_text(unknown[0].cell(key))!r} in row {unknown[0].number}"
                 )
             else:

@@ -45,7 +45,9 @@ class SeriesTable:
         if not sheet.rows:
             raise CaseError(f"{sheet.source} has no rows under its header")
         checks.size(len(self.names), len(sheet.rows))
-        self.minutes = [row.value("minutes") for row in sheet.rows] if "minutes" in sheet.columns else None
+        self.minutes = (
+            [row.value("minutes") for row in sheet.rows] if "minutes" in sheet.columns else None
+        )
         self.timing = self._timing()
 
     def _claim(self, name: str, column: int) -> None:
@@ -80,19 +82,30 @@ class SeriesTable:
             warnings.warn(f"{self.sheet.source}: left out {', '.join(unused)}", CaseWarning, 2)
         for column in columns:
             self._claim(f"column {column}", column)
-        return [sum(row) for row in zip(*(self.values(f"column {c}") for c in columns), strict=True)]
+        return [
+            sum(row) for row in zip(*(self.values(f"column {c}") for c in columns), strict=True)
+        ]
 
     def _timing(self) -> Timing:
         rows, columns = self.sheet.rows, self.sheet.columns
         for key, other in ("time", "period"), ("period", "time"):
             # Hours are often numbered under "time", and timestamps often stand under "hour".
-            if key in columns and other not in columns and is_number(rows[0].text(key)) == (key == "time"):
+            if (
+                key in columns
+                and other not in columns
+                and is_number(rows[0].text(key)) == (key == "time")
+            ):
                 columns[other] = columns.pop(key)
                 break
         dates = self._dates()
         if "time" in columns:
-            stamps = [f"{date} {_time_of_day(row.text('time'), date)}" for date, row in zip(dates, rows, strict=True)]
-            return timing([(s, timedelta()) for s in stamps], [r.place("time") for r in rows], self.minutes)
+            stamps = [
+                f"{date} {_time_of_day(row.text('time'), date)}"
+                for date, row in zip(dates, rows, strict=True)
+            ]
+            return timing(
+                [(s, timedelta()) for s in stamps], [r.place("time") for r in rows], self.minutes
+            )
         if not dates[0]:
             self._check_numbering()
             return Timing(None, None)
@@ -120,13 +133,16 @@ class SeriesTable:
             steps = {after.number - before.number for before, after in pairwise(rows)}
             for before, after in pairwise(rows if len(steps) > 1 else ()):
                 if after.number - before.number > 1:
-                    raise CaseError(f"{self.sheet.source}, row {before.number + 1}: is blank, and a value is needed")
+                    raise CaseError(
+                        f"{self.sheet.source}, row {before.number + 1}: "
+                        "is blank, and a value is needed"
+                    )
             return
         numbers = [row.value("period") for row in rows]
-        for row, (before, number) in zip(rows[1:], pairwise(numbers), strict=True):
-            if number != before + 1 and (before, number) not in ((23, 0), (24, 1)):
-                cause = "a gap" if number > before else "a repeat"
-                raise CaseError(f"{row.place('period')}: {cause}: {number:g} follows {before:g}")
+        for row, (last, number) in zip(rows[1:], pairwise(numbers), strict=True):
+            if number != last + 1 and (last, number) not in ((23, 0), (24, 1)):
+                cause = "a gap" if number > last else "a repeat"
+                raise CaseError(f"{row.place('period')}: {cause}: {number:g} follows {last:g}")
 
 
 def _time_of_day(text: str, date: str) -> str:

@@ -39,7 +39,9 @@ class Sheet:
 
     def __init__(self, grid: Grid, known: Collection[str], marks: set[str] | None = None) -> None:
         self.source = grid.source
-        rows = [(n, row) for n, row in enumerate(grid.rows, grid.first_row) if any(c != "" for c in row)]
+        rows = [
+            (n, row) for n, row in enumerate(grid.rows, grid.first_row) if any(c != "" for c in row)
+        ]
         if not rows:
             raise CaseError(f"{self.source} is empty")
         top = _header_position([row for _, row in rows[:50]], known)
@@ -61,12 +63,12 @@ class Sheet:
         """Cells under no header are an error, bar a running index on the left."""
         for row in self.rows:
             for c, cell in enumerate(row.cells):
-                if cell != "" and (c >= len(self.header) or not self.header[c]):
-                    if c > 0 or not as_text(cell).isdigit():
-                        raise CaseError(
-                            f"{self.source}, row {row.number}, column {c + 1}: "
-                            f"{checks.shown(as_text(cell))} is under no header"
-                        )
+                is_unnamed = cell != "" and (c >= len(self.header) or not self.header[c])
+                if is_unnamed and (c > 0 or not as_text(cell).isdigit()):
+                    raise CaseError(
+                        f"{self.source}, row {row.number}, column {c + 1}: "
+                        f"{checks.shown(as_text(cell))} is under no header"
+                    )
 
     def at_header(self, column: int) -> str:
         return f"{self.source}, row {self.header_row}, column {self.header[column]!r}"

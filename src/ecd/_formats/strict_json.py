@@ -21,7 +21,9 @@ def parse(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        raise CaseError(f"line {error.lineno}, column {error.colno}: not JSON: {error.msg}") from None
+        raise CaseError(
+            f"line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
+        ) from None
     except CaseError:
         raise
     except ValueError:
@@ -54,7 +56,9 @@ def dump(document: Mapping[str, Any]) -> str:
 
     def spread(value: Any) -> str:
         entries = value.values() if isinstance(value, dict) else value
-        if not isinstance(value, dict | list) or not any(isinstance(e, dict | list) for e in entries):
+        if not isinstance(value, dict | list) or not any(
+            isinstance(e, dict | list) for e in entries
+        ):
             return compact(value)
         if isinstance(value, list):
             return "[\n    " + ",\n    ".join(map(compact, value)) + "\n  ]"

@@ -31,8 +31,15 @@ _SETTINGS = (
 
 
 def folder_grids(folder: Path) -> dict[str, Grid]:
-    files = sorted(f for f in folder.iterdir() if f.suffix.lower() in (".csv", ".tsv") and f.name[0] not in ".~")
-    return {table: read_csv(files[n]) for table, n in _identified([f.stem for f in files], folder).items()}
+    files = sorted(
+        f
+        for f in folder.iterdir()
+        if f.suffix.lower() in (".csv", ".tsv") and f.name[0] not in ".~"
+    )
+    return {
+        table: read_csv(files[n])
+        for table, n in _identified([f.stem for f in files], folder).items()
+    }
 
 
 def workbook_grids(path: Path) -> dict[str, Grid]:
@@ -48,7 +55,9 @@ def _identified(names: list[str], path: Path) -> dict[str, int]:
             if tables.setdefault(table, n) != n:
                 raise CaseError(f"{path}: {names[tables[table]]!r} and {name!r} are the same table")
         elif near := get_close_matches(folded(name), _TABLE_NAMES, 1, 0.83):
-            raise CaseError(f"{path}: unknown table {name!r}; did you mean {_TABLE_NAMES[near[0]]!r}?")
+            raise CaseError(
+                f"{path}: unknown table {name!r}; did you mean {_TABLE_NAMES[near[0]]!r}?"
+            )
         else:
             warnings.warn(f"{path}: left out {name!r}, which is no table of a case", CaseWarning, 2)
     return tables
@@ -63,7 +72,10 @@ class TableReader:
             self.marks.setdefault(grid.delimiter, set()).update(grid_marks(grid))
         self.settings: dict[str, Row] = {}
         for row in self._rows("case", "key", "value"):
-            if row.has("value") and self.settings.setdefault(row.word("key", _SETTINGS), row) is not row:
+            if (
+                row.has("value")
+                and self.settings.setdefault(row.word("key", _SETTINGS), row) is not row
+            ):
                 raise CaseError(f"{row.place('key')}: given twice")
         if "format" in self.settings:
             with self.settings["format"].errors():
@@ -82,15 +94,25 @@ class TableReader:
         )
         self.names = dict.fromkeys(unit.name for unit in units)
         load = self._series("load", {company for unit in units for company in unit.owners})
-        fields: dict[str, Any] = {key: self._by_unit(key) for key in UNIT_SERIES if key in self.grids}
-        fields |= {key: self.settings[key].text("value") for key in ("name", "description") if key in self.settings}
+        fields: dict[str, Any] = {
+            key: self._by_unit(key) for key in UNIT_SERIES if key in self.grids
+        }
+        fields |= {
+            key: self.settings[key].text("value")
+            for key in ("name", "description")
+            if key in self.settings
+        }
         fields |= self._clock(load) | self._security()
         fields |= {
             "load": load.load(),
             "limits": [self._limit(row) for row in self._rows("limits", "quantity")],
             "prices": self._prices(),
             "losses": self._losses(),
-            "labels": {k: self.settings[f"{k}_label"].text("value") for k in LABELS if f"{k}_label" in self.settings},
+            "labels": {
+                k: self.settings[f"{k}_label"].text("value")
+                for k in LABELS
+                if f"{k}_label" in self.settings
+            },
         }
         with located(self.source):
             return Case(units, **fields)
@@ -112,7 +134,10 @@ class TableReader:
     def _by_unit(self, key: str) -> dict[str, Any]:
         table = self._series(key, self.names)
         table.refuse_others(self.names, "unit")
-        return {name: (table.switches if key == "commitment" else table.values)(name) for name in table.names}
+        return {
+            name: (table.switches if key == "commitment" else table.values)(name)
+            for name in table.names
+        }
 
     def _clock(self, load: SeriesTable) -> dict[str, Any]:
         start, minutes = load.timing.start, load.minutes or load.timing.minutes
@@ -133,7 +158,9 @@ class TableReader:
                 names = json.loads(text) if text.startswith('["') and text.count("[") < 99 else None
             except ValueError:
                 names = None
-            names = names or [part.strip() for part in re.split(";" if ";" in text else "[,|]", text)]
+            names = names or [
+                part.strip() for part in re.split(";" if ";" in text else "[,|]", text)
+            ]
         return [checks.choice(name, row.place("units"), self.names, "unit") for name in names]
 
     def _limit(self, row: Row) -> Limit:
@@ -144,9 +171,15 @@ class TableReader:
             elif key == "per":
                 fields[key] = row.word(key, ("energy", "fuel"))
             elif key != "units":
-                fields[key] = row.switch(key) if key == "include_startup" else row.value(key, key == "reduction")
+                fields[key] = (
+                    row.switch(key)
+                    if key == "include_startup"
+                    else row.value(key, key == "reduction")
+                )
         quantity = row.text("quantity")
-        fields["quantity"] = quantity.lower() if quantity.lower() in ("fuel", "energy") else quantity
+        fields["quantity"] = (
+            quantity.lower() if quantity.lower() in ("fuel", "energy") else quantity
+        )
         with row.errors():
             return Limit(**fields)
 
@@ -163,7 +196,10 @@ class TableReader:
         return prices
 
     def _security(self) -> dict[str, Any]:
-        reserves, flows = self._rows("reserves", "name", "requirement"), self._rows("flow_limits", "name")
+        reserves, flows = (
+            self._rows("reserves", "name", "requirement"),
+            self._rows("flow_limits", "name"),
+        )
         wanted = [
             f"{row.text('name')} {key}"
             for row in reserves + flows
@@ -178,7 +214,9 @@ class TableReader:
             if str(row.cell(key)).casefold() != IN_SERIES:
                 return row.value(key)
             if table is None or (name := f"{row.text('name')} {key}") not in table.names:
-                raise CaseError(f"{row.place(key)}: the series table has no column '{row.text('name')} {key}'")
+                raise CaseError(
+                    f"{row.place(key)}: the series table has no column '{row.text('name')} {key}'"
+                )
             return table.values(name)
 
         factors: dict[str, dict[str, float]] = {row.text("name"): {} for row in flows}
@@ -191,28 +229,38 @@ class TableReader:
         for row in reserves:
             fields = {"requirement": series(row, "requirement"), "units": self._group(row)}
             fields |= {"minutes": row.value("minutes")} if row.has("minutes") else {}
-            fields |= {"direction": row.word("direction", ("up", "down"))} if row.has("direction") else {}
+            fields |= (
+                {"direction": row.word("direction", ("up", "down"))} if row.has("direction") else {}
+            )
             with row.errors():
                 built["reserves"].append(Reserve(row.text("name"), **fields))
         for row in flows:
             fields = {key: series(row, key) for key in ("min", "max") if row.has(key)}
             fields |= {"offset": series(row, "offset")} if "offset" in row.sheet.columns else {}
             with row.errors():
-                built["flow_limits"].append(FlowLimit(row.text("name"), factors[row.text("name")], **fields))
+                built["flow_limits"].append(
+                    FlowLimit(row.text("name"), factors[row.text("name")], **fields)
+                )
         return built
 
     def _losses(self) -> PenaltyFactors | BMatrix | None:
         given = [power for power, key in enumerate(_POLYNOMIAL) if key in self.settings]
         if given != list(range(len(given))):
-            raise CaseError(f"{self.settings[_POLYNOMIAL[given[-1]]].place()}: a lower term is missing")
+            raise CaseError(
+                f"{self.settings[_POLYNOMIAL[given[-1]]].place()}: a lower term is missing"
+            )
         polynomial = [self.settings[_POLYNOMIAL[power]].value("value") for power in given]
         rows, is_matrix = self._loss_rows()
         if (polynomial and is_matrix) or ("B00" in self.settings and not is_matrix):
-            raise CaseError(f"{self.source}: B00 goes with a B matrix, load_polynomial with penalty factors")
+            raise CaseError(
+                f"{self.source}: B00 goes with a B matrix, load_polynomial with penalty factors"
+            )
         if not is_matrix:
             factors = {name: row.value("penalty_factor") for name, row in rows.items()}
             with located(self.source):
-                return PenaltyFactors(factors, polynomial) if "losses" in self.grids or given else None
+                return (
+                    PenaltyFactors(factors, polynomial) if "losses" in self.grids or given else None
+                )
         if missing := [name for name in self.names if name not in rows]:
             raise CaseError(f"{self.grids['losses'].source}: no row for unit {missing[0]!r}")
         ordered = [rows[name] for name in self.names]
@@ -225,7 +273,10 @@ class TableReader:
     def _loss_rows(self) -> tuple[dict[str, Row], bool]:
         if "losses" not in self.grids:
             return {}, False
-        grid, keys = self.grids["losses"], {"unit": "unit", "b0": "B0", "penaltyfactor": "penalty_factor"}
+        grid, keys = (
+            self.grids["losses"],
+            {"unit": "unit", "b0": "B0", "penaltyfactor": "penalty_factor"},
+        )
         loose = {folded(name): name for name in self.names}
         sheet = Sheet(grid, {*keys, *loose}, self.marks[grid.delimiter])
         for column, header in sheet.named_columns():
@@ -248,7 +299,11 @@ class TableReader:
 def check_aligned(table: SeriesTable, load: SeriesTable) -> None:
     rows, periods = len(table.sheet.rows), len(load.sheet.rows)
     if rows != periods:
-        raise CaseError(f"{table.sheet.source} has {rows} periods, but {load.sheet.source} has {periods}")
+        raise CaseError(
+            f"{table.sheet.source} has {rows} periods, but {load.sheet.source} has {periods}"
+        )
     for own, other in zip(table.timing, load.timing, strict=True):
         if None not in (own, other) and own != other:
-            raise CaseError(f"{table.sheet.source} has other times than {load.sheet.source}: {own}, not {other}")
+            raise CaseError(
+                f"{table.sheet.source} has other times than {load.sheet.source}: {own}, not {other}"
+            )

@@ -41,13 +41,17 @@ def _tables(case: Case) -> dict[str, Rows]:
                 series[f"{item.name} {key}"], fields[key] = value, IN_SERIES
             elif isinstance(value, tuple):
                 is_plain = not any(set(name) & set(';,|["') for name in value)
-                fields[key] = "; ".join(value) if is_plain else json.dumps(value, ensure_ascii=False)
+                fields[key] = (
+                    "; ".join(value) if is_plain else json.dumps(value, ensure_ascii=False)
+                )
             elif isinstance(value, bool):
                 fields[key] = int(value)
         return fields
 
     records = {
-        "case": [{"key": key, "value": value} for key, value in _settings(case).items() if value != ""],
+        "case": [
+            {"key": key, "value": value} for key, value in _settings(case).items() if value != ""
+        ],
         "units": [_unit(unit) for unit in case.units],
         "curves": [row for unit in case.units for row in _curves(unit)],
         "owners": [
@@ -76,7 +80,9 @@ def _tables(case: Case) -> dict[str, Rows]:
     loads = case.load if isinstance(case.load, Mapping) else {"load": case.load}
     lengths = {"minutes": case.period_minutes} if np.ndim(case.period_minutes) else {}
     tables["load"] = by_period(case, [*lengths.items(), *loads.items()], with_times=True)
-    for table, columns in ({key: getattr(case, key) for key in UNIT_SERIES} | {IN_SERIES: series}).items():
+    for table, columns in (
+        {key: getattr(case, key) for key in UNIT_SERIES} | {IN_SERIES: series}
+    ).items():
         if columns:
             tables[table] = by_period(case, list(columns.items()))
     return tables | _losses(case)
@@ -87,30 +93,42 @@ def by_period(case: Case, columns: list[tuple[str, Any]], with_times: bool = Fal
     if with_times and (times := period_times(case)):
         index.append(("time", [time.isoformat() for time in times]))
     values = [(name, (1 * np.broadcast_to(each, case.periods)).tolist()) for name, each in columns]
-    return [list(row) for row in zip(*([name, *each] for name, each in index + values), strict=True)]
+    return [
+        list(row) for row in zip(*([name, *each] for name, each in index + values), strict=True)
+    ]
 
 
 def _settings(case: Case) -> dict[str, Any]:
-    settings: dict[str, Any] = {"format": FORMAT, "name": case.name, "description": case.description}
+    settings: dict[str, Any] = {
+        "format": FORMAT,
+        "name": case.name,
+        "description": case.description,
+    }
     settings |= {f"{key}_label": label for key, label in case.labels.items()}
     if not np.ndim(case.period_minutes):
         settings["period_minutes"] = case.period_minutes
     if isinstance(case.losses, BMatrix):
         settings["B00"] = case.losses.B00
     elif case.losses is not None:
-        settings |= {f"load_polynomial_{n}": term for n, term in enumerate(case.losses.load_polynomial)}
+        settings |= {
+            f"load_polynomial_{n}": term for n, term in enumerate(case.losses.load_polynomial)
+        }
     return settings
 
 
 def _unit(unit: Unit) -> dict[str, Any]:
     return {
-        key: getattr(unit.startup, key[8:], None) if key.startswith("startup_") else getattr(unit, key)
+        key: getattr(unit.startup, key[8:], None)
+        if key.startswith("startup_")
+        else getattr(unit, key)
         for key in COLUMNS["units"]
     }
 
 
 def _curves(unit: Unit) -> Iterator[dict[str, Any]]:
-    for quantity, curve in (({"fuel": unit.fuel} if unit.fuel else {}) | dict(unit.emissions)).items():
+    for quantity, curve in (
+        ({"fuel": unit.fuel} if unit.fuel else {}) | dict(unit.emissions)
+    ).items():
         rows: list[dict[str, Any]]
         if isinstance(curve, PerFuel):
             rows = [{"form": "per_fuel", "value": curve.factor}]

@@ -21,7 +21,9 @@ _FORMS = {
 _PER_FUEL = re.compile(r"(.+?)[\s_-]*per[\s_-]*fuel\s*(?:[(\[].*)?", re.IGNORECASE)
 
 
-def read_units(grid: Grid, curve_rows: list[Row], owner_rows: list[Row], marks: set[str]) -> list[Unit]:
+def read_units(
+    grid: Grid, curve_rows: list[Row], owner_rows: list[Row], marks: set[str]
+) -> list[Unit]:
     keys = {key: key for key in (*COLUMNS["units"], *COEFFICIENTS, "owner")}
     keys |= {f"fuel_{key}": key for key in COEFFICIENTS}
     keys |= {"unit": "name", "unit name": "name", "company": "owner", "O&M cost": "om_cost"}
@@ -54,7 +56,9 @@ def _unit(
     factors: dict[str, str],
 ) -> Unit:
     given = {key: _curve(rows) for key, rows in curve_rows.items()}
-    curves: dict[str, Any] = {name: curve for (name, per_start), curve in given.items() if not per_start}
+    curves: dict[str, Any] = {
+        name: curve for (name, per_start), curve in given.items() if not per_start
+    }
     inline: dict[str, Any] = {}
     if any(row.has(key) for key in COEFFICIENTS):
         inline["fuel"] = _polynomial(row)
@@ -133,7 +137,12 @@ def _curve(rows: list[Row]) -> Curve | PerFuel | float:
     else:
         arguments = [first.value("first")] if form == "incremental" else []
         arguments.append([(row.value("mw"), row.value("value")) for row in rows])
-    kinds = {"per_fuel": PerFuel, "segments": Segments, "points": PiecewiseLinear, "incremental": Incremental}
+    kinds = {
+        "per_fuel": PerFuel,
+        "segments": Segments,
+        "points": PiecewiseLinear,
+        "incremental": Incremental,
+    }
     with first.errors():
         curve: Curve | PerFuel = kinds[form](*arguments)
     return curve

@@ -74,7 +74,9 @@ class Case(Record):
     def _label(self, quantity: str) -> str:
         """The unit in which reports give "cost", "energy", "fuel" or a pollutant."""
         labels = {"currency": "$", "fuel": "MBtu", "mass": "ton", "energy": "MWh", **self.labels}
-        return labels[{"cost": "currency", "fuel": "fuel", "energy": "energy"}.get(quantity, "mass")]
+        return labels[
+            {"cost": "currency", "fuel": "fuel", "energy": "energy"}.get(quantity, "mass")
+        ]
 
     def _limit_label(self, limit: Limit) -> str:
         return "/".join(self._label(name) for name in (limit.quantity, limit.per) if name)
@@ -105,7 +107,9 @@ class Case(Record):
             _position={unit.name: position for position, unit in enumerate(units)},
         )
         if not isinstance(self.losses, PenaltyFactors | BMatrix | None):
-            raise CaseError(f"losses must be PenaltyFactors or BMatrix, not {checks.shown(self.losses)}")
+            raise CaseError(
+                f"losses must be PenaltyFactors or BMatrix, not {checks.shown(self.losses)}"
+            )
 
     def _check_names(self) -> None:
         for key in "units", "limits", "reserves", "flow_limits":
@@ -175,7 +179,9 @@ class Case(Record):
         if not self._counted_by(limit).any():
             raise CaseError(f"{at}: no dispatched unit is in its group")
         if limit.start >= self.periods or (limit.stop or 0) > self.periods:
-            key, value = ("start", limit.start) if limit.start >= self.periods else ("stop", limit.stop)
+            key, value = (
+                ("start", limit.start) if limit.start >= self.periods else ("stop", limit.stop)
+            )
             raise CaseError(f"{at}: {key} {value} is past the case's {self.periods} periods")
 
     def _counted_by(self, limit: Limit) -> Floats:

@@ -25,7 +25,9 @@ shown = reprlib.repr
 
 def number(value: Any, place: str, least: float = -LARGEST, most: float = LARGEST) -> float:
     if type(value) is not float:
-        is_number = isinstance(value, int | float) or (hasattr(value, "__float__") and np.ndim(value) == 0)
+        is_number = isinstance(value, int | float) or (
+            hasattr(value, "__float__") and np.ndim(value) == 0
+        )
         if not is_number or isinstance(value, bool | np.bool_ | str | complex):
             raise CaseError(f"{place} must be a number, not {shown(value)}")
         try:

@@ -78,7 +78,9 @@ class Limit(Record):
         if self.per == self.quantity:
             raise CaseError(f"{at} {self.per} per {self.per} is always 1")
         if self.per and self.used:
-            raise CaseError(f"{at} used cannot go with per, since it leaves the ratio's divisor open")
+            raise CaseError(
+                f"{at} used cannot go with per, since it leaves the ratio's divisor open"
+            )
 
 
 @dataclass(frozen=True, eq=False)

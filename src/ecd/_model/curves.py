@@ -55,7 +55,9 @@ class Polynomial(_Curve):
     exponential: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        self._set(**{key: checks.number(getattr(self, key), f"coefficient {key}") for key in "abcd"})
+        self._set(
+            **{key: checks.number(getattr(self, key), f"coefficient {key}") for key in "abcd"}
+        )
         if self.exponential is not None:
             pair = checks.numbers(self.exponential, "exponential", axes=("item",))
             if pair.shape != (2,):
@@ -140,7 +142,9 @@ class Incremental(_Curve):
         for (start, slope), (end, next_slope) in pairwise(points):
             if end > start:
                 c = 0.5 * (next_slope - slope) / (end - start)
-                pieces.append(Piece(end, rate - start * (slope - c * start), slope - 2 * c * start, c))
+                pieces.append(
+                    Piece(end, rate - start * (slope - c * start), slope - 2 * c * start, c)
+                )
                 rate += 0.5 * (slope + next_slope) * (end - start)
         return pieces or [Piece(math.inf, rate - points[0][0] * points[0][1], points[0][1])]
 

@@ -1,6 +1,7 @@
 """Convex curves from measurements, and from tables that are not quite convex."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -122,7 +123,7 @@ def _fit_slopes(x: Floats, y: Floats, knots: Floats) -> Incremental:
     # Each shape's slope rises by 1 across one segment.
     shapes = [
         (np.maximum(x - start, 0) ** 2 - np.maximum(x - end, 0) ** 2) / (2 * (end - start))
-        for start, end in zip(knots[:-1], knots[1:], strict=True)
+        for start, end in pairwise(knots)
     ]
     weights = _least_squares(x, y, shapes)[0]
     first = weights[0] + weights[1] * knots[0]

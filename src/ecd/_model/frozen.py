@@ -21,6 +21,11 @@ def read_only(array: Array) -> Array:
     return array
 
 
+def row_sums(table: Floats) -> Floats:
+    sums: Floats = table.sum(axis=1)
+    return sums
+
+
 class FrozenDict(dict[str, Value]):
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError("this mapping is read-only; copy it with dict()")

@@ -51,7 +51,9 @@ class BMatrix(Record):
         if self.B0 is not None:
             linear = checks.numbers(self.B0, "losses: B0", axes=("item",))
         if linear.shape != (len(matrix),):
-            raise CaseError(f"losses: B0 must be {len(matrix)} numbers, not of shape {linear.shape}")
+            raise CaseError(
+                f"losses: B0 must be {len(matrix)} numbers, not of shape {linear.shape}"
+            )
         self._set(B=matrix, B0=linear, B00=checks.number(self.B00, "losses: B00", -1e9, 1e9))
 
     @classmethod
@@ -87,7 +89,8 @@ class BMatrix(Record):
         if np.diag(matrix).min() < 0:
             raise CaseError(
                 f"losses: B is implausible: its diagonal is negative for unit "
-                f"{names[np.diag(matrix).argmin()]!r}, so losses would fall ever faster with output"
+                f"{names[int(np.diag(matrix).argmin())]!r}, "
+                "so losses would fall ever faster with output"
             )
         eigenvalues = np.linalg.eigvalsh(both)
         if eigenvalues[0] < -0.1 * eigenvalues[-1]:

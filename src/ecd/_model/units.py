@@ -97,7 +97,9 @@ class Unit(Record):
         if self.owners and abs(sum(self.owners.values()) - 1) > 1e-6:
             raise CaseError(f"{at} owners' shares sum to {sum(self.owners.values()):.8g}, not 1")
         if self.initial_output and self.initial_hours_off:
-            raise CaseError(f"{at} initial_output says that it is on, initial_hours_off that it is off")
+            raise CaseError(
+                f"{at} initial_output says that it is on, initial_hours_off that it is off"
+            )
         if not isinstance(self.fuel, Curve | None):
             raise CaseError(f"{at} fuel must be a curve, not {checks.shown(self.fuel)}")
         if not isinstance(self.startup, Startup | None):

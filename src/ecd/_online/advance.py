@@ -32,7 +32,9 @@ BREACHES = {
 _TELEMETRY_NOISE = 1e-3  # MW outside its range that a unit may read without an alarm
 
 
-def advance(state: State, load: Any, measured: Any, commitment: Any, emitted: Any) -> tuple[State, Step]:
+def advance(
+    state: State, load: Any, measured: Any, commitment: Any, emitted: Any
+) -> tuple[State, Step]:
     horizon, ledger, plan = state.horizon, state.ledger, state.plan
     alarms: list[Alarm] = []
     case, fleet, now = horizon.case, horizon.fleet, ledger.now
@@ -53,7 +55,9 @@ def advance(state: State, load: Any, measured: Any, commitment: Any, emitted: An
         alarms.append(Alarm(AlarmKind.FORECAST_ENDED))
     if commitment is not None:
         alarms += _trips(state, budget, overrides)
-    initial = state.output if readings is None else _measured(state, budget, overrides, readings, alarms)
+    initial = (
+        state.output if readings is None else _measured(state, budget, overrides, readings, alarms)
+    )
 
     if plan is None or not plan.serves(budget, now, overrides):
         plan = Plan(budget, now, initial, overrides)
@@ -136,7 +140,17 @@ def _booked(
     hours_off[plan.unit_on] = 0
     ledger = Ledger(ledger.now + 1, total, amounts, ledger.marks)
     last = np.where(plan.on, output, np.nan)
-    after = State(horizon, ledger, last, hours_off, plan.overrides, prices, state.cost + cost, startup_cost, plan)
+    after = State(
+        horizon,
+        ledger,
+        last,
+        hours_off,
+        plan.overrides,
+        prices,
+        state.cost + cost,
+        startup_cost,
+        plan,
+    )
     return after, cost
 
 
@@ -176,11 +190,18 @@ def _report(
     alarms: list[Alarm],
 ) -> Step:
     problem = method.problem
-    case, fleet, units, output = problem.case, problem.fleet, len(problem.case.units), answer.output[0].copy()
+    case, fleet, units, output = (
+        problem.case,
+        problem.fleet,
+        len(problem.case.units),
+        answer.output[0].copy(),
+    )
     change = regulation(problem, method.model, answer)
     lambdas = answer.prices[: len(fleet.first_column) - 1].tolist()
     weights = [abs(load) + 1e-300 for load in problem.periods.load[0].tolist()]
-    system_lambda = sum(map(float.__mul__, lambdas, weights)) / sum(weights) if len(weights) > 1 else lambdas[0]
+    system_lambda = (
+        sum(map(float.__mul__, lambdas, weights)) / sum(weights) if len(weights) > 1 else lambdas[0]
+    )
     amounts = read_only(by_unit(fleet, ledger.last, units))
     is_breached = alarms and any(alarm.kind in BREACHES for alarm in alarms)
     return Step(

@@ -23,7 +23,9 @@ _MESSAGES = {
     AlarmKind.LOAD_SURPLUS: "{subject} load is {amount:.6g} MW below the least output in reach",
     AlarmKind.RESERVE_SHORT: "reserve {subject!r} is {amount:.6g} MW short",
     AlarmKind.FLOW_EXCEEDED: "flow limit {subject!r} is passed by {amount:.6g} MW",
-    AlarmKind.LIMIT_UNREACHABLE: "limit {subject!r} will be missed by {amount:.6g} on this forecast",
+    AlarmKind.LIMIT_UNREACHABLE: (
+        "limit {subject!r} will be missed by {amount:.6g} on this forecast"
+    ),
     AlarmKind.LIMIT_EXCEEDED: "limit {subject!r} is passed by {amount:.6g}",
     AlarmKind.UNIT_TRIPPED: "unit {subject!r} went off line from {amount:.6g} MW against schedule",
     AlarmKind.UNIT_OUT_OF_RANGE: "unit {subject!r} is {amount:.6g} MW outside its range",

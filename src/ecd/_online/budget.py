@@ -49,7 +49,9 @@ class Budget:
         self.left, self.held = np.zeros((2, len(self.chosen)))
         self.pacer = ecdcore.kernels.Pacer(self, horizon.cushion)
         self._open_rows = self._by_limit()
-        self._remainders = {r: self._remainder(rows.window[r]) for r in np.flatnonzero(self.is_open).tolist()}
+        self._remainders = {
+            r: self._remainder(rows.window[r]) for r in np.flatnonzero(self.is_open).tolist()
+        }
         self._signs = rows.signs[:, 0].tolist()
         self._idle = self._idle_remainders(ledger)
 
@@ -65,7 +67,7 @@ class Budget:
         for k, limit in enumerate(horizon.case.limits):
             if not self._open_rows[limit.name]:
                 own = np.flatnonzero(windows.limit == k)
-                w = own[min(horizon.closes[own].searchsorted(ledger.now, "right"), len(own) - 1)]
+                w = own[np.count_nonzero(horizon.closes[own[:-1]] <= ledger.now)]
                 counted = horizon.counted(ledger, np.array([w]))[0] - windows.counted[w]
                 idle[limit.name] = self._remainder(w)(*counted.tolist())
         return idle
@@ -73,7 +75,9 @@ class Budget:
     def _remainder(self, window: int) -> Callable[[float, float], float]:
         """What the window has left, as a function of what it has counted besides `used`."""
         windows = self.horizon.placement.windows
-        low, high, used = (float(v) for v in (windows.min[window], windows.max[window], windows.counted[window, 0]))
+        low, high, used = (
+            float(v) for v in (windows.min[window], windows.max[window], windows.counted[window, 0])
+        )
         if not self.horizon.case.limits[windows.limit[window]].per:
             return lambda total, _: (high if high < np.inf else low) - used - total
 
@@ -95,5 +99,8 @@ class Budget:
     def shadow_prices(self, row_prices: Floats) -> FrozenDict[float]:
         prices, signs = row_prices.tolist(), self._signs
         return FrozenDict(
-            {name: abs(sum([prices[r] * signs[r] for r in rows], 0.0)) for name, rows in self._open_rows.items()}
+            {
+                name: abs(sum([prices[r] * signs[r] for r in rows], 0.0))
+                for name, rows in self._open_rows.items()
+            }
         )

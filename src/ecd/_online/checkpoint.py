@@ -1,4 +1,4 @@
-"""The loop's state as versioned JSON with a checksum. Floats are written so as to read back exactly."""
+"""The loop's state as versioned JSON with a checksum. Floats read back exactly."""
 
 import hashlib
 import json
@@ -52,7 +52,10 @@ def encode(state: State) -> str:
         "origin": horizon.placement.origin,
         "steps": ledger.now,
         "windows": {
-            **{key: _plain(getattr(windows, key)) for key in ("limit", "start", "stop", "min", "max")},
+            **{
+                key: _plain(getattr(windows, key))
+                for key in ("limit", "start", "stop", "min", "max")
+            },
             "opens": horizon.opens.tolist(),
             "used": windows.counted[:, 0].tolist(),
             "prices": prices.tolist(),
@@ -66,7 +69,9 @@ def encode(state: State) -> str:
         "cost": state.cost,
         "startup_cost": state.startup_cost,
     }
-    return json.dumps({"format": FORMAT, "sha256": _checksum(content), "state": content}, allow_nan=False)
+    return json.dumps(
+        {"format": FORMAT, "sha256": _checksum(content), "state": content}, allow_nan=False
+    )
 
 
 def decode(text: str) -> State:
@@ -84,7 +89,9 @@ def decode(text: str) -> State:
 def _state_from(content: dict[str, Any]) -> State:
     unlimited = compile_unlimited(case_from(content["case"]))
     case, shape, saved = unlimited.case, open_ledger(unlimited).total.shape, content["windows"]
-    limit, start, stop, opens = (np.array(saved[key], np.intp) for key in ("limit", "start", "stop", "opens"))
+    limit, start, stop, opens = (
+        np.array(saved[key], np.intp) for key in ("limit", "start", "stop", "opens")
+    )
     # Kernels trust these, so they are checked even though the checksum matched.
     in_order = (np.diff(limit) >= 0).all() and set(limit) == set(range(len(case.limits)))
     if not (in_order and ((start >= 0) & (start < stop) & (stop <= case.periods)).all()):
@@ -104,7 +111,9 @@ def _state_from(content: dict[str, Any]) -> State:
         counted=np.column_stack([array(saved["used"], count), np.zeros(count)]),
     )
     settings = Settings(**checks.keyed(content["settings"], "settings", checks.number))
-    horizon = Horizon(unlimited, Placement(int(content["origin"]), windows, opens.reshape(count)), settings)
+    horizon = Horizon(
+        unlimited, Placement(int(content["origin"]), windows, opens.reshape(count)), settings
+    )
     now, rows = checks.whole(content["steps"], "steps"), horizon.problem.rows
     if now < horizon.placement.origin or (opens > horizon.edges[start]).any():
         raise ValueError("its clock does not fit its case")
@@ -115,7 +124,9 @@ def _state_from(content: dict[str, Any]) -> State:
         output=array(content["output"], shape[2]),
         hours_off=array(content["hours_off"], len(case.units)),
         overrides={case._position[name]: bool(on) for name, on in content["overrides"].items()},
-        prices=array(saved["prices"], count, 2, absent=0)[rows.window, (rows.signs[:, 0] < 0).astype(int)],
+        prices=array(saved["prices"], count, 2, absent=0)[
+            rows.window, (rows.signs[:, 0] < 0).astype(int)
+        ],
         cost=float(content["cost"]),
         startup_cost=float(content["startup_cost"]),
     )

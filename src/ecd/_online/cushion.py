@@ -3,17 +3,17 @@
 Let σ be the standard error of what the rest of a window will add, and F the room between its bound
 and the least that it could add. A surprise much smaller than F is absorbed by re-planning, so the
 cushion is SIGMAS·σ·σ / (σ + ABSORBED·F): all of SIGMAS·σ when nothing can be moved, little when
-much can, and none once the window closes. Relative errors are taken to fade as exp(−t / error_hours).
+much can, and none once the window closes. Relative errors fade as exp(−t / error_hours).
 """
 
 import numpy as np
+
+import ecdcore
 
 from .._compiled.form import FAMILIES, Problem, Rows
 from .._model.frozen import Floats
 from .._solving.curtail import least_dispatches
 from .._solving.exact import unlimited_watch
-
-import ecdcore
 
 SIGMAS = 2.0
 ABSORBED = 0.25

@@ -62,7 +62,7 @@ class Dispatcher:
         self._state, self._lock = state, allocate_lock()
 
     def __repr__(self) -> str:
-        return f"<Dispatcher after {self.steps:,} steps, with {self.steps_left:,} left of {self.case!r}>"
+        return f"<Dispatcher after {self.steps:,} steps, {self.steps_left:,} left of {self.case!r}>"
 
     def __getstate__(self) -> str:
         return checkpoint.encode(self._state)
@@ -168,7 +168,9 @@ def _check_same_fleet(old: Problem, new: Problem) -> None:
 
     for key, value in identity(new).items():
         if value != identity(old)[key]:
-            raise CaseError(f"the new case must have the same {key} in the same order, for the ledger")
+            raise CaseError(
+                f"the new case must have the same {key} in the same order, for the ledger"
+            )
 
 
 def _can_count(horizon: Horizon, ledger: Ledger) -> Any:
@@ -176,7 +178,8 @@ def _can_count(horizon: Horizon, ledger: Ledger) -> Any:
     marks = np.array([*ledger.marks, ledger.now])
     recent = marks[marks >= ledger.now - horizon.history].min()
     return np.all(
-        [(t <= 0) | (t >= recent) | np.isin(t, marks) for t in (horizon.opens, horizon.closes)], axis=0
+        [(t <= 0) | (t >= recent) | np.isin(t, marks) for t in (horizon.opens, horizon.closes)],
+        axis=0,
     )
 
 

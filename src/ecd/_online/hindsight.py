@@ -45,5 +45,7 @@ def hindsight_case(loop: Dispatcher, actual_load: Any) -> Case:
         limits=limits,
         reserves=[with_finer(each, "requirement") for each in case.reserves],
         flow_limits=[with_finer(each, "offset", "min", "max") for each in case.flow_limits],
-        **{key: finer(getattr(case, key)) for key in ("commitment", "p_min", "p_max", "fuel_price")},
+        **{
+            key: finer(getattr(case, key)) for key in ("commitment", "p_min", "p_max", "fuel_price")
+        },
     )

@@ -75,14 +75,16 @@ class Horizon:
             return 1
         span = (periods.p_max - periods.p_min).max(axis=0)
         hours = np.max(span / np.maximum(np.minimum(ramps.up, ramps.down), 1e-9))
-        return 1 + int(np.ceil(np.clip(hours, 0, _LOOK_AHEAD_MINUTES / 60) / self.hours).clip(1, 48))
+        return 1 + int(
+            np.ceil(np.clip(hours, 0, _LOOK_AHEAD_MINUTES / 60) / self.hours).clip(1, 48)
+        )
 
     def _cuts(self) -> Indices:
         """The period edges that no window spans. A plan need not look past one."""
         windows, spanned = self.placement.windows, np.zeros(len(self.edges) + 1, int)
         np.add.at(spanned, windows.start + 1, 1)
         np.add.at(spanned, windows.stop, -1)
-        return self.edges[spanned.cumsum()[:-1] == 0]
+        return self.edges[np.flatnonzero(spanned.cumsum()[:-1] == 0)]
 
     def period_at(self, tick: int) -> int:
         """Past the end, the last period."""
@@ -92,10 +94,14 @@ class Horizon:
         """Each window's meters at its tick, shaped (window, 2)."""
         limits = self.placement.windows.limit[windows].tolist()
         pairs = zip(limits, ticks.tolist(), strict=True)
-        return np.reshape([self.meters[k] @ ledger.total_at(tick).ravel() for k, tick in pairs], (-1, 2))
+        return np.reshape(
+            [self.meters[k] @ ledger.total_at(tick).ravel() for k, tick in pairs], (-1, 2)
+        )
 
     def counted(self, ledger: Ledger, windows: Indices) -> Floats:
         """What windows that have opened hold so far, shaped (window, 2)."""
-        first, last = (self.readings(ledger, windows, t[windows]) for t in (self.opens, self.closes))
+        first, last = (
+            self.readings(ledger, windows, t[windows]) for t in (self.opens, self.closes)
+        )
         counted: Floats = self.placement.windows.counted[windows] + (last - first)
         return counted

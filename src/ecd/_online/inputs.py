@@ -47,7 +47,9 @@ def by_unit_or_nan(case: Case, values: Any, place: str, largest: float = LARGEST
     return np.where(np.abs(array) <= largest, array, np.nan)
 
 
-def changed_overrides(case: Case, overrides: Mapping[int, bool], commitment: Any) -> dict[int, bool]:
+def changed_overrides(
+    case: Case, overrides: Mapping[int, bool], commitment: Any
+) -> dict[int, bool]:
     changed = dict(overrides)
     for name, value in checks.keyed(commitment, "commitment", lambda value, _: value).items():
         unit = case._position[checks.choice(name, "commitment", case._position, "unit")]
@@ -68,8 +70,10 @@ def spread(fleet: Fleet, by_column: Floats, unit_totals: Floats) -> Floats:
     return before + part * (unit_totals - by_unit(fleet, before, units))[fleet.unit]
 
 
-def with_meters(case: Case, fleet: Fleet, ledger: Ledger, emitted: Any, alarms: list[Alarm]) -> Ledger:
-    """Replace the last interval's modelled emissions. A unit that a mapping leaves out has no meter."""
+def with_meters(
+    case: Case, fleet: Fleet, ledger: Ledger, emitted: Any, alarms: list[Alarm]
+) -> Ledger:
+    """Replace the last interval's modelled emissions. A unit left out has no meter."""
     total, last = ledger.total.copy(), ledger.last.copy()
     for pollutant, given in checks.keyed(emitted, "emitted", lambda value, _: value).items():
         q = fleet.quantities[checks.choice(pollutant, "emitted", case.pollutants, "pollutant")]

@@ -38,7 +38,9 @@ class Ledger(NamedTuple):
 
     def marked(self, since: int, edges: Collection[int]) -> "Ledger":
         """With a mark for now, and without those before `since` that are no window's edge."""
-        marks = {tick: total for tick, total in self.marks.items() if tick >= since or tick in edges}
+        marks = {
+            tick: total for tick, total in self.marks.items() if tick >= since or tick in edges
+        }
         return self._replace(marks=marks | {self.now: self.total})
 
 

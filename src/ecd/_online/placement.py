@@ -39,10 +39,14 @@ def find_origin(case: Case, old: Horizon, now: int, elapsed_minutes: float | Non
     return round(origin)
 
 
-def place(unlimited: Problem, edges: Indices, old: Horizon | None = None, now: int = 0) -> Placement:
+def place(
+    unlimited: Problem, edges: Indices, old: Horizon | None = None, now: int = 0
+) -> Placement:
     case = unlimited.case
     placed = [_place_limit(limit, edges, old, now) for limit in case.limits]
-    windows = lay_windows(case, [list(zip(starts, stops, strict=True)) for starts, stops, _ in placed])
+    windows = lay_windows(
+        case, [list(zip(starts, stops, strict=True)) for starts, stops, _ in placed]
+    )
     opens = np.concatenate([np.empty(0, np.intp), *(opens for _, _, opens in placed)])
     if any(limit.reduction is not None for limit in case.limits):
         windows = _reduced(unlimited, windows, edges, opens)
@@ -76,7 +80,9 @@ def _place_limit(
         starts = stops - limit.rolling
     elif limit.every and len(opened):
         anchor = old.opens[opened[-1]]
-        phase = edges.searchsorted(anchor) if anchor >= origin else (anchor - origin) // first_length
+        phase = (
+            edges.searchsorted(anchor) if anchor >= origin else (anchor - origin) // first_length
+        )
         starts = np.arange(-(-phase % limit.every), stop, limit.every, dtype=np.intp)
         stops = np.minimum(starts + limit.every, stop)
     elif len(opened) and old.closes[opened[0]] > now:

@@ -28,7 +28,9 @@ class Plan:
     """Without ramps, one layout serves until a period's last interval. Each step rewrites the
     load, the bounds and the length of the period's rest, so nothing else is carried over."""
 
-    def __init__(self, budget: Budget, now: int, initial: Floats, overrides: dict[int, bool]) -> None:
+    def __init__(
+        self, budget: Budget, now: int, initial: Floats, overrides: dict[int, bool]
+    ) -> None:
         """`initial` is each column's MW, and NaN where no ramp ties it."""
         horizon, base = budget.horizon, budget.horizon.problem
         self.budget, self.overrides = budget, overrides
@@ -38,14 +40,18 @@ class Plan:
         ramps = base.ramps and base.ramps._replace(initial=initial)
         if ramps is not None:
             periods = within_reach(_ramping_back(periods, *ramps), ramps)
-        penalties = horizon.slope_scale * np.repeat([[_LATER_LOAD], [_LATER_SECURITY]], len(source), 1)
+        penalties = horizon.slope_scale * np.repeat(
+            [[_LATER_LOAD], [_LATER_SECURITY]], len(source), 1
+        )
         penalties[:, 0] = np.inf, _PRESENT_SECURITY * horizon.slope_scale
         rows = budget.rows._replace(
             start=ticks.searchsorted(budget.opens),
             stop=ticks.searchsorted(budget.closes),
             bound=budget.rows.bound.copy(),
         )
-        problem = base._replace(periods=periods, rows=rows, ramps=ramps, elastic=Elastic(*penalties, 1))
+        problem = base._replace(
+            periods=periods, rows=rows, ramps=ramps, elastic=Elastic(penalties[0], penalties[1], 1)
+        )
         self.problem = _with_security_of(problem, source)
         self.method = ExactMethod(self.problem)
         self.on = periods.on[0]
@@ -64,7 +70,9 @@ class Plan:
     def take_load(self, now: int, loads: list[float]) -> list[float]:
         """Returns each balance's MW beyond reach."""
         if self._has_rest:
-            self.problem.periods.hours[1] = (self.budget.until - now - 1) * self.budget.horizon.hours
+            self.problem.periods.hours[1] = (
+                self.budget.until - now - 1
+            ) * self.budget.horizon.hours
         return self._forecast.correct(loads)
 
     def coming_starts(self, hours_off: Floats) -> Floats:
@@ -86,7 +94,9 @@ class Plan:
             np.subtract(budget.left, held, out=rows.bound)
             self.method.search.adopt(last_prices)
             answer = self.method.solve(watch, True)
-            if not (answer.is_met and np.count_nonzero(answer.row_prices(self.problem) > self._dear)):
+            if not (
+                answer.is_met and np.count_nonzero(answer.row_prices(self.problem) > self._dear)
+            ):
                 return answer, None
             overrun = (self.method.model.measure(answer.output)[1] - held) * budget.is_hard
             overrun[overrun <= LIMIT_TOLERANCE * rows.scale] = 0
@@ -97,13 +107,18 @@ class Plan:
     def at_last_prices(self, prices: Floats) -> tuple[ExactMethod, Answer]:
         """This interval alone, which is quick however large the plan."""
         problem = self.problem
-        priced = np.tensordot(prices * self.budget.is_open, problem.terms[FAMILIES + problem.rows.family], 1)
-        tables = problem.periods._asdict().items()
-        periods = problem.periods._replace(**{k: v[:1] for k, v in tables if isinstance(v, np.ndarray)})
-        elastic = problem.elastic and Elastic(problem.elastic.load[:1], problem.elastic.security[:1], 1)
+        priced = np.tensordot(
+            prices * self.budget.is_open, problem.terms[FAMILIES + problem.rows.family], 1
+        )
+        periods = Periods._make(v[:1] if isinstance(v, np.ndarray) else v for v in problem.periods)
+        elastic = problem.elastic and Elastic(
+            problem.elastic.load[:1], problem.elastic.security[:1], 1
+        )
         single = without_rows(problem)._replace(periods=periods, elastic=elastic)
         single = _with_security_of(single, np.zeros(1, np.intp))
-        method = ExactMethod(with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective))
+        method = ExactMethod(
+            with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective)
+        )
         return method, method.solve(unlimited_watch())
 
 
@@ -115,7 +130,9 @@ def _grid(horizon: Horizon, now: int, cut: int) -> tuple[Indices, Indices]:
     return ticks, edges[1:-1].searchsorted(ticks[:-1], "right")
 
 
-def _periods(horizon: Horizon, overrides: dict[int, bool], ticks: Indices, source: Indices) -> Periods:
+def _periods(
+    horizon: Horizon, overrides: dict[int, bool], ticks: Indices, source: Indices
+) -> Periods:
     base = horizon.problem.periods
     load, on = base.load.take(source, axis=0), base.on.take(source, axis=0)
     p_min, p_max, fuel_price = (
@@ -144,5 +161,8 @@ def _with_security_of(problem: Problem, source: Indices) -> Problem:
     reserves, flows = problem.reserves, problem.flows
     return problem._replace(
         reserves=reserves and reserves._replace(requirement=reserves.requirement[source]),
-        flows=flows and flows._replace(offset=flows.offset[source], min=flows.min[source], max=flows.max[source]),
+        flows=flows
+        and flows._replace(
+            offset=flows.offset[source], min=flows.min[source], max=flows.max[source]
+        ),
     )

@@ -1,4 +1,4 @@
-"""What the loop remembers. A step builds a new state and swaps it in, so a failure changes nothing."""
+"""What the loop remembers. A step swaps in a whole new state, so a failure changes nothing."""
 
 from typing import NamedTuple
 

@@ -61,7 +61,7 @@ class Audit(Dispatch):
 
     def _unit_breaches(self) -> Iterator[Breach]:
         periods, ramps, names = self._problem.periods, self._problem.ramps, self.unit_names
-        on, output = self._by_unit(1.0 * periods.on) > 0, self.output
+        on, output = self._by_unit(periods.on.astype(float)) > 0, self.output
         low, high = (self._by_unit(bound * periods.on) for bound in (periods.p_min, periods.p_max))
         yield from _listed("range", names, np.maximum(low - output, output - high))
         if ramps is not None:

@@ -16,7 +16,7 @@ from .._compiled.problem import allowance_prices, matrix_losses
 from .._compiled.security import flows_under, reserve_held
 from .._compiled.startups import Start, find_starts
 from .._model import checks
-from .._model.frozen import Floats, FrozenDict, Indices, read_only
+from .._model.frozen import Floats, FrozenDict, Indices, read_only, row_sums
 from .answer import LIMIT_TOLERANCE
 from .ownership import Settlement, by_company, running_costs, settle
 from .tables import Table, tabulate
@@ -52,7 +52,7 @@ def limit_windows(
     # Of a window's two rows, only the difference in price means anything.
     np.add.at(by_window[1], rows.window[own], (row_prices * rows.signs[:, 0])[own])
     scale, prices = np.abs(by_window[:, chosen])
-    windows = Windows(*(values[chosen] for values in problem.windows))
+    windows = Windows._make(values[chosen] for values in problem.windows)
     bounded = compiled_limits.as_bounded(case, windows, totals)
     with np.errstate(invalid="ignore"):
         excess = np.fmax(bounded - windows.max, windows.min - bounded)
@@ -119,14 +119,14 @@ class Dispatch:
     @cached_property
     def load(self) -> Floats:
         """MW asked for, over all companies."""
-        return read_only(self._problem.periods.load.sum(axis=1))
+        return read_only(row_sums(self._problem.periods.load))
 
     @cached_property
     def losses(self) -> Floats:
         """MW."""
         periods, losses = self._problem.periods, self._problem.losses
         if losses is None:
-            return read_only((periods.demand - periods.load).sum(axis=1))
+            return read_only(row_sums(periods.demand - periods.load))
         return read_only(matrix_losses(losses, self._columns))
 
     @cached_property
@@ -161,7 +161,9 @@ class Dispatch:
         case, windows = self._problem.case, self._problem.windows
         penalties = np.array([limit.penalty or 0.0 for limit in case.limits])[windows.limit]
         passed = np.array([window.excess > 0 for window in self.limits], bool)
-        return float(penalties[passed] @ compiled_limits.overruns(case, windows, self._window_totals)[passed])
+        return float(
+            penalties[passed] @ compiled_limits.overruns(case, windows, self._window_totals)[passed]
+        )
 
     @property
     def total_cost(self) -> float:

@@ -46,7 +46,9 @@ def next_megawatt(
     change: Floats = give * (each[:, balance_of_columns(fleet)] if fleet.companies else each)
     if problem.losses is not None or prices.size:
         for t in np.flatnonzero(prices.any(axis=1) | (problem.losses is not None)).tolist():
-            change[t] = _constrained(problem, answer, t, give[t], slopes[t, prices[t] > 0], wanted[t])
+            change[t] = _constrained(
+                problem, answer, t, give[t], slopes[t, prices[t] > 0], wanted[t]
+            )
     return change
 
 
@@ -71,8 +73,12 @@ def _room(problem: Problem, output: Floats, count: int) -> Floats:
         last = min(count + 1, len(output))
         rise, hours = np.diff(output[:last], axis=0), periods.hours[1:last, None]
         linked = periods.linked[1:last] > 0
-        room[1:] = np.minimum(room[1:], np.where(linked, ramps.up * hours - rise, np.inf)[: count - 1])
-        room[: last - 1] = np.minimum(room[: last - 1], np.where(linked, ramps.down * hours + rise, np.inf))
+        room[1:] = np.minimum(
+            room[1:], np.where(linked, ramps.up * hours - rise, np.inf)[: count - 1]
+        )
+        room[: last - 1] = np.minimum(
+            room[: last - 1], np.where(linked, ramps.down * hours + rise, np.inf)
+        )
     return room
 
 

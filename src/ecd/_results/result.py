@@ -8,7 +8,7 @@ import numpy as np
 from .._compiled.fleet import by_unit
 from .._compiled.form import Problem
 from .._compiled.security import split_security
-from .._model.frozen import Floats, FrozenDict, Indices, Mask, read_only
+from .._model.frozen import Floats, FrozenDict, Indices, Mask, read_only, row_sums
 from .answer import Answer, Status
 from .dispatch import Dispatch, by_name
 from .margins import load_weights, marginal_rates, next_megawatt
@@ -31,7 +31,7 @@ class Result(Dispatch):
         fields["_answer"] = answer
         fields["_columns"] = output = answer.output
         if not problem.fleet.companies:
-            output.setflags(False)
+            output.setflags(False)  # type: ignore[call-arg]  # a keyword takes longer
             fields["output"] = output
         if answer.cost is not None:
             fields["cost"] = answer.cost
@@ -41,7 +41,9 @@ class Result(Dispatch):
     def __repr__(self) -> str:
         periods, units = len(self._columns), len(self.unit_names)
         gap = "" if self.gap is None else f", gap {self.gap:.1e}"
-        return f"<Result {self.status}: cost {self.cost:,.2f}{gap}, {periods:,} × {units:,} outputs>"
+        return (
+            f"<Result {self.status}: cost {self.cost:,.2f}{gap}, {periods:,} × {units:,} outputs>"
+        )
 
     @property
     def status(self) -> Status:
@@ -66,14 +68,16 @@ class Result(Dispatch):
     def system_lambda(self) -> Floats:
         """The cost of one more MWh. With several companies, the mean weighted by load."""
         weights = load_weights(self._problem, len(self._columns))
-        return read_only((self._answer.lambdas(self._problem) * weights).sum(axis=1))
+        return read_only(row_sums(self._answer.lambdas(self._problem) * weights))
 
     @cached_property
     def company_lambda(self) -> Mapping[str, Floats]:
         companies, lambdas = self._problem.fleet.companies, self._answer.lambdas(self._problem)
         if not companies:
             return FrozenDict(dict.fromkeys(self._problem.case.companies, self.system_lambda))
-        return FrozenDict({name: read_only(lambdas[:, b].copy()) for b, name in enumerate(companies)})
+        return FrozenDict(
+            {name: read_only(lambdas[:, b].copy()) for b, name in enumerate(companies)}
+        )
 
     @cached_property
     def participation(self) -> Floats:

@@ -29,7 +29,10 @@ def tabulate(
     """`amounts` are shaped (period, column)."""
     checks.choice(by, "table", GROUPINGS, "grouping")
     case, fleet, hours = problem.case, problem.fleet, problem.periods.hours
-    columns = [*amounts.items(), ("startup_cost", start_amounts(case, fleet, starts, "cost", len(hours)))]
+    columns = [
+        *amounts.items(),
+        ("startup_cost", start_amounts(case, fleet, starts, "cost", len(hours))),
+    ]
     table: Table
     if by == "period":
         table = {"period": list(range(len(hours)))}
@@ -54,7 +57,7 @@ def _grouped(problem: Problem, by: str, totals: Floats) -> tuple[list[str], Floa
     if by == "system":
         groups[case.name or "system"] = totals.sum(axis=1)
     elif by == "plant":
-        for i in np.flatnonzero(dispatched_share(fleet, len(case.units))):
+        for i in np.flatnonzero(dispatched_share(fleet, len(case.units))).tolist():
             plant = case.units[i].plant or case.units[i].name
             groups[plant] = groups.get(plant, 0) + units[:, i]
     else:
@@ -70,6 +73,8 @@ def period_times(case: Case) -> list[datetime]:
         return []
     minutes = np.full(case.periods, case.period_minutes)
     try:
-        return [case.start_time + timedelta(minutes=m) for m in (minutes.cumsum() - minutes).tolist()]
+        return [
+            case.start_time + timedelta(minutes=m) for m in (minutes.cumsum() - minutes).tolist()
+        ]
     except OverflowError:
         return []

@@ -30,7 +30,9 @@ def audit(case: Case, output: ArrayLike, shares: Mapping[str, ArrayLike] | None 
     unserved = (dispatched_share(fleet, len(case.units)) == 0) & total.any(axis=0)
     if unserved.any():
         name = case.unit_names[unserved.argmax()]
-        raise CaseError(f"output: unit {name!r} runs, but none of its owners has a load in the case")
+        raise CaseError(
+            f"output: unit {name!r} runs, but none of its owners has a load in the case"
+        )
     if shares is None:
         return Audit(problem, _split(problem, total))
     parts = checks.keyed(shares, "shares", lambda values, place: _checked(case, values, place))
@@ -59,6 +61,8 @@ def _split(problem: Problem, total: Floats) -> Floats:
     room = (periods.p_max - periods.p_min) * periods.on * (part < 1)
     room /= np.maximum(by_balance(fleet, room), 1e-300)[:, balance_of_columns(fleet)]
     for _ in range(200 if room.any() else 0):
-        columns += room * (periods.demand - by_balance(fleet, columns))[:, balance_of_columns(fleet)]
+        columns += (
+            room * (periods.demand - by_balance(fleet, columns))[:, balance_of_columns(fleet)]
+        )
         columns += part * (total - by_unit(fleet, columns, units))[:, fleet.unit]
     return np.ascontiguousarray(columns)

@@ -17,19 +17,30 @@ _TRIES = 3
 
 
 class Box:
-    def __init__(self, problem: Problem, model: "ecdcore.kernels.Model", relaxed: Answer, insecure: Mask) -> None:
+    def __init__(
+        self, problem: Problem, model: "ecdcore.kernels.Model", relaxed: Answer, insecure: Mask
+    ) -> None:
         self._whole, self._tries = problem, 0
-        self._screen = ecdcore.kernels.Screen(model, problem, relaxed.output, insecure.view(np.uint8))
+        self._screen = ecdcore.kernels.Screen(
+            model, problem, relaxed.output, insecure.view(np.uint8)
+        )
         self.widen(relaxed)
 
     @classmethod
-    def around(cls, problem: Problem, model: "ecdcore.kernels.Model", relaxed: Answer, insecure: Mask) -> "Box | None":
+    def around(
+        cls, problem: Problem, model: "ecdcore.kernels.Model", relaxed: Answer, insecure: Mask
+    ) -> "Box | None":
         """None where the proof does not hold, or where there is too little to save.
 
         `insecure` marks the periods that break a reserve or a flow limit, which are left whole.
         """
         size = len(relaxed.output) * len(problem.fleet.column)
-        if size < _WORTH_SCREENING or problem.losses or problem.rows.concave.any() or not model.is_straight:
+        if (
+            size < _WORTH_SCREENING
+            or problem.losses
+            or problem.rows.concave.any()
+            or not model.is_straight
+        ):
             return None
         return cls(problem, model, relaxed, insecure)
 

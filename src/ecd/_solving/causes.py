@@ -19,7 +19,8 @@ def _worst_of_each(breaches: list[Breach]) -> list[tuple[Breach, str]]:
     return [
         (
             max(group, key=lambda breach: round(breach.amount, 4)),
-            f" (the worst of {len(group)} periods, from period {group[0].period})" * (len(group) > 1),
+            f" (the worst of {len(group)} periods, from period {group[0].period})"
+            * (len(group) > 1),
         )
         for group in groups.values()
     ]
@@ -85,7 +86,8 @@ def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats
             figures.append(
                 f"its {side} is {getattr(windows, side)[w]:.10g}, and the {best} {verb} is "
                 f"{_rounded_out(totals[w], sign):.10g}"
-                + where * bool(np.count_nonzero(windows.limit == limit) > 1)
+                + where
+                * bool(np.count_nonzero(windows.limit == limit) > 1)
             )
     return ", ".join(figures) or "it is within rounding of its bound"
 

@@ -44,12 +44,17 @@ def curtail(problem: Problem, watch: "ecdcore.kernels.Watch") -> Answer:
     """The status is INFEASIBLE only if the exact method finds no dispatch either."""
     truth, rows = ecdcore.kernels.Model(problem), problem.rows
     economic = ExactMethod(without_rows(problem)).solve(watch)
-    economic = economic._replace(prices=np.concatenate((economic.prices, np.zeros(len(rows.bound)))))
+    economic = economic._replace(
+        prices=np.concatenate((economic.prices, np.zeros(len(rows.bound))))
+    )
     if not economic.is_met or measure(problem, truth, economic.output)[1]:
         return economic
     _check_ratios(problem)
     kernel = ecdcore.kernels.Curtailer(
-        _with_own_arrays(problem), truth, _fuel_factors(problem), least_dispatches(problem, watch)[0]
+        _with_own_arrays(problem),
+        truth,
+        _fuel_factors(problem),
+        least_dispatches(problem, watch)[0],
     )
     ending, output, lambdas, prices = kernel.solve(watch)
     answer = Answer(Status.STOPPED, output, np.concatenate((lambdas.ravel(), prices)), np.nan)
@@ -62,7 +67,9 @@ def curtail(problem: Problem, watch: "ecdcore.kernels.Watch") -> Answer:
     if exact.is_met:
         worst = np.argmax(truth.measure(output)[1] / rows.scale)
         name = problem.case.limits[problem.windows.limit[rows.window[worst]]].name
-        raise CaseError(f"curtailing cannot reach limit {name!r}, though it can be met; {_USE_EXACT}")
+        raise CaseError(
+            f"curtailing cannot reach limit {name!r}, though it can be met; {_USE_EXACT}"
+        )
     return exact
 
 

@@ -56,7 +56,9 @@ class Diagnosis:
                 status=Status.INFEASIBLE, gap=None, objective=objective, message=message
             )
         # It was feasible, to within the tolerances. The eased problem's bound holds for it too.
-        bound = -np.inf if answer.gap is None else answer.objective - answer.gap * abs(answer.objective)
+        bound = (
+            -np.inf if answer.gap is None else answer.objective - answer.gap * abs(answer.objective)
+        )
         answer = judged(self.original, model, answer, bound, 1e-300)
         if not answer.is_met:
             return answer._replace(message="no dispatch was found within the tolerances")

@@ -1,14 +1,12 @@
 """Hourly costs of many (load, commitment) rows, for unit-commitment programs."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 import ecdcore
 
-from .._compiled.fleet import compile_fleet
-from .._compiled.form import OBJECTIVE, Objective, Periods, Problem
+from .._compiled.form import OBJECTIVE, Periods, Problem
 from .._compiled.limits import NO_ROWS
 from .._compiled.periods import check_ranges, demand_for
 from .._compiled.problem import minimising, unweighted_cost, without_rows
@@ -31,7 +29,7 @@ def evaluate(
     demand = demand_for(case, _checked_load(problem, load))
     on = _checked_commitment(commitment, len(demand), len(case.units))
     if case.p_min or case.p_max:
-        ever_on = on.any(axis=0, keepdims=True).view(np.uint8)[:, block.fleet.unit]
+        ever_on = on.max(axis=0, keepdims=True, initial=0)[:, block.fleet.unit]
         check_ranges(case, block.fleet, block.periods.p_min, block.periods.p_max, ever_on)
     cost = np.empty(len(demand))
 
@@ -95,7 +93,10 @@ def _checked_load(problem: Problem, load: Any) -> Floats:
 
     if checks.is_keyed(load):
         by_company = checks.keyed(load, "load", column)
-        if sorted(by_company) != sorted(companies) or len({v.shape for v in by_company.values()}) != 1:
+        if (
+            sorted(by_company) != sorted(companies)
+            or len({v.shape for v in by_company.values()}) != 1
+        ):
             raise CaseError(f"load must have one column of equal length for each of {companies}")
         load = np.column_stack([by_company[name] for name in companies])
     table, balances = column(load, "load"), max(len(companies), 1)

@@ -28,7 +28,7 @@ class ExactMethod:
         self.problem = problem
         self.model = ecdcore.kernels.Model(problem)
         self.search = ecdcore.kernels.PriceSearch(self.model, problem)
-        self.is_coupled = not (problem.ramps is problem.reserves is problem.flows is None)
+        self.is_coupled = bool(problem.ramps or problem.reserves or problem.flows)
 
     def serve(self, problem: Problem) -> None:
         """Take a problem that differs in its load alone."""
@@ -70,7 +70,9 @@ class ExactMethod:
             # The prices of a search that failed are no guide.
             relaxed.row_prices(problem)[:] = 0
             relaxed.lambdas(problem)[:] = model.slope_scale
-        answer = solve_interior(problem, model, relaxed, watch, hardness, ending is Ending.CONVERGED)
+        answer = solve_interior(
+            problem, model, relaxed, watch, hardness, ending is Ending.CONVERGED
+        )
         if answer.status is not _OPTIMAL and not watch.expired and len(tabled_columns(problem)):
             answer = search_segments(problem, model, answer, watch)
         if not answer.is_met and ending is Ending.CONVERGED and self._is_secure(relaxed.output):
@@ -83,7 +85,7 @@ class ExactMethod:
             ecdcore.kernels.worst_ramp_breach(problem.periods, problem.ramps, output) > tolerance
         ):
             return False
-        return problem.reserves is problem.flows is None or bool(
+        return not (problem.reserves or problem.flows) or bool(
             security_overrun(problem, output).max() <= tolerance
         )
 

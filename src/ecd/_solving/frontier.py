@@ -60,7 +60,9 @@ def frontier(case: Case, pollutant: str, points: int = 25) -> Frontier:
     checks.choice(pollutant, "frontier", (*case.pollutants, "fuel"), "pollutant")
     count = checks.whole(checks.number(points, "points", 2, 10_000), "points")
     free = case.replace(
-        limits=[limit for limit in case.limits if not _is_total_cap(limit, pollutant, case.periods)],
+        limits=[
+            limit for limit in case.limits if not _is_total_cap(limit, pollutant, case.periods)
+        ],
         prices={name: price for name, price in case.prices.items() if name != pollutant},
     )
     solver = Solver(free)

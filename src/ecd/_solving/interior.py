@@ -44,10 +44,13 @@ def solve_interior(
     size = _security_size(problem)
     limits = (guess.row_prices(problem) > 0) | (len(rows.bound) <= _FEW_ROWS)
     security = np.zeros(bounds.shape, bool)
-    overrun, over = _row_overrun(problem, model, guess, limits), security_overrun(problem, guess.output)
+    overrun, over = (
+        _row_overrun(problem, model, guess, limits),
+        security_overrun(problem, guess.output),
+    )
     near, box = _NEAR, None
     if is_relaxed_optimum:
-        box = Box.around(problem, model, guess, (over > 0).any(axis=1))
+        box = Box.around(problem, model, guess, over.max(axis=1, initial=0) > 0)
     while True:
         limits |= overrun > -near * rows.scale
         security |= over > -near * size
@@ -57,7 +60,10 @@ def solve_interior(
         kernel = ecdcore.kernels.InteriorPoint(inner_model, inner, working, hardness)
         ending, output, prices, bound, floor = kernel.solve(watch)
         answer = _spread(problem, output, prices, limits, security)
-        overrun, over = _row_overrun(problem, model, answer, limits), security_overrun(problem, output)
+        overrun, over = (
+            _row_overrun(problem, model, answer, limits),
+            security_overrun(problem, output),
+        )
         missed = (overrun > 0.01 * LIMIT_TOLERANCE * rows.scale)[~limits].any() or (
             over[~security] > 0.01 * MW_TOLERANCE
         ).any()
@@ -97,7 +103,9 @@ def _security_size(problem: Problem) -> Floats:
     if problem.reserves is not None:
         parts.append(10 * problem.reserves.requirement)
     if (flows := problem.flows) is not None:
-        parts += [3 * np.abs(np.nan_to_num(bound, posinf=0, neginf=0)) for bound in (flows.max, flows.min)]
+        parts += [
+            3 * np.abs(np.nan_to_num(bound, posinf=0, neginf=0)) for bound in (flows.max, flows.min)
+        ]
     return np.concatenate(parts, axis=1)
 
 
@@ -134,11 +142,16 @@ def _working_rows(
     curvature = np.full(len(t), RowKind.LOSS_FACTOR), j, t, t + 1, *np.empty((4, 0))
     columns = zip(balances, windows, secured, curvature, strict=True)
     return WorkingRows(
-        *(np.concatenate(parts, dtype=np.intp if n < 4 else float) for n, parts in enumerate(columns))
+        *(
+            np.concatenate(parts, dtype=np.intp if n < 4 else float)
+            for n, parts in enumerate(columns)
+        )
     )
 
 
-def _spread(problem: Problem, output: Floats, prices: Floats, limits: Mask, security: Mask) -> Answer:
+def _spread(
+    problem: Problem, output: Floats, prices: Floats, limits: Mask, security: Mask
+) -> Answer:
     """Put the working rows' prices in their places."""
     balances = problem.periods.demand.size
     secured = balances + np.count_nonzero(limits)

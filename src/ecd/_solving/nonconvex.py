@@ -34,13 +34,17 @@ def search_segments(
     rows, columns = problem.rows, tabled_columns(problem)
     # Soft, since the segments of the first rounds may not reach the limits.
     ceiling = np.maximum(1e4 * model.family_price_scale[rows.family], 0)
-    soft = problem._replace(rows=rows._replace(penalty=np.where(rows.penalty < np.inf, rows.penalty, ceiling)))
+    soft = problem._replace(
+        rows=rows._replace(penalty=np.where(rows.penalty < np.inf, rows.penalty, ceiling))
+    )
     best, value, idle = start, measure(soft, model, start.output), 0
     for round_number in range(_MAX_ROUNDS):
         nudge = _NUDGE if round_number % 2 else -_NUDGE
         boxed = _on_segments(soft, best.output + nudge, columns)
         answer = solve_interior(boxed, ecdcore.kernels.Model(boxed), best, watch, 1.0)
-        is_better = answer.is_met and (not value[1] or answer.objective < value[0] - 1e-9 * abs(value[0]))
+        is_better = answer.is_met and (
+            not value[1] or answer.objective < value[0] - 1e-9 * abs(value[0])
+        )
         if is_better:
             best, value = answer, (answer.objective, True)
         idle = 0 if is_better else idle + 1
@@ -51,7 +55,9 @@ def search_segments(
 
 def _on_segments(problem: Problem, output: Floats, columns: Indices) -> Problem:
     fleet, periods = problem.fleet, problem.periods
-    low, high = (np.broadcast_to(bound, output.shape).copy() for bound in (periods.low, periods.high))
+    low, high = (
+        np.broadcast_to(bound, output.shape).copy() for bound in (periods.low, periods.high)
+    )
     for i in columns:
         own = slice(*fleet.first_segment[i : i + 2])
         segment = own.start + np.searchsorted(fleet.segment_end[own], output[:, i])

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 import ecdcore
 
-from .._compiled.form import Periods, Problem
+from .._compiled.form import Problem
 from .._compiled.limits import compile_windows, window_totals, with_reductions
 from .._compiled.periods import with_commitment, with_load
 from .._compiled.problem import compile_unlimited, minimising, with_limits
@@ -237,7 +237,9 @@ def _check_options(case: Case, options: Options) -> None:
         if options.objective not in case.pollutants:
             raise CaseError("emission_penalty_factors needs a pollutant as the objective")
         ramps = any(u.ramp_up is not None or u.ramp_down is not None for u in case.units)
-        if isinstance(case.losses, BMatrix) and (ramps or case.reserves or case.flow_limits or case.limits):
+        if isinstance(case.losses, BMatrix) and (
+            ramps or case.reserves or case.flow_limits or case.limits
+        ):
             raise CaseError(
                 "emission_penalty_factors with a B matrix is a rule for one period at a time, and "
                 "cannot honour limits, ramps, reserves or flow limits"

@@ -28,4 +28,6 @@ def cheapest_tie(problem: Problem, least: Answer, watch: "ecdcore.kernels.Watch"
     gap = (least.gap or 0.0) + max(rise, 0) / scale
     if gap > GAP_TOLERANCE:
         return least
-    return least._replace(output=cheapest.output, objective=least.objective + rise, gap=gap, cost=cheapest.cost)
+    return least._replace(
+        output=cheapest.output, objective=least.objective + rise, gap=gap, cost=cheapest.cost
+    )

@@ -57,6 +57,8 @@ def judged(
 
 
 def stopped(answer: Answer) -> Answer:
-    meets = "meets every constraint" if answer.is_met else "keeps ranges and ramps, but not all else"
+    meets = (
+        "meets every constraint" if answer.is_met else "keeps ranges and ramps, but not all else"
+    )
     message = f"stopped at the time or iteration limit; the dispatch so far {meets}"
     return answer._replace(status=Status.STOPPED, message=message)

@@ -1,0 +1,43 @@
+# Each target installs the project, with the extras that it needs, in an environment of its own.
+
+PYTHON ?= python3
+CASE ?= pool-week
+SOURCES := pyproject.toml setup.py $(shell find src -type f \
+	\( -name '*.py' -o -name '*.pyi' -o -name '*.pyx' -o -name '*.pxi' -o -path '*/_examples/*.json' \))
+
+EXTRAS_run := plot,xlsx
+EXTRAS_test := test
+EXTRAS_bench := bench
+
+.PHONY: run test bench lint clean
+.PRECIOUS: .venv-%/installed
+
+run: .venv-run/installed
+	@.venv-run/bin/ecd solve $(CASE)
+
+test: export ECD_CHECKED_BUILD := 1
+test: .venv-test/installed
+	.venv-test/bin/python -m pytest -q
+
+bench: .venv-bench/installed
+	.venv-bench/bin/python bench/run.py $(PARTS)
+
+# Linting reads the source alone, so it needs no compiler.
+lint: pyproject.toml
+	test -d .venv-lint || $(PYTHON) -m venv .venv-lint
+	.venv-lint/bin/python -m pip install -q --upgrade "pip>=25.1"
+	.venv-lint/bin/python -m pip install -q --group lint
+	.venv-lint/bin/ruff check .
+	.venv-lint/bin/ruff format --check .
+	.venv-lint/bin/cython-lint src/ecdcore/*.pyx src/ecdcore/*.pxi
+	.venv-lint/bin/mypy
+
+.venv-%/installed: $(SOURCES)
+	@echo "Building the kernels and installing into .venv-$*; this takes a few minutes."
+	test -d .venv-$* || $(PYTHON) -m venv .venv-$*
+	rm -rf build/lib.*/ecd
+	.venv-$*/bin/python -m pip install -q --disable-pip-version-check ".[$(EXTRAS_$*)]"
+	touch $@
+
+clean:
+	rm -rf .venv-* build dist wheelhouse src/*.egg-info src/ecdcore/*.so
