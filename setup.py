@@ -25,11 +25,13 @@ UNIX_BUILDS = {
 }
 MSVC_BUILDS = {"avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]}
 # Before its vectoriser sees the eight-lane loops, gcc would unroll them and turn their min and max
-# into branches. It also gives up on loops over more than ten pairs of arrays that might overlap.
+# into branches, or keep their sums in memory. It also gives up on loops over more than ten pairs of
+# arrays that might overlap.
 GCC_FLAGS = [
     "-fno-thread-jumps",
     "-fno-tree-pre",
     "-fno-tree-sink",
+    "-fno-loop-unroll-and-jam",
     "--param=max-completely-peel-times=4",
     "--param=vect-max-version-for-alias-checks=30",
 ]

@@ -83,7 +83,9 @@ def test_thesis_table_5_5(name, starts, cost, fuel):
     )
     result = ecd.solve(case)
     assert round(result.startup_cost, 1) == cost
-    assert round(sum(start.fuel for start in result.startups), 1) == fuel
+    # The table rounds twice: 24,195.047 to 24,195.05, and that to 24,195.1.
+    hundredths = round(100 * sum(start.fuel for start in result.startups))
+    assert (hundredths + 5) // 10 == round(10 * fuel)
 
 
 def test_lambda_is_the_published_plexos_price():

@@ -1,5 +1,9 @@
 # A model laid out in blocks of LANES periods, with the steps that work on one block.
 
+cdef Lanes SWITCHES[1 << LANES]  # every pattern of ones and zeros, by its bits
+for _bits in range(1 << LANES):
+    SWITCHES[_bits].at = [_bits >> _lane & 1 for _lane in range(LANES)]
+
 cdef struct Piece:  # the part of a segment that lies inside its column's range
     double low[LANES]
     double width[LANES]
@@ -15,12 +19,14 @@ cdef class Scratch:
     cdef LaneRows columns
     cdef index[::1] steady, varying  # the priced families: at one price in the block, or not
     cdef MeritOrder merit  # None unless the model is straight
+    cdef QuickPass quick  # None unless the sweep gives it one
     cdef index steady_count, varying_count
 
     def __cinit__(self, Blocks blocks):
         cdef Model model = blocks.model
         cdef index segments = model.table.segments
-        if model.is_straight and not (model.has_losses or model.fuel_is_priced):
+        if model.is_straight and not (
+                model.has_losses or model.fuel_is_priced or model.table.exponentials):
             self.merit = MeritOrder(blocks)
         self.offers = Offers(segments, model.table.exponentials)
         self.slopes = LaneRows(model.families * segments)
@@ -45,7 +51,10 @@ cdef class Blocks:
     cdef index[:, ::1] position  # in each block, of the first piece at or after each segment
     cdef index[::1] column  # of each segment
     cdef index[:, ::1] span  # the segments outside which a family is zero
-    cdef double[:, ::1] least  # (balance, period): the sum of the columns' minimums
+    cdef index[:, ::1] member  # the families that are not zero on each segment
+    cdef index[::1] member_count
+    cdef unsigned char[:, ::1] on  # (block, column): a bit for each lane
+    cdef double[:, ::1] least, capacity  # (balance, period): the MW at minimum; the MW above it
     cdef double[:, ::1] base, rates  # (curve, period): at minimum output; as dispatched
     cdef double[:, ::1] price  # (family, period)
     cdef bint splits  # some column has several segments
@@ -63,7 +72,11 @@ cdef class Blocks:
         self.position = empty((self.count, self.segments + 1), INDEX)
         self.column = empty(self.segments, INDEX)
         self.span = zeros((model.families, 2), INDEX)
+        self.member = empty((self.segments, model.families), INDEX)
+        self.member_count = zeros(self.segments, INDEX)
+        self.on = empty((self.count, model.columns), np.uint8)
         self.least = empty((model.balances, self.padded))
+        self.capacity = empty((model.balances, self.padded))
         self.base = empty((FAMILIES + model.families, self.padded))
         self.rates = empty((FAMILIES + model.families, self.padded))
         self.price = zeros((model.families, self.padded))
@@ -76,6 +89,8 @@ cdef class Blocks:
                     if self.span[f, 1] == 0:
                         self.span[f, 0] = s
                     self.span[f, 1] = s + 1
+                    self.member[s, self.member_count[s]] = f
+                    self.member_count[s] += 1
 
     cdef inline Piece* piece(self, index block, index j) noexcept nogil:
         return <Piece*>self.storage.at(
@@ -93,17 +108,29 @@ cdef class Blocks:
             for k in range(LANES):
                 lanes.at[k] = values[self.period(block, k), i]
 
-    cdef inline void gather_on(self, index block, index i, Lanes* on) noexcept nogil:
-        cdef index k, first = block * LANES
-        cdef int flags[LANES]
-        if first + LANES <= self.model.periods:
-            for k in range(LANES):
-                flags[k] = self.model.on[first + k, i]
-        else:
-            for k in range(LANES):
-                flags[k] = self.model.on[self.period(block, k), i]
+    cdef void pack_commitment(self, index block) noexcept nogil:
+        cdef const unsigned char* rows[LANES]
+        cdef unsigned char* packed = &self.on[block, 0]
+        cdef uint64_t word, bits
+        cdef index i, k, size, columns = self.model.columns
         for k in range(LANES):
-            on.at[k] = flags[k]
+            rows[k] = &self.model.on[self.period(block, k), 0]
+        # A flag is a byte of 0 or 1, so one shift moves eight columns' flags.
+        for i in range(0, columns, 8):
+            size, bits = min(columns - i, 8), 0
+            if size < 8 <= columns:
+                i, size = columns - 8, 8
+            for k in range(LANES):
+                word = 0
+                if size == 8:
+                    memcpy(&word, rows[k] + i, 8)
+                else:
+                    memcpy(&word, rows[k] + i, size)
+                bits |= word << k
+            memcpy(packed + i, &bits, size)
+
+    cdef inline void gather_on(self, index block, index i, Lanes* on) noexcept nogil:
+        on[0] = SWITCHES[self.on[block, i]]
 
     cdef inline void fuel_factors(self, index block, index i, Lanes* factor) noexcept nogil:
         cdef double weight = self.model.fuel_weight[i]
@@ -114,27 +141,30 @@ cdef class Blocks:
 
     cdef void lay_out(self, index block) noexcept nogil:
         """Cut the ranges into pieces, and total every curve at minimum output."""
-        cdef Lanes on, low, high, least, holds
+        cdef Lanes on, low, high, least, capacity, holds
         cdef Piece* piece
         cdef double start, end
         cdef index b, i, s, k, c, j = 0
+        self.pack_commitment(block)
         for c in range(OBJECTIVE, self.base.shape[0]):
             fill(lanes_at(self.base, c, block), 0)
         for b in range(self.model.balances):
             self.first_piece[block, b] = j
             fill(&least, 0)
+            fill(&capacity, 0)
             for i in range(self.model.first_column[b], self.model.first_column[b + 1]):
-                self.gather_on(block, i, &on)
-                if not any_lane(&on):
+                if not self.on[block, i]:
                     for s in range(self.table.first[i], self.table.first[i + 1]):
                         self.position[block, s] = j
                     continue
+                self.gather_on(block, i, &on)
                 self.gather(self.model.low, block, i, &low)
                 self.gather(self.model.high, block, i, &high)
                 for k in range(LANES):
                     low.at[k] *= on.at[k]
                     high.at[k] *= on.at[k]
                     least.at[k] += low.at[k]
+                    capacity.at[k] += high.at[k] - low.at[k]
                 for s in range(self.table.first[i], self.table.first[i + 1]):
                     piece = self.piece(block, j)
                     self.segment[block, j], self.position[block, s] = s, j
@@ -147,17 +177,17 @@ cdef class Blocks:
                     self.add_base(block, s, &low, &holds)
                     j += 1
             lanes_at(self.least, b, block)[0] = least
+            lanes_at(self.capacity, b, block)[0] = capacity
         self.first_piece[block, self.model.balances] = self.position[block, self.segments] = j
 
     cdef inline void add_base(self, index block, index s, const Lanes* low,
                               const Lanes* holds) noexcept nogil:
         cdef Lanes factor
-        cdef index f, k
+        cdef index n, c, k
         self.add_value(OBJECTIVE, s, low, holds, lanes_at(self.base, OBJECTIVE, block))
-        for f in range(self.model.families):
-            if self.span[f, 0] <= s < self.span[f, 1]:
-                self.add_value(FAMILIES + f, s, low, holds,
-                               lanes_at(self.base, FAMILIES + f, block))
+        for n in range(self.member_count[s]):
+            c = FAMILIES + self.member[s, n]
+            self.add_value(c, s, low, holds, lanes_at(self.base, c, block))
         if self.model.fuel_is_priced:
             self.fuel_factors(block, self.column[s], &factor)
             for k in range(LANES):
@@ -175,6 +205,15 @@ cdef class Blocks:
             for k in range(LANES):
                 if weight.at[k] != 0:
                     total.at[k] += weight.at[k] * self.table.exponential(curve, s, mw.at[k], 0)
+
+    cdef inline bint has_prices(self, index block, double[::1] prices) noexcept nogil:
+        """Set `prices` to those of the block's first period; true if they were that already."""
+        cdef bint is_same = True
+        cdef index f
+        for f in range(self.model.families):
+            is_same &= prices[f] == self.price[f, block * LANES]
+            prices[f] = self.price[f, block * LANES]
+        return is_same
 
     cdef bint sort_prices(self, Scratch scratch, index block) noexcept nogil:
         """List the families that have a price here; true if one of them is not convex."""
@@ -370,31 +409,30 @@ cdef class Blocks:
                             - self.table.exponential(FUEL, s, low, 0))
                     self.rates[c, block * LANES + k] += rise
 
-    cdef void collect(self, index block, LaneRows columns) noexcept nogil:
-        """Each column's output, shaped (column, lane)."""
-        cdef Lanes mw
-        cdef Piece* piece
-        cdef Lanes* result
-        cdef index i, k, count, first = 0
-        memset(columns.at(0), 0, self.model.columns * sizeof(Lanes))
-        while first < self.first_piece[block, self.model.balances]:
-            i = self.column[self.segment[block, first]]
-            count = self.table.first[i + 1] - self.table.first[i]
-            self.sum_used(block, first, count, &mw)
-            piece = self.piece(block, first)
-            for k in range(LANES):
-                mw.at[k] += piece.low[k]
-            result = columns.at(i)
-            self.gather(self.model.high, block, i, result)
-            for k in range(LANES):
-                # Exactly at the limit, whatever the sum's rounding.
-                result.at[k] = (result.at[k] if (fabs(mw.at[k] - result.at[k]) <= 1e-15 * fabs(
-                    result.at[k])) else mw.at[k])
-            first += count
+    cdef void collect(self, index block, Lanes* columns) noexcept nogil:
+        """Each column's output."""
+        cdef const Piece* piece = self.piece(block, 0)
+        cdef const index* first = &self.table.first[0]
+        cdef const unsigned char* on = &self.on[block, 0]
+        cdef Lanes mw, high
+        cdef index i, j, k
+        for i in range(self.model.columns):
+            fill(&mw, 0)
+            if on[i]:
+                for j in range(first[i + 1] - first[i]):
+                    add_lanes(&mw, <Lanes*>piece[j].used)
+                self.gather(self.model.high, block, i, &high)
+                for k in range(LANES):
+                    mw.at[k] += piece.low[k]
+                    # Exactly at the limit, whatever the sum's rounding.
+                    mw.at[k] = high.at[k] if (
+                        fabs(mw.at[k] - high.at[k]) <= 1e-15 * fabs(high.at[k])) else mw.at[k]
+                piece += first[i + 1] - first[i]
+            columns[i] = mw
 
     cdef void write(self, Scratch scratch, index block, double[:, ::1] output) noexcept nogil:
         cdef index i, k
-        self.collect(block, scratch.columns)
+        self.collect(block, scratch.columns.at(0))
         for k in range(min(<index>LANES, self.model.periods - block * LANES)):
             for i in range(self.model.columns):
                 output[block * LANES + k, i] = scratch.columns.at(i).at[k]

@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, exp, expm1, fabs, frexp, sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -53,6 +54,22 @@ cdef inline void fill(Lanes* lanes, double value) noexcept nogil:
     cdef index k
     for k in range(LANES):
         lanes.at[k] = value
+
+
+cdef inline void add_lanes(Lanes* total, const Lanes* a) noexcept nogil:
+    cdef Lanes result  # apart from `total`, which for all the compiler knows overlaps `a`
+    cdef index k
+    for k in range(LANES):
+        result.at[k] = total.at[k] + a.at[k]
+    total[0] = result
+
+
+cdef inline void add_product(Lanes* total, const Lanes* a, const Lanes* b) noexcept nogil:
+    cdef Lanes result
+    cdef index k
+    for k in range(LANES):
+        result.at[k] = total.at[k] + a.at[k] * b.at[k]
+    total[0] = result
 
 
 cdef inline double lane_sum(const Lanes* lanes) noexcept nogil:

@@ -1,5 +1,19 @@
 # Curves cut into segments, and their values at any output.
 
+cdef struct Cubic:  # `terms[c, s]` in a table that has no exponentials
+    double a, b, c, d
+
+
+cdef inline double cubic_slope(const Cubic* curve, double mw) noexcept nogil:
+    return curve.b + mw * (2 * curve.c + 3 * curve.d * mw)
+
+
+cdef inline double cubic_rise(const Cubic* curve, double low, double used) noexcept nogil:
+    """From low to low + used, without the cancellation of two values."""
+    cdef double mw = low + used
+    return used * (curve.b + (mw + low) * (curve.c + curve.d * mw) + curve.d * low * low)
+
+
 @cython.final
 cdef class CurveTable:
     """Curve c on segment s is a + bP + cP² + dP³ + Σ k·exp(rate·P).

@@ -22,6 +22,8 @@ cdef class Evaluator:
         self.pooled = not problem.fleet.companies
         # Only cost is wanted, and its error is of second order in the tangent step.
         self.sweep.reach = 1e-5
+        if not (self.model.families or self.model.has_losses):
+            self.sweep.rough_reach = 1e-5
 
     def run(self, const double[:, ::1] demand, const unsigned char[:, ::1] commitment,
             double[::1] cost, Watch watch):

@@ -8,14 +8,12 @@ cdef class MeritOrder:
     cdef Blocks blocks
     cdef index[::1] order, spare
     cdef double[::1] slope, sorted_at  # by segment; the families' prices
-    cdef LaneRows rates  # by curve
     cdef bint is_sorted, is_usable
 
     def __cinit__(self, Blocks blocks):
         self.blocks = blocks
         self.order = empty(blocks.segments, INDEX)
         self.spare = empty(blocks.segments, INDEX)
-        self.rates = LaneRows(FAMILIES + blocks.model.families)
         self.slope = empty(blocks.segments)
         self.sorted_at = empty(blocks.model.families)
 
@@ -26,12 +24,7 @@ cdef class MeritOrder:
         """Sort at this block's prices; false if a column's segments would load out of order."""
         cdef index f, s, b
         cdef double price
-        cdef bint is_same = True
-        for f in range(self.blocks.model.families):
-            price = self.blocks.price[f, block * LANES]
-            is_same &= price == self.sorted_at[f]
-            self.sorted_at[f] = price
-        if self.is_sorted and is_same:
+        if self.blocks.has_prices(block, self.sorted_at) and self.is_sorted:
             return self.is_usable
         # The last order is nearly right, which the merge sort profits from.
         for s in range(0 if self.is_sorted else self.blocks.segments):
@@ -78,59 +71,69 @@ cdef class MeritOrder:
         if left < middle:
             memcpy(&self.order[n], &self.spare[left], (middle - left) * sizeof(index))
 
-    cdef index line_up(self, index block, index balance) noexcept nogil:
-        """List the segments whose columns are on line in this block, cheapest first."""
-        cdef index n, s, count = 0
+    cdef Lanes find_lambda(self, index block, index balance, const Search* search) noexcept nogil:
+        """The price of the first MW left unused, or else of the last one used."""
+        cdef const index* position = &self.blocks.position[block, 0]
+        cdef const Piece* pieces = self.blocks.piece(block, 0)
+        cdef const Piece* piece
+        cdef Lanes left, lam
+        cdef double slope
+        cdef index n, k, s, count = 0
+        # Listing the segments on line first spares the next loop an unpredictable branch.
         for n in range(self.first_segment(balance), self.first_segment(balance + 1)):
             self.spare[count] = s = self.order[n]
-            count += self.blocks.position[block, s + 1] - self.blocks.position[block, s]
-        return count
-
-    cdef inline Piece* in_line(self, index block, index n) noexcept nogil:
-        return self.blocks.piece(block, self.blocks.position[block, self.spare[n]])
+            count += position[s + 1] - position[s]
+        for k in range(LANES):
+            left.at[k], lam.at[k] = max(search.need[k], 0) + 16 * search.tolerance[k], 0
+        for n in range(count):
+            piece, slope = &pieces[position[self.spare[n]]], self.slope[self.spare[n]]
+            for k in range(LANES):
+                lam.at[k] = slope if (left.at[k] >= 0) & (piece.width[k] > 0) else lam.at[k]
+                left.at[k] -= piece.width[k]
+        return lam
 
     cdef void load(self, index block, index balance, Search* search) noexcept nogil:
-        """Set the pieces' `used`, and add their rises to `rates`. Tied segments take
-        equal shares of their widths, so that twins get equal output."""
-        cdef Lanes left, lam, looking, width, share, tolerance
-        cdef Piece* piece
-        cdef double slope, part
-        cdef index k, n = 0, last = 0, count = self.line_up(block, balance)
-        memcpy(left.at, search.need, sizeof(Lanes))
-        memcpy(tolerance.at, search.tolerance, sizeof(Lanes))
-        fill(&lam, 0)
-        fill(&looking, 1)  # for the first MW left unused, whose price is λ
-        while n < count:
-            slope = self.slope[self.spare[n]]
-            fill(&width, 0)
-            while last < count and self.slope[self.spare[last]] == slope:
-                piece = self.in_line(block, last)
-                for k in range(LANES):
-                    width.at[k] += piece.width[k]
-                last += 1
+        """Set the pieces' `used`. Tied ones take equal shares of their widths, as twins must."""
+        cdef index j, k, first = self.blocks.first_piece[block, balance]
+        cdef index stop = self.blocks.first_piece[block, balance + 1]
+        cdef const index* segments = &self.blocks.segment[block, 0]
+        cdef const double* slopes = &self.slope[0]
+        cdef Piece* pieces = self.blocks.piece(block, 0)
+        cdef Lanes lam = self.find_lambda(block, balance, search), cheaper, tied, share
+        cdef double slope, left
+        fill(&cheaper, 0)
+        fill(&tied, 0)
+        for j in range(first, stop):
+            slope = slopes[segments[j]]
             for k in range(LANES):
-                part = left.at[k] / (width.at[k] + 1e-200) if left.at[k] > tolerance.at[k] else 0
-                share.at[k] = part = 1 if left.at[k] >= width.at[k] - tolerance.at[k] else part
-                left.at[k] -= clamp(left.at[k], 0, width.at[k])
-                lam.at[k] = slope if looking.at[k] * width.at[k] > 0 else lam.at[k]
-                looking.at[k] = (0 if (1 - part) * width.at[k] > 16 * tolerance.at[k]
-                                 else looking.at[k])
-            while n < last:
-                self.use(block, n, &share)
-                n += 1
-        search.lam = lam
-        memcpy(search.shortfall, left.at, sizeof(Lanes))
-        memset(search.slack, 0, sizeof(Lanes))
-
-    cdef inline void use(self, index block, index n, const Lanes* share) noexcept nogil:
-        cdef Piece* piece = self.in_line(block, n)
-        cdef Lanes used
-        cdef Lanes* rise
-        cdef double slope
-        cdef index k, c, s = self.spare[n]
+                cheaper.at[k] += pieces[j].width[k] if slope < lam.at[k] else 0
+                tied.at[k] += pieces[j].width[k] if slope == lam.at[k] else 0
         for k in range(LANES):
-            used.at[k] = piece.used[k] = share.at[k] * piece.width[k]
-        for c in range(OBJECTIVE, FAMILIES + self.blocks.model.families):
-            slope, rise = self.blocks.table.terms[c, s, 1], self.rates.at(c)
+            left = search.need[k] - cheaper.at[k]
+            share.at[k] = (0 if left <= search.tolerance[k]
+                           else 1 if left >= tied.at[k] - search.tolerance[k]
+                           else left / tied.at[k])
+            search.shortfall[k], search.slack[k] = left - share.at[k] * tied.at[k], 0
+        search.lam = lam
+        for j in range(first, stop):
+            slope = slopes[segments[j]]
             for k in range(LANES):
-                rise.at[k] += slope * used.at[k]
+                pieces[j].used[k] = pieces[j].width[k] * (
+                    1 if slope < lam.at[k] else share.at[k] if slope == lam.at[k] else 0)
+
+    cdef void total(self, index block) noexcept nogil:
+        """As `Blocks.total`, for straight segments."""
+        cdef const index* segments = &self.blocks.segment[block, 0]
+        cdef const Piece* pieces = self.blocks.piece(block, 0)
+        cdef const Cubic* curve
+        cdef Lanes rate
+        cdef double slope
+        cdef index c, j, k
+        for c in range(OBJECTIVE, self.blocks.rates.shape[0]):
+            curve = <Cubic*>&self.blocks.table.terms[c, 0, 0]
+            rate = lanes_at(self.blocks.base, c, block)[0]
+            for j in range(self.blocks.position[block, self.blocks.segments]):
+                slope = curve[segments[j]].b
+                for k in range(LANES):
+                    rate.at[k] += slope * pieces[j].used[k]
+            lanes_at(self.blocks.rates, c, block)[0] = rate

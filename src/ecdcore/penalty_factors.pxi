@@ -12,10 +12,29 @@ cdef enum:
 cdef enum:  # what is kept for each period
     PULL = 0
     PULL_VALUE = 1  # its share of the objective minimised
-    OFFSET = 2  # the linearised losses' constant
+    OFFSET = 2  # the linearised losses at minimum output
     SLACK = 3  # a bound on the hourly cost above the best
     UNSETTLED = 4
     LOSS_STATES = 5
+
+cdef struct Pull:  # one block's; the pointers are by column, but `column` is by segment
+    Lanes strength
+    const index* column
+    const double* diagonal
+    Lanes* anchor
+    Lanes* delivery
+
+
+cdef inline Lanes* add_pull(const Pull* pull, const Piece* piece, index s,
+                            Offer* offer) noexcept nogil:
+    """Also returns the column's delivery."""
+    cdef index k, i = pull.column[s]
+    cdef Lanes anchor = pull.anchor[i]
+    cdef double diagonal = pull.diagonal[i]
+    for k in range(LANES):
+        offer.first[k] += pull.strength.at[k] * diagonal * (piece.low[k] - anchor.at[k])
+        offer.bend[k] += pull.strength.at[k] * diagonal
+    return &pull.delivery[i]
 
 
 @cython.final
@@ -76,28 +95,24 @@ cdef class PenaltyFactors:
 
     cdef void update(self, Scratch scratch, index block, const Lanes* lam) noexcept nogil:
         """Linearise at the present dispatch, and record how far off the last linearisation was."""
-        cdef Lanes coupling, quadratic, along, norm, error, span, low, high, on
+        cdef Lanes coupling, offset, along, norm, error, span, low, high, on
         cdef Lanes pull = lanes_at(self.state, PULL, block)[0]
         cdef Lanes* mw
         cdef Lanes* anchor
         cdef Lanes* delivery
-        cdef double factor, fresh, moved, change, width
-        cdef index i, j, k, t
-        self.blocks.collect(block, scratch.columns)
-        fill(&quadratic, 0)
+        cdef double factor, fresh, moved, change, width, least, scale = self.model.slope_scale
+        cdef index i, k
+        self.blocks.collect(block, scratch.columns.at(0))
+        fill(&offset, self.model.loss_constant)
         fill(&along, 0)
         fill(&norm, 1e-300)
         fill(&error, 0)
         fill(&span, 0)
         for i in range(self.model.columns):
-            self.blocks.gather_on(block, i, &on)
-            if not any_lane(&on):
+            if not self.blocks.on[block, i]:
                 continue
-            fill(&coupling, 0)
-            for j in range(self.model.columns):
-                factor, mw = self.model.loss_matrix[i, j], scratch.columns.at(j)
-                for k in range(LANES):
-                    coupling.at[k] += factor * mw.at[k]
+            self.couple(i, scratch.columns.at(0), &coupling)
+            self.blocks.gather_on(block, i, &on)
             self.blocks.gather(self.model.low, block, i, &low)
             self.blocks.gather(self.model.high, block, i, &high)
             mw = scratch.columns.at(i)
@@ -108,7 +123,7 @@ cdef class PenaltyFactors:
                 moved = mw.at[k] - anchor.at[k]
                 change = delivery.at[k] - fresh
                 width = on.at[k] * (high.at[k] - low.at[k])
-                quadratic.at[k] += mw.at[k] * coupling.at[k]
+                offset.at[k] += on.at[k] * low.at[k] * (1 - fresh) - mw.at[k] * coupling.at[k]
                 along.at[k] += 0.5 * moved * change
                 norm.at[k] += factor * moved * moved
                 # The gradient by which the true Lagrangian differs from the one just minimised.
@@ -117,43 +132,61 @@ cdef class PenaltyFactors:
                 coupling.at[k] = fresh
             anchor[0] = mw[0]
             delivery[0] = coupling
+        least = 1e-3 if self.rounds < SPECTRAL_ROUNDS and not self.reciprocal else self.dominant
         for k in range(LANES):
-            t = block * LANES + k
-            factor = (clamp(along.at[k] / norm.at[k], 1e-3, self.dominant)
-                      if self.rounds < SPECTRAL_ROUNDS and not self.reciprocal else self.dominant)
-            self.state[PULL, t] = 2 * factor * max(fabs(lam.at[k]), 1e-6 * self.model.slope_scale)
-            self.state[OFFSET, t] = self.model.loss_constant - quadratic.at[k]
-            self.state[SLACK, t] = error.at[k] + fabs(lam.at[k] * along.at[k])
-            self.state[UNSETTLED, t] = (
-                fabs(along.at[k]) > 1e-9 or error.at[k] > 2e-9 * span.at[k] * max(
-                    fabs(lam.at[k]), 1e-3 * self.model.slope_scale))
+            pull.at[k] = 2 * clamp(along.at[k] / norm.at[k], least, self.dominant) * max(
+                fabs(lam.at[k]), 1e-6 * scale)
+            span.at[k] *= 2e-9 * max(fabs(lam.at[k]), 1e-3 * scale)
+            span.at[k] = 1 if (fabs(along.at[k]) > 1e-9) | (error.at[k] > span.at[k]) else 0
+            error.at[k] += fabs(lam.at[k] * along.at[k])
+        lanes_at(self.state, PULL, block)[0] = pull
+        lanes_at(self.state, OFFSET, block)[0] = offset
+        lanes_at(self.state, SLACK, block)[0] = error
+        lanes_at(self.state, UNSETTLED, block)[0] = span
+
+    cdef inline void couple(self, index i, const Lanes* mw, Lanes* result) noexcept nogil:
+        """Row i of B times the outputs, in two sums so that the additions overlap."""
+        cdef const double* row = &self.model.loss_matrix[i, 0]
+        cdef Lanes even, odd
+        cdef double first, second
+        cdef index pair, k, last = self.model.columns - 1
+        fill(&even, 0)
+        first = 0 if last & 1 else row[last]
+        for k in range(LANES):
+            odd.at[k] = first * mw[last].at[k]
+        for pair in range((last + 1) >> 1):
+            first, second = row[2 * pair], row[2 * pair + 1]
+            for k in range(LANES):
+                even.at[k] += first * mw[2 * pair].at[k]
+                odd.at[k] += second * mw[2 * pair + 1].at[k]
+        for k in range(LANES):
+            result.at[k] = even.at[k] + odd.at[k]
+
+    cdef inline Pull pull_in(self, index block) noexcept nogil:
+        return Pull(lanes_at(self.state, PULL, block)[0], &self.blocks.column[0], &self.diagonal[0],
+                    self.of(self.anchor, block, 0), self.of(self.delivery, block, 0))
+
+    cdef inline void restate_need(self, index block, Lanes* need) noexcept nogil:
+        """From MW generated above the columns' minimum to MW delivered above it."""
+        add_lanes(need, lanes_at(self.state, OFFSET, block))
 
     cdef void adjust_offers(self, Offers offers, index block, Search* search) noexcept nogil:
         """Add the pull, and restate the offers and the need in MW delivered."""
-        cdef Lanes pull = lanes_at(self.state, PULL, block)[0], anchor, delivery, need
-        cdef Piece* piece
+        cdef Pull pull = self.pull_in(block)
+        cdef Lanes delivery
         cdef Offer* offer
-        cdef double inverse, weight, diagonal
-        cdef index i, j, k, e, previous = -1
-        for k in range(LANES):
-            need.at[k] = (search.need[k] + self.blocks.least[0, block * LANES + k]
-                          + self.state[OFFSET, block * LANES + k])
+        cdef double inverse, weight
+        cdef index j, k, e
+        self.restate_need(block, <Lanes*>search.need)
         for j in range(offers.count):
-            i = self.blocks.column[self.blocks.segment[block, j]]
-            piece, offer = self.blocks.piece(block, j), offers.at(j)
-            anchor = self.of(self.anchor, block, i)[0]
-            delivery = self.of(self.delivery, block, i)[0]
-            diagonal = self.diagonal[i]
-            if i != previous:
-                for k in range(LANES):
-                    need.at[k] -= delivery.at[k] * piece.low[k]
-            previous = i
+            offer = offers.at(j)
+            delivery = add_pull(
+                &pull, self.blocks.piece(block, j), self.blocks.segment[block, j], offer)[0]
             for k in range(LANES):
                 inverse = 1 / delivery.at[k]
                 weight = delivery.at[k] if self.reciprocal else inverse
-                offer.first[k] = weight * (
-                    offer.first[k] + pull.at[k] * diagonal * (piece.low[k] - anchor.at[k]))
-                offer.bend[k] = weight * inverse * (offer.bend[k] + pull.at[k] * diagonal)
+                offer.first[k] *= weight
+                offer.bend[k] *= weight * inverse
                 offer.cubic[k] *= weight * inverse * inverse
                 offer.width[k] *= delivery.at[k]
             for e in range(0, 2 * offers.exponentials, 2):
@@ -161,26 +194,32 @@ cdef class PenaltyFactors:
                     offers.growth[j, e, k] *= (delivery.at[k] if self.reciprocal
                                                else 1 / delivery.at[k])
                     offers.growth[j, e + 1, k] /= delivery.at[k]
-        for k in range(LANES):
-            search.need[k] = need.at[k]
 
     cdef void read_offers(self, Offers offers, index block) noexcept nogil:
-        """Turn MW delivered back into MW generated, and value the pull."""
-        cdef Lanes pull = lanes_at(self.state, PULL, block)[0], anchor, delivery, value
+        """Turn MW delivered back into MW generated."""
+        cdef Lanes delivery
         cdef Piece* piece
         cdef Offer* offer
-        cdef double diagonal
         cdef index i, j, k
-        fill(&value, 0)
         for j in range(offers.count):
             i = self.blocks.column[self.blocks.segment[block, j]]
             piece, offer = self.blocks.piece(block, j), offers.at(j)
-            anchor = self.of(self.anchor, block, i)[0]
             delivery = self.of(self.delivery, block, i)[0]
-            diagonal = self.diagonal[i]
             for k in range(LANES):
                 piece.used[k] = (piece.width[k] if offer.used[k] == offer.width[k]
                                  else offer.used[k] / delivery.at[k])
+
+    cdef void value_pull(self, index block) noexcept nogil:
+        cdef Lanes pull = lanes_at(self.state, PULL, block)[0], anchor, value
+        cdef Piece* piece
+        cdef double diagonal
+        cdef index i, j, k
+        fill(&value, 0)
+        for j in range(self.blocks.first_piece[block, 1]):
+            i = self.blocks.column[self.blocks.segment[block, j]]
+            piece = self.blocks.piece(block, j)
+            anchor, diagonal = self.of(self.anchor, block, i)[0], self.diagonal[i]
+            for k in range(LANES):
                 value.at[k] += pull.at[k] * diagonal * piece.used[k] * (
                     piece.low[k] - anchor.at[k] + 0.5 * piece.used[k])
         lanes_at(self.state, PULL_VALUE, block)[0] = value

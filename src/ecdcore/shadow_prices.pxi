@@ -10,6 +10,9 @@ cdef enum:
 
 cdef double ROW_TOLERANCE = 1e-10  # relative to a row's scale
 cdef double BALANCE_TOLERANCE = 5e-7  # MW
+cdef double ROUGHEST = 1e-2  # the reach of a rough sweep; see Sweep
+cdef double FIRST_ROUGH = 5e-3
+cdef double LAST_ROUGH = 1e-6  # from rows this near, the next Newton step should meet them
 cdef double PRICE_CEILING = 1e9  # times a family's price scale
 
 cdef struct Tangent:  # to the dual, along one row's price
@@ -109,10 +112,14 @@ cdef class PriceSearch:
             clear(self.price, 0, self.model.rows)
             if self.sweep.scratch.merit is not None:
                 self.sweep.scratch.merit.is_sorted = False
+            if self.sweep.scratch.quick is not None:
+                self.sweep.scratch.quick.is_priced = False
         if not (warm and self.solved):
             self.sweep.forget()
         self.watch.spent()  # the first sweep is always made, so that there is a dispatch
         ending = self.search_with_losses(warm) if self.model.has_losses else self.search_prices()
+        if self.sweep.rough_reach:
+            self.evaluate()
         self.sweep.run(WRITE)
         for t in range(self.model.periods):
             for b in range(self.model.balances):
@@ -160,7 +167,8 @@ cdef class PriceSearch:
         cdef double rise, last_rise = INFINITY
         cdef index size, i
         for _ in range(JOINT_ROUNDS):
-            self.evaluate()
+            self.evaluate(
+                FIRST_ROUGH if last_rise == INFINITY else max(self.roughness(), LAST_ROUGH))
             size = self.choose_rows()
             if not (0 < size <= MAX_NEWTON_ROWS and self.convex):
                 break
@@ -182,13 +190,17 @@ cdef class PriceSearch:
 
     cdef int search_prices(self) noexcept nogil:
         cdef int ending = STALLED
-        self.evaluate()
+        cdef bint may_be_rough = self.smooth and self.sweep.scratch.quick is not None
+        self.evaluate(FIRST_ROUGH if may_be_rough and not self.model.has_losses else 0)
         if not self.model.has_losses and not self.meets_load():
             return UNREACHABLE
         if self.meets_rows():
             ending = CONVERGED
         elif self.smooth:
-            ending = self.climb()
+            ending = self.climb(may_be_rough)
+            if ending == STALLED and may_be_rough:
+                self.evaluate()
+                ending = CONVERGED if self.meets_rows() else self.climb(False)
         if ending == STALLED:
             ending = self.cut()
         return STALLED if ending == CONVERGED and not self.convex else ending
@@ -213,8 +225,18 @@ cdef class PriceSearch:
                 return False
         return True
 
-    cdef void evaluate(self) noexcept nogil:
-        """Sweep at the present prices, and find the dual and its gradient."""
+    cdef double roughness(self) noexcept nogil:
+        """How rough the next sweep may be, without slowing the search for the prices."""
+        cdef double worst = 0
+        cdef index r
+        for r in range(self.model.rows):
+            if not self.is_met(r):
+                worst = max(worst, fabs(self.overrun[r]) / self.model.row_scale[r])
+        return min(worst, ROUGHEST) if worst > LAST_ROUGH else 0
+
+    cdef void evaluate(self, double rough_reach=0) noexcept nogil:
+        """Sweep at the present prices, and find the dual and its gradient. If the rows are then
+        met, the sweep was not rough."""
         cdef index r, t, f, stop
         if self.model.families:
             memset(&self.blocks.price[0, 0], 0,
@@ -225,8 +247,13 @@ cdef class PriceSearch:
                 for t in range(self.model.row_start[r],
                                self.blocks.padded if stop == self.model.periods else stop):
                     self.blocks.price[f, t] += self.price[r]
+        self.sweep.set_roughness(rough_reach)
         self.sweep.run(DISPATCH)
         self.add_up()
+        if rough_reach and self.meets_rows():
+            self.sweep.set_roughness(0)
+            self.sweep.run(DISPATCH)
+            self.add_up()
         self.dual, self.slack, self.convex = self.objective, 0, True
         for r in range(self.model.rows):
             self.dual += self.price[r] * self.overrun[r]
@@ -261,9 +288,9 @@ cdef class PriceSearch:
     cdef inline double price_scale(self, index r) noexcept nogil:
         return self.model.price_scale[self.model.row_family[r]]
 
-    cdef int climb(self) noexcept nogil:
+    cdef int climb(self, bint may_be_rough) noexcept nogil:
         """Newton steps, damped so that a flat direction moves `trust` times the price scale."""
-        cdef double trust = 1, start_dual, rise, slope, length
+        cdef double trust = 1, start_dual, rise, slope, length, rough_reach
         cdef index size, i, r, rounds = 0, retreats = 0
         while rounds < MAX_NEWTON_ROUNDS:
             size = self.choose_rows()
@@ -276,6 +303,7 @@ cdef class PriceSearch:
                 return STALLED
             copy(self.start_price, self.price, self.model.rows)
             start_dual, length = self.dual - self.slack, 1
+            rough_reach = self.roughness() if may_be_rough else 0
             while True:
                 if self.watch.spent():
                     return STOPPED
@@ -289,7 +317,7 @@ cdef class PriceSearch:
                     if self.price[r] > PRICE_CEILING * self.price_scale(r):
                         if self.model.row_penalty[r] == INFINITY:
                             return UNREACHABLE
-                self.evaluate()
+                self.evaluate(rough_reach)
                 slope = 0
                 for i in range(size):
                     slope += self.overrun[self.active[i]] * self.newton.step[i]
@@ -300,7 +328,8 @@ cdef class PriceSearch:
                         1e-13 * fabs(start_dual)):
                     break
                 retreats += 1
-                if rounds >= MAX_NEWTON_ROUNDS or retreats > (6 if size == 1 else 25):
+                if rounds >= MAX_NEWTON_ROUNDS or retreats > (
+                        3 if may_be_rough else 6 if size == 1 else 25):
                     return STALLED
                 length *= clamp(rise / (rise - slope), 0.1, 0.7) if slope < 0 else 0.3
             if self.meets_rows():

@@ -31,14 +31,18 @@ cdef class Sweep:
     cdef unsigned char[::1] nonconvex  # by block
     cdef bint wants_curvature, has_lean
     cdef double reach
+    # Above 0, a block whose λ comes this near may stop there, with its rates read along the
+    # tangent. Such a rough sweep guides the prices, but its dispatch does not meet the load.
+    cdef double rough_reach
+    cdef bint keeps_curvature
 
     def __cinit__(self, Model model, bint reciprocal, bint wants_curvature):
         self.model, self.wants_curvature, self.reach = model, wants_curvature, EXACT_REACH
         self.blocks = Blocks(model)
-        self.scratch = Scratch(self.blocks)
         cdef index padded = self.blocks.padded, families = model.families
         if model.has_losses:
             self.losses = PenaltyFactors(self.blocks, reciprocal)
+        self.scratch = self.new_scratch()
         self.lam = empty((model.balances, padded))
         self.shortfall = empty((model.balances, padded))
         self.slack = empty(padded)
@@ -48,12 +52,24 @@ cdef class Sweep:
             self.lean = empty((model.balances * families, padded))
             self.last_price = empty((families, padded))
 
+    cdef Scratch new_scratch(self):
+        cdef Scratch scratch = Scratch(self.blocks)
+        if not (self.model.is_straight or self.model.table.exponentials or self.model.fuel_is_priced
+                or (self.losses is not None and self.losses.reciprocal)):
+            scratch.quick = QuickPass(self.blocks, self.losses)
+        return scratch
+
     cdef void forget(self) noexcept nogil:
         cdef index b, t
         self.has_lean = False
         for b in range(self.model.balances):
             for t in range(self.blocks.padded):
                 self.lam[b, t] = NOT_A_NUMBER
+
+    cdef inline void set_roughness(self, double reach) noexcept nogil:
+        # The last rough sweep's curvature is good enough for the first exact one.
+        self.keeps_curvature = self.has_lean and self.rough_reach > 0 and reach == 0
+        self.rough_reach = reach
 
     cdef void run(self, int task) noexcept nogil:
         if self.team is None:
@@ -69,7 +85,7 @@ cdef class Sweep:
 
     def work(self, int task, index first, index stop):
         """One thread's part of a pass."""
-        cdef Scratch scratch = Scratch(self.blocks)
+        cdef Scratch scratch = self.new_scratch()
         with nogil:
             self.run_blocks(scratch, task, first, stop)
 
@@ -108,24 +124,35 @@ cdef class Sweep:
 
     cdef void dispatch(self, Scratch scratch, index block) noexcept nogil:
         cdef bint suspect = self.blocks.sort_prices(scratch, block)
-        cdef Search search
-        cdef index b, j, k, f, first, t = block * LANES
         self.nonconvex[block] = False
-        clear(self.slack, t, LANES)
+        if self.wants_curvature:
+            self.predict_lambda(block)
         if scratch.merit is not None and not scratch.varying_count and scratch.merit.prepare(block):
             self.dispatch_by_merit(scratch.merit, block)
-            return
+        elif (suspect or scratch.varying_count or scratch.quick is None
+              or not self.dispatch_quickly(scratch, block)):
+            self.dispatch_by_search(scratch, block, suspect)
+
+    cdef inline void predict_lambda(self, index block) noexcept nogil:
+        cdef Lanes change
+        cdef index b, f, k, t = block * LANES
+        for f in range(self.model.families):
+            for k in range(LANES):
+                change.at[k] = self.blocks.price[f, t + k] - self.last_price[f, t + k]
+            for b in range(self.model.balances if self.has_lean else 0):
+                add_product(lanes_at(self.lam, b, block), &change,
+                            lanes_at(self.lean, b * self.model.families + f, block))
+            lanes_at(self.last_price, f, block)[0] = lanes_at(self.blocks.price, f, block)[0]
+
+    cdef void dispatch_by_search(self, Scratch scratch, index block, bint suspect) noexcept nogil:
+        """The way that always works."""
+        cdef Search search
+        cdef index b, j, first
         for b in range(self.model.balances):
             self.blocks.make_offers(scratch, block, b)
             if suspect and not self.blocks.offers_are_convex(scratch.offers, block, b):
                 self.nonconvex[block] = True
             self.open_search(block, b, &search)
-            search.lam = lanes_at(self.lam, b, block)[0]
-            if self.has_lean:
-                for f in range(self.model.families):
-                    for k in range(LANES):
-                        search.lam.at[k] += self.lean[b * self.model.families + f, t + k] * (
-                            self.blocks.price[f, t + k] - self.last_price[f, t + k])
             if self.model.has_losses:
                 self.losses.adjust_offers(scratch.offers, block, &search)
             scratch.offers.close()
@@ -138,31 +165,64 @@ cdef class Sweep:
                 for j in range(scratch.offers.count):
                     memcpy(self.blocks.piece(block, first + j).used, scratch.offers.at(j).used,
                            sizeof(Lanes))
-            if self.blocks.splits and self.model.families:
-                self.blocks.fill_in_order(block, b)
             if self.wants_curvature:
                 self.add_curvature(scratch, block, b)
+        self.total(block)
+
+    cdef bint dispatch_quickly(self, Scratch scratch, index block) noexcept nogil:
+        """The quick way, where some curved offer is free in every period; false if it fails."""
+        cdef Search search
+        cdef index b, c, f
+        cdef bint is_rough = self.rough_reach > 0
+        cdef bint wants_curvature = self.wants_curvature and not self.keeps_curvature
+        cdef double reach = max(self.reach, self.rough_reach)
+        # An error in the outputs moves the families' rates in step, but the cost by its square.
+        cdef double accuracy = reach if is_rough and not self.model.families else 3 * reach * reach
+        for c in range(OBJECTIVE, self.blocks.rates.shape[0] if is_rough else 0):
+            lanes_at(self.blocks.rates, c, block)[0] = lanes_at(self.blocks.base, c, block)[0]
+        for b in range(self.model.balances):
+            self.open_search(block, b, &search)
+            if not (scratch.quick.open(block, b, &search)
+                    and scratch.quick.meet(&search, reach, accuracy)):
+                return False
+            for f in range(self.model.families if is_rough or wants_curvature else 0):
+                scratch.quick.weigh_family(f)
+            if is_rough:
+                scratch.quick.add_rates(&search)
+                if self.model.has_losses:  # whose next update reads the outputs
+                    self.losses.value_pull(block)
+                    scratch.quick.finish(&search)
+            elif not scratch.quick.finish(&search):
+                return False
+            self.record(block, b, &search)
+            if wants_curvature:
+                self.read_curvature(scratch.quick, block, b)
+        if not is_rough:
+            self.total(block)
+        return True
+
+    cdef inline void total(self, index block) noexcept nogil:
+        cdef index b
+        if self.model.has_losses:
+            self.losses.value_pull(block)
+        for b in range(self.model.balances if self.blocks.splits and self.model.families else 0):
+            self.blocks.fill_in_order(block, b)
         self.blocks.total(block)
-        if self.wants_curvature:
-            for f in range(self.model.families):
-                lanes_at(self.last_price, f, block)[0] = lanes_at(self.blocks.price, f, block)[0]
 
     cdef void dispatch_by_merit(self, MeritOrder merit, index block) noexcept nogil:
         cdef Search search
-        cdef index b, c
-        for c in range(OBJECTIVE, self.blocks.rates.shape[0]):
-            merit.rates.at(c)[0] = lanes_at(self.blocks.base, c, block)[0]
+        cdef index b
         for b in range(self.model.balances):
             self.open_search(block, b, &search)
             merit.load(block, b, &search)
             self.record(block, b, &search)
-        for c in range(OBJECTIVE, self.blocks.rates.shape[0]):
-            lanes_at(self.blocks.rates, c, block)[0] = merit.rates.at(c)[0]
+        merit.total(block)
 
     cdef inline void open_search(self, index block, index b, Search* search) noexcept nogil:
         cdef Lanes demand, least = lanes_at(self.blocks.least, b, block)[0]
         cdef index k
         self.blocks.gather(self.model.demand, block, b, &demand)
+        search.lam = lanes_at(self.lam, b, block)[0]
         for k in range(LANES):
             search.need[k] = demand.at[k] - least.at[k]
             search.tolerance[k] = 2e-14 * (fabs(demand.at[k]) + fabs(least.at[k])) + 1e-12
@@ -172,7 +232,24 @@ cdef class Sweep:
         lanes_at(self.lam, b, block)[0] = search.lam
         for k in range(LANES):
             self.shortfall[b, block * LANES + k] = search.shortfall[k]
-            self.slack[block * LANES + k] += search.slack[k]
+            self.slack[block * LANES + k] = search.slack[k] + (
+                self.slack[block * LANES + k] if b else 0)
+
+    cdef void read_curvature(self, QuickPass quick, index block, index b) noexcept nogil:
+        """As `add_curvature`."""
+        cdef Lanes lean, total
+        cdef Lanes* result
+        cdef index f, g, k, pair = 0
+        for f in range(self.model.families):
+            for k in range(LANES):
+                lean.at[k] = quick.lean.at(f).at[k] / quick.sums.give.at[k]
+            lanes_at(self.lean, b * self.model.families + f, block)[0] = lean
+            for g in range(f + 1):
+                result, total = lanes_at(self.curvature, pair, block), quick.product(f, g)
+                for k in range(LANES):
+                    total.at[k] += (result.at[k] if b else 0) - lean.at[k] * quick.lean.at(g).at[k]
+                result[0] = total
+                pair += 1
 
     cdef void add_curvature(self, Scratch scratch, index block, index b) noexcept nogil:
         """With g = dP/dλ and e a family's slope: Σ g·e_f·e_g − (Σ g·e_f)(Σ g·e_g) / Σ g."""

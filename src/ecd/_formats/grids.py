@@ -24,6 +24,7 @@ MAX_CELLS = 50_000_000
 WORKBOOKS = (".xlsx", ".xlsm")
 
 _DELIMITERS = ",;\t|"
+_WORD = re.compile(r"\W*(?:\d+_|[^\W\d])")  # such as load or 101_CT_1
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
@@ -71,12 +72,12 @@ def _sniff(sample: str) -> str:
             continue
         widths = Counter(map(len, rows))
         for row in rows[:50]:
-            words = sum(bool(re.match(r"\W*[^\W\d]", cell)) for cell in row)
+            words = sum(bool(_WORD.match(cell)) for cell in row)
             if words > 1 or (words and delimiter != ","):
                 best, best_score = max(
                     (best, best_score), (delimiter, (widths[len(row)], words)), key=lambda x: x[1]
                 )
-    return best or ("," if re.match(r"\s*(,|[^\W\d][^\n]*,)", sample) and _is_even(sample) else "")
+    return best or ("," if re.match(r"\s*(,|\"?[^\W\d][^\n]*,)", sample) and _is_even(sample) else "")
 
 
 def _is_even(sample: str) -> bool:
