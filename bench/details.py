@@ -23,7 +23,16 @@ from timing import bare_pass, cold_solve, race, shown, table, timed, times, verd
 import ecd
 import ecdcore
 
-HOT_LOOPS = ("Offers_respond", "make_offers", "add_curvature", "MeritOrder_load", "step_lengths")
+HOT_LOOPS = (
+    "Sketch_dispatch",
+    "QuickPass_aim",
+    "QuickPass_move",
+    "weigh_family",
+    "Offers_respond",
+    "MeritOrder_load",
+    "add_terms",
+    "step_lengths",
+)
 
 
 def agreeing(ours: float, theirs: float) -> None:
@@ -87,16 +96,21 @@ def evaluate(rounds: int) -> list[str]:
     return ["`evaluate`: a million rows of 22 units", measured, verdict("12 passes", passes <= 12)]
 
 
-def import_time() -> list[str]:
-    script = (
-        "import numpy, time; t = time.perf_counter(); import ecd; print(time.perf_counter() - t)"
-    )
+def import_times() -> list[list[str]]:
+    """Names are imported on first use, so the second row is what a solving program waits for."""
     # Installed packages have their bytecode cached.
     env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-    seconds = median(
-        float(subprocess.check_output([sys.executable, "-c", script], env=env)) for _ in range(15)
-    )
-    return ["`import ecd` after numpy", shown(seconds), verdict("50 ms", seconds <= 0.05)]
+
+    def seconds(statement: str) -> float:
+        script = f"import numpy; from time import perf_counter as now; t = now(); {statement}"
+        command = [sys.executable, "-c", f"{script}; print(now() - t)"]
+        return median(float(subprocess.check_output(command, env=env)) for _ in range(15))
+
+    bare, solving = seconds("import ecd"), seconds("from ecd import Case, solve")
+    return [
+        ["`import ecd` after numpy", shown(bare), verdict("50 ms", bare <= 0.05)],
+        ["The same, with the first use of `Case` and `solve`", shown(solving), ""],
+    ]
 
 
 def pypsa_wait() -> list[str]:
@@ -128,5 +142,5 @@ def vector_instructions() -> list[str]:
 
 
 def report(rounds: int) -> str:
-    rows = [evaluate(rounds), import_time(), pypsa_wait(), vector_instructions()]
+    rows = [evaluate(rounds), *import_times(), pypsa_wait(), vector_instructions()]
     return methods(rounds) + "\n\n" + table(["What", "Measured", "Target"], rows)

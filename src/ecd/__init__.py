@@ -8,53 +8,67 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._compiled.startups import Start
+import ecdcore as _ecdcore  # noqa: F401  # picks the vector build
+
 from ._errors import CaseError, CaseWarning, Error, InfeasibleError, MissingExtraError
-from ._model.case import Case
-from ._model.constraints import FlowLimit, Limit, Reserve
-from ._model.curves import Curve, Incremental, PerFuel, PiecewiseLinear, Polynomial, Segments
-from ._model.losses import BMatrix, PenaltyFactors
-from ._model.units import Startup, Unit
-from ._results.answer import Status
-from ._results.breaches import Audit, Breach
-from ._results.dispatch import LimitWindow
-from ._results.ownership import Settlement
-from ._results.result import Result
-from ._solving.solver import Solver, solve
 from ._version import __version__
 
 if _TYPE_CHECKING:
     from . import plots
+    from ._compiled.startups import Start
     from ._examples import example, example_load, examples
     from ._formats.cases import read_case, write_case
     from ._formats.reports import write_result
+    from ._model.case import Case
+    from ._model.constraints import FlowLimit, Limit, Reserve
+    from ._model.curves import Curve, Incremental, PerFuel, PiecewiseLinear, Polynomial, Segments
     from ._model.fitting import Fit, Repair, convexify, fit_curve
+    from ._model.losses import BMatrix, PenaltyFactors
+    from ._model.units import Startup, Unit
     from ._online.alarms import Alarm, AlarmKind
     from ._online.dispatcher import Dispatcher
     from ._online.step import Step
+    from ._results.answer import Status
+    from ._results.breaches import Audit, Breach
+    from ._results.dispatch import LimitWindow
+    from ._results.ownership import Settlement
+    from ._results.result import Result
     from ._solving.audit import audit
     from ._solving.frontier import Frontier, frontier
     from ._solving.many import solve_many
+    from ._solving.solver import Solver, solve
 else:
-    # Imported on first use, so that a program that only solves does not wait for them.
+    # Imported on first use, so that a program waits only for the parts that it needs.
     _LATER = {
-        "._examples": ("example", "example_load", "examples"),
-        "._formats.cases": ("read_case", "write_case"),
-        "._formats.reports": ("write_result",),
-        "._model.fitting": ("Fit", "Repair", "convexify", "fit_curve"),
-        "._online.alarms": ("Alarm", "AlarmKind"),
-        "._online.dispatcher": ("Dispatcher",),
-        "._online.step": ("Step",),
-        "._solving.audit": ("audit",),
-        "._solving.frontier": ("Frontier", "frontier"),
-        "._solving.many": ("solve_many",),
+        "._compiled.startups": "Start",
+        "._examples": "example example_load examples",
+        "._formats.cases": "read_case write_case",
+        "._formats.reports": "write_result",
+        "._model.case": "Case",
+        "._model.constraints": "FlowLimit Limit Reserve",
+        "._model.curves": "Curve Incremental PerFuel PiecewiseLinear Polynomial Segments",
+        "._model.fitting": "Fit Repair convexify fit_curve",
+        "._model.losses": "BMatrix PenaltyFactors",
+        "._model.units": "Startup Unit",
+        "._online.alarms": "Alarm AlarmKind",
+        "._online.dispatcher": "Dispatcher",
+        "._online.step": "Step",
+        "._results.answer": "Status",
+        "._results.breaches": "Audit Breach",
+        "._results.dispatch": "LimitWindow",
+        "._results.ownership": "Settlement",
+        "._results.result": "Result",
+        "._solving.audit": "audit",
+        "._solving.frontier": "Frontier frontier",
+        "._solving.many": "solve_many",
+        "._solving.solver": "Solver solve",
     }
 
     def __getattr__(name: str) -> object:
         if name == "plots":
             return _import_module(".plots", __name__)
         for module, names in _LATER.items():
-            if name in names:
+            if name in names.split():
                 globals()[name] = getattr(_import_module(module, __name__), name)
                 return globals()[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,6 +3,7 @@
 cdef enum:
     FREE_CYCLES = 60  # after these a threshold may only tighten, so that the cycle ends
     MAX_CYCLES = 200
+    CHORD_TURNS = 24  # of a bisection; after these it only halves
 
 cdef double CURTAIL_TOLERANCE = 1e-9  # relative to a row's scale
 
@@ -66,30 +67,40 @@ cdef class Curtailer:
                         overrun < -CURTAIL_TOLERANCE and before > 0 and turn < FREE_CYCLES):
                     if self.watch.spent():
                         return STOPPED
-                    self.bisect(r, before if overrun > 0 else 0)
+                    self.bisect(r, before if overrun > 0 else 0, overrun)
                     moved |= fabs(self.price[r] - before) > 1e-11 * before
             if not moved:
                 break
         return CONVERGED if self.converged and self.meets_rows() else STALLED
 
-    cdef void bisect(self, index r, double low) noexcept nogil:
-        cdef double overrun, middle, scale = self.truth.price_scale[self.model.row_family[r]]
+    cdef void bisect(self, index r, double low, double over) noexcept nogil:
+        """`over` is the overrun at the price `low`, unless that is 0."""
+        cdef double under, overrun, middle, scale = self.truth.price_scale[self.model.row_family[r]]
         cdef double high = max(2 * low, scale)
-        if low == 0 and self.try_price(r, 0) <= CURTAIL_TOLERANCE:
-            return
-        while self.try_price(r, high) > CURTAIL_TOLERANCE:
+        cdef index turn = 0, side = 0
+        if low == 0:
+            over = self.try_price(r, 0)
+            if over <= CURTAIL_TOLERANCE:
+                return
+        under = self.try_price(r, high)
+        while under > CURTAIL_TOLERANCE:
             if high >= PRICE_CEILING * scale:
                 return
-            low, high = high, min(4 * high, PRICE_CEILING * scale)
+            low, high, over = high, min(4 * high, PRICE_CEILING * scale), under
+            under = self.try_price(r, high)
         while high - low > 1e-13 * high + 1e-20 * scale:
-            middle = 0.5 * (low + high)
+            # Cutting where the chord crosses is quicker, but the total may jump or be flat.
+            middle, turn = low + (high - low) * over / (over - under), turn + 1
+            if turn % 3 == 1 or turn > CHORD_TURNS or not low < middle < high:
+                middle = 0.5 * (low + high)
             overrun = self.try_price(r, middle)
             if fabs(overrun) <= 0.1 * CURTAIL_TOLERANCE:
                 return
+            # An end that stays twice counts for half, so that both ends close in.
             if overrun > 0:
-                low = middle
+                low, over, under, side = middle, overrun, under * (0.5 if side > 0 else 1), 1
             else:
-                high = middle
+                high, under, over, side = middle, overrun, over * (0.5 if side < 0 else 1), -1
         self.try_price(r, high)
 
     cdef double try_price(self, index r, double price) noexcept nogil:

@@ -14,25 +14,29 @@ cdef class Elimination:
     # Set by the caller.
     cdef double[::1] variance, link_weight, noise, entry_slope
     # Chains: a cell's step is `carry` times its predecessor's, plus noise of variance `fresh`.
-    cdef double[::1] spread, stiffness, carry, fresh, prior, tilt
-    cdef index[::1] before, first_gain
+    cdef double[::1] spread, stiffness, carry, fresh, prior
+    cdef double[::1] tilt, scaled_tilt  # by entry; the second is times its slice's variance
+    cdef index[::1] before, source, first_gain, entry_slice, entry_weight
+    cdef index width  # of a row of the covariance
     cdef double[::1] covariance, previous, gain, pivot, row_prior, innovation
     cdef double[::1] state, moved, mean_force, force, pushed, cell_work, slice_work
 
     def __cinit__(self, Stages stages):
         cdef index t, w, term, size, r, link, gains = 0
         self.stages = stages
-        self.variance, self.slice_work = empty((2, stages.slices + 1))
+        self.variance, self.slice_work = padded(2, stages.slices)
         self.link_weight = empty(stages.links)
         self.noise, self.pivot, self.row_prior, self.innovation = np.ones((4, stages.rows))
-        self.tilt = empty(stages.slope.shape[0])
+        self.tilt, self.scaled_tilt = padded(2, stages.entries)
         (self.spread, self.stiffness, self.carry, self.fresh, self.prior, self.mean_force,
-         self.force, self.pushed, self.cell_work) = zeros((9, stages.cells + 1))
+         self.force, self.pushed, self.cell_work) = padded(9, stages.cells)
         self.before = np.full(stages.cells + 1, -1, INDEX)
         for link in range(stages.links):
             self.before[stages.link_to[link]] = stages.link_from[link]
-        self.covariance, self.previous = zeros((2, stages.widest * stages.widest))
-        self.state, self.moved = zeros((2, stages.widest))
+        self.width = (stages.widest + LANES - 1) // LANES * LANES
+        self.covariance, self.previous = padded(2, stages.widest * self.width)
+        self.state, self.moved = padded(2, stages.widest)
+        self.source = empty(stages.widest, INDEX)
         self.first_gain = empty(stages.rows, INDEX)
         for t in range(stages.periods):
             size = stages.slots + stages.linked_cells[t]
@@ -45,7 +49,19 @@ cdef class Elimination:
                 if r >= 0:
                     self.first_gain[r] = gains
                     gains += size
-        self.gain = empty(gains + 1)
+        self.gain = zeros(gains + LANES)
+        self.entry_slice, self.entry_weight = empty((2, stages.entries + 1), INDEX)
+        for t in range(stages.periods):
+            for term in range(stages.first_term[t], stages.first_term[t + 1]):
+                if stages.first_entry[term] >= 0:
+                    self.place_entries(t, term)
+
+    cdef void place_entries(self, index t, index term) noexcept nogil:
+        cdef index k, entry = self.stages.first_entry[term]
+        cdef index weight = self.stages.first_weight[term] - self.stages.first_cell[t]
+        for k in range(self.stages.slice_start(t), self.stages.slice_start(t + 1)):
+            self.entry_slice[entry], self.entry_weight[entry] = k, weight + self.stages.cell[k]
+            entry += 1
 
     cdef inline index closing_row(self, index t, index w) noexcept nogil:
         cdef index r = self.stages.open_row[t, w]
@@ -60,21 +76,16 @@ cdef class Elimination:
 
     cdef inline index place(self, index i, index j) noexcept nogil:
         """Only the lower triangle is kept."""
-        return max(i, j) * self.stages.widest + min(i, j)
+        return max(i, j) * self.width + min(i, j)
 
-    cdef inline void sum_by_cell(self, const double[::1] values, index first, index stop,
-                                 double[::1] result, index into) noexcept nogil:
-        cdef double total
-        cdef index c, k
-        for c in range(first, stop):
-            total = 0
-            for k in range(self.stages.first_slice[c], self.stages.first_slice[c + 1]):
-                total += values[k]
-            result[into + c - first] = total
+    cdef inline void sum_by_cell(self, const double[::1] values, double[::1] result) noexcept nogil:
+        clear(result, 0, self.stages.cells)
+        sum_into(result, self.stages.cell, values, 0, self.stages.slices)
 
     cdef void factor(self) noexcept nogil:
         cdef index t
         self.factor_chains()
+        self.split_terms()
         clear(self.row_prior, 0, self.stages.rows)
         for t in range(self.stages.periods):
             self.advance_covariance(t)
@@ -84,7 +95,7 @@ cdef class Elimination:
     cdef void factor_chains(self) noexcept nogil:
         # Written as sums of positive numbers: the weights span twenty orders of magnitude.
         cdef index c, link, cells = self.stages.cells
-        self.sum_by_cell(self.variance, 0, cells, self.fresh, 0)
+        self.sum_by_cell(self.variance, self.fresh)
         for c in range(cells):
             self.spread[c] = self.stiffness[c] = 1 / self.fresh[c]
         for link in range(self.stages.links - 1, -1, -1):
@@ -100,58 +111,51 @@ cdef class Elimination:
             self.prior[c] += self.carry[c] * self.carry[c] * self.prior[self.stages.link_from[link]]
 
     cdef void advance_covariance(self, index t) noexcept nogil:
-        cdef index slots = self.stages.slots, width = self.stages.widest
+        cdef index slots = self.stages.slots, width = self.width
         cdef index first = self.stages.first_cell[t], count = self.stages.linked_cells[t]
         cdef index offset = slots - self.stages.first_cell[t - 1] if t else 0
         cdef index i, j, row, source
         cdef double carry
         cdef bint in_place = True
         for i in range(count):
-            source = self.before[first + i]
-            in_place &= source < 0 or source + offset == slots + i
+            self.source[i] = max(self.before[first + i] + offset, 0)
+            in_place &= (self.before[first + i] < 0) | (self.source[i] == slots + i)
         if not in_place:
             for i in range(slots, slots + self.stages.linked_cells[t - 1]):
                 memcpy(&self.previous[i * width], &self.covariance[i * width],
                        (i + 1) * sizeof(double))
         for i in range(count):
-            row, carry = (slots + i) * width, self.carry[first + i]
-            source = (self.before[first + i] + offset) * width
+            row, carry, source = (slots + i) * width, self.carry[first + i], self.source[i] * width
             if self.before[first + i] < 0:
-                clear(self.covariance, row, slots + i + 1)
+                short_clear(self.covariance, row, slots + i + 1)
             elif in_place:
                 for j in range(slots):
                     self.covariance[row + j] *= carry
-                for j in range(i + 1):
-                    self.covariance[row + slots + j] *= carry * self.carry[first + j]
+                short_product(self.covariance, row + slots, carry, self.carry, first,
+                              self.covariance, row + slots, i + 1)
             else:
                 for j in range(slots):
                     self.covariance[row + j] = carry * self.previous[source + j]
-                for j in range(i + 1):
-                    self.covariance[row + slots + j] = carry * self.carry[first + j] * (
-                        self.previous[source + max(self.before[first + j] + offset, 0)])
+                gather_scaled(&self.covariance[row + slots], carry, &self.carry[first],
+                              &self.previous[source], &self.source[0], i + 1)
             self.covariance[row + slots + i] += self.fresh[first + i]
 
-    cdef void split_term(self, index t, index term) noexcept nogil:
-        """Write a term as a mean slope for each cell, plus each slice's tilt from that mean."""
-        cdef index first = self.stages.first_cell[t], stop = self.stages.first_cell[t + 1]
-        cdef index start = self.stages.slice_start(t), end = self.stages.slice_start(t + 1)
-        cdef index entry = self.stages.first_entry[term] - start
-        cdef index weight = self.stages.first_weight[term] - first, c, k
-        for k in range(start, end):
-            self.slice_work[k] = self.variance[k] * self.entry_slope[entry + k]
-        self.sum_by_cell(self.slice_work, first, stop, self.stages.weight, weight + first)
-        for c in range(first, stop):
-            self.stages.weight[weight + c] *= self.spread[c]
-        for k in range(start, end):
-            self.tilt[entry + k] = (self.entry_slope[entry + k]
-                                    - self.stages.weight[weight + self.stages.cell[k]])
-            self.slice_work[k] = self.variance[k] * self.tilt[entry + k]
+    cdef void split_terms(self) noexcept nogil:
+        """Write each term as a mean slope for each cell, plus each slice's tilt from that mean."""
+        cdef index e, k, first = self.stages.slices, stop = self.stages.entries
+        for e in range(first, stop):
+            k = self.entry_slice[e]
+            self.stages.weight[self.entry_weight[e]] = 0
+            self.tilt[e] = self.variance[k] * self.spread[self.stages.cell[k]] * self.entry_slope[e]
+        sum_into(self.stages.weight, self.entry_weight, self.tilt, first, stop)
+        for e in range(first, stop):
+            self.tilt[e] = self.entry_slope[e] - self.stages.weight[self.entry_weight[e]]
+            self.scaled_tilt[e] = self.variance[self.entry_slice[e]] * self.tilt[e]
 
     cdef void add_terms(self, index t) noexcept nogil:
-        cdef index slots = self.stages.slots, width = self.stages.widest
+        cdef index slots = self.stages.slots, width = self.width
         cdef index first = self.stages.first_cell[t], cells = self.stages.first_cell[t + 1] - first
-        cdef index start = self.stages.slice_start(t)
-        cdef index slices = self.stages.slice_start(t + 1) - start
+        cdef index slices = self.stages.slice_start(t + 1) - self.stages.slice_start(t)
         cdef index linked = self.stages.linked_cells[t], size = slots + linked
         cdef index first_term = self.stages.first_term[t]
         cdef index terms = self.stages.first_term[t + 1] - first_term
@@ -160,25 +164,23 @@ cdef class Elimination:
         for a in range(terms):
             row, weight = (size + a) * width, self.stages.first_weight[first_term + a]
             entry = self.stages.first_entry[first_term + a]
-            if entry >= 0:
-                self.split_term(t, first_term + a)
-            clear(self.covariance, row, size)
+            short_clear(self.covariance, row, size)
             for i in range(linked):
-                add_scaled(self.covariance, row, self.stages.weight[weight + i], self.covariance,
-                           (slots + i) * width, slots + i)
-                self.covariance[row + slots + i] += dot(
+                short_add(self.covariance, row, self.stages.weight[weight + i], self.covariance,
+                          (slots + i) * width, slots + i)
+                self.covariance[row + slots + i] += short_dot(
                     self.covariance, (slots + i) * width + slots, self.stages.weight, weight, i + 1)
-            for i in range(cells):
-                self.cell_work[i] = self.prior[first + i] * self.stages.weight[weight + i]
-            prior = dot(self.cell_work, 0, self.stages.weight, weight, cells)
+            short_product(self.cell_work, 0, 1, self.prior, first, self.stages.weight, weight,
+                          cells)
+            prior = short_dot(self.cell_work, 0, self.stages.weight, weight, cells)
             for i in range(linked):
                 self.cell_work[i] = self.covariance[row + slots + i]
             value = 0
             for b in range(a + 1):
                 other, value = self.stages.first_entry[first_term + b], 0
                 if entry >= 0 and other >= 0:
-                    value = dot(self.slice_work, start, self.tilt, other, slices)
-                self.covariance[row + size + b] = value + dot(
+                    value = short_dot(self.scaled_tilt, entry, self.tilt, other, slices)
+                self.covariance[row + size + b] = value + short_dot(
                     self.cell_work, 0, self.stages.weight, self.stages.first_weight[first_term + b],
                     cells)
             self.moved[a] = prior + value
@@ -208,7 +210,7 @@ cdef class Elimination:
                     self.covariance[self.place(w, i)] = 0
 
     cdef void observe(self, index r, index position, index size) noexcept nogil:
-        cdef index i, gain = self.first_gain[r], width = self.stages.widest
+        cdef index i, gain = self.first_gain[r], width = self.width
         # What is left of the prior below 1e-15 of it is rounding, as with twin rows.
         cdef double left = self.covariance[position * (width + 1)]
         cdef double floor = 1e-15 * self.row_prior[r]
@@ -217,8 +219,8 @@ cdef class Elimination:
         for i in range(size):
             self.gain[gain + i] = self.covariance[self.place(position, i)]
         for i in range(size):
-            add_scaled(self.covariance, i * width, -self.pivot[r] * self.gain[gain + i], self.gain,
-                       gain, i + 1)
+            short_add(self.covariance, i * width, -self.pivot[r] * self.gain[gain + i], self.gain,
+                      gain, i + 1)
 
     cdef void solve(self, double[::1] step, const double[::1] link_force, double[::1] row_step,
                     double[::1] link_step, double[::1] cell_step) noexcept nogil:
@@ -226,7 +228,7 @@ cdef class Elimination:
         cdef index c, k, cells = self.stages.cells
         for k in range(self.stages.slices):
             self.slice_work[k] = self.variance[k] * step[k]
-        self.sum_by_cell(self.slice_work, 0, cells, self.mean_force, 0)
+        self.sum_by_cell(self.slice_work, self.mean_force)
         for c in range(cells):
             self.force[c] = self.mean_force[c] = self.mean_force[c] * self.spread[c]
         self.solve_chains(link_force, link_step, cell_step)
@@ -276,12 +278,12 @@ cdef class Elimination:
             offset = slots - first
             for term in range(self.stages.first_term[t], self.stages.first_term[t + 1]):
                 weight = self.stages.first_weight[term]
-                value = dot(self.stages.weight, weight, cell_step, first,
-                            self.stages.first_cell[t + 1] - first)
+                value = short_dot(self.stages.weight, weight, cell_step, first,
+                                  self.stages.first_cell[t + 1] - first)
                 if self.stages.first_entry[term] >= 0:
-                    value += dot(self.tilt, self.stages.first_entry[term], self.slice_work, start,
-                                 self.stages.slice_start(t + 1) - start)
-                self.state[size + term - self.stages.first_term[t]] = dot(
+                    value += short_dot(self.tilt, self.stages.first_entry[term], self.slice_work,
+                                       start, self.stages.slice_start(t + 1) - start)
+                self.state[size + term - self.stages.first_term[t]] = short_dot(
                     self.stages.weight, weight, self.moved, 0, linked) - value
             for w in range(slots):
                 a = self.feeding_term(t, w)
@@ -291,14 +293,14 @@ cdef class Elimination:
                            self.stages.shared_terms[t] - 1, -1):
                 r = self.stages.row[self.stages.first_term[t] + a]
                 self.innovation[r] = wanted[r] - self.state[size + a]
-                add_scaled(self.state, 0, self.innovation[r] * self.pivot[r], self.gain,
-                           self.first_gain[r], size + a)
+                short_add(self.state, 0, self.innovation[r] * self.pivot[r], self.gain,
+                          self.first_gain[r], size + a)
             for w in range(slots):
                 r = self.closing_row(t, w)
                 if r >= 0:
                     self.innovation[r] = wanted[r] - self.state[w]
-                    add_scaled(self.state, 0, self.innovation[r] * self.pivot[r], self.gain,
-                               self.first_gain[r], size)
+                    short_add(self.state, 0, self.innovation[r] * self.pivot[r], self.gain,
+                              self.first_gain[r], size)
                     self.state[w] = 0
 
     cdef void smooth_backward(self, double[::1] row_step, double[::1] step) noexcept nogil:
@@ -316,32 +318,40 @@ cdef class Elimination:
                     self.state[w] = 0
                     self.state[w] = row_step[r] = self.pivot[r] * (
                         self.innovation[r]
-                        - dot(self.gain, self.first_gain[r], self.state, 0, size))
-            clear(self.state, size, terms)
+                        - short_dot(self.gain, self.first_gain[r], self.state, 0, size))
+            short_clear(self.state, size, terms)
             for a in range(self.stages.shared_terms[t], terms):
                 r = self.stages.row[self.stages.first_term[t] + a]
                 self.state[size + a] = row_step[r] = self.pivot[r] * (
                     self.innovation[r]
-                    - dot(self.gain, self.first_gain[r], self.state, 0, size + a))
+                    - short_dot(self.gain, self.first_gain[r], self.state, 0, size + a))
             for w in range(slots):
                 a = self.feeding_term(t, w)
                 if a >= 0:
                     self.state[size + a] += self.state[w]
             for a in range(terms):
                 term, price = self.stages.first_term[t] + a, self.state[size + a]
-                add_scaled(self.state, slots, price, self.stages.weight,
-                           self.stages.first_weight[term], linked)
-                add_scaled(self.force, first, -price, self.stages.weight,
-                           self.stages.first_weight[term],
-                           self.stages.first_cell[t + 1] - first)
+                short_add(self.state, slots, price, self.stages.weight,
+                          self.stages.first_weight[term], linked)
+                short_add(self.force, first, -price, self.stages.weight,
+                          self.stages.first_weight[term],
+                          self.stages.first_cell[t + 1] - first)
                 if self.stages.first_entry[term] >= 0:
-                    add_scaled(step, start, -price, self.tilt, self.stages.first_entry[term],
-                               self.stages.slice_start(t + 1) - start)
+                    short_add(step, start, -price, self.tilt, self.stages.first_entry[term],
+                              self.stages.slice_start(t + 1) - start)
             if t:
                 for i in range(linked):
                     self.moved[i] = self.carry[first + i] * self.state[slots + i]
-                clear(self.state, slots, self.stages.linked_cells[t - 1])
+                short_clear(self.state, slots, self.stages.linked_cells[t - 1])
                 for i in range(linked):
                     if self.before[first + i] >= 0:
                         a = self.before[first + i] - self.stages.first_cell[t - 1]
                         self.state[slots + a] = self.moved[i]
+
+
+cdef inline void gather_scaled(double* result, double factor, const double* scales,
+                               const double* values, const index* places,
+                               index count) noexcept nogil:
+    cdef index j
+    for j in range(count):
+        result[j] = factor * scales[j] * values[places[j]]

@@ -50,12 +50,12 @@ cdef class InteriorPoint:
         self.overs = self.unders + stages.constraints
         self.pairs = self.overs + stages.constraints
         (self.slack, self.dual, self.inverse, self.slack_step, self.dual_step, self.target,
-         self.best_slack) = empty((7, self.pairs))
+         self.best_slack) = padded(7, self.pairs)
         self.price, self.price_step, self.ceiling, self.price_unit, self.best_price = zeros(
             (5, stages.rows))
         (self.link_price, self.link_force, self.link_step, self.rise_miss, self.fall_miss,
          self.best_link_price) = zeros((6, stages.links + 1))
-        self.cell_step = empty(stages.cells + 1)
+        self.cell_step = zeros(stages.cells + LANES)
         self.penalty, self.tolerance = rows.penalty, rows.tolerance
         if model.has_losses:
             self.least_eigenvalue = problem.losses.least_eigenvalue

@@ -14,40 +14,46 @@ cdef class Lagrangian:
 
     def __cinit__(self, Stages stages):
         self.stages, self.model = stages, stages.model
-        self.gradient, self.hessian, self.work = zeros((3, stages.slices + 1))
+        self.gradient, self.hessian, self.work = padded(3, stages.slices)
         self.entry_slope = stages.slope.copy() if stages.curved else stages.slope
-        self.rise, self.cell_price = empty((2, stages.cells + 1))
+        self.rise, self.cell_price = padded(2, stages.cells)
         self.overrun, self.term_price = zeros(stages.rows), empty(stages.terms)
 
     cdef void evaluate(self, const double[::1] used, const double[::1] row_price,
                        const double[::1] link_price) noexcept nogil:
-        cdef index t, c, k, r, link
-        cdef double total
-        for c in range(self.stages.cells):
-            total = 0
-            for k in range(self.stages.first_slice[c], self.stages.first_slice[c + 1]):
-                total += used[k]
-            self.rise[c], self.cell_price[c] = total, 0
+        cdef index t, k, r, link
+        clear(self.rise, 0, self.stages.cells)
+        clear(self.cell_price, 0, self.stages.cells)
+        sum_into(self.rise, self.stages.cell, used, 0, self.stages.slices)
         for link in range(self.stages.links):
             self.cell_price[self.stages.link_to[link]] += link_price[link]
             self.cell_price[self.stages.link_from[link]] -= link_price[link]
         for r in range(self.stages.constraints):
             self.overrun[r] = -self.stages.bound[r]
         self.objective = self.stages.objective_constant
+        self.evaluate_objective(used)
         for t in range(self.stages.periods):
             self.evaluate_period(t, used, row_price)
         for k in range(self.stages.slices):
             self.gradient[k] += self.cell_price[self.stages.cell[k]]
 
+    cdef inline void evaluate_objective(self, const double[::1] used) noexcept nogil:
+        cdef index t
+        clear(self.gradient, 0, self.stages.slices)
+        if self.stages.curved:
+            clear(self.hessian, 0, self.stages.slices)
+        if self.model.table.exponentials:
+            for t in range(self.stages.periods):
+                self.objective += self.add_entries(
+                    t, t + 1, self.stages.slice_start(t), OBJECTIVE, 1, used)
+        else:
+            self.objective += self.add_entries(0, self.stages.periods, 0, OBJECTIVE, 1, used)
+
     cdef void evaluate_period(self, index t, const double[::1] used,
                               const double[::1] row_price) noexcept nogil:
         cdef index first = self.stages.first_cell[t], cells = self.stages.first_cell[t + 1] - first
-        cdef index start = self.stages.slice_start(t), term, r, w
+        cdef index term, r, w
         cdef double value
-        clear(self.gradient, start, self.stages.slice_start(t + 1) - start)
-        if self.stages.curved:
-            clear(self.hessian, start, self.stages.slice_start(t + 1) - start)
-        self.objective += self.add_entries(t, start, OBJECTIVE, 1, used)
         for term in range(self.stages.first_term[t], self.stages.first_term[t + 1]):
             r = self.stages.row[term]
             if self.stages.kind[term] == LOSS_FACTOR:
@@ -58,17 +64,17 @@ cdef class Lagrangian:
                     self.term_price[term] += row_price[self.stages.open_row[t, w]]
             if self.stages.first_entry[term] >= 0:
                 value = self.stages.constant[term] + self.add_entries(
-                    t, self.stages.first_entry[term],
+                    t, t + 1, self.stages.first_entry[term],
                     FAMILIES + self.stages.which[term] if self.stages.kind[term] == LIMIT else -1,
                     self.term_price[term], used)
             else:
                 if self.stages.kind[term] == BALANCE and self.model.has_losses:
                     value = self.weigh_losses(t, term)
                 else:
-                    value = self.stages.constant[term] + dot(
+                    value = self.stages.constant[term] + short_dot(
                         self.stages.weight, self.stages.first_weight[term], self.rise, first, cells)
-                add_scaled(self.cell_price, first, self.term_price[term], self.stages.weight,
-                           self.stages.first_weight[term], cells)
+                short_add(self.cell_price, first, self.term_price[term], self.stages.weight,
+                          self.stages.first_weight[term], cells)
             if r >= 0:
                 self.overrun[r] += value
             for w in range(self.stages.slots if r < 0 else 0):
@@ -79,11 +85,14 @@ cdef class Lagrangian:
         cdef index r = self.stages.open_row[t, w]
         return r >= 0 and self.stages.row_which[r] == self.stages.which[term]
 
-    cdef double add_entries(self, index t, index entry, index curve, double price,
+    cdef double add_entries(self, index t, index stop, index entry, index curve, double price,
                             const double[::1] used) noexcept nogil:
-        """Add a function's priced derivatives; return its rise above the cells' minimums."""
+        """Add a function's priced derivatives; return its rise above the cells' minimums.
+
+        It may cover several periods, up to `stop`, unless there are exponentials.
+        """
         cdef index start = self.stages.slice_start(t)
-        cdef index k, count = self.stages.slice_start(t + 1) - start
+        cdef index k, count = self.stages.slice_start(stop) - start
         cdef double u, value
         if self.stages.curved:
             for k in range(count):
@@ -99,12 +108,12 @@ cdef class Lagrangian:
                 self.work[k] = self.stages.slope[entry + k] + u * (
                     0.5 * self.stages.bend[entry + k]
                     + u * (1.0 / 3) * self.stages.cubic[entry + k])
-            value = dot(self.work, 0, used, start, count)
+            value = short_dot(self.work, 0, used, start, count)
             if self.model.table.exponentials and curve >= 0:
                 value += self.add_exponentials(t, entry, curve, price, used)
         else:
-            value = dot(self.entry_slope, entry, used, start, count)
-        add_scaled(self.gradient, start, price, self.entry_slope, entry, count)
+            value = short_dot(self.entry_slope, entry, used, start, count)
+        short_add(self.gradient, start, price, self.entry_slope, entry, count)
         return value
 
     cdef double exponential_size(self, index t, index k, index curve, index e) noexcept nogil:

@@ -20,7 +20,7 @@ cdef double NARROWEST = 1e-8  # MW; nothing narrower is a variable
 cdef class Stages:
     cdef Model model
     cdef CurveTable table
-    cdef index periods, cells, slices, links, terms, rows, constraints, slots, widest
+    cdef index periods, cells, slices, links, terms, rows, constraints, entries, slots, widest
     cdef bint curved  # some slope changes along a slice
     # Periods. Linked cells come first, and terms that windows share come before rows' own.
     cdef index[::1] first_cell, first_term, linked_cells, shared_terms
@@ -205,8 +205,9 @@ cdef class Stages:
                 if self.kind[term] == LIMIT or self.kind[term] == RESERVE:
                     self.first_entry[term] = entries
                     entries += self.slice_start(t + 1) - self.slice_start(t)
-        self.constant, self.weight = empty(self.terms), empty(weights + 1)
-        self.slope, self.bend, self.cubic = zeros((3, entries + 1))
+        self.constant, self.weight = empty(self.terms), zeros(weights + LANES)
+        self.slope, self.bend, self.cubic = padded(3, entries)
+        self.entries = entries
         with nogil:
             self.curved = self.table.exponentials > 0
             for t in range(self.periods):

@@ -10,6 +10,7 @@ cdef enum:  # what a pass does to each block
 
 cdef double NOT_A_NUMBER = float("nan")
 cdef double EXACT_REACH = 1e-7  # see search_lambda
+cdef double EXACT_ACCURACY = 1e-12  # see QuickPass.meet
 
 
 @cython.final
@@ -177,7 +178,8 @@ cdef class Sweep:
         cdef bint wants_curvature = self.wants_curvature and not self.keeps_curvature
         cdef double reach = max(self.reach, self.rough_reach)
         # An error in the outputs moves the families' rates in step, but the cost by its square.
-        cdef double accuracy = reach if is_rough and not self.model.families else 3 * reach * reach
+        cdef double accuracy = (reach if is_rough and not self.model.families
+                                else max(3 * reach * reach, EXACT_ACCURACY))
         for c in range(OBJECTIVE, self.blocks.rates.shape[0] if is_rough else 0):
             lanes_at(self.blocks.rates, c, block)[0] = lanes_at(self.blocks.base, c, block)[0]
         for b in range(self.model.balances):

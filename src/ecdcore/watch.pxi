@@ -32,15 +32,16 @@ cdef class Watch:
     cdef object error
 
     def __cinit__(self, double time_limit, long long max_iterations):
-        cdef double now = seconds()
-        self.deadline = now + time_limit
-        self.next_poll = now + SIGNAL_INTERVAL
+        self.deadline = seconds() + time_limit if time_limit < INFINITY else INFINITY
         self.max_iterations = max_iterations
 
     cdef bint spent(self) noexcept nogil:
         """Count one more iteration; true if there is no budget for it."""
-        cdef double now = seconds()
-        if now > self.next_poll:
+        # A solve of one sweep is over too soon to be worth reading the clock for.
+        cdef double now = seconds() if self.iterations or self.deadline < INFINITY else 0
+        if self.next_poll <= SIGNAL_INTERVAL:
+            self.next_poll = now + SIGNAL_INTERVAL
+        elif now > self.next_poll:
             self.next_poll = now + SIGNAL_INTERVAL
             with gil:
                 try:

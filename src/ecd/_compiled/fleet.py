@@ -1,7 +1,7 @@
 """Units as columns of segments, and the way back."""
 
-from collections.abc import Mapping
-from itertools import accumulate, groupby
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -14,21 +14,17 @@ from .form import Fleet
 
 
 def compile_fleet(case: Case) -> Fleet:
-    units = case.units
+    units, tables = case.units, case._curves
     companies = tuple(case.load) if isinstance(case.load, Mapping) else ()
-    balances = [
-        [(i, unit.owners[company]) for i, unit in enumerate(units) if company in unit.owners]
-        for company in companies
-    ] or [[(i, 1.0) for i in range(len(units))]]
-    members = [i for balance in balances for i, _ in balance]
-    share = np.array([part for balance in balances for _, part in balance])
-    tables = [case._curves[i] for i in members]
+    members, share, first_column = _columns(case, companies)
+    if companies:
+        units, tables = [units[i] for i in members], tuple(tables[i] for i in members)
     counts = [len(table.ends) for table in tables]
     first = np.array([0, *accumulate(counts)], np.intp)
     column = np.arange(len(members), dtype=np.intp).repeat(counts)
     quantities = {name: q for q, name in enumerate(("fuel", "energy", *case.pollutants))}
 
-    curves, rates = _stacked(tables, [("fuel", *units[i].emissions) for i in members], quantities)
+    curves, rates = _stacked(tables, quantities)
     end = np.array([end for table in tables for end in table.ends])
     if companies:
         # A share s has the curve s·F(P/s).
@@ -40,8 +36,8 @@ def compile_fleet(case: Case) -> Fleet:
     starts[first[:-1]] = -np.inf
     return Fleet(
         companies=companies,
-        first_column=np.array([0, *accumulate(map(len, balances))], np.intp),
-        unit=np.array(members, np.intp),
+        first_column=np.array(first_column, np.intp),
+        unit=members,
         share=share,
         first_segment=first,
         column=column,
@@ -50,30 +46,38 @@ def compile_fleet(case: Case) -> Fleet:
         rates=rates,
         quantities=quantities,
         curves=curves,
-        om_cost=np.array([units[i].om_cost for i in members]),
-        typical_output=share * [0.25 * units[i].p_min + 0.75 * units[i].p_max for i in members],
+        om_cost=np.array([unit.om_cost for unit in units]),
+        typical_output=share * [0.25 * unit.p_min + 0.75 * unit.p_max for unit in units],
     )
 
 
-def _stacked(
-    tables: list[UnitCurves], names: list[tuple[str, ...]], quantities: dict[str, int]
-) -> tuple[Floats, Floats]:
-    exponentials = max(table.rates.shape[1] for table in tables)
-    segments = sum(len(table.ends) for table in tables)
-    curves, rates = (
-        np.zeros((len(quantities), segments, 4 + exponentials)),
-        np.zeros((segments, exponentials)),
-    )
+def _columns(case: Case, companies: tuple[str, ...]) -> tuple[Indices, Floats, list[int]]:
+    """Each column's unit and share, and where each balance's columns begin."""
+    count = len(case.units)
+    if not companies:
+        return np.arange(count, dtype=np.intp), np.ones(count), [0, count]
+    shares = np.array([[unit.owners.get(name, 0.0) for unit in case.units] for name in companies])
+    balance, unit = np.nonzero(shares)
+    firsts = balance.searchsorted(np.arange(len(companies) + 1))
+    return unit.copy(), shares[balance, unit], firsts.tolist()
+
+
+def _stacked(tables: Sequence[UnitCurves], quantities: dict[str, int]) -> tuple[Floats, Floats]:
+    # Neighbours with the same curves are copied together, which is most of a small case's set-up.
+    kinds = [table.kind for table in tables]
+    edges = [0, *(i for i in range(1, len(kinds)) if kinds[i] != kinds[i - 1]), len(kinds)]
+    runs = [
+        (tables[a:b], np.concatenate([table.terms for table in tables[a:b]], axis=1))
+        for a, b in pairwise(edges)
+    ]
+    segments = sum(terms.shape[1] for _, terms in runs)
+    curves = np.zeros((len(quantities), segments, max(terms.shape[2] for _, terms in runs)))
+    rates = np.zeros((segments, curves.shape[2] - 4))
     curves[quantities["energy"], :, 1] = 1
     start = 0
-    # Neighbours with the same curves are copied together, which is most of a small case's set-up.
-    for (own, count), run in groupby(
-        zip(names, tables, strict=True), lambda x: (x[0], x[1].rates.shape[1])
-    ):
-        alike = [table for _, table in run]
-        terms = np.concatenate([table.terms for table in alike], axis=1)
-        stop = start + terms.shape[1]
-        for name, curve in zip(own, terms, strict=True):
+    for alike, terms in runs:
+        (names, count), stop = alike[0].kind, start + terms.shape[1]
+        for name, curve in zip(names, terms, strict=True):
             curves[quantities[name], start:stop, : 4 + count] = curve
         if count:
             rates[start:stop, :count] = np.concatenate([table.rates for table in alike])

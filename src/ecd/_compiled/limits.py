@@ -208,7 +208,7 @@ class _Families:
 def _family(
     fleet: Fleet, limit: Limit, weights: Floats, sign: float, ratio: float
 ) -> tuple[Floats, bool]:
-    weight = sign * weights[fleet.column, None]
+    weight = sign * weights.take(fleet.column)[:, None]
     quantity = weight * fleet.curves[fleet.quantities[limit.quantity]]
     may_be_concave = sign < 0 and bool(is_bent(fleet, quantity).any())
     if not limit.per:

@@ -50,19 +50,19 @@ def unweighted_cost(problem: Problem, fuel_price: Floats | None) -> Floats:
     """The terms of O&M and allowances, and of fuel too if its price is given."""
     fleet = problem.fleet
     terms = np.zeros(fleet.curves.shape[1:])
-    terms[:, 1] = fleet.om_cost[fleet.column]
+    terms[:, 1] = fleet.om_cost.take(fleet.column)
     prices = allowance_prices(problem.case, fleet)
     if fuel_price is not None:
         prices["fuel"] = fuel_price
     for quantity, price in prices.items():
-        terms += price[fleet.column, None] * fleet.curves[fleet.quantities[quantity]]
+        terms += price.take(fleet.column)[:, None] * fleet.curves[fleet.quantities[quantity]]
     return terms
 
 
-def constant_factors(problem: Problem) -> Floats:
+def constant_factors(problem: Problem) -> Floats | None:
     case, fleet = problem.case, problem.fleet
     if not isinstance(case.losses, PenaltyFactors):
-        return np.ones(len(fleet.unit))
+        return None
     factors = case.losses.penalty_factors
     return np.array([factors.get(name, 1.0) for name in case.unit_names])[fleet.unit]
 
@@ -71,7 +71,9 @@ def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Pro
     """The problem with "cost", "fuel" or a pollutant as its objective."""
     case, fleet, fuel_price = problem.case, problem.fleet, problem.periods.fuel_price
     reciprocal = reciprocal and case.losses is not None
-    weight = 1 / constant_factors(problem) if reciprocal else constant_factors(problem)
+    weight = constant_factors(problem)
+    if reciprocal and weight is not None:
+        weight = 1 / weight
     if quantity == "cost":
         varies = len(fuel_price) > 1
         terms = unweighted_cost(problem, None if varies else fuel_price[0])
@@ -80,11 +82,15 @@ def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Pro
             or isinstance(case.losses, PenaltyFactors)
             or any(limit.penalty is not None for limit in case.limits)
         )
+        if varies and weight is None:
+            weight = np.ones(len(fleet.unit))
         objective = Objective(quantity, weight if varies else None, False, is_running_cost)
     else:
         terms = fleet.curves[fleet.quantities[quantity]]
         objective = Objective(quantity, None, reciprocal)
-    return with_objective(problem, weight[fleet.column, None] * terms, objective)
+    if weight is not None:
+        terms = weight[fleet.column, None] * terms
+    return with_objective(problem, terms, objective)
 
 
 def with_objective(problem: Problem, terms: Floats | float, objective: Objective) -> Problem:

@@ -92,4 +92,8 @@ def split_security(problem: Problem, table: Floats) -> list[Floats]:
     """The three parts of a table laid out as `security_overrun` is."""
     reserves = 0 if problem.reserves is None else len(problem.reserves.cap)
     flows = (table.shape[-1] - reserves) // 2
-    return np.split(table, [reserves, reserves + flows], axis=-1)
+    return [
+        table[..., :reserves],
+        table[..., reserves:][..., :flows],
+        table[..., reserves + flows :],
+    ]

@@ -77,7 +77,9 @@ def _sniff(sample: str) -> str:
                 best, best_score = max(
                     (best, best_score), (delimiter, (widths[len(row)], words)), key=lambda x: x[1]
                 )
-    return best or ("," if re.match(r"\s*(,|\"?[^\W\d][^\n]*,)", sample) and _is_even(sample) else "")
+    return best or (
+        "," if re.match(r"\s*(,|\"?[^\W\d][^\n]*,)", sample) and _is_even(sample) else ""
+    )
 
 
 def _is_even(sample: str) -> bool:

@@ -53,8 +53,9 @@ class Startup(Record):
 class UnitCurves(NamedTuple):
     """A unit's fuel and emission curves, cut at the union of their knots."""
 
+    kind: tuple[tuple[str, ...], int]  # the curves' quantities; the number of exponentials
     ends: tuple[float, ...]  # of each segment; the last is infinite
-    terms: Floats  # (fuel and then each pollutant, segment, a b c d and a k for each rate)
+    terms: Floats  # (quantity, segment, a b c d and a k for each rate)
     rates: Floats  # (segment, exponential)
 
 
@@ -127,7 +128,7 @@ class Unit(Record):
                 curves.append([piece.scaled(curve.factor) for piece in fuel])
             else:
                 curves.append(self._convex(pollutant, curve, low, high))
-        return _on_common_segments(curves)
+        return _on_common_segments(("fuel", *self.emissions), curves)
 
     def _convex(self, quantity: str, curve: Curve, low: float, high: float) -> list[Piece]:
         try:
@@ -137,7 +138,7 @@ class Unit(Record):
             raise CaseError(f"unit {self.name!r}: the {quantity} curve {error}{hint}") from None
 
 
-def _on_common_segments(curves: list[list[Piece]]) -> UnitCurves:
+def _on_common_segments(names: tuple[str, ...], curves: list[list[Piece]]) -> UnitCurves:
     own_ends = [[piece.end for piece in pieces] for pieces in curves]
     ends = sorted(set().union(*own_ends))
     segments = [
@@ -147,7 +148,10 @@ def _on_common_segments(curves: list[list[Piece]]) -> UnitCurves:
     rates = [sorted({piece.r for piece in segment if piece.k}) for segment in segments]
     count = max(map(len, rates))
     table = UnitCurves(
-        tuple(ends), np.zeros((len(curves), len(ends), 4 + count)), np.zeros((len(ends), count))
+        (names, count),
+        tuple(ends),
+        np.zeros((len(curves), len(ends), 4 + count)),
+        np.zeros((len(ends), count)),
     )
     for s, segment in enumerate(segments):
         table.rates[s, : len(rates[s])] = rates[s]

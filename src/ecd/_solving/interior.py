@@ -103,9 +103,8 @@ def _security_size(problem: Problem) -> Floats:
     if problem.reserves is not None:
         parts.append(10 * problem.reserves.requirement)
     if (flows := problem.flows) is not None:
-        parts += [
-            3 * np.abs(np.nan_to_num(bound, posinf=0, neginf=0)) for bound in (flows.max, flows.min)
-        ]
+        sizes = np.abs(np.concatenate((flows.max, flows.min), axis=1))
+        parts.append(np.where(sizes < np.inf, 3 * sizes, 0))
     return np.concatenate(parts, axis=1)
 
 
@@ -132,7 +131,7 @@ def _working_rows(
     counts = [part.shape[1] for part in split_security(problem, bounds)]
     kind = np.repeat([RowKind.RESERVE, RowKind.FLOW_MAX, RowKind.FLOW_MIN], counts)
     which = np.concatenate([np.arange(count) for count in counts])
-    t, j = np.nonzero(security)
+    t, j = np.divmod(np.flatnonzero(security), max(security.shape[1], 1))
     secured = (
         *(kind[j], which[j], t, t + 1),
         *(hours[t] * bounds[t, j], security_penalty[t], tolerance[t], np.zeros(len(t))),

@@ -20,6 +20,8 @@ def measure(problem: Problem, model: "ecdcore.kernels.Model", output: Floats) ->
     passed = ~(overrun <= LIMIT_TOLERANCE * rows.scale)
     penalties = [rows.penalty[passed] * overrun[passed]]
     for position, amounts in enumerate((np.abs(short), security_overrun(problem, output))):
+        if amounts.max(initial=0) <= MW_TOLERANCE:
+            continue
         periods, items = np.nonzero(~(amounts <= MW_TOLERANCE))
         price = np.inf if elastic is None else (elastic.load, elastic.security)[position][periods]
         penalties.append(price * hours[periods] * amounts[periods, items])
