@@ -240,7 +240,8 @@ def _limits(rng, kind, case, witness):
         )
         tightest = {"max": min, "min": max}[side](tight)
         share = rng.choice([-0.2, 0.2, 0.5, 0.5, 0.8, 0.9999, 1.3])
-        limits.append(limit.replace(**{side: float(loose + share * (tightest - loose))}))
+        if np.isfinite([loose, tightest]).all():  # a ratio is not, if its units only idle
+            limits.append(limit.replace(**{side: float(loose + share * (tightest - loose))}))
     return limits
 
 

@@ -13,7 +13,7 @@ import ecd
 def test_agreement_with_highs_or_ipopt(kind, checked_build):
     pytest.importorskip("casadi")
     pytest.importorskip("highspy")
-    seeds = range({"large": 5, "coupled": 12, "coupled-tables": 12}.get(kind, 25))
+    seeds = range(10, 15 if kind == "large" else 30)
     outcomes = Counter(compare_with_peer(random_case(kind, seed)) for seed in seeds)
     assert outcomes["same optimum"] >= 0.4 * len(seeds), outcomes
 

@@ -39,6 +39,27 @@ def test_encodings(encoding, tmp_path):
     assert read(tmp_path, encoding=encoding) == read(tmp_path)
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("Волга", "cp1251"), ("北京电厂", "gbk")])
+def test_other_code_pages_are_refused(name, encoding, tmp_path):
+    with pytest.raises(ecd.CaseError, match=r"units\.csv: .* save it as UTF-8"):
+        read(tmp_path, UNITS.replace("Café", name), encoding=encoding)
+
+
+def test_names_match_however_their_accents_are_stored(tmp_path):
+    tables = {"owners": "unit,company,share\n{},A,1", "commitment": "{}\n1\n0\n1"}
+    composed, apart = (
+        read(tmp_path, **{table: text.format(name) for table, text in tables.items()})
+        for name in ("Café", "Cafe\u0301")
+    )
+    assert apart == composed and apart.units[0].owners == {"A": 1}
+
+
+def test_names_that_start_with_digits(tmp_path):
+    units = UNITS.replace("Café", "101_CT_1")
+    on = '"period","101_CT_1"\n1,1\n2,0\n3,1'
+    assert read(tmp_path, units, commitment=on).commitment["101_CT_1"].tolist() == [1, 0, 1]
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -89,6 +110,7 @@ def test_date_spellings(spelling, tmp_path):
 @pytest.mark.parametrize(
     "load",
     [
+        "time,load\n46095.95833,1200.5\n46096,980\n46096.04167,1010.25",
         "date,hour,load\n2026-03-14,24,1200.5\n2026-03-15,1,980\n2026-03-15,2,1010.25",
         "Date,Time,Demand\n14.03.2026,23:00,1200.5\n14.03.2026,24:00,980\n15.03.2026,01:00,1010.25",
         "Year,Month,Day,Period,MW\n2026,3,14,24,1200.5\n2026,3,15,1,980\n2026,3,15,2,1010.25",
@@ -135,6 +157,7 @@ def test_days_of_23_and_25_hours(spelling, month, day, tons, tmp_path):
         ({"load": LOAD.replace("01:00", "02:00")}, "row 4, column 'time': a gap in the times"),
         ({"load": LOAD.replace("01:00", "00:00")}, "row 4, column 'time': a repeat in the times"),
         ({"load": LOAD + "Total,3190.75"}, "row 5, column 'time': 'total' is not a time"),
+        ({"units": UNITS + "Total,0,1400,0,50,0.1,2.5,0.15"}, "row 4: is a total of the units"),
         ({"load": "period,load\n1,5\n2,5\n4,5"}, "row 4, column 'period': a gap"),
         (
             {"load": "period;load\n1;1,200\n2;980"},

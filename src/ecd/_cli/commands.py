@@ -183,6 +183,8 @@ def frontier_command(arguments: Namespace) -> int:
         advice = (
             "Abate down to the total whose marginal cost is the allowance price; trade the rest."
         )
+        if kept := [limit.name for limit in points.results[0]._problem.case.limits]:
+            advice += printable(f"\nThe case's other limits hold throughout: {', '.join(kept)}.")
         print(heading(case), aligned(header, rows), advice, sep="\n\n")
     save_plot("frontier", points, arguments.plot)
     return SOLVED

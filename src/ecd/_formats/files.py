@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Any bytes pass for Windows-1252, but a run of accents is another script, and Ã© is damaged UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -42,8 +45,9 @@ def decode(data: bytes) -> str:
     for encoding in encodings or ["utf-8", "cp1252"]:
         with suppress(UnicodeDecodeError):
             text = data.decode(encoding)
-            if "\0" not in text:
-                return text.lstrip("\ufeff").rstrip("\x1a")
+            if "\0" in text or (encoding == "cp1252" and _NOT_WESTERN.search(data)):
+                continue
+            return text.lstrip("\ufeff").rstrip("\x1a")
     raise CaseError("is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 
 

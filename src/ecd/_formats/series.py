@@ -88,6 +88,12 @@ class SeriesTable:
 
     def _timing(self) -> Timing:
         rows, columns = self.sheet.rows, self.sheet.columns
+        if "time" in columns and is_number(rows[0].text("time")):
+            serials = [row.value("time") for row in rows]
+            if min(serials) > 20_000 and max(serials) < 80_000 and any(s % 1 for s in serials):
+                # A spreadsheet's own count of days, which rounding leaves good to the minute.
+                moments = [("1899-12-30", timedelta(minutes=round(1440 * s))) for s in serials]
+                return timing(moments, [row.place("time") for row in rows], self.minutes)
         for key, other in ("time", "period"), ("period", "time"):
             # Hours are often numbered under "time", and timestamps often stand under "hour".
             if (

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager
 from datetime import datetime
 from itertools import chain, islice
+from unicodedata import normalize
 
 from .._errors import CaseError, located
 from .._model import checks
@@ -21,7 +22,8 @@ _SWITCHES |= dict.fromkeys(("false", "no", "off", "n", "falsch", "faux"), False)
 
 def folded(header: str) -> str:
     """A header without its letter case, spacing or unit."""
-    return re.sub(r"(?<=.)[\W_]mw$|[\W_]+", "", _BRACKETED.sub("", header).casefold().strip())
+    bare = _BRACKETED.sub("", normalize("NFKC", header)).casefold().strip()
+    return re.sub(r"(?<=.)[\W_]mw$|[\W_]+", "", bare)
 
 
 def as_text(cell: Cell) -> str:
@@ -173,4 +175,8 @@ class Row:
         return checks.choice(matches[0] if matches else self.text(key), self.place(key), known)
 
     def name(self, key: str, known: Collection[str], kind: str) -> str:
-        return checks.choice(self.text(key), self.place(key), known, kind)
+        if (text := self.text(key)) in known:
+            return text
+        # Accents and spaces that look alike are not always stored alike.
+        alike = [name for name in known if normalize("NFKC", name) == normalize("NFKC", text)]
+        return alike[0] if len(alike) == 1 else checks.choice(text, self.place(key), known, kind)

@@ -1,5 +1,6 @@
 """Read the units, curves and owners tables."""
 
+import math
 import re
 from typing import Any
 
@@ -18,6 +19,7 @@ _FORMS = {
     "per_fuel": ("value",),
     "per_start": ("value",),
 }
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 _PER_FUEL = re.compile(r"(.+?)[\s_-]*per[\s_-]*fuel\s*(?:[(\[].*)?", re.IGNORECASE)
 
 
@@ -31,6 +33,7 @@ def read_units(
     factors = {h: match[1] for h in headers if len(h) < 100 and (match := _PER_FUEL.fullmatch(h))}
     sheet = keyed_sheet(grid, keys | {header: header for header in factors}, marks)
     sheet.require("name", "p_min", "p_max")
+    _refuse_total(sheet.rows)
     rows: dict[str, Row] = {}
     for row in sheet.rows:
         if rows.setdefault(row.text("name"), row) is not row:
@@ -47,6 +50,13 @@ def read_units(
         key = quantity, row.word("form", _FORMS) == "per_start"
         curves[row.name("unit", rows, "unit")].setdefault(key, []).append(row)
     return [_unit(row, curves[name], owners[name], factors) for name, row in rows.items()]
+
+
+def _refuse_total(rows: list[Row]) -> None:
+    if len(rows) > 1 and _TOTAL.fullmatch(rows[-1].text("name")):
+        *others, last = (row.value("p_max") for row in rows)
+        if math.isclose(last, sum(others), rel_tol=1e-3):
+            raise CaseError(f"{rows[-1].place()}: is a total of the units above it; remove it")
 
 
 def _unit(
