@@ -14,7 +14,7 @@ import ecd
 
 
 def weeks(case: ecd.Case, count: int) -> list[list[str]]:
-    ipopt, latencies, peer, premiums, held = Ipopt(Formulation(case)), [], [], [], 0
+    ipopt, latencies, peer, premiums, held = Ipopt(Formulation(case)), [], [], [], []
     for seed in range(count):
         loop, actual = ecd.Dispatcher(case), noisy_load(case, seed)
         for load in actual.tolist():
@@ -23,9 +23,9 @@ def weeks(case: ecd.Case, count: int) -> list[list[str]]:
             latencies.append(perf_counter() - began)
         peer.append(ipopt.solve().seconds)
         premiums.append(100 * (loop.cost / hindsight_cost(case, actual) - 1))
-        held += all(window.total <= window.max for window in loop.limits)
+        held.append(all(window.total <= window.max for window in loop.limits))
     typical, worst = np.quantile(latencies, [0.5, 0.999])
-    ratio, premium = np.median(peer) / typical, np.median(premiums)
+    ratio, premium = np.median(peer) / typical, np.median(premiums[:20])
     perfect, actual = ecd.Dispatcher(case, load_error=0), np.repeat(case.load, 12)
     for load in actual:
         perfect.step(load)
@@ -39,10 +39,14 @@ def weeks(case: ecd.Case, count: int) -> list[list[str]]:
         ["99.9th percentile", shown(worst), ""],
         [
             "Weeks in which both caps held",
-            f"{held} of {count}",
-            verdict("19 of 20", held >= 0.95 * count),
+            f"{sum(held[:20])} of the first {len(held[:20])}; {sum(held)} of {count}",
+            verdict("19 of 20", np.mean(held[:20]) >= 0.95),
         ],
-        ["Median cost above hindsight", f"{premium:.3f} %", verdict("0.15 %", premium <= 0.15)],
+        [
+            "Median cost above hindsight",
+            f"{premium:.3f} % in those; {np.median(premiums):.3f} % in all",
+            verdict("0.15 %", premium <= 0.15),
+        ],
         ["The same with a perfect forecast", f"{loss:.1e} %", verdict("0.001 %", loss <= 0.001)],
     ]
 
@@ -66,5 +70,5 @@ def year(case: ecd.Case, count: int) -> list[str]:
 
 def report(is_quick: bool) -> str:
     case = ecd.example("pool-week")
-    rows = [*weeks(case, 2 if is_quick else 20), year(case, 4 if is_quick else 52)]
+    rows = [*weeks(case, 2 if is_quick else 200), year(case, 4 if is_quick else 52)]
     return table(["pool-week at five minutes", "Measured", "Target"], rows)

@@ -13,8 +13,6 @@ import ecd
 class Solution(NamedTuple):
     status: str  # "optimal", "infeasible" or "failed"
     objective: float
-    x: Any
-    duals: Any  # d objective / d bound, by row of the formulation
     seconds: float
 
 
@@ -48,12 +46,9 @@ class Highs:
         highs.run()
         seconds = perf_counter() - began
         status = highs.modelStatusToString(highs.getModelStatus()).lower()
-        solution = highs.getSolution()
         return Solution(
             status if status in ("optimal", "infeasible") else "failed",
             highs.getInfo().objective_function_value,
-            np.array(solution.col_value),
-            np.array([0, *solution.row_dual]),
             seconds,
         )
 
@@ -91,9 +86,7 @@ class Piqp:
         seconds = perf_counter() - began
         x = np.array(solver.result.x)
         objective = self.form.constant[0] + self.data[1] @ x
-        return Solution(
-            "optimal" if status == piqp.PIQP_SOLVED else "failed", objective, x, None, seconds
-        )
+        return Solution("optimal" if status == piqp.PIQP_SOLVED else "failed", objective, seconds)
 
 
 class Ipopt:
@@ -143,7 +136,5 @@ class Ipopt:
         return Solution(
             status.get(self.solver.stats()["return_status"], "failed"),
             float(answer["f"]),
-            answer["x"].full().ravel(),
-            -np.concatenate(([0], answer["lam_g"].full().ravel())),
             seconds,
         )

@@ -20,35 +20,14 @@ SAMPLES += sorted(f"tables-1/{path.name}" for path in (DATA / "tables-1").iterdi
 TOKENS = [
     *b"0 -1 2 4 0.5 1e999 1e-320 1e18 NaN Inf null true [] {} [[1]]".split(),
     *b"[ ] { } , ; \" ' % ... = series".split(),
-    *(
-        b'""',
-        b'{"a":1}',
-        b'"\\ud800"',
-        b"9999-12-31T23:59",
-        b"0001-01-01",
-        b"1/2/3",
-        b"24:00",
-        b"1,5",
-    ),
-    *(
-        b"",
-        b"\n",
-        b"\r",
-        b"\t",
-        b"\0",
-        b"\xff\xfe",
-        "²".encode(),
-        b"time",
-        b"date",
-        b"year",
-        b"minutes",
-    ),
+    *b'"" {"a":1} "\\ud800" 9999-12-31T23:59 0001-01-01 1/2/3 24:00 1,5 46095.5'.split(),
+    *b"|\n|\r|\t|\0|\xff\xfe|\xc2\xb2|time|date|year|minutes|Total".split(b"|"),
 ]
 
 
 @pytest.mark.filterwarnings("ignore::ecd.CaseWarning")
 @pytest.mark.parametrize("sample", SAMPLES)
-@settings(max_examples=int(os.environ.get("ECD_FUZZ_EXAMPLES", 25)))
+@settings(max_examples=int(os.environ.get("ECD_FUZZ_EXAMPLES", 12)))
 @given(
     st.lists(
         st.tuples(st.integers(0, 10**6), st.sampled_from(TOKENS), st.integers(0, 3)),

@@ -24,14 +24,15 @@ def kinds(step):
     return {(str(alarm.kind), alarm.subject) for alarm in step.alarms}
 
 
-def test_twenty_uncertain_weeks():
+def test_uncertain_weeks():
+    """The benchmarks run two hundred."""
     held, premiums = 0, []
-    for seed in range(20):
+    for seed in range(5):
         loop, actual = ecd.Dispatcher(WEEK), noisy_load(WEEK, seed)
         assert [loop.step(load).output.sum() for load in actual] == near(actual, 1e-6)
         held += all(window.total <= window.max for window in loop.limits)
         premiums.append(loop.cost / hindsight_cost(WEEK, actual) - 1)
-    assert held >= 19 and np.median(premiums) <= 0.0015
+    assert held == 5 and np.median(premiums) <= 0.0015
 
 
 def test_a_perfect_forecast_loses_nothing():

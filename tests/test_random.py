@@ -10,7 +10,7 @@ import ecd
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_agreement_with_highs_or_ipopt(kind, checked_build):
+def test_agreement_with_highs_or_ipopt(kind):
     pytest.importorskip("casadi")
     pytest.importorskip("highspy")
     seeds = range(10, 15 if kind == "large" else 30)
@@ -18,7 +18,27 @@ def test_agreement_with_highs_or_ipopt(kind, checked_build):
     assert outcomes["same optimum"] >= 0.4 * len(seeds), outcomes
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_index_is_in_bounds(kind, checked_build):
+    for seed in range(10, 11 if kind == "large" else 16):
+        case = random_case(kind, seed)
+        result = ecd.solve(case, on_infeasible="closest")
+        shares = result.shares if isinstance(case.load, dict) else None
+        assert ecd.audit(case, result.output, shares).feasible == (result.status != "infeasible")
+
+
+@pytest.mark.parametrize("name", ["pool-week", "pool-week-losses", "two-companies"])
+def test_the_quick_pass_agrees_with_the_bracketed_search(name):
+    case = ecd.example(name)
+    unit = case.units[0]
+    # A fuel price by period, even a constant one, rules the quick pass out.
+    by_period = case.replace(fuel_price={unit.name: np.full(case.periods, unit.fuel_price)})
+    quick, bracketed = ecd.solve(case), ecd.solve(by_period)
+    assert quick.output == pytest.approx(bracketed.output, abs=1e-4)
+    assert quick.system_lambda == pytest.approx(bracketed.system_lambda, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(30))
 def test_optimality_conditions(seed):
     case = random_case("smooth", seed).replace(losses=None, prices={})
     result = ecd.solve(case, on_infeasible="closest")

@@ -216,11 +216,7 @@ def _draw_limit(axes: Any, result: Result, limit: Limit, elapsed: Floats) -> Non
             )
     label = f"{'Cumulative' if is_cumulative else 'Window total'} ({case._limit_label(limit)})"
     tightest = result.limit(limit.name)
-    state = (
-        "exceeded"
-        if tightest.excess
-        else f"price {tightest.shadow_price:,.4g}"
-        if tightest.shadow_price
-        else "slack"
-    )
+    state = f"price {tightest.shadow_price:,.4g}" if tightest.shadow_price else "slack"
+    if tightest.excess:
+        state = "exceeded"
     _style(axes, "Hours", label, f"{limit.name}: {state}")

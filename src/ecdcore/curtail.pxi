@@ -136,7 +136,7 @@ cdef class Curtailer:
             self.dispatch_block(block)
             if by_rules and self.rescue_short_periods(first, last):
                 self.dispatch_block(block)
-            self.sweep.blocks.write(self.sweep.scratch, block, self.output)
+            write_outputs(self.sweep.blocks, self.sweep.scratch, block, self.output)
             if by_rules:
                 for t in range(first, last):
                     for b in range(self.model.balances):

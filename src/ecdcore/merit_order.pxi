@@ -122,7 +122,7 @@ cdef class MeritOrder:
                     1 if slope < lam.at[k] else share.at[k] if slope == lam.at[k] else 0)
 
     cdef void total(self, index block) noexcept nogil:
-        """As `Blocks.total`, for straight segments."""
+        """As `total_rates`, for straight segments."""
         cdef const index* segments = &self.blocks.segment[block, 0]
         cdef const Piece* pieces = self.blocks.piece(block, 0)
         cdef const Cubic* curve

@@ -102,7 +102,7 @@ cdef class PenaltyFactors:
         cdef Lanes* delivery
         cdef double factor, fresh, moved, change, width, least, scale = self.model.slope_scale
         cdef index i, k
-        self.blocks.collect(block, scratch.columns.at(0))
+        collect_outputs(self.blocks, block, scratch.columns.at(0))
         fill(&offset, self.model.loss_constant)
         fill(&along, 0)
         fill(&norm, 1e-300)

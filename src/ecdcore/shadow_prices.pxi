@@ -4,7 +4,6 @@ cdef enum:
     MAX_NEWTON_ROWS = 400  # beyond this the interior-point kernel's linear growth wins
     MAX_NEWTON_ROUNDS = 60
     JOINT_ROUNDS = 20
-    MAX_SECANTS = 5
     MAX_CURVATURE_SIZE = 50_000_000
     SMALL_SOLVE = 2000  # segment-periods below which releasing the GIL costs more than it frees
 
@@ -14,11 +13,6 @@ cdef double ROUGHEST = 1e-2  # the reach of a rough sweep; see Sweep
 cdef double FIRST_ROUGH = 5e-3
 cdef double LAST_ROUGH = 1e-6  # from rows this near, the next Newton step should meet them
 cdef double PRICE_CEILING = 1e9  # times a family's price scale
-
-cdef struct Tangent:  # to the dual, along one row's price
-    double price
-    double value
-    double slope
 
 
 @cython.final
@@ -202,7 +196,7 @@ cdef class PriceSearch:
                 self.evaluate()
                 ending = CONVERGED if self.meets_rows() else self.climb(False)
         if ending == STALLED:
-            ending = self.cut()
+            ending = cut_planes(self)
         return STALLED if ending == CONVERGED and not self.convex else ending
 
     cdef bint meets_load(self) noexcept nogil:
@@ -350,7 +344,7 @@ cdef class PriceSearch:
 
     cdef void set_up_step(self, index size, double trust) noexcept nogil:
         cdef index i, j, r, q, f, g, pair, start, stop
-        cdef double value
+        cdef double value = 0
         for pair in range(self.sweep.curvature.shape[0]):
             self.accumulate(pair, self.sweep.curvature, pair)
         for i in range(size):
@@ -370,99 +364,3 @@ cdef class PriceSearch:
             self.newton.gradient[i] = self.overrun[r]
             self.newton.lower[i] = -self.price[r]
             self.newton.upper[i] = self.model.row_penalty[r] - self.price[r]
-
-    cdef int cut(self) noexcept nogil:
-        """Find the price of the one row in play, from tangents to the dual on either side."""
-        cdef Tangent low, high, here, last
-        cdef double price, secant, ceiling, peak
-        cdef index r, row = -1, secants = MAX_SECANTS
-        for r in range(self.model.rows):
-            if not self.is_met(r) or 0 < self.price[r] < self.model.row_penalty[r]:
-                if row >= 0:
-                    return STALLED
-                row = r
-        if row < 0:
-            return CONVERGED
-        low = high = here = Tangent(-1, 0, 0)  # none yet
-        peak, ceiling = INFINITY, self.model.row_penalty[row]
-        for _ in range(200):
-            if not self.convex:
-                return STALLED
-            last, here = here, Tangent(self.price[row], self.dual, self.overrun[row])
-            if self.is_met(row):
-                return CONVERGED if self.meets_rows() else STALLED
-            if here.slope == low.slope or here.slope == high.slope:
-                secants = 0  # down to single corners
-            if here.slope > 0:
-                low = here
-            else:
-                high = here
-            if peak - self.dual <= 2e-15 * (
-                    fabs(self.objective) + here.price * self.model.row_scale[row]):
-                return self.blend(row, here, high if here.slope > 0 else low)
-            if low.price < 0:
-                price = 0
-            elif high.price < 0:
-                price = min(max(4 * low.price, 0.5 * self.price_scale(row)), ceiling)
-                if price > PRICE_CEILING * self.price_scale(row) and ceiling == INFINITY:
-                    return UNREACHABLE
-            else:
-                price = clamp(low.price + (high.value - low.value - high.slope * (
-                    high.price - low.price)) / (low.slope - high.slope), low.price, high.price)
-                if price < 1e-11 * self.price_scale(row):
-                    price = low.price
-                peak = low.value + low.slope * (price - low.price)
-                # While many corners remain the dual is nearly smooth, and secants are faster.
-                secant = (
-                    here.price - here.slope * (here.price - last.price) / (here.slope - last.slope))
-                if secants and low.price < secant < high.price:
-                    price, peak, secants = secant, INFINITY, secants - 1
-            if self.watch.spent():
-                return STOPPED
-            self.price[row] = price
-            self.evaluate()
-        return STALLED
-
-    cdef int blend(self, index row, Tangent here, Tangent other) noexcept nogil:
-        """Mix the present dispatch with the other side's, so that the row is met exactly."""
-        cdef double dual = self.dual, slack = self.slack, share, near, far
-        cdef Lanes other_side
-        cdef Piece* piece
-        cdef index block, j, k, lam_size = self.sweep.lam.shape[1]
-        if self.model.has_losses or self.watch.spent():
-            return STALLED if self.model.has_losses else STOPPED
-        with gil:
-            try:
-                self.spare = LaneRows(self.blocks.count * self.blocks.segments)
-                self.spare_lam = empty((self.model.balances, lam_size))
-            except BaseException as error:
-                self.watch.fail(error)
-                return STOPPED
-        for block in range(self.blocks.count):
-            for j in range(self.blocks.position[block, self.blocks.segments]):
-                memcpy(self.spare.at(block * self.blocks.segments + j),
-                       self.blocks.piece(block, j).used, sizeof(Lanes))
-        memcpy(&self.spare_lam[0, 0], &self.sweep.lam[0, 0],
-               self.model.balances * lam_size * sizeof(double))
-        self.price[row] = other.price
-        self.evaluate()
-        # `share` of the way from the other side to here. Curved segments need further steps.
-        near, far = here.slope, self.overrun[row]
-        for _ in range(8):
-            if far * near >= 0 or fabs(far) <= ROW_TOLERANCE * self.model.row_scale[row]:
-                break
-            share = far / (far - near)
-            for block in range(self.blocks.count):
-                for j in range(self.blocks.position[block, self.blocks.segments]):
-                    piece = self.blocks.piece(block, j)
-                    other_side = self.spare.at(block * self.blocks.segments + j)[0]
-                    for k in range(LANES):
-                        piece.used[k] += share * (other_side.at[k] - piece.used[k])
-            self.sweep.run(RETOTAL)
-            self.add_up()
-            far = self.overrun[row]
-        memcpy(&self.sweep.lam[0, 0], &self.spare_lam[0, 0],
-               self.model.balances * lam_size * sizeof(double))
-        self.price[row], self.dual, self.slack = here.price, dual, slack
-        self.sweep.has_lean = False
-        return CONVERGED if self.meets_rows() else STALLED

@@ -103,10 +103,10 @@ cdef class Sweep:
                 self.losses.update(scratch, block, lanes_at(self.lam, 0, block))
             elif task == RETOTAL:
                 for b in range(self.model.balances):
-                    self.blocks.fill_in_order(block, b)
-                self.blocks.total(block)
+                    fill_in_order(self.blocks, block, b)
+                total_rates(self.blocks, block)
             else:
-                self.blocks.write(scratch, block, self.output)
+                write_outputs(self.blocks, scratch, block, self.output)
 
     cdef bint dispatch_with_losses(self, index block) noexcept nogil:
         """One block, with its penalty factors converged; false if they did not."""
@@ -150,8 +150,8 @@ cdef class Sweep:
         cdef Search search
         cdef index b, j, first
         for b in range(self.model.balances):
-            self.blocks.make_offers(scratch, block, b)
-            if suspect and not self.blocks.offers_are_convex(scratch.offers, block, b):
+            make_offers(self.blocks, scratch, block, b)
+            if suspect and not offers_are_convex(self.blocks, scratch.offers, block, b):
                 self.nonconvex[block] = True
             self.open_search(block, b, &search)
             if self.model.has_losses:
@@ -208,8 +208,8 @@ cdef class Sweep:
         if self.model.has_losses:
             self.losses.value_pull(block)
         for b in range(self.model.balances if self.blocks.splits and self.model.families else 0):
-            self.blocks.fill_in_order(block, b)
-        self.blocks.total(block)
+            fill_in_order(self.blocks, block, b)
+        total_rates(self.blocks, block)
 
     cdef void dispatch_by_merit(self, MeritOrder merit, index block) noexcept nogil:
         cdef Search search

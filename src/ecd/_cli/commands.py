@@ -94,9 +94,8 @@ def solve_command(arguments: Namespace) -> int:
     check_plot_path(arguments.plot)
     if arguments.out is not None:
         output_kind(Path(arguments.out))
-        if os.path.realpath(arguments.out) == os.path.realpath(arguments.case) and os.path.isfile(
-            arguments.case
-        ):
+        is_same = os.path.realpath(arguments.out) == os.path.realpath(arguments.case)
+        if is_same and os.path.isfile(arguments.case):
             raise CaseError(f"--out {arguments.out} would overwrite the case")
     keys = (
         "objective",

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._model.case import Case
+from .._model.constraints import Limit
 from .._results.dispatch import LimitWindow, tightest
 from .._results.result import Result
 from .layout import Figure, aligned, figure, printable
@@ -61,38 +62,33 @@ def _totals(case: Case, result: Result, by: str) -> str:
 
 def limit_table(case: Case, windows: Sequence[LimitWindow], per: str) -> str:
     """A row for each limit's tightest window."""
-    rows = []
-    for limit in case.limits:
-        if own := [window for window in windows if window.name == limit.name]:
-            window, binding = tightest(own), sum(each.shadow_price > 0 for each in own)
-            bounds = {"≥": window.min, "≤": window.max}
-            state = (
-                f"passed by {figure(window.excess)}"
-                if window.excess
-                else "binds"
-                if binding
-                else "slack"
-            )
-            rows.append(
-                [
-                    limit.name,
-                    f"{window.start}-{window.stop - 1}",
-                    figure(window.total),
-                    Figure(
-                        ", ".join(
-                            f"{sign} {figure(v)}" for sign, v in bounds.items() if v is not None
-                        )
-                    ),
-                    case._limit_label(limit),
-                    Figure(f"{figure(window.shadow_price)} {per}/{case._label(limit.quantity)}"),
-                    state + (f" ({binding} of {len(own)} windows bind)" if len(own) > 1 else ""),
-                ]
-            )
-    return (
-        aligned(["Limit", "Periods", "Total", "Bound", "Unit", "Shadow price", ""], rows)
-        if rows
-        else ""
-    )
+    rows = [
+        _limit_row(case, limit, own, per)
+        for limit in case.limits
+        if (own := [window for window in windows if window.name == limit.name])
+    ]
+    header = ["Limit", "Periods", "Total", "Bound", "Unit", "Shadow price", ""]
+    return aligned(header, rows) if rows else ""
+
+
+def _limit_row(case: Case, limit: Limit, windows: list[LimitWindow], per: str) -> list[str]:
+    window, binding = tightest(windows), sum(each.shadow_price > 0 for each in windows)
+    sides = {"≥": window.min, "≤": window.max}
+    bounds = [f"{sign} {figure(value)}" for sign, value in sides.items() if value is not None]
+    state = "binds" if binding else "slack"
+    if window.excess:
+        state = f"passed by {figure(window.excess)}"
+    if len(windows) > 1:
+        state += f" ({binding} of {len(windows)} windows bind)"
+    return [
+        limit.name,
+        f"{window.start}-{window.stop - 1}",
+        figure(window.total),
+        Figure(", ".join(bounds)),
+        case._limit_label(limit),
+        Figure(f"{figure(window.shadow_price)} {per}/{case._label(limit.quantity)}"),
+        state,
+    ]
 
 
 def _security(case: Case, result: Result, per: str) -> str:

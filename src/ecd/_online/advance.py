@@ -190,12 +190,8 @@ def _report(
     alarms: list[Alarm],
 ) -> Step:
     problem = method.problem
-    case, fleet, units, output = (
-        problem.case,
-        problem.fleet,
-        len(problem.case.units),
-        answer.output[0].copy(),
-    )
+    case, fleet = problem.case, problem.fleet
+    units, output = len(case.units), answer.output[0].copy()
     change = regulation(problem, method.model, answer)
     lambdas = answer.prices[: len(fleet.first_column) - 1].tolist()
     weights = [abs(load) + 1e-300 for load in problem.periods.load[0].tolist()]

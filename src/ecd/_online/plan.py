@@ -9,7 +9,7 @@ import numpy as np
 import ecdcore
 
 from .._compiled.fleet import by_unit
-from .._compiled.form import FAMILIES, OBJECTIVE, Elastic, Periods, Problem
+from .._compiled.form import FAMILIES, OBJECTIVE, Elastic, Flows, Periods, Problem
 from .._compiled.limits import start_totals
 from .._compiled.periods import within_reach
 from .._compiled.problem import delivered, with_objective, without_rows
@@ -70,9 +70,8 @@ class Plan:
     def take_load(self, now: int, loads: list[float]) -> list[float]:
         """Returns each balance's MW beyond reach."""
         if self._has_rest:
-            self.problem.periods.hours[1] = (
-                self.budget.until - now - 1
-            ) * self.budget.horizon.hours
+            intervals = self.budget.until - now - 1
+            self.problem.periods.hours[1] = intervals * self.budget.horizon.hours
         return self._forecast.correct(loads)
 
     def coming_starts(self, hours_off: Floats) -> Floats:
@@ -159,10 +158,8 @@ def _ramping_back(periods: Periods, up: Floats, down: Floats, initial: Floats) -
 
 def _with_security_of(problem: Problem, source: Indices) -> Problem:
     reserves, flows = problem.reserves, problem.flows
-    return problem._replace(
-        reserves=reserves and reserves._replace(requirement=reserves.requirement[source]),
-        flows=flows
-        and flows._replace(
-            offset=flows.offset[source], min=flows.min[source], max=flows.max[source]
-        ),
-    )
+    if reserves is not None:
+        reserves = reserves._replace(requirement=reserves.requirement[source])
+    if flows is not None:
+        flows = Flows(flows.factors, flows.offset[source], flows.min[source], flows.max[source])
+    return problem._replace(reserves=reserves, flows=flows)

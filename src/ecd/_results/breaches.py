@@ -87,6 +87,8 @@ def load_breaches(problem: Problem, short: Floats) -> list[Breach]:
 
 def security_breaches(problem: Problem, overrun: Floats) -> list[Breach]:
     reserve, above, below = split_security(problem, overrun)
-    return _listed("reserve", [each.name for each in problem.case.reserves], reserve) + _listed(
-        "flow", [each.name for each in problem.case.flow_limits], np.maximum(above, below)
-    )
+    case, beyond = problem.case, np.maximum(above, below)
+    return [
+        *_listed("reserve", [each.name for each in case.reserves], reserve),
+        *_listed("flow", [each.name for each in case.flow_limits], beyond),
+    ]

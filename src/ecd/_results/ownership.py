@@ -44,9 +44,8 @@ def running_costs(problem: Problem, output: Floats) -> Floats:
     """Shaped (period, column)."""
     fleet, periods = problem.fleet, problem.periods
     fuel = hourly_rates(fleet, "fuel", output, periods.on)
-    return (periods.fuel_price * fuel + fleet.om_cost * output * periods.on) * periods.hours[
-        :, None
-    ]
+    hourly = periods.fuel_price * fuel + fleet.om_cost * output * periods.on
+    return hourly * periods.hours[:, None]
 
 
 def settle(problem: Problem, output: Floats) -> tuple[Settlement, ...]:

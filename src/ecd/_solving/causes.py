@@ -82,12 +82,11 @@ def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats
             w = own[beyond.argmax()]
             start, last = windows.start[w], windows.stop[w] - 1
             where = f" in period {start}" if start == last else f" in periods {start} to {last}"
+            where *= bool(np.count_nonzero(windows.limit == limit) > 1)
             verb = "found" if rows.concave[rows.family[rows.window == w]].any() else "reachable"
             figures.append(
                 f"its {side} is {getattr(windows, side)[w]:.10g}, and the {best} {verb} is "
-                f"{_rounded_out(totals[w], sign):.10g}"
-                + where
-                * bool(np.count_nonzero(windows.limit == limit) > 1)
+                f"{_rounded_out(totals[w], sign):.10g}{where}"
             )
     return ", ".join(figures) or "it is within rounding of its bound"
 

@@ -44,10 +44,8 @@ def solve_interior(
     size = _security_size(problem)
     limits = (guess.row_prices(problem) > 0) | (len(rows.bound) <= _FEW_ROWS)
     security = np.zeros(bounds.shape, bool)
-    overrun, over = (
-        _row_overrun(problem, model, guess, limits),
-        security_overrun(problem, guess.output),
-    )
+    overrun = _row_overrun(problem, model, guess, limits)
+    over = security_overrun(problem, guess.output)
     near, box = _NEAR, None
     if is_relaxed_optimum:
         box = Box.around(problem, model, guess, over.max(axis=1, initial=0) > 0)
@@ -60,13 +58,10 @@ def solve_interior(
         kernel = ecdcore.kernels.InteriorPoint(inner_model, inner, working, hardness)
         ending, output, prices, bound, floor = kernel.solve(watch)
         answer = _spread(problem, output, prices, limits, security)
-        overrun, over = (
-            _row_overrun(problem, model, answer, limits),
-            security_overrun(problem, output),
-        )
-        missed = (overrun > 0.01 * LIMIT_TOLERANCE * rows.scale)[~limits].any() or (
-            over[~security] > 0.01 * MW_TOLERANCE
-        ).any()
+        overrun = _row_overrun(problem, model, answer, limits)
+        over = security_overrun(problem, output)
+        missed = (~limits & (overrun > 0.01 * LIMIT_TOLERANCE * rows.scale)).any()
+        missed |= (~security & (over > 0.01 * MW_TOLERANCE)).any()
         if box and ending != Ending.STOPPED:
             proof = _spread(problem, output, kernel.proving_prices, limits, security)
             gain = box.widen(proof) if ending == Ending.CONVERGED else np.inf
