@@ -32,15 +32,20 @@ def cold_solve(solver: ecd.Solver) -> Timed:
     return run
 
 
-def race(rivals: Mapping[str, Timed], rounds: int = 7, turn: float = 0.1) -> dict[str, float]:
-    """Each rival's median seconds over the rounds. In a round it runs for `turn`, or once."""
+def race(rivals: Mapping[str, Timed], rounds: int = 7, turn: float = 0.05) -> dict[str, float]:
+    """Each rival's median seconds over the rounds. In a round it runs for `turn`, or once.
+
+    Quick rivals get further rounds, until a second has gone for each one asked for.
+    """
     medians: dict[str, list[float]] = {name: [] for name in rivals}
-    for _ in range(rounds):
+    done, enough = 0, perf_counter() + rounds
+    while done < rounds or perf_counter() < enough:
         for name, run in rivals.items():
             end, seconds = perf_counter() + turn, [run()]
             while perf_counter() < end:
                 seconds.append(run())
             medians[name].append(median(seconds))
+        done += 1
     return {name: median(values) for name, values in medians.items()}
 
 

@@ -1,7 +1,7 @@
 # Every build has this interface. Arguments typed Any are `ecd._compiled.form`'s records, which the
 # kernels read by attribute name.
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Flags: TypeAlias = NDArray[np.uint8]
-_Team: TypeAlias = Callable[[Callable[[int, int, int], None], int, int], None]
+_Team: TypeAlias = Callable[[Callable[[int, Iterator[tuple[int, int]]], None], int, int], None]
 
 class Watch:
     def __init__(self, time_limit: float, max_iterations: int) -> None: ...

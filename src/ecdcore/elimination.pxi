@@ -173,8 +173,7 @@ cdef class Elimination:
             short_product(self.cell_work, 0, 1, self.prior, first, self.stages.weight, weight,
                           cells)
             prior = short_dot(self.cell_work, 0, self.stages.weight, weight, cells)
-            for i in range(linked):
-                self.cell_work[i] = self.covariance[row + slots + i]
+            short_copy(self.cell_work, self.covariance, row + slots, linked)
             value = 0
             for b in range(a + 1):
                 other, value = self.stages.first_entry[first_term + b], 0

@@ -163,8 +163,12 @@ cdef class PenaltyFactors:
             result.at[k] = even.at[k] + odd.at[k]
 
     cdef inline Pull pull_in(self, index block) noexcept nogil:
-        return Pull(lanes_at(self.state, PULL, block)[0], &self.blocks.column[0], &self.diagonal[0],
-                    self.of(self.anchor, block, 0), self.of(self.delivery, block, 0))
+        cdef Pull pull
+        pull.strength = lanes_at(self.state, PULL, block)[0]
+        pull.column, pull.diagonal = &self.blocks.column[0], &self.diagonal[0]
+        pull.anchor = self.of(self.anchor, block, 0)
+        pull.delivery = self.of(self.delivery, block, 0)
+        return pull
 
     cdef inline void restate_need(self, index block, Lanes* need) noexcept nogil:
         """From MW generated above the columns' minimum to MW delivered above it."""

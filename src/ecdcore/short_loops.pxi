@@ -52,6 +52,20 @@ cdef inline void short_product(double[::1] a, index a_first, double factor, cons
         i += LANES
 
 
+cdef inline void short_copy(double[::1] a, const double[::1] b, index b_first,
+                            index count) noexcept nogil:
+    cdef Lanes result
+    cdef double new, old
+    cdef index k, i = 0
+    while i < count:
+        for k in range(LANES):
+            new, old = b[b_first + i + k], a[i + k]
+            result.at[k] = new if k < count - i else old
+        for k in range(LANES):
+            a[i + k] = result.at[k]
+        i += LANES
+
+
 cdef inline void short_clear(double[::1] a, index first, index count) noexcept nogil:
     cdef Lanes result
     cdef double old

@@ -104,7 +104,7 @@ cdef class Stages:
         return 0
 
     cdef inline bint moves(self, index t, index i) noexcept nogil:
-        return self.model.on[t, i] and (
+        return (self.model.on[t, i] > 0) & (
             series(self.model.high, t, i) - series(self.model.low, t, i) > NARROWEST)
 
     cdef int place_cells(self, problem) except -1:
@@ -114,25 +114,31 @@ cdef class Stages:
         cdef const double[::1] up, down
         cdef const unsigned char[:, ::1] linked
         cdef double rise, fall, spare
-        cdef index t, i, turn, c = 0
-        if problem.ramps is not None:
+        cdef index[::1] moving = empty(columns + 1, INDEX)
+        cdef index t, i, n, count, turn, c = 0
+        cdef bint has_ramps = problem.ramps is not None
+        if has_ramps:
             up, down, linked = problem.ramps.up, problem.ramps.down, problem.periods.linked
-            for t in range(1, self.periods):
-                for i in range(columns):
-                    tied[t, i] = linked[t, i] and self.moves(t, i) and self.moves(t - 1, i) and (
-                        self.widest_rise(t, t - 1, i) > up[i] * self.model.hours[t] + 1e-10
-                        or self.widest_rise(t - 1, t, i) > down[i] * self.model.hours[t] + 1e-10)
         self.first_cell, self.linked_cells = empty((2, self.periods + 1), INDEX)
         self.column, self.first_slice, self.link_to, self.link_from = empty((4, most + 1), INDEX)
         self.low, self.rise_limit, self.fall_limit = empty((3, most + 1))
         self.output = empty((self.periods, columns))
         for t in range(self.periods):
-            self.first_cell[t] = c
+            self.first_cell[t], count = c, 0
+            for i in range(columns):
+                self.output[t, i] = series(self.model.low, t, i) if self.model.on[t, i] else 0
+                moving[count] = i
+                count += self.moves(t, i)
+            for n in range(count if has_ramps and t + 1 < self.periods else 0):
+                i = moving[n]
+                tied[t + 1, i] = linked[t + 1, i] and self.moves(t + 1, i) and (
+                    self.widest_rise(t + 1, t, i) > up[i] * self.model.hours[t + 1] + 1e-10
+                    or self.widest_rise(t, t + 1, i) > down[i] * self.model.hours[t + 1] + 1e-10)
             for turn in range(2):
                 self.linked_cells[t] = c - self.first_cell[t]
-                for i in range(columns):
-                    self.output[t, i] = series(self.model.low, t, i) if self.model.on[t, i] else 0
-                    if (tied[t, i] | tied[t + 1, i]) == turn or not self.moves(t, i):
+                for n in range(count):
+                    i = moving[n]
+                    if (tied[t, i] | tied[t + 1, i]) == turn:
                         continue
                     self.column[c], self.low[c] = i, self.output[t, i]
                     if tied[t, i]:

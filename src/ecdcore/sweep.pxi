@@ -84,11 +84,13 @@ cdef class Sweep:
         if task == DISPATCH:
             self.has_lean = self.wants_curvature
 
-    def work(self, int task, index first, index stop):
+    def work(self, int task, spans):
         """One thread's part of a pass."""
         cdef Scratch scratch = self.new_scratch()
-        with nogil:
-            self.run_blocks(scratch, task, first, stop)
+        cdef index first, stop
+        for first, stop in spans:
+            with nogil:
+                self.run_blocks(scratch, task, first, stop)
 
     cdef void run_blocks(self, Scratch scratch, int task, index first, index stop) noexcept nogil:
         cdef index block, b

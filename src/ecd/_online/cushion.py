@@ -15,7 +15,7 @@ from .._model.frozen import Floats
 from .._solving.curtail import least_dispatches
 from .._solving.exact import unlimited_watch
 
-SIGMAS = 2.0
+SIGMAS = 2.25
 ABSORBED = 0.25
 MOST_OF_ROOM = 0.9  # the last of the room costs far more than it insures
 

@@ -14,7 +14,7 @@ from .._errors import CaseError, Error
 from .._model import checks
 from .._model.frozen import Flags, Floats
 from .exact import unlimited_watch
-from .team import Team
+from .team import WORTH_THREADS, Spans, Team
 
 _LANES = 8
 
@@ -33,20 +33,21 @@ def evaluate(
         check_ranges(case, block.fleet, block.periods.p_min, block.periods.p_max, ever_on)
     cost = np.empty(len(demand))
 
-    def work(_: int, first: int, stop: int) -> None:
-        rows = slice(first * _LANES, stop * _LANES)
+    def work(_: int, spans: Spans) -> None:
         own = block.periods._replace(demand=block.periods.demand.copy(), on=block.periods.on.copy())
         kernel = ecdcore.kernels.Evaluator(block._replace(periods=own))
-        failed = kernel.run(demand[rows], on[rows], cost[rows], unlimited_watch())
-        if failed >= 0:
-            raise Error(f"the penalty factors did not converge near row {rows.start + failed}")
+        watch = unlimited_watch()
+        for first, stop in spans:
+            rows = slice(first * _LANES, stop * _LANES)
+            if (failed := kernel.run(demand[rows], on[rows], cost[rows], watch)) >= 0:
+                raise Error(f"the penalty factors did not converge near row {rows.start + failed}")
 
     blocks = -(-len(cost) // _LANES)
-    if threads > 1 and len(cost) >= 10_000:
-        with Team(threads) as team:
+    if threads > 1 and on.size >= WORTH_THREADS:
+        with Team(threads, on.size) as team:
             team(work, 0, blocks)
     else:
-        work(0, 0, blocks)
+        work(0, iter([(0, blocks)]))
     return cost
 
 

@@ -25,14 +25,13 @@ from .curtail import check_curtailable, curtail
 from .diagnosis import Diagnosis
 from .evaluate import evaluate
 from .exact import ExactMethod, unlimited_watch
-from .team import Team
+from .team import WORTH_THREADS, Team
 from .ties import cheapest_tie
 
 Method = Literal["exact", "curtail"]
 OnInfeasible = Literal["raise", "closest"]
 
 _INFEASIBLE = Status.INFEASIBLE
-_WORTH_THREADS = 100_000  # segment-periods; a smaller pass takes under a millisecond
 
 
 class Options(NamedTuple):
@@ -80,8 +79,8 @@ class Solver:
         self._lock = allocate_lock()
         self._seconds = np.inf if options.time_limit is None else options.time_limit
         self._iterations = options.max_iterations or 2**62
-        size = case.periods * len(self._problem.fleet.column)
-        self._threads = options.threads if size >= _WORTH_THREADS else 1
+        self._size = case.periods * len(self._problem.fleet.column)
+        self._threads = options.threads if self._size >= WORTH_THREADS else 1
         self._is_plain = (method, objective, self._threads) == ("exact", "cost", 1)
         self._bounds_follow_load = any(limit.reduction is not None for limit in case.limits)
 
@@ -167,7 +166,7 @@ class Solver:
         if self._options.method == "curtail" and self.case.limits:
             return curtail(exact.problem, watch)
         if self._threads > 1:
-            with Team(self._threads) as team:
+            with Team(self._threads, self._size) as team:
                 answer = exact.solve(watch, warm, team)
         else:
             answer = exact.solve(watch, warm)
