@@ -29,7 +29,7 @@ lint: pyproject.toml
 	.venv-lint/bin/python -m pip install -q --group lint
 	.venv-lint/bin/ruff check .
 	.venv-lint/bin/ruff format --check .
-	.venv-lint/bin/cython-lint src/ecdcore/*.pyx src/ecdcore/*.pxi
+	PATH="$(CURDIR)/.venv-lint/bin:$$PATH" cython-lint src/ecdcore/*.pyx src/ecdcore/*.pxi
 	.venv-lint/bin/mypy
 
 .venv-%/installed: $(SOURCES)

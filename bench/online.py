@@ -1,6 +1,7 @@
 """The on-line loop: its latency, its cost against hindsight, and its memory over a year."""
 
 import gc
+import sys
 import tracemalloc
 from time import perf_counter
 
@@ -59,6 +60,7 @@ def year(case: ecd.Case, count: int) -> list[str]:
         for load in loads:
             loop.step(load)
         loop.update(case)
+        sys._clear_type_cache()  # the interpreter's own, which slowly fills with attribute names
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
