@@ -53,8 +53,6 @@ cdef class Blocks:
     cdef index[:, ::1] position  # in each block, of the first piece at or after each segment
     cdef index[::1] column  # of each segment
     cdef index[:, ::1] span  # the segments outside which a family is zero
-    cdef index[:, ::1] member  # the families that are not zero on each segment
-    cdef index[::1] member_count
     cdef unsigned char[:, ::1] on  # (block, column): a bit for each lane
     cdef double[:, ::1] least, capacity  # (balance, period): the MW at minimum; the MW above it
     cdef double[:, ::1] base, rates  # (curve, period): at minimum output; as dispatched
@@ -74,8 +72,6 @@ cdef class Blocks:
         self.position = empty((self.count, self.segments + 1), INDEX)
         self.column = empty(self.segments, INDEX)
         self.span = zeros((model.families, 2), INDEX)
-        self.member = empty((self.segments, model.families), INDEX)
-        self.member_count = zeros(self.segments, INDEX)
         self.on = empty((self.count, model.columns), np.uint8)
         self.least = empty((model.balances, self.padded))
         self.capacity = empty((model.balances, self.padded))
@@ -91,8 +87,6 @@ cdef class Blocks:
                     if self.span[f, 1] == 0:
                         self.span[f, 0] = s
                     self.span[f, 1] = s + 1
-                    self.member[s, self.member_count[s]] = f
-                    self.member_count[s] += 1
 
     cdef inline Piece* piece(self, index block, index j) noexcept nogil:
         return <Piece*>self.storage.at(
@@ -185,11 +179,12 @@ cdef class Blocks:
     cdef inline void add_base(self, index block, index s, const Lanes* low,
                               const Lanes* holds) noexcept nogil:
         cdef Lanes factor
-        cdef index n, c, k
+        cdef index f, c, k
         self.add_value(OBJECTIVE, s, low, holds, lanes_at(self.base, OBJECTIVE, block))
-        for n in range(self.member_count[s]):
-            c = FAMILIES + self.member[s, n]
-            self.add_value(c, s, low, holds, lanes_at(self.base, c, block))
+        for f in range(self.model.families):
+            if self.span[f, 0] <= s < self.span[f, 1]:
+                c = FAMILIES + f
+                self.add_value(c, s, low, holds, lanes_at(self.base, c, block))
         if self.model.fuel_is_priced:
             self.fuel_factors(block, self.column[s], &factor)
             for k in range(LANES):

@@ -1,6 +1,6 @@
 # Curves cut into segments, and their values at any output.
 
-cdef struct Cubic:  # `terms[c, s]` in a table that has no exponentials
+cdef struct Cubic:  # the start of `terms[c, s]`; all of it if there are no exponentials
     double a, b, c, d
 
 

@@ -52,18 +52,14 @@ cdef void total_rates(Blocks blocks, index block) noexcept nogil:
 
 cdef inline void add_rise(Blocks blocks, index curve, index s, const Piece* piece,
                           const Lanes* weight, Lanes* total) noexcept nogil:
-    cdef double b = blocks.table.terms[curve, s, 1], c = blocks.table.terms[curve, s, 2]
-    cdef double d = blocks.table.terms[curve, s, 3], low, mw
+    cdef Cubic terms = (<Cubic*>&blocks.table.terms[curve, s, 0])[0]
     cdef index k
-    if c == 0 and d == 0:
+    if terms.c == 0 and terms.d == 0:
         for k in range(LANES):
-            total.at[k] += weight.at[k] * piece.used[k] * b
+            total.at[k] += weight.at[k] * piece.used[k] * terms.b
         return
     for k in range(LANES):
-        low = piece.low[k]
-        mw = low + piece.used[k]
-        total.at[k] += weight.at[k] * piece.used[k] * (
-            b + (mw + low) * (c + d * mw) + d * low * low)
+        total.at[k] += weight.at[k] * cubic_rise(&terms, piece.low[k], piece.used[k])
 
 
 cdef void add_exponential_rises(Blocks blocks, index c, index block, index first,

@@ -59,10 +59,10 @@ def unweighted_cost(problem: Problem, fuel_price: Floats | None) -> Floats:
     return terms
 
 
-def constant_factors(problem: Problem) -> Floats | None:
+def constant_factors(problem: Problem) -> Floats:
     case, fleet = problem.case, problem.fleet
     if not isinstance(case.losses, PenaltyFactors):
-        return None
+        return np.ones(len(fleet.unit))
     factors = case.losses.penalty_factors
     return np.array([factors.get(name, 1.0) for name in case.unit_names])[fleet.unit]
 
@@ -71,9 +71,7 @@ def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Pro
     """The problem with "cost", "fuel" or a pollutant as its objective."""
     case, fleet, fuel_price = problem.case, problem.fleet, problem.periods.fuel_price
     reciprocal = reciprocal and case.losses is not None
-    weight = constant_factors(problem)
-    if reciprocal and weight is not None:
-        weight = 1 / weight
+    weight = 1 / constant_factors(problem) if reciprocal else constant_factors(problem)
     if quantity == "cost":
         varies = len(fuel_price) > 1
         terms = unweighted_cost(problem, None if varies else fuel_price[0])
@@ -82,15 +80,11 @@ def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Pro
             or isinstance(case.losses, PenaltyFactors)
             or any(limit.penalty is not None for limit in case.limits)
         )
-        if varies and weight is None:
-            weight = np.ones(len(fleet.unit))
         objective = Objective(quantity, weight if varies else None, False, is_running_cost)
     else:
         terms = fleet.curves[fleet.quantities[quantity]]
         objective = Objective(quantity, None, reciprocal)
-    if weight is not None:
-        terms = weight[fleet.column, None] * terms
-    return with_objective(problem, terms, objective)
+    return with_objective(problem, weight[fleet.column, None] * terms, objective)
 
 
 def with_objective(problem: Problem, terms: Floats | float, objective: Objective) -> Problem:

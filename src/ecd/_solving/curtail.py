@@ -91,8 +91,6 @@ def least_dispatches(problem: Problem, watch: "ecdcore.kernels.Watch") -> tuple[
 def _with_own_arrays(problem: Problem) -> Problem:
     """The kernel rewrites each period's maximum output and fuel price."""
     periods, weight = problem.periods, constant_factors(problem)
-    if weight is None:
-        weight = np.ones(len(problem.fleet.unit))
     terms = weight[problem.fleet.column, None] * unweighted_cost(problem, None)
     high, fuel_price = (
         in_every_period(values, len(periods.hours)).copy()
