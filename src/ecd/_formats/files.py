@@ -3,12 +3,15 @@
 import codecs
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
-from typing import TypeAlias
+from typing import BinaryIO, TypeAlias
 
 from .._errors import CaseError
+from .._model import checks
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -25,15 +28,21 @@ _MARKS = (
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 
-def read_bytes(path: Path) -> bytes:
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or not str(path):
+        raise CaseError(f"expected a path, not {checks.shown(path)}")
+    return Path(path)
+
+
+def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
     try:
-        too_large = path.stat().st_size > MAX_FILE_BYTES
+        too_large = (size := path.stat().st_size) > most
         with path.open("rb") as file:
-            data = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
+            data = b"" if too_large else file.read(max(size, MAX_FILE_BYTES) + 1)
     except (OSError, ValueError) as error:
         raise CaseError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    if too_large or len(data) > MAX_FILE_BYTES:
-        raise CaseError(f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    if too_large or len(data) > most:
+        raise CaseError(f"is larger than the limit of {most >> 20} MiB")
     return data
 
 
@@ -51,8 +60,8 @@ def decode(data: bytes) -> str:
     raise CaseError("is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 
 
-def read_text(path: Path) -> str:
-    return decode(read_bytes(path))
+def read_text(path: Path, most: int = MAX_FILE_BYTES) -> str:
+    return decode(read_bytes(path, most))
 
 
 @contextmanager
@@ -61,19 +70,59 @@ def replacing(path: Path) -> Iterator[Path]:
     path = Path(os.path.realpath(path))
     if path.exists() and not path.is_file():
         raise CaseError(f"{path} is not a regular file")
-    temporary = path.with_name(f".{path.name[:100]}.{os.urandom(6).hex()}.tmp")
     try:
-        yield temporary
-        with temporary.open("rb+") as file:
+        with _claimed(path) as (temporary, file):
+            yield temporary
             os.fsync(file.fileno())
-        with suppress(OSError):
-            temporary.chmod(path.stat().st_mode & 0o777)
-        os.replace(temporary, path)
+            with suppress(OSError):
+                temporary.chmod(path.stat().st_mode & 0o777)
+            if sys.platform == "win32":
+                file.close()  # an open file cannot be moved there
+            os.replace(temporary, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
+
+
+@contextmanager
+def _claimed(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    """The first temporary name that no live writer holds, so that a killed one's is used again."""
+    for slot in count():
+        temporary = path.with_name(f".{path.name[:100]}.{slot}.tmp")
+        with suppress(OSError), temporary.open("rb") as abandoned:
+            if _lock(abandoned, temporary):
+                if sys.platform == "win32":
+                    abandoned.close()
+                temporary.unlink()
+        try:
+            file = temporary.open("xb")
+        except FileExistsError:
+            continue
+        with file:
+            if not _lock(file, temporary):
+                continue
+            try:
+                yield temporary, file
+            except BaseException:
+                with suppress(OSError):
+                    if sys.platform == "win32":
+                        file.close()
+                    temporary.unlink()
+                raise
+            return
+
+
+def _lock(file: BinaryIO, path: Path) -> bool:
+    """False if another writer has the file. Windows needs no lock: it keeps an open file."""
+    try:
+        if sys.platform != "win32":
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return os.path.samestat(os.fstat(file.fileno()), path.stat())
+    except (BlockingIOError, FileNotFoundError):
+        return False
+    except OSError:  # a file system with no locks: trust only a file that was just made
+        return file.writable()
 
 
 def write_text(path: Path, text: str) -> None:
