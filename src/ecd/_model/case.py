@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from datetime import datetime, timezone
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -10,11 +10,13 @@ import numpy as np
 
 from .._errors import CaseError
 from . import checks
-from .checks import LARGEST_MW, Series
-from .constraints import FlowLimit, Limit, Reserve
+from .checks import LARGEST_MW, Series, non_negative
+from .clock import Clock, checked_time, zone_named
+from .constraints import FlowLimit, Reserve
 from .frozen import Floats, FrozenDict, Record
+from .limits import Limit
 from .losses import BMatrix, PenaltyFactors
-from .units import Unit, UnitCurves, non_negative
+from .units import Unit, UnitCurves
 
 megawatts = partial(checks.series, least=-LARGEST_MW, most=LARGEST_MW)
 
@@ -44,15 +46,18 @@ class Case(Record):
     description: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)
     start_time: datetime | str | None = None
+    time_zone: str | None = None
     periods: int = field(init=False)
     unit_names: tuple[str, ...] = field(init=False)
     pollutants: tuple[str, ...] = field(init=False)
     companies: tuple[str, ...] = field(init=False)
     _position: Mapping[str, int] = field(init=False)
     _curves: tuple[UnitCurves, ...] = field(init=False)
+    _clock: Clock | None = field(init=False)  # in minutes
 
     def __post_init__(self) -> None:
         self._check_fields()
+        self._check_clock()
         self._check_names()
         self._check_periods()
         for limit in self.limits:
@@ -79,7 +84,8 @@ class Case(Record):
         ]
 
     def _limit_label(self, limit: Limit) -> str:
-        return "/".join(self._label(name) for name in (limit.quantity, limit.per) if name)
+        per = None if limit._rates else limit.per
+        return "/".join(self._label(name) for name in (limit.quantity, per) if name)
 
     def _check_fields(self) -> None:
         units = checks.instances(self.units, "units", Unit)
@@ -100,7 +106,6 @@ class Case(Record):
             name=checks.text(self.name, "name"),
             description=checks.text(self.description, "description"),
             labels=checks.keyed(self.labels, "labels", checks.text),
-            start_time=_checked_time(self.start_time),
             unit_names=tuple(unit.name for unit in units),
             pollutants=tuple(dict.fromkeys(name for unit in units for name in unit._pollutants())),
             companies=tuple(dict.fromkeys(name for unit in units for name in unit.owners)),
@@ -110,6 +115,19 @@ class Case(Record):
             raise CaseError(
                 f"losses must be PenaltyFactors or BMatrix, not {checks.shown(self.losses)}"
             )
+
+    def _check_clock(self) -> None:
+        zone = self.time_zone
+        if zone is None:  # a datetime's own zone is the calendar that its owner means
+            own = getattr(self.start_time, "tzinfo", None)
+            zone = getattr(own, "key", None) or getattr(own, "zone", None)
+        if zone is not None:
+            zone_named(checks.text(zone, "time_zone"))
+        start = None if self.start_time is None else checked_time(self.start_time, "start_time")
+        clock = None if start is None else Clock.starting(start, zone)
+        if start is not None and start.fold and clock is not None:
+            start = clock.time(0)  # only an offset tells the two passes of an hour apart in a file
+        self._set(start_time=start, time_zone=zone, _clock=clock)
 
     def _check_names(self) -> None:
         for key in "units", "limits", "reserves", "flow_limits":
@@ -137,7 +155,7 @@ class Case(Record):
             if isinstance(price, Mapping):
                 yield f"prices of {pollutant!r}", price
         for limit in self.limits:
-            yield f"limit {limit.name!r}", limit.units or ()
+            yield f"limit {limit.name!r}", [*(limit.units or ()), *limit._rates, *limit.exclude]
         for reserve in self.reserves:
             yield f"reserve {reserve.name!r}", reserve.units or ()
         for flow in self.flow_limits:
@@ -152,6 +170,9 @@ class Case(Record):
                 yield from ((f"{key} of {name!r}", item) for name, item in value.items())
             else:
                 yield key, value
+        for limit in self.limits:
+            for name, item in limit.exclude.items():
+                yield f"limit {limit.name!r}: exclude of {name!r}", item
         for reserve in self.reserves:
             yield f"reserve {reserve.name!r}: requirement", reserve.requirement
         for flow in self.flow_limits:
@@ -176,13 +197,34 @@ class Case(Record):
         if limit.company is not None:
             served = self.load if isinstance(self.load, Mapping) else self.companies
             checks.choice(limit.company, at, served, "company")
-        if not self._counted_by(limit).any():
+        counted = self._counted_by(limit)
+        if not counted.any():
             raise CaseError(f"{at}: no dispatched unit is in its group")
-        if limit.start >= self.periods or (limit.stop or 0) > self.periods:
-            key, value = (
-                ("start", limit.start) if limit.start >= self.periods else ("stop", limit.stop)
-            )
-            raise CaseError(f"{at}: {key} {value} is past the case's {self.periods} periods")
+        if limit._rates:
+            self._check_plan(limit, counted)
+        if isinstance(limit.start, int) and limit.start >= self.periods:
+            raise CaseError(f"{at}: start {limit.start} is past the case's {self.periods} periods")
+        if limit._is_dated:
+            self._check_dates(limit)
+
+    def _check_plan(self, limit: Limit, counted: Floats) -> None:
+        for name, part in zip(self.unit_names, counted.tolist(), strict=True):
+            if bool(part) != (name in limit._rates):
+                cause = (
+                    "is in its group, but has no rate" if part else "has a rate, but is left out"
+                )
+                raise CaseError(f"limit {limit.name!r}: unit {name!r} {cause}")
+
+    def _check_dates(self, limit: Limit) -> None:
+        at = f"limit {limit.name!r}"
+        if self._clock is None:
+            raise CaseError(f"{at} goes by the calendar, so the case needs a start_time")
+        start, stop = (
+            self._clock.position(edge, f"{at}: {key}") if isinstance(edge, datetime) else None
+            for key, edge in (("start", limit.start), ("stop", limit.stop))
+        )
+        if start is not None and stop is not None and stop <= start:
+            raise CaseError(f"{at}: stop {limit.stop} must be after start {limit.start}")
 
     def _counted_by(self, limit: Limit) -> Floats:
         """The part of each unit that is dispatched and that the limit counts."""
@@ -194,6 +236,8 @@ class Case(Record):
             part *= [unit.plant == limit.plant for unit in self.units]
         if limit.units:
             part *= self._is_among(limit.units)
+        elif limit._rates and not (limit.plant or limit.company):
+            part *= self._is_among([*limit._rates])
         return part
 
     def _is_among(self, names: Sequence[str] | None) -> Floats:
@@ -241,17 +285,3 @@ def _checked_price(value: Any, place: str) -> float | FrozenDict[float]:
     if hasattr(value, "items"):
         return checks.keyed(value, place, non_negative)
     return non_negative(value, place)
-
-
-def _checked_time(value: Any) -> datetime | None:
-    if value is None:
-        return None
-    try:
-        time = datetime.fromisoformat(value if isinstance(value, str) else value.isoformat())
-    except (ValueError, AttributeError):
-        raise CaseError(
-            f"start_time must be a time such as 2026-03-08T00:00-05:00, not {checks.shown(value)}"
-        ) from None
-    # A fixed offset, so that adding the periods' lengths gives true times across a clock change.
-    offset = time.utcoffset()
-    return time if offset is None else time.replace(tzinfo=timezone(offset))

@@ -53,6 +53,10 @@ def optional(
     return None if value is None else number(value, place, least, most)
 
 
+def non_negative(value: Any, place: str) -> float:
+    return number(value, place, 0)
+
+
 def positive(value: Any, place: str, most: float = LARGEST) -> float:
     checked = number(value, place, most=most)
     if checked <= 0:
@@ -112,7 +116,7 @@ def floats(value: Any, place: str, axes: tuple[str, ...] = ("period",)) -> Float
         raise CaseError(f"{place} must be numbers in rows of equal length") from None
     if array.dtype.kind not in "fiub":
         for position, item in np.ndenumerate(np.asarray(value, dtype=object)):
-            if item is not None and not (isinstance(item, float) and math.isnan(item)):
+            if item is not None and not isinstance(item, float):
                 number(item, _at(place, position, axes))
     return array.astype(np.float64, copy=False)
 

@@ -9,16 +9,12 @@ import numpy as np
 
 from .._errors import CaseError
 from . import checks
-from .checks import LARGEST_MW
+from .checks import LARGEST_MW, non_negative
 from .curves import Curve, PerFuel, Polynomial
 from .frozen import Floats, Record
 from .pieces import Piece
 
 RESERVED = ("cost", "fuel", "energy")  # objectives and quantities that are not pollutants
-
-
-def non_negative(value: Any, place: str) -> float:
-    return checks.number(value, place, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +23,7 @@ class Startup(Record):
 
     Cooling burns cold_fuel·(1 − exp(−t / time_constant)) and banking burns banking_fuel·t.
     `fuel_price` defaults to the unit's. `emissions` is mass a start, on top of what the unit's
-    PerFuel factors give for that fuel.
+    PerFuel factors give for that fuel. `shutdown_emissions` is mass a stop.
     """
 
     cold_fuel: float | None = None
@@ -37,6 +33,7 @@ class Startup(Record):
     fuel_price: float | None = None
     mode: str = "cheaper"
     emissions: Mapping[str, float] = field(default_factory=dict)
+    shutdown_emissions: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for key in "cold_fuel", "time_constant", "banking_fuel", "fuel_price":
@@ -45,6 +42,9 @@ class Startup(Record):
             fixed_cost=non_negative(self.fixed_cost, "startup fixed_cost"),
             mode=checks.choice(self.mode, "startup mode", ("cooling", "banking", "cheaper")),
             emissions=checks.keyed(self.emissions, "startup emissions", non_negative),
+            shutdown_emissions=checks.keyed(
+                self.shutdown_emissions, "shutdown emissions", non_negative
+            ),
         )
         if self.mode == "banking" and self.banking_fuel is None:
             raise CaseError("startup mode 'banking' needs banking_fuel")
@@ -118,7 +118,14 @@ class Unit(Record):
         return curve
 
     def _pollutants(self) -> list[str]:
-        return [*self.emissions, *(self.startup.emissions if self.startup else ())]
+        if self.startup is None:
+            return [*self.emissions]
+        return [*self.emissions, *self.startup.emissions, *self.startup.shutdown_emissions]
+
+    @property
+    def _initial_mw(self) -> float | None:
+        """None unless the unit is known to be on line; 0 MW alone may mean that it is off."""
+        return self.initial_output if self.initial_output or self.initial_hours_off == 0 else None
 
     def _curves_over(self, low: float, high: float) -> UnitCurves:
         fuel = self._convex("fuel", self.fuel or Polynomial(), low, high)
