@@ -28,7 +28,8 @@ cdef class Scratch:
         cdef Model model = blocks.model
         cdef index segments = model.table.segments
         if model.is_straight and not (
-                model.has_losses or model.fuel_is_priced or model.table.exponentials):
+                model.has_losses or model.fuel_is_priced or model.table.exponentials
+                or model.excludes):
             self.merit = MeritOrder(blocks)
         self.offers = Offers(segments, model.table.exponentials)
         self.slopes = LaneRows(model.families * segments)
@@ -128,6 +129,13 @@ cdef class Blocks:
     cdef inline void gather_on(self, index block, index i, Lanes* on) noexcept nogil:
         on[0] = SWITCHES[self.on[block, i]]
 
+    cdef inline void counted(self, index f, index block, index i, const Lanes* values,
+                             Lanes* result) noexcept nogil:
+        """The values, with 0 in the periods in which family f leaves column i out."""
+        cdef index k
+        for k in range(LANES):
+            result.at[k] = values.at[k] * self.model.counts(f, self.period(block, k), i)
+
     cdef inline void fuel_factors(self, index block, index i, Lanes* factor) noexcept nogil:
         cdef double weight = self.model.fuel_weight[i]
         cdef index k
@@ -184,7 +192,10 @@ cdef class Blocks:
         for f in range(self.model.families):
             if self.span[f, 0] <= s < self.span[f, 1]:
                 c = FAMILIES + f
-                self.add_value(c, s, low, holds, lanes_at(self.base, c, block))
+                factor = holds[0]
+                if self.model.is_partial(f):
+                    self.counted(f, block, self.column[s], holds, &factor)
+                self.add_value(c, s, low, &factor, lanes_at(self.base, c, block))
         if self.model.fuel_is_priced:
             self.fuel_factors(block, self.column[s], &factor)
             for k in range(LANES):
@@ -222,7 +233,7 @@ cdef class Blocks:
             price = lanes_at(self.price, f, block)
             if any_lane(price):
                 concave |= self.model.concave[f]
-                varies = False
+                varies = self.model.is_partial(f)
                 for k in range(1, LANES):
                     varies |= price.at[k] != price.at[0]
                 if varies:

@@ -115,7 +115,7 @@ cdef class Curtailer:
         cdef double total = -self.model.row_bound[r]
         cdef index t
         for t in range(self.model.row_start[r], self.model.row_stop[r]):
-            total += self.model.hours[t] * self.sweep.blocks.rates[
+            total += self.model.row_share(r, t) * self.model.hours[t] * self.sweep.blocks.rates[
                 FAMILIES + self.model.row_family[r], t]
         return total / self.model.row_scale[r]
 

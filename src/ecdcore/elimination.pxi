@@ -160,7 +160,7 @@ cdef class Elimination:
         cdef index first_term = self.stages.first_term[t]
         cdef index terms = self.stages.first_term[t + 1] - first_term
         cdef index a, b, i, w, row, weight, other, entry
-        cdef double value, prior
+        cdef double value, prior, share
         for a in range(terms):
             row, weight = (size + a) * width, self.stages.first_weight[first_term + a]
             entry = self.stages.first_entry[first_term + a]
@@ -188,11 +188,12 @@ cdef class Elimination:
         for w in range(slots):
             a = self.feeding_term(t, w)
             if a >= 0:
-                self.row_prior[self.stages.open_row[t, w]] += self.moved[a]
+                share = self.stages.share(self.stages.open_row[t, w], t)
+                self.row_prior[self.stages.open_row[t, w]] += share * share * self.moved[a]
                 value = (2 * self.covariance[(size + a) * width + w]
-                         + self.covariance[(size + a) * (width + 1)])
+                         + share * self.covariance[(size + a) * (width + 1)])
                 for i in range(size + terms):
-                    self.covariance[self.place(w, i)] += (
+                    self.covariance[self.place(w, i)] += share * (
                         value if i == w else self.covariance[self.place(size + a, i)])
 
     cdef void observe_rows(self, index t) noexcept nogil:
@@ -287,7 +288,8 @@ cdef class Elimination:
             for w in range(slots):
                 a = self.feeding_term(t, w)
                 if a >= 0:
-                    self.state[w] += self.state[size + a]
+                    self.state[w] += (
+                        self.stages.share(self.stages.open_row[t, w], t) * self.state[size + a])
             for a in range(self.stages.first_term[t + 1] - self.stages.first_term[t] - 1,
                            self.stages.shared_terms[t] - 1, -1):
                 r = self.stages.row[self.stages.first_term[t] + a]
@@ -327,7 +329,8 @@ cdef class Elimination:
             for w in range(slots):
                 a = self.feeding_term(t, w)
                 if a >= 0:
-                    self.state[size + a] += self.state[w]
+                    self.state[size + a] += (
+                        self.stages.share(self.stages.open_row[t, w], t) * self.state[w])
             for a in range(terms):
                 term, price = self.stages.first_term[t] + a, self.state[size + a]
                 short_add(self.state, slots, price, self.stages.weight,

@@ -45,14 +45,14 @@ cdef class Lagrangian:
         if self.model.table.exponentials:
             for t in range(self.stages.periods):
                 self.objective += self.add_entries(
-                    t, t + 1, self.stages.slice_start(t), OBJECTIVE, 1, used)
+                    t, t + 1, self.stages.slice_start(t), -1, 1, used)
         else:
-            self.objective += self.add_entries(0, self.stages.periods, 0, OBJECTIVE, 1, used)
+            self.objective += self.add_entries(0, self.stages.periods, 0, -1, 1, used)
 
     cdef void evaluate_period(self, index t, const double[::1] used,
                               const double[::1] row_price) noexcept nogil:
         cdef index first = self.stages.first_cell[t], cells = self.stages.first_cell[t + 1] - first
-        cdef index term, r, w
+        cdef index term, r, w, window
         cdef double value
         for term in range(self.stages.first_term[t], self.stages.first_term[t + 1]):
             r = self.stages.row[term]
@@ -61,12 +61,11 @@ cdef class Lagrangian:
             self.term_price[term] = row_price[r] if r >= 0 else 0
             for w in range(self.stages.slots if r < 0 else 0):
                 if self.feeds(t, w, term):
-                    self.term_price[term] += row_price[self.stages.open_row[t, w]]
+                    window = self.stages.open_row[t, w]
+                    self.term_price[term] += self.stages.share(window, t) * row_price[window]
             if self.stages.first_entry[term] >= 0:
                 value = self.stages.constant[term] + self.add_entries(
-                    t, t + 1, self.stages.first_entry[term],
-                    FAMILIES + self.stages.which[term] if self.stages.kind[term] == LIMIT else -1,
-                    self.term_price[term], used)
+                    t, t + 1, self.stages.first_entry[term], term, self.term_price[term], used)
             else:
                 if self.stages.kind[term] == BALANCE and self.model.has_losses:
                     value = self.weigh_losses(t, term)
@@ -79,17 +78,18 @@ cdef class Lagrangian:
                 self.overrun[r] += value
             for w in range(self.stages.slots if r < 0 else 0):
                 if self.feeds(t, w, term):
-                    self.overrun[self.stages.open_row[t, w]] += value
+                    window = self.stages.open_row[t, w]
+                    self.overrun[window] += self.stages.share(window, t) * value
 
     cdef inline bint feeds(self, index t, index w, index term) noexcept nogil:
         cdef index r = self.stages.open_row[t, w]
         return r >= 0 and self.stages.row_which[r] == self.stages.which[term]
 
-    cdef double add_entries(self, index t, index stop, index entry, index curve, double price,
+    cdef double add_entries(self, index t, index stop, index entry, index term, double price,
                             const double[::1] used) noexcept nogil:
-        """Add a function's priced derivatives; return its rise above the cells' minimums.
+        """Add a term's priced derivatives; return its rise above the cells' minimums.
 
-        It may cover several periods, up to `stop`, unless there are exponentials.
+        Term −1 is the objective. It may cover several periods, unless there are exponentials.
         """
         cdef index start = self.stages.slice_start(t)
         cdef index k, count = self.stages.slice_start(stop) - start
@@ -109,31 +109,35 @@ cdef class Lagrangian:
                     0.5 * self.stages.bend[entry + k]
                     + u * (1.0 / 3) * self.stages.cubic[entry + k])
             value = short_dot(self.work, 0, used, start, count)
-            if self.model.table.exponentials and curve >= 0:
-                value += self.add_exponentials(t, entry, curve, price, used)
+            if self.model.table.exponentials and (term < 0 or self.stages.kind[term] == LIMIT):
+                value += self.add_exponentials(t, entry, term, price, used)
         else:
             value = short_dot(self.entry_slope, entry, used, start, count)
         short_add(self.gradient, start, price, self.entry_slope, entry, count)
         return value
 
-    cdef double exponential_size(self, index t, index k, index curve, index e) noexcept nogil:
-        cdef index s = self.stages.segment[k]
-        cdef double size = self.model.table.terms[curve, s, 4 + e]
-        if curve == OBJECTIVE:
-            size += self.model.table.terms[FUEL, s, 4 + e] * self.model.fuel_factor(
-                t, self.stages.column[self.stages.cell[k]])
+    cdef double exponential_size(self, index t, index k, index term, index e) noexcept nogil:
+        cdef index s = self.stages.segment[k], i = self.stages.column[self.stages.cell[k]]
+        cdef double size, hours
+        if term < 0:
+            size = self.model.table.terms[OBJECTIVE, s, 4 + e] + (
+                self.model.table.terms[FUEL, s, 4 + e] * self.model.fuel_factor(t, i))
+            hours = self.model.hours[t]
+        else:
+            size = self.model.table.terms[FAMILIES + self.stages.which[term], s, 4 + e] * (
+                self.model.counts(self.stages.which[term], t, i))
+            hours = self.stages.counted_hours(t, term)
         if size == 0:
             return 0
-        return (
-            self.model.hours[t] * size * exp(self.model.table.rates[s, e] * self.stages.origin[k]))
+        return hours * size * exp(self.model.table.rates[s, e] * self.stages.origin[k])
 
-    cdef double add_exponentials(self, index t, index entry, index curve, double price,
+    cdef double add_exponentials(self, index t, index entry, index term, double price,
                                  const double[::1] used) noexcept nogil:
         cdef index k, e, start = self.stages.slice_start(t)
         cdef double size, rate, grown, value = 0
         for k in range(start, self.stages.slice_start(t + 1)):
             for e in range(self.model.table.exponentials):
-                size = self.exponential_size(t, k, curve, e)
+                size = self.exponential_size(t, k, term, e)
                 if size != 0:
                     rate = self.model.table.rates[self.stages.segment[k], e]
                     grown = expm1(rate * used[k])
@@ -199,11 +203,10 @@ cdef class Lagrangian:
                 cubic += self.term_price[term] * self.stages.cubic[entry]
         bend += min(2 * cubic * self.stages.width[k], 0)
         for e in range(self.model.table.exponentials):
-            size = self.exponential_size(t, k, OBJECTIVE, e)
+            size = self.exponential_size(t, k, -1, e)
             for term in range(self.stages.first_term[t], self.stages.first_term[t + 1]):
                 if self.stages.kind[term] == LIMIT:
-                    size += self.term_price[term] * self.exponential_size(
-                        t, k, FAMILIES + self.stages.which[term], e)
+                    size += self.term_price[term] * self.exponential_size(t, k, term, e)
             if size != 0:
                 rate = self.model.table.rates[self.stages.segment[k], e]
                 bend += rate * rate * min(size, size * exp(rate * self.stages.width[k]))

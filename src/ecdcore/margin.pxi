@@ -18,7 +18,7 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
     for r in range(model.rows):
         if row_price[r] > 0:
             for t in range(model.row_start[r], min(model.row_stop[r], periods)):
-                price[t, model.row_family[r]] += row_price[r]
+                price[t, model.row_family[r]] += row_price[r] * model.row_share(r, t)
     for t in range(periods):
         for b in range(model.balances):
             cheapest = INFINITY
@@ -31,6 +31,8 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
                 offer[i] = model.objective_slope(t, i, s, mw)
                 bend = model.objective_bend(t, i, s, mw)
                 for f in range(model.families):
+                    if not model.counts(f, t, i):
+                        continue
                     offer[i] += price[t, f] * model.table.slope(FAMILIES + f, s, mw)
                     bend += price[t, f] * model.table.bend(FAMILIES + f, s, mw)
                 if surcharge is not None:

@@ -17,6 +17,10 @@ cdef class Model:
     cdef const double[:, ::1] demand, low, high, fuel_price
     cdef const unsigned char[:, ::1] on
     cdef const unsigned char[::1] concave
+    cdef const double[:, ::1] row_edges
+    cdef const index[::1] exclusion
+    cdef const unsigned char[:, :, ::1] excluded
+    cdef bint excludes  # some family leaves out some columns in some periods
     cdef bint fuel_is_priced, has_losses
     cdef readonly bint is_straight  # every segment of the objective and the families is
     cdef const double[:, ::1] loss_matrix
@@ -47,6 +51,10 @@ cdef class Model:
         self.row_bound = rows.bound
         self.row_penalty = rows.penalty
         self.row_scale = rows.scale
+        self.row_edges = rows.edges
+        self.excludes = periods.excluded is not None
+        if self.excludes:
+            self.exclusion, self.excluded = rows.exclusion, periods.excluded
         self.has_losses = losses is not None
         if self.has_losses:
             self.loss_matrix = losses.matrix
@@ -79,6 +87,25 @@ cdef class Model:
             else:
                 self.price_scale[f] = self.slope_scale / size
 
+    cdef inline double row_share(self, index r, index t) noexcept nogil:
+        """The part of period t, one of row r's, that lies in its window."""
+        return (self.row_edges[r, 0] if t == self.row_start[r]
+                else self.row_edges[r, 1] if t == self.row_stop[r] - 1 else 1)
+
+    cdef inline double row_total(self, index r, const double[:, ::1] running,
+                                 index f) noexcept nogil:
+        """From `running[f]`, which adds up the periods before each."""
+        cdef index start = self.row_start[r], stop = self.row_stop[r]
+        return (running[f, stop] - running[f, start]
+                - (1 - self.row_edges[r, 0]) * (running[f, start + 1] - running[f, start])
+                - (1 - self.row_edges[r, 1]) * (running[f, stop] - running[f, stop - 1]))
+
+    cdef inline bint is_partial(self, index f) noexcept nogil:
+        return self.excludes and self.exclusion[f] >= 0
+
+    cdef inline bint counts(self, index f, index t, index i) noexcept nogil:
+        return not (self.is_partial(f) and self.excluded[self.exclusion[f], t, i])
+
     cdef inline double fuel_factor(self, index t, index i) noexcept nogil:
         """The fuel curve's weight in the objective, where that varies by period."""
         return self.fuel_weight[i] * series(self.fuel_price, t, i) if self.fuel_is_priced else 0
@@ -106,7 +133,7 @@ cdef class Model:
         cdef double mw, total = 0
         cdef index i, s
         for i in range(self.columns):
-            if self.on[t, i]:
+            if self.on[t, i] and (c < FAMILIES or self.counts(c - FAMILIES, t, i)):
                 mw = output[t, i]
                 s = self.table.segment_at(i, mw)
                 total += (self.objective_value(t, i, s, mw) if c == OBJECTIVE
@@ -169,7 +196,5 @@ cdef class Model:
                 for b in range(self.balances):
                     short_by[t, b] = self.demand[t, b] - self.delivered(t, b, output)
             for r in range(self.rows):
-                f = self.row_family[r]
-                overrun[r] = (running[f, self.row_stop[r]] - running[f, self.row_start[r]]
-                              - self.row_bound[r])
+                overrun[r] = self.row_total(r, running, self.row_family[r]) - self.row_bound[r]
         return objective, overrun_array, short_array

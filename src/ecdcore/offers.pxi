@@ -29,7 +29,10 @@ cdef void make_offers(Blocks blocks, Scratch scratch, index block, index balance
         for n in range(scratch.varying_count):
             f = scratch.varying[n]
             if blocks.span[f, 0] <= s < blocks.span[f, 1]:
-                add_slope(blocks, offer, piece, FAMILIES + f, s, lanes_at(blocks.price, f, block))
+                factor = lanes_at(blocks.price, f, block)[0]
+                if blocks.model.is_partial(f):
+                    blocks.counted(f, block, blocks.column[s], &factor, &factor)
+                add_slope(blocks, offer, piece, FAMILIES + f, s, &factor)
         if blocks.model.fuel_is_priced:
             blocks.fuel_factors(block, blocks.column[s], &factor)
             add_slope(blocks, offer, piece, FUEL, s, &factor)
@@ -59,8 +62,9 @@ cdef void add_exponentials(Blocks blocks, Offers offers, index j, index block, c
             size = blocks.table.terms[OBJECTIVE, s, 4 + e] + blocks.table.terms[FUEL, s, 4 + e] * (
                 blocks.model.fuel_factor(blocks.period(block, k), blocks.column[s]))
             for f in range(blocks.model.families):
-                size += blocks.price[f, block * LANES + k] * blocks.table.terms[
-                    FAMILIES + f, s, 4 + e]
+                if blocks.model.counts(f, blocks.period(block, k), blocks.column[s]):
+                    size += blocks.price[f, block * LANES + k] * blocks.table.terms[
+                        FAMILIES + f, s, 4 + e]
             size = size * rate * exp(rate * piece.low[k]) if size and piece.width[k] else 0
             offers.growth[j, 2 * e, k] = size
             offers.growth[j, 2 * e + 1, k] = rate if size else 0

@@ -60,7 +60,8 @@ cdef class Screen:
             for r in range(self.model.rows):
                 if row_price[r] > 0:
                     for t in range(self.model.row_start[r], self.model.row_stop[r]):
-                        self.family_price[t, self.model.row_family[r]] += row_price[r]
+                        self.family_price[t, self.model.row_family[r]] += (
+                            row_price[r] * self.model.row_share(r, t))
             for t in range(self.model.periods):
                 self.price_segments(t)
                 for b in range(self.model.balances):

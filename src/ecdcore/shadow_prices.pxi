@@ -33,6 +33,7 @@ cdef class PriceSearch:
     cdef BoxNewton newton
     cdef double[::1] price, overrun, start_price, all_prices
     cdef object all_prices_array, small_output  # copying one costs less than a view of a new one
+    cdef object overrun_array
     cdef double[:, ::1] running, spare_lam
     cdef LaneRows spare
     cdef index[::1] order, active
@@ -52,7 +53,7 @@ cdef class PriceSearch:
         self.losses_are_convex = model.has_losses and problem.losses.least_eigenvalue >= 0
         self.is_running_cost = problem.objective.is_running_cost
         self.price = zeros(model.rows)
-        self.overrun = empty(model.rows)
+        self.overrun = self.overrun_array = empty(model.rows)
         self.all_prices = self.all_prices_array = empty(model.periods * model.balances + model.rows)
         if self.blocks.padded * self.blocks.segments < SMALL_SOLVE:
             self.sweep.output = self.small_output = empty((model.periods, model.columns))
@@ -73,6 +74,10 @@ cdef class PriceSearch:
 
     def shadow_prices(self):
         return np.array(self.price)
+
+    def overruns(self):
+        """Each row's total less its bound, in the last solve."""
+        return self.overrun_array.copy()
 
     def solve(self, Watch watch, bint warm, team):
         """Return (ending, output, each λ and then each shadow price, objective, dual bound, and
@@ -231,16 +236,22 @@ cdef class PriceSearch:
     cdef void evaluate(self, double rough_reach=0) noexcept nogil:
         """Sweep at the present prices, and find the dual and its gradient. If the rows are then
         met, the sweep was not rough."""
-        cdef index r, t, f, stop
+        cdef index r, t, f, start, stop
         if self.model.families:
             memset(&self.blocks.price[0, 0], 0,
                    self.model.families * self.blocks.padded * sizeof(double))
         for r in range(self.model.rows):
             if self.price[r] > 0:
-                f, stop = self.model.row_family[r], self.model.row_stop[r]
-                for t in range(self.model.row_start[r],
-                               self.blocks.padded if stop == self.model.periods else stop):
+                f, start, stop = (
+                    self.model.row_family[r], self.model.row_start[r], self.model.row_stop[r])
+                self.blocks.price[f, start] += self.price[r] * self.model.row_edges[r, 0]
+                for t in range(start + 1, stop - 1):
                     self.blocks.price[f, t] += self.price[r]
+                if stop - start > 1:
+                    self.blocks.price[f, stop - 1] += self.price[r] * self.model.row_edges[r, 1]
+        for f in range(self.model.families):
+            for t in range(self.model.periods, self.blocks.padded):
+                self.blocks.price[f, t] = self.blocks.price[f, self.model.periods - 1]
         self.sweep.set_roughness(rough_reach)
         self.sweep.run(DISPATCH)
         self.add_up()
@@ -267,9 +278,8 @@ cdef class PriceSearch:
         for f in range(self.model.families):
             self.accumulate(f, self.blocks.rates, FAMILIES + f)
         for r in range(self.model.rows):
-            f = self.model.row_family[r]
-            self.overrun[r] = (self.running[f, self.model.row_stop[r]]
-                               - self.running[f, self.model.row_start[r]] - self.model.row_bound[r])
+            self.overrun[r] = (self.model.row_total(r, self.running, self.model.row_family[r])
+                               - self.model.row_bound[r])
 
     cdef inline void accumulate(self, index into, const double[:, ::1] rates,
                                 index row) noexcept nogil:
@@ -342,6 +352,17 @@ cdef class PriceSearch:
                 size += 1
         return size
 
+    cdef inline double overlap(self, index pair, index r, index q, index start,
+                               index stop) noexcept nogil:
+        """The curvature that two rows share, in the periods from start to stop."""
+        cdef double value = self.running[pair, stop] - self.running[pair, start]
+        value -= (1 - self.model.row_share(r, start) * self.model.row_share(q, start)) * (
+            self.running[pair, start + 1] - self.running[pair, start])
+        if stop - start > 1:
+            value -= (1 - self.model.row_share(r, stop - 1) * self.model.row_share(q, stop - 1)) * (
+                self.running[pair, stop] - self.running[pair, stop - 1])
+        return value
+
     cdef void set_up_step(self, index size, double trust) noexcept nogil:
         cdef index i, j, r, q, f, g, pair, start, stop
         cdef double value = 0
@@ -356,7 +377,7 @@ cdef class PriceSearch:
                 start = max(self.model.row_start[r], self.model.row_start[q])
                 stop = min(self.model.row_stop[r], self.model.row_stop[q])
                 pair = f * (f + 1) // 2 + g
-                value = self.running[pair, stop] - self.running[pair, start] if start < stop else 0
+                value = self.overlap(pair, r, q, start, stop) if start < stop else 0
                 self.newton.hessian[i * size + j] = self.newton.hessian[j * size + i] = value
             self.newton.hessian[i * size + i] = max(value, 0) * (1 + 1e-10) + (
                 fabs(self.overrun[r]) + 1e-3 * ROW_TOLERANCE * self.model.row_scale[r]) / (

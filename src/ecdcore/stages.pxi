@@ -36,7 +36,7 @@ cdef class Stages:
     cdef double objective_constant
     cdef double[:, ::1] output
     cdef const index[::1] row_kind, row_which, row_start, row_stop
-    cdef const double[::1] bound
+    cdef const double[::1] bound, first_share, last_share
     cdef const double[:, ::1] p_min, p_max, reserve_cap, flow_factors, loss_factors
     cdef const unsigned char[::1] reserve_is_up
 
@@ -44,6 +44,7 @@ cdef class Stages:
         self.model, self.table, self.periods = model, model.table, model.periods
         self.row_kind, self.row_which = rows.kind, rows.which
         self.row_start, self.row_stop, self.bound = rows.start, rows.stop, rows.bound
+        self.first_share, self.last_share = rows.first_share, rows.last_share
         self.rows, self.constraints = self.row_kind.shape[0], self.bound.shape[0]
         self.p_min, self.p_max = problem.periods.p_min, problem.periods.p_max
         if problem.reserves is not None:
@@ -59,6 +60,15 @@ cdef class Stages:
 
     cdef inline bint is_window(self, index r) noexcept nogil:
         return self.row_stop[r] - self.row_start[r] > 1
+
+    cdef inline double share(self, index r, index t) noexcept nogil:
+        """The part of period t, one of row r's, that lies in its window."""
+        return (self.first_share[r] if t == self.row_start[r]
+                else self.last_share[r] if t == self.row_stop[r] - 1 else 1)
+
+    cdef inline double counted_hours(self, index t, index term) noexcept nogil:
+        """Of a limit's term. One that windows share is whole, and each takes its share of it."""
+        return self.model.hours[t] * (1 if self.row[term] < 0 else self.first_share[self.row[term]])
 
     cdef int place_terms(self) except -1:
         cdef index[::1] slot = empty(self.rows, INDEX), free_at = empty(self.rows, INDEX)
@@ -247,9 +257,11 @@ cdef class Stages:
 
     cdef void weigh_limit(self, index t, index term) noexcept nogil:
         cdef index k, first = self.slice_start(t), curve = FAMILIES + self.which[term]
-        self.constant[term] = self.model.hours[t] * self.model.rate(curve, t, self.output)
+        cdef double hours = self.counted_hours(t, term)
+        self.constant[term] = hours * self.model.rate(curve, t, self.output)
         for k in range(first, self.slice_start(t + 1)):
-            self.add_curve(self.first_entry[term] + k - first, k, curve, self.model.hours[t])
+            if self.model.counts(self.which[term], t, self.column[self.cell[k]]):
+                self.add_curve(self.first_entry[term] + k - first, k, curve, hours)
 
     cdef void weigh_reserve(self, index t, index term) noexcept nogil:
         cdef index i, k, first = self.slice_start(t), j = self.which[term]

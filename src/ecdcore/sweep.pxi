@@ -56,7 +56,7 @@ cdef class Sweep:
     cdef Scratch new_scratch(self):
         cdef Scratch scratch = Scratch(self.blocks)
         if not (self.model.is_straight or self.model.table.exponentials or self.model.fuel_is_priced
-                or (self.losses is not None and self.losses.reciprocal)):
+                or self.model.excludes or (self.losses is not None and self.losses.reciprocal)):
             scratch.quick = QuickPass(self.blocks, self.losses)
         return scratch
 
@@ -321,4 +321,6 @@ cdef class Sweep:
             delivery = self.losses.of(self.losses.delivery, block, self.blocks.column[s])
             for k in range(LANES):
                 slope.at[k] /= delivery.at[k]
+        if self.model.is_partial(f):
+            self.blocks.counted(f, block, self.blocks.column[s], &slope, &slope)
         result[0] = slope

@@ -38,8 +38,14 @@ cdef void total_rates(Blocks blocks, index block) noexcept nogil:
         first = 0 if c == OBJECTIVE else blocks.position[block, blocks.span[c - FAMILIES, 0]]
         stop = pieces if c == OBJECTIVE else blocks.position[block, blocks.span[c - FAMILIES, 1]]
         total = lanes_at(blocks.base, c, block)[0]
-        for j in range(first, stop):
-            add_rise(blocks, c, blocks.segment[block, j], blocks.piece(block, j), &one, &total)
+        if c >= FAMILIES and blocks.model.is_partial(c - FAMILIES):
+            for j in range(first, stop):
+                s = blocks.segment[block, j]
+                blocks.counted(c - FAMILIES, block, blocks.column[s], &one, &factor)
+                add_rise(blocks, c, s, blocks.piece(block, j), &factor, &total)
+        else:
+            for j in range(first, stop):
+                add_rise(blocks, c, blocks.segment[block, j], blocks.piece(block, j), &one, &total)
         if c == OBJECTIVE and blocks.model.fuel_is_priced:
             for j in range(pieces):
                 s = blocks.segment[block, j]
@@ -70,7 +76,8 @@ cdef void add_exponential_rises(Blocks blocks, index c, index block, index first
     for j in range(first, stop):
         piece, s = blocks.piece(block, j), blocks.segment[block, j]
         for k in range(LANES):
-            if piece.used[k] > 0:
+            if piece.used[k] > 0 and (c < FAMILIES or blocks.model.counts(
+                    c - FAMILIES, blocks.period(block, k), blocks.column[s])):
                 low, mw = piece.low[k], piece.low[k] + piece.used[k]
                 rise = (blocks.table.exponential(c, s, mw, 0)
                         - blocks.table.exponential(c, s, low, 0))
