@@ -15,14 +15,15 @@ from ._version import __version__
 
 if _TYPE_CHECKING:
     from . import plots
-    from ._compiled.startups import Start
+    from ._compiled.startups import Shutdown, Start
     from ._examples import example, example_load, examples
     from ._formats.cases import read_case, write_case
     from ._formats.reports import write_result
     from ._model.case import Case
-    from ._model.constraints import FlowLimit, Limit, Reserve
+    from ._model.constraints import FlowLimit, Reserve
     from ._model.curves import Curve, Incremental, PerFuel, PiecewiseLinear, Polynomial, Segments
     from ._model.fitting import Fit, Repair, convexify, fit_curve
+    from ._model.limits import Limit
     from ._model.losses import BMatrix, PenaltyFactors
     from ._model.units import Startup, Unit
     from ._online.alarms import Alarm, AlarmKind
@@ -30,9 +31,9 @@ if _TYPE_CHECKING:
     from ._online.step import Step
     from ._results.answer import Status
     from ._results.breaches import Audit, Breach
-    from ._results.dispatch import LimitWindow
     from ._results.ownership import Settlement
     from ._results.result import Result
+    from ._results.windows import LimitWindow
     from ._solving.audit import audit
     from ._solving.frontier import Frontier, frontier
     from ._solving.many import solve_many
@@ -40,12 +41,13 @@ if _TYPE_CHECKING:
 else:
     # Imported on first use, so that a program waits only for the parts that it needs.
     _LATER = {
-        "._compiled.startups": "Start",
+        "._compiled.startups": "Shutdown Start",
         "._examples": "example example_load examples",
         "._formats.cases": "read_case write_case",
         "._formats.reports": "write_result",
         "._model.case": "Case",
-        "._model.constraints": "FlowLimit Limit Reserve",
+        "._model.constraints": "FlowLimit Reserve",
+        "._model.limits": "Limit",
         "._model.curves": "Curve Incremental PerFuel PiecewiseLinear Polynomial Segments",
         "._model.fitting": "Fit Repair convexify fit_curve",
         "._model.losses": "BMatrix PenaltyFactors",
@@ -55,7 +57,7 @@ else:
         "._online.step": "Step",
         "._results.answer": "Status",
         "._results.breaches": "Audit Breach",
-        "._results.dispatch": "LimitWindow",
+        "._results.windows": "LimitWindow",
         "._results.ownership": "Settlement",
         "._results.result": "Result",
         "._solving.audit": "audit",
@@ -106,6 +108,7 @@ __all__ = [
     "Result",
     "Segments",
     "Settlement",
+    "Shutdown",
     "Solver",
     "Start",
     "Startup",

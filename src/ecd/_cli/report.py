@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._model.case import Case
-from .._model.constraints import Limit
-from .._results.dispatch import LimitWindow, tightest
+from .._model.limits import Limit
 from .._results.result import Result
+from .._results.windows import LimitWindow, tightest
 from .layout import Figure, aligned, figure, printable
 
 _MOST_LINES = 12  # of the flow limits that bind
@@ -67,7 +67,8 @@ def limit_table(case: Case, windows: Sequence[LimitWindow], per: str) -> str:
         for limit in case.limits
         if (own := [window for window in windows if window.name == limit.name])
     ]
-    header = ["Limit", "Periods", "Total", "Bound", "Unit", "Shadow price", ""]
+    span = "Periods" if case.start_time is None else "Window"
+    header = ["Limit", span, "Total", "Bound", "Unit", "Shadow price", ""]
     return aligned(header, rows) if rows else ""
 
 
@@ -78,17 +79,29 @@ def _limit_row(case: Case, limit: Limit, windows: list[LimitWindow], per: str) -
     state = "binds" if binding else "slack"
     if window.excess:
         state = f"passed by {figure(window.excess)}"
+    if window.start == window.stop:
+        state = "outside the case"
+    elif window.share < 1:
+        share = window.share_min if window.share_max is None else window.share_max
+        state += f" (the case's share is {figure(share)})"
     if len(windows) > 1:
         state += f" ({binding} of {len(windows)} windows bind)"
     return [
         limit.name,
-        f"{window.start}-{window.stop - 1}",
+        _span(window),
         figure(window.total),
         Figure(", ".join(bounds)),
         case._limit_label(limit),
         Figure(f"{figure(window.shadow_price)} {per}/{case._label(limit.quantity)}"),
         state,
     ]
+
+
+def _span(window: LimitWindow) -> str:
+    opens, closes = window.start_time, window.stop_time
+    if opens is None or closes is None:
+        return f"{window.start}-{window.stop - 1}"
+    return f"{opens:%Y-%m-%d %H:%M} to {closes:%Y-%m-%d %H:%M}"
 
 
 def _security(case: Case, result: Result, per: str) -> str:

@@ -45,6 +45,7 @@ class Periods(NamedTuple):
     fuel_price: Floats  # (T|1, n)
     linked: Flags | None = None  # (T, n): a ramp ties this period to the one before
     ramp_conflict: tuple[int, int, float] | None = None  # period, column, MW: range against ramp
+    excluded: Flags | None = None  # (exclusion, T, n): what the families that name it leave out
 
 
 class Objective(NamedTuple):
@@ -63,10 +64,15 @@ class Windows(NamedTuple):
     min: Floats  # infinite where there is no bound
     max: Floats
     counted: Floats  # (window, 2): the quantity and a ratio's divisor that no output changes
+    before: Floats  # the part of `counted` that is from before the case
+    share: Floats  # of what it has left at the case's start, for the case to use
+    edges: Floats  # (window, 2): the shares of its first and last period that it holds
+    times: Floats  # (window, 2): when it opens and closes, on the case's clock
 
 
 class Rows(NamedTuple):
     concave: Flags  # by family: it may not be convex
+    exclusion: Indices  # by family: its place in `Periods.excluded`, or −1
     family: Indices
     start: Indices
     stop: Indices
@@ -75,6 +81,7 @@ class Rows(NamedTuple):
     scale: Floats  # what its tolerance is relative to
     window: Indices  # −1 for a row that is no limit's
     signs: Floats  # (row, 2): the weights of the window's quantity and divisor
+    edges: Floats  # as a window's; a row of one period has its share first, and then 1
 
 
 class Losses(NamedTuple):

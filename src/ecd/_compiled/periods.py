@@ -10,7 +10,7 @@ import ecdcore
 from .._errors import CaseError
 from .._model import checks
 from .._model.case import Case, checked_load
-from .._model.frozen import Flags, Floats
+from .._model.frozen import Flags, Floats, Indices
 from .._model.losses import PenaltyFactors
 from .form import Fleet, Periods, Ramps
 
@@ -30,6 +30,7 @@ def compile_periods(case: Case, fleet: Fleet, ramps: Ramps | None) -> Periods:
         low=p_min,
         high=p_max,
         fuel_price=_unit_table(case, fleet, "fuel_price"),
+        excluded=_exclusions(case, fleet),
     )
     return within_reach(periods, ramps)
 
@@ -108,6 +109,39 @@ def _commitment_table(case: Case, fleet: Fleet, commitment: Mapping[str, Any]) -
     for name, value in commitment.items():
         on[:, case._position[name]] = value
     return on.take(fleet.unit, axis=1) if fleet.companies else on
+
+
+def _exclusions(case: Case, fleet: Fleet) -> Flags | None:
+    """A table for each limit that has `exclude`, in the case's order."""
+    excluding = [limit for limit in case.limits if limit.exclude]
+    if not excluding:
+        return None
+    tables = np.zeros((len(excluding), case.periods, len(case.units)), np.uint8)
+    for table, limit in zip(tables, excluding, strict=True):
+        for name, value in limit.exclude.items():
+            table[:, case._position[name]] = value
+    return tables.take(fleet.unit, axis=2)
+
+
+def exclusion_of(case: Case, position: int) -> int:
+    """Where the limit's table is in `Periods.excluded`; −1 if it has none."""
+    if not case.limits[position].exclude:
+        return -1
+    return sum(bool(limit.exclude) for limit in case.limits[:position])
+
+
+def resampled(periods: Periods, source: Indices, hours: Floats) -> Periods:
+    """Periods of these lengths, each a copy of its source, with no ramp applied to its range."""
+    p_min, p_max, fuel_price = (
+        table if len(table) == 1 else table.take(source, axis=0)
+        for table in (periods.p_min, periods.p_max, periods.fuel_price)
+    )
+    load, demand = periods.load.take(source, axis=0), periods.demand.take(source, axis=0)
+    excluded = None if periods.excluded is None else periods.excluded.take(source, axis=1)
+    on = periods.on.take(source, axis=0)
+    return Periods(
+        hours, load, demand, on, p_min, p_max, p_min, p_max, fuel_price, excluded=excluded
+    )
 
 
 def _unit_table(case: Case, fleet: Fleet, key: str) -> Floats:

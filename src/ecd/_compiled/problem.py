@@ -9,9 +9,10 @@ from .._model.frozen import Floats, Indices, Mask
 from .._model.losses import BMatrix, PenaltyFactors
 from .fleet import by_balance, compile_fleet
 from .form import FAMILIES, FUEL, OBJECTIVE, Fleet, Losses, Objective, Problem, Rows, Windows
-from .limits import NO_ROWS, NO_WINDOWS, compile_rows
 from .periods import compile_periods
+from .rows import NO_ROWS, compile_rows
 from .security import compile_flows, compile_ramps, compile_reserves
+from .windows import NO_WINDOWS
 
 
 def compile_unlimited(case: Case, quantity: str = "cost", reciprocal: bool = False) -> Problem:
@@ -106,13 +107,14 @@ def without_rows(problem: Problem) -> Problem:
 
 
 def select_rows(rows: Rows, chosen: Mask | Indices) -> Rows:
-    return Rows._make([rows.concave, *(values[chosen] for values in rows[1:])])
+    return Rows._make([rows.concave, rows.exclusion, *(values[chosen] for values in rows[2:])])
 
 
 def with_cap(problem: Problem, family: Floats, bound: float, scale: float) -> Problem:
     """One more hard row, on a convex family's total over the whole horizon."""
     rows = problem.rows
-    row = 0, len(rows.concave), 0, len(problem.periods.hours), bound, np.inf, scale, -1, (1, 0)
+    stop = len(problem.periods.hours)
+    row = 0, -1, len(rows.concave), 0, stop, bound, np.inf, scale, -1, (1, 0), (1, 1)
     longer = Rows._make(
         np.concatenate((old, np.array([new], old.dtype)))
         for old, new in zip(map(np.asarray, rows[:]), row, strict=True)

@@ -7,7 +7,7 @@ import numpy as np
 import ecdcore
 
 from .._model.case import Case
-from .._model.frozen import Floats
+from .._model.frozen import Floats, Indices
 from .form import Fleet, Flows, Problem, Ramps, Reserves
 
 
@@ -22,7 +22,7 @@ def compile_ramps(case: Case, fleet: Fleet) -> Ramps | None:
     return Ramps(
         up=60 * shares([unit.ramp_up for unit in case.units], np.inf),
         down=60 * shares([unit.ramp_down for unit in case.units], np.inf),
-        initial=shares([unit.initial_output or None for unit in case.units], np.nan),
+        initial=shares([unit._initial_mw for unit in case.units], np.nan),
     )
 
 
@@ -61,6 +61,16 @@ def compile_flows(case: Case, fleet: Fleet) -> Flows | None:
         min=_table(case, [flow.min for flow in flows], -np.inf),
         max=_table(case, [flow.max for flow in flows], np.inf),
     )
+
+
+def with_security_of(problem: Problem, source: Indices) -> Problem:
+    """For a problem whose periods are copies of these."""
+    reserves, flows = problem.reserves, problem.flows
+    if reserves is not None:
+        reserves = reserves._replace(requirement=reserves.requirement[source])
+    if flows is not None:
+        flows = Flows(flows.factors, flows.offset[source], flows.min[source], flows.max[source])
+    return problem._replace(reserves=reserves, flows=flows)
 
 
 def reserve_held(problem: Problem, output: Floats) -> Floats:

@@ -1,14 +1,14 @@
-"""The starts that a commitment implies."""
+"""The starts and stops that a commitment implies."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._model.case import Case
 from .._model.curves import PerFuel
-from .._model.frozen import Floats, FrozenDict
+from .._model.frozen import Floats, FrozenDict, Mask
 from .._model.units import Startup, Unit
 from .fleet import dispatched_share
 from .form import Fleet, Periods
@@ -25,6 +25,41 @@ class Start:
     fuel: float
     cost: float
     emissions: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Shutdown:
+    """One stop of a unit that has `Startup.shutdown_emissions`.
+
+    Attributes:
+        unit: The unit's name.
+        period: The first period in which it is off line.
+        emissions: {pollutant: mass}.
+    """
+
+    unit: str
+    period: int
+    emissions: Mapping[str, float]
+
+
+def find_shutdowns(
+    case: Case, fleet: Fleet, periods: Periods, was_on: Mask | None = None
+) -> tuple[Shutdown, ...]:
+    """`was_on` marks the columns known to be on line before the first period."""
+    shutdowns = []
+    for i, unit in enumerate(case.units):
+        if unit.startup and unit.startup.shutdown_emissions:
+            own = np.flatnonzero(fleet.unit == i)
+            if not len(own):
+                continue
+            share, masses = float(fleet.share[own].sum()), unit.startup.shutdown_emissions
+            emissions = FrozenDict({name: share * mass for name, mass in masses.items()})
+            before = unit._initial_mw is not None if was_on is None else was_on[own[0]]
+            changes = np.diff(periods.on[:, own[0]].astype(int), prepend=int(before))
+            shutdowns += [
+                Shutdown(unit.name, t, emissions) for t in np.flatnonzero(changes < 0).tolist()
+            ]
+    return tuple(sorted(shutdowns, key=lambda shutdown: shutdown.period))
 
 
 def find_starts(
@@ -53,6 +88,17 @@ def find_starts(
             else:
                 off_since = elapsed[t]
     return tuple(sorted(starts, key=lambda start: start.period))
+
+
+def find_events(
+    case: Case,
+    fleet: Fleet,
+    periods: Periods,
+    hours_off: Floats | None = None,
+    was_on: Mask | None = None,
+) -> list[Start | Shutdown]:
+    starts = find_starts(case, fleet, periods, hours_off)
+    return [*starts, *find_shutdowns(case, fleet, periods, was_on)]
 
 
 def initial_hours_off(case: Case) -> Floats:
@@ -86,13 +132,14 @@ def _start(
 
 
 def start_amounts(
-    case: Case, fleet: Fleet, starts: tuple[Start, ...], quantity: str, periods: int
+    case: Case, fleet: Fleet, events: Sequence[Start | Shutdown], quantity: str, periods: int
 ) -> Floats:
-    """The starts' "cost", fuel or emission, shaped (period, column)."""
+    """The events' "cost", fuel or emission, shaped (period, column)."""
     amounts = np.zeros((periods, len(case.units)))
-    for start in starts:
-        amount = {"cost": start.cost, "fuel": start.fuel, **start.emissions}.get(quantity, 0.0)
-        amounts[start.period, case._position[start.unit]] = amount
+    for event in events:
+        own = {"cost": event.cost, "fuel": event.fuel} if isinstance(event, Start) else {}
+        amount = own.get(quantity) or event.emissions.get(quantity, 0.0)
+        amounts[event.period, case._position[event.unit]] += amount
     return (
         amounts[:, fleet.unit] * fleet.share / dispatched_share(fleet, len(case.units))[fleet.unit]
     )

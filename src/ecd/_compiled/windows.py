@@ -1,26 +1,22 @@
-"""Limits as windows, and windows as rows."""
+"""Limits as windows over a case's periods, and what a dispatch puts into each."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-import ecdcore
-
 from .._model.case import Case
-from .._model.constraints import Limit
-from .._model.frozen import Floats
-from .fleet import balance_of_columns, hourly_rates, is_bent
-from .form import Fleet, Periods, Rows, Windows
-from .startups import Start, find_starts, start_amounts
+from .._model.frozen import Floats, Mask
+from .._model.limits import Limit
+from .calendar import Block, Rhythm, Span, Timeline
+from .fleet import balance_of_columns, hourly_rates
+from .form import Fleet, Periods, Windows
+from .periods import exclusion_of
+from .startups import Shutdown, Start, find_events, start_amounts
 
-_NO_INDICES, _NO_NUMBERS, _NO_PAIRS = np.empty(0, np.intp), np.empty(0), np.empty((0, 2))
-NO_WINDOWS = Windows(_NO_INDICES, _NO_INDICES, _NO_INDICES, _NO_NUMBERS, _NO_NUMBERS, _NO_PAIRS)
-NO_ROWS = Rows(
-    np.empty(0, np.uint8),
-    *(_NO_INDICES, _NO_INDICES, _NO_INDICES),
-    *(_NO_NUMBERS, _NO_NUMBERS, _NO_NUMBERS),
-    *(_NO_INDICES, _NO_PAIRS),
+_INDICES, _NUMBERS, _PAIRS = np.empty(0, np.intp), np.empty(0), np.empty((0, 2))
+NO_WINDOWS = Windows(
+    _INDICES, _INDICES, _INDICES, _NUMBERS, _NUMBERS, _PAIRS, _PAIRS, _NUMBERS, _PAIRS, _PAIRS
 )
 
 
@@ -35,64 +31,119 @@ def column_weights(case: Case, fleet: Fleet, limit: Limit) -> Floats:
     return weights
 
 
-def spans(limit: Limit, periods: int) -> list[tuple[int, int]]:
-    """Each window's start and stop. A last, shorter block is a window too."""
-    stop = limit.stop or periods
-    length = min(limit.every or limit.rolling or periods, stop - limit.start)
-    starts = (
-        range(limit.start, stop - length + 1) if limit.rolling else range(limit.start, stop, length)
-    )
-    return [(start, min(start + length, stop)) for start in starts]
+def divisor_weights(case: Case, fleet: Fleet, limit: Limit) -> Floats:
+    """An averaging plan is a ratio of at most 1, whose divisor is weighted by the units' rates."""
+    weights = column_weights(case, fleet, limit)
+    if limit._rates:
+        weights = (
+            weights * np.array([limit._rates.get(n, 0.0) for n in case.unit_names])[fleet.unit]
+        )
+    return weights
 
 
-def lay_windows(case: Case, limit_spans: list[list[tuple[int, int]]]) -> Windows:
-    """A reduction has no bound until `with_reductions` gives it one."""
+def case_timeline(case: Case) -> Timeline:
+    """In minutes from the case's start."""
+    if isinstance(case.period_minutes, float):
+        return Timeline((np.arange(case.periods + 1) * case.period_minutes).tolist(), case._clock)
+    return Timeline([0.0, *np.cumsum(case.period_minutes).tolist()], case._clock)
+
+
+def running_periods(case: Case, fleet: Fleet, periods: Periods, limit: Limit) -> Mask:
+    """True where some unit that the limit counts is on line."""
+    return np.asarray(periods.on[:, column_weights(case, fleet, limit) > 0].any(axis=1))
+
+
+def lay_windows(case: Case, timeline: Timeline, spans: Sequence[Sequence[Span]]) -> Windows:
+    """From each limit's spans. A reduction has no bound until `with_reductions` gives it one."""
     if not case.limits:
         return NO_WINDOWS
     indices, numbers = [], []
-    for k, (limit, own) in enumerate(zip(case.limits, limit_spans, strict=True)):
+    for k, (limit, own) in enumerate(zip(case.limits, spans, strict=True)):
         low = -math.inf if limit.min is None else limit.min
-        high = math.inf if limit.max is None else limit.max
-        indices += [(k, start, stop) for start, stop in own]
-        numbers += [(low, high, limit.used, 0.0)] + [(low, high, 0.0, 0.0)] * (len(own) - 1)
+        high = 1.0 if isinstance(limit.max, Mapping) else limit.max
+        high = math.inf if high is None else high
+        for opens, closes, amount, divisor, inside, beyond in own:
+            start, stop, first, last = timeline.cover(opens, closes)
+            share = inside / (inside + beyond) if beyond > 0 else 1.0
+            indices.append((k, start, stop if closes > opens else start))
+            numbers.append((low, high, amount, divisor, share, first, last, opens, closes))
     whole, real = np.array(indices, np.intp).T.copy(), np.array(numbers)
-    return Windows(whole[0], whole[1], whole[2], real[:, 0], real[:, 1], real[:, 2:])
+    return Windows(
+        limit=whole[0],
+        start=whole[1],
+        stop=whole[2],
+        min=real[:, 0],
+        max=real[:, 1],
+        counted=real[:, 2:4],
+        before=real[:, 2:4],
+        share=real[:, 4],
+        edges=real[:, 5:7],
+        times=real[:, 7:],
+    )
 
 
 def compile_windows(case: Case, fleet: Fleet, periods: Periods) -> Windows:
-    windows = lay_windows(case, [spans(limit, case.periods) for limit in case.limits])
-    if any(limit.include_startup for limit in case.limits):
-        starts = find_starts(case, fleet, periods)
-        counted = windows.counted + start_totals(case, fleet, windows, starts, case.periods)
-        windows = windows._replace(counted=counted)
-    return windows
+    timeline = case_timeline(case)
+    spans = [_spans(case, fleet, periods, timeline, limit) for limit in case.limits]
+    return with_events(case, fleet, periods, lay_windows(case, timeline, spans))
+
+
+def _spans(
+    case: Case, fleet: Fleet, periods: Periods, timeline: Timeline, limit: Limit
+) -> list[Span]:
+    rhythm, end = Rhythm(limit, timeline, goes_on=False), timeline.edges[-1]
+    running = running_periods(case, fleet, periods, limit) if limit.operating else None
+
+    def operates(block: Block) -> bool:
+        start, stop, _, _ = timeline.cover(block.opens, block.closes)
+        return running is None or bool(running[start:stop].any())
+
+    return rhythm.spans(rhythm.first_blocks(end), end, operates)
+
+
+def with_events(case: Case, fleet: Fleet, periods: Periods, windows: Windows) -> Windows:
+    """Count the commitment's starts and stops, in the limits that include them."""
+    if not any(limit.include_startup for limit in case.limits):
+        return windows
+    events = find_events(case, fleet, periods)
+    added = event_totals(case, fleet, periods, windows, events)
+    return windows._replace(counted=windows.counted + added)
 
 
 def _totals(
-    case: Case, fleet: Fleet, windows: Windows, amounts: Callable[[Limit, str], Floats | None]
+    case: Case,
+    fleet: Fleet,
+    periods: Periods,
+    windows: Windows,
+    amounts: Callable[[Limit, str], Floats | None],
 ) -> Floats:
     """Each window's quantity and divisor, from amounts shaped (period, column)."""
     totals = np.zeros((len(windows.limit), 2))
     for position, limit in enumerate(case.limits):
         own = slice(*np.searchsorted(windows.limit, [position, position + 1]))
-        for part, quantity in enumerate((limit.quantity, limit.per)):
-            if quantity and (table := amounts(limit, quantity)) is not None:
-                running = np.concatenate(
-                    ([0], (table @ column_weights(case, fleet, limit)).cumsum())
-                )
-                totals[own, part] = running[windows.stop[own]] - running[windows.start[own]]
+        start, stop, (first, last) = windows.start[own], windows.stop[own], windows.edges[own].T
+        parts = (limit.quantity, column_weights), (limit.per, divisor_weights)
+        for part, (quantity, weights) in enumerate(parts):
+            if not quantity or (table := amounts(limit, quantity)) is None:
+                continue
+            if limit.exclude and periods.excluded is not None:
+                table = np.where(periods.excluded[exclusion_of(case, position)], 0, table)
+            each = np.append(table @ weights(case, fleet, limit), 0)
+            running = np.concatenate(([0], each.cumsum()))
+            outside = (1 - first) * each[start] + (1 - last) * each[stop - 1]
+            totals[own, part] = running[stop] - running[start] - outside
     return totals
 
 
-def start_totals(
-    case: Case, fleet: Fleet, windows: Windows, starts: tuple[Start, ...], periods: int
+def event_totals(
+    case: Case, fleet: Fleet, periods: Periods, windows: Windows, events: Sequence[Start | Shutdown]
 ) -> Floats:
     def amounts(limit: Limit, quantity: str) -> Floats | None:
-        if not (starts and limit.include_startup):
+        if not (events and limit.include_startup):
             return None
-        return start_amounts(case, fleet, starts, quantity, periods)
+        return start_amounts(case, fleet, events, quantity, len(periods.hours))
 
-    return _totals(case, fleet, windows, amounts)
+    return _totals(case, fleet, periods, windows, amounts)
 
 
 def window_totals(
@@ -105,7 +156,7 @@ def window_totals(
             name for limit in case.limits for name in (limit.quantity, limit.per) if name
         }
     }
-    return windows.counted + _totals(case, fleet, windows, lambda _, quantity: amounts[quantity])
+    return windows.counted + _totals(case, fleet, periods, windows, lambda _, name: amounts[name])
 
 
 def as_bounded(case: Case, windows: Windows, totals: Floats) -> Floats:
@@ -120,100 +171,37 @@ def _divisors(case: Case, windows: Windows, totals: Floats) -> Floats:
     return np.where(is_ratio[windows.limit], totals[:, 1], 1)
 
 
+def at_this_pace(windows: Windows, totals: Floats) -> Floats:
+    """The totals of whole windows, if the rest of each were used as the case uses its share."""
+    share = np.where(windows.share > 0, windows.share, 1)[:, None]
+    return np.where(share < 1, windows.before + (totals - windows.before) / share, totals)
+
+
 def overruns(case: Case, windows: Windows, totals: Floats) -> Floats:
-    """How much of its quantity each window is past its nearer bound, even if that is a ratio."""
-    divisor = _divisors(case, windows, totals)
+    """How much of its quantity each window is past its nearer bound, or past its share of that."""
+    whole = at_this_pace(windows, totals)
+    divisor = _divisors(case, windows, whole)
     with np.errstate(invalid="ignore"):
-        over: Floats = np.fmax(
-            totals[:, 0] - windows.max * divisor, windows.min * divisor - totals[:, 0]
-        )
-    return over
+        over = np.fmax(whole[:, 0] - windows.max * divisor, windows.min * divisor - whole[:, 0])
+        return np.where(windows.stop > windows.start, over * windows.share, 0)
+
+
+def follows_load(limit: Limit) -> bool:
+    """Its bound, or its share, depends on the dispatch with no limits."""
+    return limit.reduction is not None or limit.outlook is not None
+
+
+def with_outlooks(case: Case, windows: Windows, unlimited_totals: Floats) -> Windows:
+    outlook = np.array([limit.outlook for limit in case.limits], float)[windows.limit]
+    inside = (unlimited_totals - windows.before)[:, 0]
+    is_known = (windows.share < 1) & (outlook >= 0) & ((inside > 0) | (outlook == 0))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = np.where(outlook > 0, inside / (inside + outlook), 1)
+    return windows._replace(share=np.where(is_known, share, windows.share))
 
 
 def with_reductions(case: Case, windows: Windows, unlimited_totals: Floats) -> Windows:
     reduction = np.array([limit.reduction for limit in case.limits], float)[windows.limit]
-    reduced = (1 - reduction) * np.nan_to_num(as_bounded(case, windows, unlimited_totals), posinf=0)
+    unlimited = as_bounded(case, windows, at_this_pace(windows, unlimited_totals))
+    reduced = (1 - reduction) * np.nan_to_num(unlimited, posinf=0)
     return windows._replace(max=np.where(np.isnan(reduction), windows.max, reduced))
-
-
-def compile_rows(
-    case: Case, fleet: Fleet, periods: Periods, windows: Windows, soft: bool = True
-) -> tuple[Rows, list[Floats]]:
-    """The rows, and each family's terms. Without `soft`, limits with a penalty get no rows."""
-    families = _Families(case, fleet, periods)
-    elapsed = [0.0, *periods.hours.cumsum().tolist()]
-    indices, numbers = [], []
-    columns = zip(*(values.tolist() for values in windows), strict=True)
-    for w, (k, start, stop, low, high, (counted, divisor)) in enumerate(columns):
-        limit = case.limits[k]
-        penalty = math.inf if limit.penalty is None else limit.penalty
-        for sign, bound in (1.0, high), (-1.0, low):
-            if math.isfinite(bound) and (soft or limit.penalty is None):
-                # A ratio's bound is part of its family: quantity − bound × divisor ≤ 0.
-                ratio, bound = (bound, 0.0) if limit.per else (0.0, bound)
-                family, hourly_size = families.find(k, sign, ratio)
-                scale = max(abs(bound), hourly_size * (elapsed[stop] - elapsed[start]))
-                indices.append((family, start, stop, w))
-                left = sign * (bound - counted + ratio * divisor)
-                numbers.append((left, penalty, scale, sign, -sign * ratio))
-    if not indices:
-        return NO_ROWS, []
-    whole, real = np.array(indices, np.intp).T.copy(), np.array(numbers).T.copy()
-    concave = np.array(families.concave, np.uint8)
-    rows = Rows(
-        concave, whole[0], whole[1], whole[2], real[0], real[1], real[2], whole[3], real[3:].T
-    )
-    return rows, families.terms
-
-
-class _Families:
-    """Limits that count the same thing share a family."""
-
-    def __init__(self, case: Case, fleet: Fleet, periods: Periods) -> None:
-        self.case, self.fleet, self.periods = case, fleet, periods
-        self.terms: list[Floats] = []
-        self.concave: list[bool] = []
-        self._by_content: dict[tuple[object, ...], int] = {}
-        self._by_limit: dict[tuple[int, float, float], tuple[int, float]] = {}
-        table = ecdcore.kernels.CurveTable(fleet, fleet.curves)
-        all_on = np.ones(len(fleet.unit), np.uint8)
-        self._typical = np.abs(table.amounts(fleet.typical_output, all_on, 1.0))
-
-    def find(self, k: int, sign: float, ratio: float) -> tuple[int, float]:
-        """The family, and an hourly size for the tolerance of a row whose bound is near 0."""
-        if (k, sign, ratio) not in self._by_limit:
-            limit = self.case.limits[k]
-            weights = column_weights(self.case, self.fleet, limit)
-            content = limit.quantity, limit.per, sign, ratio, weights.tobytes()
-            if content not in self._by_content:
-                self._by_content[content] = len(self.terms)
-                terms, may_be_concave = _family(self.fleet, limit, weights, sign, ratio)
-                self.terms.append(terms)
-                self.concave.append(may_be_concave)
-            self._by_limit[k, sign, ratio] = (
-                self._by_content[content],
-                self._size(limit, weights, ratio),
-            )
-        return self._by_limit[k, sign, ratio]
-
-    def _size(self, limit: Limit, weights: Floats, ratio: float) -> float:
-        size = 1e-4 * float(self._typical[self.fleet.quantities[limit.quantity]].dot(weights))
-        if limit.per:
-            on_line = weights * self.periods.on.mean(axis=0)
-            divisor = float(self._typical[self.fleet.quantities[limit.per]].dot(on_line))
-            size = max(size, 0.3 * abs(ratio) * divisor)
-        return size or 1e-4
-
-
-def _family(
-    fleet: Fleet, limit: Limit, weights: Floats, sign: float, ratio: float
-) -> tuple[Floats, bool]:
-    weight = sign * weights.take(fleet.column)[:, None]
-    quantity = weight * fleet.curves[fleet.quantities[limit.quantity]]
-    may_be_concave = sign < 0 and bool(is_bent(fleet, quantity).any())
-    if not limit.per:
-        return quantity, may_be_concave
-    divisor = ratio * weight * fleet.curves[fleet.quantities[limit.per]]
-    terms = quantity - divisor
-    terms[np.abs(terms) <= 1e-13 * np.abs(quantity)] = 0  # a unit exactly at the bound
-    return terms, may_be_concave or (sign * ratio > 0 and bool(is_bent(fleet, divisor).any()))

@@ -1,7 +1,6 @@
 """What any dispatch of a case costs, burns and emits."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -9,74 +8,17 @@ import numpy as np
 
 import ecdcore
 
-from .._compiled import limits as compiled_limits
 from .._compiled.fleet import by_unit, hourly_rates
-from .._compiled.form import Problem, Windows
+from .._compiled.form import Problem
 from .._compiled.problem import allowance_prices, matrix_losses
 from .._compiled.security import flows_under, reserve_held
-from .._compiled.startups import Start, find_starts
+from .._compiled.startups import Shutdown, Start, find_shutdowns, find_starts
+from .._compiled.windows import overruns, window_totals
 from .._model import checks
-from .._model.frozen import Floats, FrozenDict, Indices, read_only, row_sums
-from .answer import LIMIT_TOLERANCE
+from .._model.frozen import Floats, FrozenDict, read_only, row_sums
 from .ownership import Settlement, by_company, running_costs, settle
 from .tables import Table, tabulate
-
-
-@dataclass(frozen=True)
-class LimitWindow:
-    """One window of a limit. For a limit with `per`, the total, bounds and excess are ratios."""
-
-    name: str
-    start: int
-    stop: int
-    total: float
-    min: float | None
-    max: float | None
-    excess: float
-    shadow_price: float
-
-    @property
-    def room(self) -> float:
-        """The distance to the nearer bound; negative if that is passed."""
-        below = np.inf if self.max is None else self.max - self.total
-        return min(below, np.inf if self.min is None else self.total - self.min)
-
-
-def limit_windows(
-    problem: Problem, totals: Floats, row_prices: Floats, chosen: Indices | slice = slice(None)
-) -> tuple[LimitWindow, ...]:
-    """`totals` are the chosen windows'."""
-    case, rows, own = problem.case, problem.rows, problem.rows.window >= 0
-    by_window = np.zeros((2, len(problem.windows.limit)))
-    np.maximum.at(by_window[0], rows.window[own], rows.scale[own])
-    # Of a window's two rows, only the difference in price means anything.
-    np.add.at(by_window[1], rows.window[own], (row_prices * rows.signs[:, 0])[own])
-    scale, prices = np.abs(by_window[:, chosen])
-    windows = Windows._make(values[chosen] for values in problem.windows)
-    bounded = compiled_limits.as_bounded(case, windows, totals)
-    with np.errstate(invalid="ignore"):
-        excess = np.fmax(bounded - windows.max, windows.min - bounded)
-    excess[compiled_limits.overruns(case, windows, totals) <= LIMIT_TOLERANCE * scale] = 0
-    columns = windows.limit, windows.start, windows.stop, bounded, windows.min, windows.max
-    return tuple(
-        LimitWindow(
-            case.limits[limit].name,
-            start,
-            stop,
-            total,
-            None if low == -np.inf else low,
-            None if high == np.inf else high,
-            over,
-            price,
-        )
-        for limit, start, stop, total, low, high, over, price in zip(
-            *(column.tolist() for column in (*columns, excess, prices)), strict=True
-        )
-    )
-
-
-def tightest(windows: list[LimitWindow]) -> LimitWindow:
-    return max(windows, key=lambda window: (window.excess, window.shadow_price, -window.room))
+from .windows import LimitWindow, limit_windows, tightest
 
 
 def by_name(items: Any, table: Floats) -> Mapping[str, Floats]:
@@ -148,6 +90,11 @@ class Dispatch:
         return find_starts(self._problem.case, self._problem.fleet, self._problem.periods)
 
     @cached_property
+    def shutdowns(self) -> tuple[Shutdown, ...]:
+        """Each stop of a unit that has shutdown emissions, in order of time."""
+        return find_shutdowns(self._problem.case, self._problem.fleet, self._problem.periods)
+
+    @cached_property
     def startup_cost(self) -> float:
         return float(sum(start.cost for start in self.startups))
 
@@ -161,9 +108,7 @@ class Dispatch:
         case, windows = self._problem.case, self._problem.windows
         penalties = np.array([limit.penalty or 0.0 for limit in case.limits])[windows.limit]
         passed = np.array([window.excess > 0 for window in self.limits], bool)
-        return float(
-            penalties[passed] @ compiled_limits.overruns(case, windows, self._window_totals)[passed]
-        )
+        return float(penalties[passed] @ overruns(case, windows, self._window_totals)[passed])
 
     @property
     def total_cost(self) -> float:
@@ -172,7 +117,10 @@ class Dispatch:
     @cached_property
     def limits(self) -> tuple[LimitWindow, ...]:
         """Every window of every limit, in the case's order."""
-        return limit_windows(self._problem, self._window_totals, self._row_prices())
+        problem = self._problem
+        return limit_windows(
+            problem, problem.windows, self._window_totals, self._row_prices(), problem.case._clock
+        )
 
     def limit(self, name: str) -> LimitWindow:
         """That limit's tightest window: the most exceeded, the dearest or the nearest its bound."""
@@ -211,7 +159,7 @@ class Dispatch:
     def _window_totals(self) -> Floats:
         case, fleet, periods = self._problem[:3]
         windows = self._problem.windows
-        return compiled_limits.window_totals(case, fleet, periods, windows, self._columns)
+        return window_totals(case, fleet, periods, windows, self._columns)
 
     def _amounts(self, quantity: str) -> Floats:
         periods = self._problem.periods

@@ -5,7 +5,7 @@ import numpy as np
 import ecdcore
 
 from .._compiled.fleet import balance_of_columns, by_balance
-from .._compiled.form import Problem
+from .._compiled.form import FAMILIES, FUEL, OBJECTIVE, Problem
 from .._compiled.periods import in_every_period
 from .._compiled.security import split_security
 from .._model.frozen import Floats
@@ -64,6 +64,35 @@ def regulation(problem: Problem, model: "ecdcore.kernels.Model", answer: Answer)
         change = next_megawatt(problem._replace(ramps=None), answer, 1, model)[0]
     shares: Floats = change / (sum(change.tolist()) or 1)
     return shares
+
+
+def incremental_costs(problem: Problem, output: Floats, prices: Floats, change: Floats) -> Floats:
+    """By balance, the first period's cost of the next MWh from the columns that `change` moves.
+
+    Where none can rise, it is the cost of the last MWh. `prices` are the rows'.
+    """
+    fleet, periods, rows = problem.fleet, problem.periods, problem.rows
+    table, at = ecdcore.kernels.CurveTable(fleet, problem.terms), output[None].copy()
+
+    def slopes(nudge: float) -> Floats:
+        cost: Floats = table.slopes(OBJECTIVE, at, nudge)[0]
+        if (weight := problem.objective.fuel_weight) is not None:
+            cost += weight * periods.fuel_price[0] * table.slopes(FUEL, at, nudge)[0]
+        for r in np.flatnonzero((prices > 0) & (rows.start == 0)).tolist():
+            slope = table.slopes(FAMILIES + rows.family[r], at, nudge)[0]
+            if periods.excluded is not None and (k := rows.exclusion[rows.family[r]]) >= 0:
+                slope[periods.excluded[k, 0] > 0] = 0
+            cost += prices[r] * rows.edges[r, 0] * slope
+        if (losses := problem.losses) is not None:
+            cost /= 1 - losses.linear - 2 * (losses.matrix * output).sum(axis=1)
+        return cost
+
+    weight = change.clip(0)
+    moved, rising = by_balance(fleet, weight), by_balance(fleet, weight * slopes(NUDGE))
+    last = np.where(periods.on[0], slopes(-NUDGE), -np.inf)
+    dearest = np.nan_to_num(np.maximum.reduceat(last, fleet.first_column[:-1]), neginf=0)
+    costs: Floats = np.where(moved > 0, rising / np.maximum(moved, 1e-300), dearest)
+    return costs
 
 
 def _room(problem: Problem, output: Floats, count: int) -> Floats:

@@ -1,6 +1,6 @@
 """Totals as named columns, which pandas and polars accept."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from .._compiled.fleet import by_unit, dispatched_share
 from .._compiled.form import Problem
 from .._compiled.startups import Start, start_amounts
+from .._compiled.windows import case_timeline
 from .._model import checks
 from .._model.case import Case
 from .._model.frozen import Floats
@@ -68,13 +69,10 @@ def _grouped(problem: Problem, by: str, totals: Floats) -> tuple[list[str], Floa
 
 
 def period_times(case: Case) -> list[datetime]:
-    """When each period begins, in the start time's UTC offset; empty without a start time."""
-    if not isinstance(case.start_time, datetime):
+    """When each period begins, on the case's clock; empty without a start time."""
+    if case._clock is None:
         return []
-    minutes = np.full(case.periods, case.period_minutes)
     try:
-        return [
-            case.start_time + timedelta(minutes=m) for m in (minutes.cumsum() - minutes).tolist()
-        ]
+        return [case._clock.time(edge) for edge in case_timeline(case).edges[:-1]]
     except OverflowError:
         return []

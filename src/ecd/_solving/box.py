@@ -39,6 +39,7 @@ class Box:
             size < _WORTH_SCREENING
             or problem.losses
             or problem.rows.concave.any()
+            or problem.periods.excluded is not None
             or not model.is_straight
         ):
             return None

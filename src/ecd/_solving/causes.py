@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from .._compiled.form import Problem
-from .._compiled.limits import as_bounded, window_totals
 from .._compiled.problem import delivered
+from .._compiled.windows import as_bounded, at_this_pace, window_totals
+from .._model.clock import time_at
 from .._model.frozen import Floats
 from .._results.breaches import Breach, load_breaches, security_breaches
 
@@ -73,22 +74,36 @@ def security(problem: Problem, overrun: Floats) -> list[str]:
 def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats) -> str:
     """The bound that would let this dispatch through, rounded so that it does."""
     case, rows, windows = problem.case, problem.rows, problem.windows
-    totals = as_bounded(case, windows, window_totals(*problem[:3], windows, output))
+    totals = as_bounded(
+        case, windows, at_this_pace(windows, window_totals(*problem[:3], windows, output))
+    )
     figures = []
     for sign, side, best in (1, "max", "least"), (-1, "min", "most"):
         own = rows.window[(overrun > -np.inf) & (rows.signs[:, 0] == sign)]
         beyond = sign * (totals[own] - getattr(windows, side)[own])
         if (beyond > 0).any():
             w = own[beyond.argmax()]
-            start, last = windows.start[w], windows.stop[w] - 1
-            where = f" in period {start}" if start == last else f" in periods {start} to {last}"
-            where *= bool(np.count_nonzero(windows.limit == limit) > 1)
+            has_fellows = np.count_nonzero(windows.limit == limit) > 1
+            where = _where(problem, w) if has_fellows or windows.share[w] < 1 else ""
             verb = "found" if rows.concave[rows.family[rows.window == w]].any() else "reachable"
+            scale = " × its rates" if case.limits[limit]._rates else ""
             figures.append(
-                f"its {side} is {getattr(windows, side)[w]:.10g}, and the {best} {verb} is "
-                f"{_rounded_out(totals[w], sign):.10g}{where}"
+                f"its {side} is {getattr(windows, side)[w]:.10g}{scale}, and the {best} {verb} is "
+                f"{_rounded_out(totals[w], sign):.10g}{scale}{where}"
             )
     return ", ".join(figures) or "it is within rounding of its bound"
+
+
+def _where(problem: Problem, w: int) -> str:
+    windows = problem.windows
+    start, last = windows.start[w], windows.stop[w] - 1
+    where = f" in period {start}" if start == last else f" in periods {start} to {last}"
+    opens, closes = (time_at(problem.case._clock, edge) for edge in windows.times[w].tolist())
+    if opens and closes:
+        where = f" from {opens:%Y-%m-%d %H:%M} to {closes:%Y-%m-%d %H:%M}"
+    if windows.share[w] < 1:
+        where += f", as the case has {100 * windows.share[w]:.4g} % of what that window has left"
+    return where
 
 
 def _rounded_out(value: float, sign: int) -> float:

@@ -5,16 +5,17 @@ import numpy as np
 import ecdcore
 from ecdcore import Ending
 
-from .._compiled.form import FAMILIES, Elastic, Objective, Problem
-from .._compiled.limits import column_weights
+from .._compiled.form import FAMILIES, Objective, Problem
 from .._compiled.periods import in_every_period
 from .._compiled.problem import constant_factors, unweighted_cost, with_objective, without_rows
+from .._compiled.windows import column_weights
 from .._errors import CaseError
 from .._model.case import Case
 from .._model.curves import PerFuel
 from .._model.frozen import Floats
 from .._results.answer import Answer, Status
 from .exact import ExactMethod
+from .relaxed import least_dispatches
 from .verdict import judged, measure, stopped
 
 _USE_EXACT = 'use method="exact"'
@@ -31,8 +32,8 @@ def check_curtailable(case: Case, objective: str) -> None:
     refused += [
         f"the {key} of limit {limit.name!r}"
         for limit in case.limits
-        for key in ("min", "per", "penalty")
-        if getattr(limit, key) is not None
+        for key in ("min", "per", "penalty", "exclude")
+        if getattr(limit, key) not in (None, {})
     ]
     if case.limits and objective != "cost":
         refused.append(f"limits while it minimises {objective}")
@@ -71,21 +72,6 @@ def curtail(problem: Problem, watch: "ecdcore.kernels.Watch") -> Answer:
             f"curtailing cannot reach limit {name!r}, though it can be met; {_USE_EXACT}"
         )
     return exact
-
-
-def least_dispatches(problem: Problem, watch: "ecdcore.kernels.Watch") -> tuple[Floats, Floats]:
-    """For each family, the outputs that minimise it period by period, and their λ."""
-    count = len(problem.periods.hours)
-    elastic = Elastic(np.full(count, 1e3), np.full(count, np.inf), 0)
-    bare = without_rows(problem)._replace(ramps=None, reserves=None, flows=None, elastic=elastic)
-    families = problem.terms[FAMILIES:]
-    outputs = np.empty((len(families), *problem.periods.on.shape))
-    lambdas = np.empty((len(families), *problem.periods.demand.shape))
-    for f, family in enumerate(families):
-        search = ExactMethod(with_objective(bare, family, Objective("cost"))).search
-        _, outputs[f], prices, *_ = search.solve(watch, False, None)
-        lambdas[f].flat = prices
-    return outputs, lambdas
 
 
 def _with_own_arrays(problem: Problem) -> Problem:

@@ -13,9 +13,9 @@ import numpy as np
 import ecdcore
 
 from .._compiled.form import Elastic, Objective, Problem
-from .._compiled.limits import as_bounded, window_totals
 from .._compiled.problem import select_rows, with_limits, with_objective, without_rows
 from .._compiled.security import security_overrun, split_security
+from .._compiled.windows import as_bounded, at_this_pace, window_totals
 from .._model.frozen import Floats, Mask
 from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
 from . import causes
@@ -130,10 +130,10 @@ class Diagnosis:
             return output
 
         def worst(dispatch: Floats) -> float:
-            totals = window_totals(*problem[:3], windows, dispatch)
+            totals = at_this_pace(windows, window_totals(*problem[:3], windows, dispatch))
             return float(as_bounded(problem.case, windows, totals)[mine].max())
 
-        low, high = bound.max, worst(output)
+        low, high = float(windows.max[mine][0]), worst(output)
         for _ in range(40):
             trial = min(0.5 * (low + high), 10 * low) if low > 0 else 0.5 * (low + high)
             if high - low <= 1e-6 * abs(low) or trial == np.inf:

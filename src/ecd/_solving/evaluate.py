@@ -7,9 +7,9 @@ import numpy as np
 import ecdcore
 
 from .._compiled.form import OBJECTIVE, Periods, Problem
-from .._compiled.limits import NO_ROWS
 from .._compiled.periods import check_ranges, demand_for
 from .._compiled.problem import minimising, unweighted_cost, without_rows
+from .._compiled.rows import NO_ROWS
 from .._errors import CaseError, Error
 from .._model import checks
 from .._model.frozen import Flags, Floats
@@ -82,7 +82,7 @@ def _one_block(problem: Problem, period: int | None) -> Problem:
     cost = unweighted_cost(bare, fuel_price[0])
     if np.array_equal(cost, bare.terms[OBJECTIVE]):
         return bare
-    rows = NO_ROWS._replace(concave=np.zeros(1, np.uint8))
+    rows = NO_ROWS._replace(concave=np.zeros(1, np.uint8), exclusion=np.full(1, -1, np.intp))
     return bare._replace(terms=np.concatenate((bare.terms, [cost])), rows=rows)
 
 

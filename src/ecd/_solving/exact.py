@@ -55,6 +55,12 @@ class ExactMethod:
         answer = self._go_on(Ending(ending), relaxed, bound, watch, hardness)
         return stopped(answer) if watch.expired and answer.status is not _OPTIMAL else answer
 
+    def overruns(self, answer: Answer) -> Floats:
+        """Each row's total less its bound, under the answer that `solve` has just given."""
+        if answer.status is _OPTIMAL and answer.security_prices is None:
+            return self.search.overruns()
+        return self.model.measure(answer.output)[1]
+
     def _go_on(
         self,
         ending: Ending,

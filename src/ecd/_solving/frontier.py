@@ -9,8 +9,8 @@ from .._compiled.problem import with_cap, with_objective
 from .._errors import Error
 from .._model import checks
 from .._model.case import Case
-from .._model.constraints import Limit
 from .._model.frozen import Floats, read_only
+from .._model.limits import Limit
 from .._results.result import Result
 from .._results.tables import Table
 from .exact import ExactMethod, unlimited_watch
@@ -99,4 +99,4 @@ def frontier(case: Case, pollutant: str, points: int = 25) -> Frontier:
 def _is_total_cap(limit: Limit, pollutant: str, periods: int) -> bool:
     narrower = limit.units, limit.plant, limit.company, limit.every, limit.rolling, limit.per
     is_whole = limit.start == 0 and limit.stop in (None, periods) and not any(narrower)
-    return limit.quantity == pollutant and is_whole and limit.min is None
+    return limit.quantity == pollutant and is_whole and limit.min is None and not limit.exclude

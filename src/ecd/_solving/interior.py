@@ -19,12 +19,14 @@ _NEAR = 0.03  # of a bound; the margin doubles each time that a row was missed
 
 
 class WorkingRows(NamedTuple):
-    """Constraints, then the rows that carry B's curvature, which have only the first four."""
+    """Constraints, then the rows that carry B's curvature, which have only the first six."""
 
     kind: Indices
     which: Indices
     start: Indices
     stop: Indices
+    first_share: Floats  # of the first period and of the last, as in `Rows.edges`
+    last_share: Floats
     bound: Floats
     penalty: Floats
     tolerance: Floats
@@ -114,12 +116,13 @@ def _working_rows(
     t, b = np.divmod(np.arange(demand.size), demand.shape[1])
     lambdas = guess.lambdas(problem).ravel()
     balances = (
-        *(np.full(len(t), RowKind.BALANCE), b, t, t + 1),
+        *(np.full(len(t), RowKind.BALANCE), b, t, t + 1, *np.ones((2, len(t)))),
         *(-hours[t] * demand.ravel(), load_penalty[t], tolerance[t], lambdas),
     )
     r = np.flatnonzero(limits)
     windows = (
         *(np.full(len(r), RowKind.LIMIT), rows.family[r], rows.start[r], rows.stop[r]),
+        *rows.edges[r].T,
         *(rows.bound[r], rows.penalty[r], 0.02 * LIMIT_TOLERANCE * rows.scale[r]),
         guess.row_prices(problem)[r],
     )
@@ -128,12 +131,15 @@ def _working_rows(
     which = np.concatenate([np.arange(count) for count in counts])
     t, j = np.divmod(np.flatnonzero(security), max(security.shape[1], 1))
     secured = (
-        *(kind[j], which[j], t, t + 1),
+        *(kind[j], which[j], t, t + 1, *np.ones((2, len(t)))),
         *(hours[t] * bounds[t, j], security_penalty[t], tolerance[t], np.zeros(len(t))),
     )
     rank = 0 if problem.losses is None else len(problem.losses.root)
     t, j = np.divmod(np.arange(len(hours) * rank), max(rank, 1))
-    curvature = np.full(len(t), RowKind.LOSS_FACTOR), j, t, t + 1, *np.empty((4, 0))
+    curvature = (
+        *(np.full(len(t), RowKind.LOSS_FACTOR), j, t, t + 1, *np.ones((2, len(t)))),
+        *np.empty((4, 0)),
+    )
     columns = zip(balances, windows, secured, curvature, strict=True)
     return WorkingRows(
         *(

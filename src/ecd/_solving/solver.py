@@ -10,9 +10,15 @@ from numpy.typing import ArrayLike
 import ecdcore
 
 from .._compiled.form import Problem
-from .._compiled.limits import compile_windows, window_totals, with_reductions
 from .._compiled.periods import with_commitment, with_load
 from .._compiled.problem import compile_unlimited, minimising, with_limits
+from .._compiled.windows import (
+    compile_windows,
+    follows_load,
+    window_totals,
+    with_outlooks,
+    with_reductions,
+)
 from .._errors import CaseError, InfeasibleError
 from .._model import checks
 from .._model.case import Case
@@ -82,7 +88,7 @@ class Solver:
         self._size = case.periods * len(self._problem.fleet.column)
         self._threads = options.threads if self._size >= WORTH_THREADS else 1
         self._is_plain = (method, objective, self._threads) == ("exact", "cost", 1)
-        self._bounds_follow_load = any(limit.reduction is not None for limit in case.limits)
+        self._bounds_follow_load = any(map(follows_load, case.limits))
 
     def __repr__(self) -> str:
         return f"<Solver of {self.case!r}>"
@@ -246,14 +252,14 @@ def _check_options(case: Case, options: Options) -> None:
 
 
 def limited(unlimited: Problem) -> Problem:
-    """Add the limits. A reduction is measured from the least-cost dispatch without them."""
+    """Add the limits. Reductions and outlooks go by the least-cost dispatch without them."""
     case, fleet, periods = unlimited[:3]
     if not case.limits:
         return unlimited
     windows = compile_windows(case, fleet, periods)
-    if any(limit.reduction is not None for limit in case.limits):
+    if any(map(follows_load, case.limits)):
         totals = window_totals(case, fleet, periods, windows, unlimited_output(unlimited))
-        windows = with_reductions(case, windows, totals)
+        windows = with_reductions(case, with_outlooks(case, windows, totals), totals)
     return with_limits(unlimited, windows)
 
 
