@@ -108,3 +108,20 @@ def everything_case():
         labels={"mass": "t", "currency": "€"},
         start_time="2026-03-08T00:00-05:00",
     )
+
+
+def permits_case():
+    """Uses every field by which a permit is written."""
+    return pair(
+        cap(0.8, "rate", per="energy", every="day", rolling=30, operating=True, used=(7, 10.5)),
+        cap(9000, "days", every="day", rolling=2, history=[4000.5, 3500], include_startup=True),
+        cap(0.8, "rates", per="energy", every="month", rolling=2, history=[(70, 100), (1, 2)]),
+        cap(4e5, "season", start="2026-03-01", stop="2026-10-01T00:00-04:00", outlook=5e5),
+        cap({"coal": 0.9, "gas": 0.6}, "plan", per="energy", exclude={"coal": [1, 0, 0, 0]}),
+        load=[200, 220, 180, 150],
+        commitment={"coal": [1, 1, 1, 0]},
+        coal={"startup": ecd.Startup(shutdown_emissions={"CO2": 3})},
+        start_time="2026-03-08T00:00",
+        time_zone="America/New_York",
+        description="Synthetic.",
+    )

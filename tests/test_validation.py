@@ -41,8 +41,6 @@ BAD = {
     "no dispatched unit is in its group": lambda: pair(
         cap(1, plant="P", units=["gas"]), coal={"plant": "P"}
     ),
-    "stop 5 is past the case's 1 periods": lambda: pair(cap(1, stop=5)),
-    "give every or rolling": lambda: cap(1, every=2, rolling=2),
     "give a max, a min or a reduction": lambda: ecd.Limit("CO2"),
     r"reduction \(0.04 is 4 %\) must be at most 1": lambda: ecd.Limit("CO2", reduction=4),
     "'SO2' is PerFuel, but the unit has no fuel curve": lambda: ecd.Unit(

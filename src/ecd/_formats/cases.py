@@ -14,7 +14,7 @@ from .._model.case import Case
 from .._model.checks import Series
 from . import pglib, strict_json
 from .document import case_from, document_of
-from .files import PathLike, read_text, write_text
+from .files import PathLike, as_path, read_text, write_text
 from .grids import WORKBOOKS, read_csv, write_folder, write_workbook
 from .matpower import matpower_case
 from .rts_gmlc import is_rts_gmlc, rts_case
@@ -88,9 +88,7 @@ def with_series(
         differs = minutes is not None and set(np.ravel(minutes)) != set(
             np.ravel(case.period_minutes)
         )
-        if differs and any(
-            each.start or each.stop or each.every or each.rolling for each in case.limits
-        ):
+        if differs and any(limit._counts_periods for limit in case.limits):
             raise CaseError(
                 f"{load}: its periods differ in length from those that the case's limits count"
             )
@@ -127,9 +125,3 @@ def output_kind(path: Path) -> str:
             f"{path}: give a .json or .xlsx file, or a folder with no suffix for CSV tables"
         )
     return kinds[path.suffix.lower()]
-
-
-def as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike) or not str(path):
-        raise CaseError(f"expected a path, not {checks.shown(path)}")
-    return Path(path)

@@ -25,6 +25,7 @@ _HOUR = timedelta(hours=1)
 class Timing(NamedTuple):
     start: datetime | None
     minutes: float | None  # None if a single row leaves it open
+    slots: list[int] | None = None  # where gaps are allowed: each row's period
 
 
 def parse_time(text: str, day_first: bool) -> datetime:
@@ -82,7 +83,10 @@ def _with_clock(day: datetime, clock: re.Match[str]) -> datetime:
 
 
 def timing(
-    stamps: list[tuple[str, timedelta]], places: list[str], lengths: list[float] | None
+    stamps: list[tuple[str, timedelta]],
+    places: list[str],
+    lengths: list[float] | None,
+    gaps_allowed: bool = False,
 ) -> Timing:
     """From each row's stamp, and any numbered hour to add to it. `lengths` are given minutes."""
     outcomes, errors = [], []
@@ -96,7 +100,8 @@ def timing(
                     times.append((moment + timedelta(seconds=0.5)).replace(microsecond=0))
                 except (CaseError, OverflowError) as error:
                     raise CaseError(f"{place}: {error}") from None
-            outcomes.append(_spacing(times, places, lengths, numbered=any(e for _, e in stamps)))
+            numbered = any(extra for _, extra in stamps)
+            outcomes.append(_spacing(times, places, lengths, numbered, gaps_allowed))
         except CaseError as error:
             errors.append((len(times), not day_first, error))
         if not re.match(r"\s*\d{1,2}[/-]\d", stamps[0][0]):
@@ -117,7 +122,11 @@ def timing(
 
 
 def _spacing(
-    times: list[datetime], places: list[str], lengths: list[float] | None, numbered: bool
+    times: list[datetime],
+    places: list[str],
+    lengths: list[float] | None,
+    numbered: bool,
+    gaps_allowed: bool,
 ) -> tuple[Timing, list[str]]:
     for moment, place in zip(times, places, strict=True):
         if (moment.tzinfo is None) != (times[0].tzinfo is None):
@@ -128,8 +137,9 @@ def _spacing(
         gaps = [gap % timedelta(days=1) for gap in gaps]
     counts = Counter(gap for gap in gaps if gap > timedelta())
     usual = min(counts, key=lambda gap: (-counts[gap], gap), default=_HOUR)
-    notes, changed = [], set()
+    notes, changed, slots = [], set(), [0]
     for n, gap in enumerate(gaps):
+        slots.append(slots[-1] + 1)
         extra = gap - (timedelta(minutes=min(abs(lengths[n]), 1e9)) if lengths else usual)
         if abs(extra) <= timedelta(seconds=1):
             continue
@@ -144,10 +154,15 @@ def _spacing(
                 f"{places[n + 1]}: read as a clock change, giving a {24 - extra // _HOUR}-hour day"
             )
             continue
+        if gaps_allowed and extra > timedelta() and not extra % usual:
+            slots[-1] += extra // usual
+            continue
         cause = "a gap" if extra > timedelta() else "a repeat" if not gap else "out of step"
         raise CaseError(f"{places[n + 1]}: {cause} in the times: {times[n + 1]} follows {times[n]}")
     minutes = usual.total_seconds() / 60 if gaps else None
-    return Timing(None if is_dateless else times[0], minutes), notes
+    return Timing(
+        None if is_dateless else times[0], minutes, slots if gaps_allowed else None
+    ), notes
 
 
 def _clock_changes(day: datetime) -> set[timedelta]:

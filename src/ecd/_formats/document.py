@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import CaseError, located
 from .._model import checks
 from .._model.case import Case
-from .._model.constraints import FlowLimit, Limit, Reserve
+from .._model.constraints import FlowLimit, Reserve
 from .._model.curves import (
     Curve,
     Incremental,
@@ -21,6 +21,7 @@ from .._model.curves import (
     polynomial_from,
 )
 from .._model.frozen import Record
+from .._model.limits import Limit
 from .._model.losses import BMatrix, PenaltyFactors
 from .._model.units import Startup, Unit
 

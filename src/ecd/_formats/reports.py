@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ import numpy as np
 from .._results.result import Result
 from .._results.tables import GROUPINGS, Table
 from . import strict_json
-from .cases import as_path, output_kind
-from .files import PathLike, write_text
+from .cases import output_kind
+from .files import PathLike, as_path, write_text
 from .grids import Rows, write_folder, write_workbook
 from .table_writer import by_period
 
@@ -22,7 +23,7 @@ _SUMMARY = (
 _DETAIL = (
     *("unit_names", "load", "output", "shares", "fuel", "emissions", "losses", "system_lambda"),
     *("company_lambda", "limits", "startups", "settlement", "participation", "marginal_emissions"),
-    *("reserve_held", "reserve_price", "flows", "flow_price", "ramp_periods"),
+    *("reserve_held", "reserve_price", "flows", "flow_price", "ramp_periods", "shutdowns"),
 )
 _BY_PERIOD = (
     "company_lambda",
@@ -32,7 +33,10 @@ _BY_PERIOD = (
     "flows",
     "flow_price",
 )
-_RECORDS = {"limit_totals": "limits", "startups": "startups", "settlement": "settlement"}
+_RECORDS = {
+    "limit_totals": "limits",
+    **{key: key for key in ("startups", "shutdowns", "settlement")},
+}
 
 
 def plain(value: Any) -> Any:
@@ -45,6 +49,8 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, datetime):
+        return value.isoformat()
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return str(value) if isinstance(value, str) else value

@@ -24,7 +24,10 @@ _LOAD = ("load", "demand", "mw", "systemload", "totalload", "actual", "actualloa
 class SeriesTable:
     """Its data columns are matched to `names`, exactly or else loosely; the rest are `others`."""
 
-    def __init__(self, grid: Grid, names: Collection[str], marks: set[str] | None = None) -> None:
+    def __init__(
+        self, grid: Grid, names: Collection[str], marks: set[str] | None = None, gaps: bool = False
+    ) -> None:
+        self.gaps = gaps
         loose: dict[str, list[str]] = {}
         for name in names:
             loose.setdefault(folded(name), []).append(name)
@@ -93,7 +96,7 @@ class SeriesTable:
             if min(serials) > 20_000 and max(serials) < 80_000 and any(s % 1 for s in serials):
                 # A spreadsheet's own count of days, which rounding leaves good to the minute.
                 moments = [("1899-12-30", timedelta(minutes=round(1440 * s))) for s in serials]
-                return timing(moments, [row.place("time") for row in rows], self.minutes)
+                return timing(moments, [row.place("time") for row in rows], self.minutes, self.gaps)
         for key, other in ("time", "period"), ("period", "time"):
             # Hours are often numbered under "time", and timestamps often stand under "hour".
             if (
@@ -110,7 +113,10 @@ class SeriesTable:
                 for date, row in zip(dates, rows, strict=True)
             ]
             return timing(
-                [(s, timedelta()) for s in stamps], [r.place("time") for r in rows], self.minutes
+                [(s, timedelta()) for s in stamps],
+                [r.place("time") for r in rows],
+                self.minutes,
+                self.gaps,
             )
         if not dates[0]:
             self._check_numbering()
@@ -122,7 +128,7 @@ class SeriesTable:
             first = min(*numbers, 1)
             extras = [timedelta(minutes=(number - first) * length) for number in numbers]
         places = [row.place("date" if "date" in columns else "day") for row in rows]
-        return timing(list(zip(dates, extras, strict=True)), places, self.minutes)
+        return timing(list(zip(dates, extras, strict=True)), places, self.minutes, self.gaps)
 
     def _dates(self) -> list[str]:
         rows, columns = self.sheet.rows, self.sheet.columns
@@ -164,11 +170,13 @@ def _with_header(grid: Grid) -> Grid:
     return grid
 
 
-def read_series(path: Path, names: Collection[str], sheet_name: str) -> SeriesTable:
+def read_series(
+    path: Path, names: Collection[str], sheet_name: str, gaps: bool = False
+) -> SeriesTable:
     """From a CSV file, or from a workbook's sheet of this name or its only one."""
     if path.suffix.lower() not in WORKBOOKS:
-        return SeriesTable(read_csv(path), names)
+        return SeriesTable(read_csv(path), names, gaps=gaps)
     grids = {folded(name): grid for name, grid in read_workbook(path).items() if grid.rows}
     if sheet_name not in grids and len(grids) != 1:
         raise CaseError(f"{path} needs a sheet named {sheet_name!r}, or only one sheet")
-    return SeriesTable(grids.get(sheet_name) or next(iter(grids.values())), names)
+    return SeriesTable(grids.get(sheet_name) or next(iter(grids.values())), names, gaps=gaps)

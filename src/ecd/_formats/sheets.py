@@ -153,7 +153,11 @@ class Row:
         cell = self._filled(key)
         if isinstance(cell, float):
             return cell
-        text = as_text(cell)
+        return self.number_in(key, as_text(cell), percent)
+
+    def number_in(self, key: str, text: str, percent: bool = False) -> float:
+        """A number that is all or part of a cell."""
+        text = text.strip()
         is_percent = percent and text.endswith("%")
         marks = {"."} if self.sheet.prefers_point and "," not in text else self.sheet.marks
         try:

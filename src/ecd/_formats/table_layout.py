@@ -20,6 +20,7 @@ COLUMNS = {
     "limits": (
         *("name", "quantity", "max", "min", "reduction", "units", "plant", "company"),
         *("start", "stop", "every", "rolling", "per", "penalty", "used", "include_startup"),
+        *("history", "operating", "exclude", "outlook"),
     ),
     "prices": ("pollutant", "unit", "price"),
     "reserves": ("name", "requirement", "minutes", "units", "direction"),

@@ -1,7 +1,5 @@
 """A case from a folder of CSV tables or a workbook."""
 
-import json
-import re
 import warnings
 from collections.abc import Collection, Mapping
 from datetime import timedelta
@@ -12,11 +10,13 @@ from typing import Any
 from .._errors import CaseError, CaseWarning, located
 from .._model import checks
 from .._model.case import Case
-from .._model.constraints import FlowLimit, Limit, Reserve
+from .._model.clock import Clock
+from .._model.constraints import FlowLimit, Reserve
 from .._model.losses import BMatrix, PenaltyFactors
 from .clock import timing
 from .document import check_format
 from .grids import Grid, read_csv, read_workbook
+from .limit_tables import excluded_columns, read_limit, unit_group
 from .series import SeriesTable
 from .sheets import Row, Sheet, folded, grid_marks, keyed_sheet
 from .table_layout import COLUMNS, FORMAT, IN_SERIES, LABELS, TABLES, UNIT_SERIES
@@ -25,7 +25,16 @@ from .unit_tables import read_units
 _TABLE_NAMES = {folded(name): name for name in TABLES}
 _POLYNOMIAL = tuple(f"load_polynomial_{power}" for power in range(8))
 _SETTINGS = (
-    *("format", "name", "description", "start_time", "period_minutes", "B00", *_POLYNOMIAL),
+    *(
+        "format",
+        "name",
+        "description",
+        "start_time",
+        "time_zone",
+        "period_minutes",
+        "B00",
+        *_POLYNOMIAL,
+    ),
     *(f"{label}_label" for label in LABELS),
 )
 
@@ -102,10 +111,13 @@ class TableReader:
             for key in ("name", "description")
             if key in self.settings
         }
-        fields |= self._clock(load) | self._security()
+        limits = self._rows("limits", "quantity")
+        excluded = [name for row in limits for name in excluded_columns(row, self.names).values()]
+        security, series = self._security(excluded)
+        fields |= self._clock(load) | security
         fields |= {
             "load": load.load(),
-            "limits": [self._limit(row) for row in self._rows("limits", "quantity")],
+            "limits": [read_limit(row, self.names, series) for row in limits],
             "prices": self._prices(),
             "losses": self._losses(),
             "labels": {
@@ -145,43 +157,16 @@ class TableReader:
             if minutes not in (None, row.value("value")):
                 raise CaseError(f"{row.place()}: period_minutes differs from the load table's")
             minutes = row.value("value")
-        if start is None and (row := self.settings.get("start_time")):
-            start = timing([(row.text("value"), timedelta())], [row.place("value")], None).start
-        return {"start_time": start, "period_minutes": 60 if minutes is None else minutes}
-
-    def _group(self, row: Row) -> list[str] | None:
-        if not row.has("units"):
-            return None
-        names: Any = [text := row.text("units")]
-        if text not in self.names:
-            try:
-                names = json.loads(text) if text.startswith('["') and text.count("[") < 99 else None
-            except ValueError:
-                names = None
-            names = names or [
-                part.strip() for part in re.split(";" if ";" in text else "[,|]", text)
-            ]
-        return [checks.choice(name, row.place("units"), self.names, "unit") for name in names]
-
-    def _limit(self, row: Row) -> Limit:
-        fields: dict[str, Any] = {"units": self._group(row)}
-        for key in filter(row.has, COLUMNS["limits"]):
-            if key in ("name", "quantity", "plant", "company"):
-                fields[key] = row.text(key)
-            elif key == "per":
-                fields[key] = row.word(key, ("energy", "fuel"))
-            elif key != "units":
-                fields[key] = (
-                    row.switch(key)
-                    if key == "include_startup"
-                    else row.value(key, key == "reduction")
-                )
-        quantity = row.text("quantity")
-        fields["quantity"] = (
-            quantity.lower() if quantity.lower() in ("fuel", "energy") else quantity
-        )
-        with row.errors():
-            return Limit(**fields)
+        zone = self.settings["time_zone"].text("value") if "time_zone" in self.settings else None
+        if row := self.settings.get("start_time"):
+            stated = timing([(row.text("value"), timedelta())], [row.place("value")], None).start
+            with row.errors():
+                if start is None or (
+                    stated and Clock.starting(stated, zone).zero == Clock.starting(start, zone).zero
+                ):
+                    start = stated
+        minutes = 60 if minutes is None else minutes
+        return {"start_time": start, "time_zone": zone, "period_minutes": minutes}
 
     def _prices(self) -> dict[str, Any]:
         prices: dict[str, Any] = {}
@@ -195,12 +180,13 @@ class TableReader:
             into[key] = price
         return prices
 
-    def _security(self) -> dict[str, Any]:
+    def _security(self, excluded: list[str]) -> tuple[dict[str, Any], SeriesTable | None]:
+        """Also returns the series table, which holds the limits' `excluded` columns too."""
         reserves, flows = (
             self._rows("reserves", "name", "requirement"),
             self._rows("flow_limits", "name"),
         )
-        wanted = [
+        wanted = excluded + [
             f"{row.text('name')} {key}"
             for row in reserves + flows
             for key in ("requirement", "offset", "min", "max")
@@ -227,7 +213,10 @@ class TableReader:
             own[unit] = row.value("factor")
         built: dict[str, list[Any]] = {"reserves": [], "flow_limits": []}
         for row in reserves:
-            fields = {"requirement": series(row, "requirement"), "units": self._group(row)}
+            fields = {
+                "requirement": series(row, "requirement"),
+                "units": unit_group(row, "units", self.names),
+            }
             fields |= {"minutes": row.value("minutes")} if row.has("minutes") else {}
             fields |= (
                 {"direction": row.word("direction", ("up", "down"))} if row.has("direction") else {}
@@ -241,7 +230,7 @@ class TableReader:
                 built["flow_limits"].append(
                     FlowLimit(row.text("name"), factors[row.text("name")], **fields)
                 )
-        return built
+        return built, table
 
     def _losses(self) -> PenaltyFactors | BMatrix | None:
         given = [power for power, key in enumerate(_POLYNOMIAL) if key in self.settings]
@@ -302,7 +291,7 @@ def check_aligned(table: SeriesTable, load: SeriesTable) -> None:
         raise CaseError(
             f"{table.sheet.source} has {rows} periods, but {load.sheet.source} has {periods}"
         )
-    for own, other in zip(table.timing, load.timing, strict=True):
+    for own, other in zip(table.timing[:2], load.timing[:2], strict=True):
         if None not in (own, other) and own != other:
             raise CaseError(
                 f"{table.sheet.source} has other times than {load.sheet.source}: {own}, not {other}"

@@ -1,7 +1,7 @@
 """A case as tables."""
 
-import json
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ import numpy as np
 from .._errors import CaseError
 from .._model.case import Case
 from .._model.curves import Incremental, PerFuel, Polynomial, Segments
+from .._model.limits import Limit
 from .._model.losses import BMatrix
 from .._model.units import Unit
 from .._results.tables import period_times
 from .grids import Rows, csv_text, parse_csv
+from .limit_tables import excluded_column, joined, limit_cells
 from .table_layout import COEFFICIENTS, COLUMNS, FORMAT, IN_SERIES, UNIT_SERIES
 from .table_reader import TableReader
 
@@ -36,14 +38,14 @@ def _tables(case: Case) -> dict[str, Rows]:
 
     def record(item: Any, table: str) -> dict[str, Any]:
         fields = {key: getattr(item, key) for key in COLUMNS[table]}
+        if isinstance(item, Limit):
+            fields |= limit_cells(item)
+            series.update({excluded_column(item.name, u): v for u, v in item.exclude.items()})
         for key, value in fields.items():
             if isinstance(value, np.ndarray):
                 series[f"{item.name} {key}"], fields[key] = value, IN_SERIES
             elif isinstance(value, tuple):
-                is_plain = not any(set(name) & set(';,|["') for name in value)
-                fields[key] = (
-                    "; ".join(value) if is_plain else json.dumps(value, ensure_ascii=False)
-                )
+                fields[key] = joined(value)
             elif isinstance(value, bool):
                 fields[key] = int(value)
         return fields
@@ -105,6 +107,10 @@ def _settings(case: Case) -> dict[str, Any]:
         "description": case.description,
     }
     settings |= {f"{key}_label": label for key, label in case.labels.items()}
+    if case.time_zone is not None:
+        settings["time_zone"] = case.time_zone
+        if isinstance(case.start_time, datetime):  # the load table's times all have offsets
+            settings["start_time"] = case.start_time.isoformat()
     if not np.ndim(case.period_minutes):
         settings["period_minutes"] = case.period_minutes
     if isinstance(case.losses, BMatrix):
@@ -141,8 +147,11 @@ def _curves(unit: Unit) -> Iterator[dict[str, Any]]:
             rows = [{"form": form, "mw": mw, "value": value} for mw, value in curve.points]
             rows[0]["first"] = getattr(curve, "first", None)
         yield from ({"unit": unit.name, "quantity": quantity, **row} for row in rows)
-    for pollutant, mass in unit.startup.emissions.items() if unit.startup else ():
-        yield {"unit": unit.name, "quantity": pollutant, "form": "per_start", "value": mass}
+    if unit.startup is not None:
+        events = {"per_start": unit.startup.emissions, "per_stop": unit.startup.shutdown_emissions}
+        for form, masses in events.items():
+            for pollutant, mass in masses.items():
+                yield {"unit": unit.name, "quantity": pollutant, "form": form, "value": mass}
 
 
 def _terms(curve: Polynomial) -> dict[str, float]:

@@ -18,7 +18,9 @@ _FORMS = {
     "segments": ("mw", *COEFFICIENTS, "k", "r"),
     "per_fuel": ("value",),
     "per_start": ("value",),
+    "per_stop": ("value",),
 }
+_EVENTS = ("per_start", "per_stop")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 _PER_FUEL = re.compile(r"(.+?)[\s_-]*per[\s_-]*fuel\s*(?:[(\[].*)?", re.IGNORECASE)
 
@@ -44,10 +46,11 @@ def read_units(
         if row.text("company") in shares:
             raise CaseError(f"{row.place('company')}: a second share for this company")
         shares[row.text("company")] = row.value("share", percent=True)
-    curves: dict[str, dict[tuple[str, bool], list[Row]]] = {name: {} for name in rows}
+    curves: dict[str, dict[tuple[str, str], list[Row]]] = {name: {} for name in rows}
     for row in curve_rows:
         quantity = "fuel" if row.text("quantity").casefold() == "fuel" else row.text("quantity")
-        key = quantity, row.word("form", _FORMS) == "per_start"
+        form = row.word("form", _FORMS)
+        key = quantity, form if form in _EVENTS else ""
         curves[row.name("unit", rows, "unit")].setdefault(key, []).append(row)
     return [_unit(row, curves[name], owners[name], factors) for name, row in rows.items()]
 
@@ -61,14 +64,12 @@ def _refuse_total(rows: list[Row]) -> None:
 
 def _unit(
     row: Row,
-    curve_rows: dict[tuple[str, bool], list[Row]],
+    curve_rows: dict[tuple[str, str], list[Row]],
     owners: dict[str, float],
     factors: dict[str, str],
 ) -> Unit:
     given = {key: _curve(rows) for key, rows in curve_rows.items()}
-    curves: dict[str, Any] = {
-        name: curve for (name, per_start), curve in given.items() if not per_start
-    }
+    curves: dict[str, Any] = {name: curve for (name, event), curve in given.items() if not event}
     inline: dict[str, Any] = {}
     if any(row.has(key) for key in COEFFICIENTS):
         inline["fuel"] = _polynomial(row)
@@ -90,7 +91,10 @@ def _unit(
             fields[key] = row.value(key)
     if "fuel" not in curves and (fields.get("fuel_price", 1) not in (0, 1)):
         raise CaseError(f"{row.place('fuel_price')}: the unit has a fuel price but no fuel curve")
-    startup = _startup(row, {name: mass for (name, per_start), mass in given.items() if per_start})
+    starting, stopping = (
+        {name: mass for (name, event), mass in given.items() if event == form} for form in _EVENTS
+    )
+    startup = _startup(row, starting, stopping)
     with row.errors():
         return Unit(
             row.text("name"),
@@ -103,18 +107,18 @@ def _unit(
         )
 
 
-def _startup(row: Row, emissions: dict[str, Any]) -> Startup | None:
+def _startup(row: Row, emissions: dict[str, Any], stopping: dict[str, Any]) -> Startup | None:
     fields: dict[str, Any] = {
         key: row.value(f"startup_{key}") for key in STARTUP_NUMBERS if row.has(f"startup_{key}")
     }
     if row.has("startup_mode"):
         fields["mode"] = row.word("startup_mode", ("cooling", "banking", "cheaper"))
-    if not (fields or emissions or row.has("startup_fixed_cost")):
+    if not (fields or emissions or stopping or row.has("startup_fixed_cost")):
         return None
     if "startup_fixed_cost" in row.sheet.columns:
         fields["fixed_cost"] = row.value("startup_fixed_cost")
     with row.errors():
-        return Startup(emissions=emissions, **fields)
+        return Startup(emissions=emissions, shutdown_emissions=stopping, **fields)
 
 
 def _polynomial(row: Row) -> Polynomial:
@@ -137,7 +141,7 @@ def _curve(rows: list[Row]) -> Curve | PerFuel | float:
                 raise CaseError(f"{row.place(key)}: must be blank for the form {form!r}")
     if form == "polynomial":
         return _polynomial(first)
-    if form == "per_start":
+    if form in _EVENTS:
         return first.value("value")
     arguments: list[Any]
     if form == "per_fuel":
