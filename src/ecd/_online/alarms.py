@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class AlarmKind(StrEnum):
+    """What an alarm is about. The manual's page on embedding has a table of them."""
+
     LOAD_SHORT = "load_short"
     LOAD_SURPLUS = "load_surplus"
     RESERVE_SHORT = "reserve_short"
@@ -16,6 +18,20 @@ class AlarmKind(StrEnum):
     MEASUREMENT_MISSING = "measurement_missing"
     REPLAN_FAILED = "replan_failed"
     FORECAST_ENDED = "forecast_ended"
+    INTERVALS_MISSED = "intervals_missed"
+    MEASUREMENT_SUSPECT = "measurement_suspect"
+    UNIT_NOT_FOLLOWING = "unit_not_following"
+    LIMIT_AT_RISK = "limit_at_risk"
+
+
+BREACHES = {
+    AlarmKind.LOAD_SHORT,
+    AlarmKind.LOAD_SURPLUS,
+    AlarmKind.RESERVE_SHORT,
+    AlarmKind.FLOW_EXCEEDED,
+    AlarmKind.LIMIT_UNREACHABLE,
+    AlarmKind.LIMIT_EXCEEDED,
+}
 
 
 _MESSAGES = {
@@ -31,7 +47,11 @@ _MESSAGES = {
     AlarmKind.UNIT_OUT_OF_RANGE: "unit {subject!r} is {amount:.6g} MW outside its range",
     AlarmKind.MEASUREMENT_MISSING: "unit {subject!r} lacks a measurement; {amount:.6g} is assumed",
     AlarmKind.REPLAN_FAILED: "the re-plan did not finish, so the last emission prices stand",
-    AlarmKind.FORECAST_ENDED: "the forecast has ended; its last period stands, with no limits",
+    AlarmKind.FORECAST_ENDED: "the forecast has ended; its last period stands",
+    AlarmKind.INTERVALS_MISSED: "{amount:.0f} missed intervals are booked at the last known output",
+    AlarmKind.MEASUREMENT_SUSPECT: "unit {subject!r} reads {amount:.6g}, which is set aside",
+    AlarmKind.UNIT_NOT_FOLLOWING: "unit {subject!r} stays {amount:+.6g} MW from its base points",
+    AlarmKind.LIMIT_AT_RISK: "limit {subject!r} may well be missed: only {amount:.6g} is to spare",
 }
 
 

@@ -1,0 +1,91 @@
+"""Put intervals into the ledger: at base points, at measured MW, or held over missed calls."""
+
+import numpy as np
+
+from .._compiled.startups import Start, find_events, start_amounts
+from .._model.frozen import Floats
+from .calibration import Calibration, restate
+from .horizon import Layer
+from .inputs import spread
+from .ledger import Entry, Ledger
+from .plan import Plan
+from .state import Memory, State
+
+_RUNNING = 0.05  # of its size, above which a unit that was to be off is taken to have run
+
+
+def calibrated(modelled: Floats, calibration: Calibration) -> Floats:
+    return modelled if calibration.factors is None else modelled * calibration.factors
+
+
+def events(layer: Layer, plan: Plan, memory: Memory) -> tuple[Floats | None, float]:
+    """What the starts and stops of the plan's first interval add to the ledger, and their cost."""
+    was_on = ~np.isnan(memory.output)
+    if not (memory.hours_off[plan.unit_on].any() or was_on[plan.on == 0].any()):
+        return None, 0.0
+    case, fleet, periods = plan.problem[:3]
+    first = periods._replace(on=periods.on[:1], hours=periods.hours[:1])
+    found = find_events(case, fleet, first, memory.hours_off, was_on)
+    if not found:
+        return None, 0.0
+    amounts = np.zeros(layer.layout.shape[2:])
+    for quantity, q in fleet.quantities.items():
+        amounts[q, : len(fleet.unit)] = start_amounts(case, fleet, found, quantity, 1)[0]
+    return amounts, sum(event.cost for event in found if isinstance(event, Start))
+
+
+def _amounts_at(layer: Layer, output: Floats) -> Floats:
+    """NaN is off line. Outside its range, a column's amounts are in proportion to its output."""
+    fleet, on = layer.fleet, ~np.isnan(output)
+    mw, (low, high) = np.where(on, output, 0), layer.widest[:, fleet.unit] * fleet.share
+    inside = mw.clip(low, high)
+    amounts = layer.amounts(inside, on.view(np.uint8))
+    scaled = on & (inside != mw) & (inside > 0)
+    if scaled.any():
+        amounts[:-1, np.flatnonzero(scaled)] *= mw[scaled].clip(0) / inside[scaled]
+    return amounts
+
+
+def rebooked(
+    layer: Layer, ledger: Ledger, calibration: Calibration, output: Floats, believed: Floats
+) -> tuple[Ledger, Calibration]:
+    """The interval just ended, at each unit's believed MW in place of the columns' `output`."""
+    fleet, (low, high), entry = layer.fleet, layer.widest, ledger.entries[-1]
+    last = layer.by_unit(output)
+    runs = np.where(np.isnan(last), believed > _RUNNING * high, (believed > 0) | (low <= 0))
+    actual = spread(fleet, output, np.where(runs, believed, np.nan))
+    changed = np.flatnonzero(~np.isnan(believed[fleet.unit]))
+    modelled = entry.modelled.copy()
+    modelled[:, changed] = _amounts_at(layer, actual)[:, changed]
+    differs = modelled != entry.modelled
+    if not differs.any():
+        return ledger, calibration
+    if entry.rank is not None:
+        differs &= entry.rank == 0
+    booked = np.where(differs, calibrated(modelled, calibration), entry.booked)
+    if calibration.factors is None and entry.booked is entry.modelled:
+        booked = modelled
+    new = Entry(modelled, booked, entry.rank, entry.starting, entry.excluded)
+    return restate(ledger, calibration, ledger.now - 1, [new], layer.settings)
+
+
+def held(state: State, count: int) -> State:
+    """After this many intervals of one period, at the last known output."""
+    layer, ledger, memory = state.horizon.layer, state.ledger, state.memory
+    period, modelled = layer.period_at(ledger.now), _amounts_at(layer, memory.output)
+    booked = calibrated(modelled, state.calibration)
+    entry, ledger = (
+        Entry(modelled, booked, excluded=layer.excluded(period)),
+        ledger.marked(layer.marks),
+    )
+    for _ in range(count):
+        ledger = ledger.with_entry(entry, layer.detail)
+    prices, columns = layer.problem.periods.fuel_price, len(memory.output)
+    fuel, energy = modelled[:2, :columns]
+    cost = float((fuel * prices[min(period, len(prices) - 1)] + energy * layer.fleet.om_cost).sum())
+    is_off = np.isnan(layer.by_unit(memory.output))
+    memory = memory._replace(
+        cost=memory.cost + count * cost,
+        hours_off=memory.hours_off + is_off * count * layer.settings.hours,
+    )
+    return state._replace(ledger=ledger, memory=memory, earlier=None, plan=None)
