@@ -1,72 +1,174 @@
-"""A forecast placed on the loop's clock, with its limits' windows."""
+"""The problem that lies ahead: a schedule with its windows, under the orders and meter factors."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 import ecdcore
 
+from .._compiled.calendar import Block, Span, Timeline
+from .._compiled.fleet import by_unit, dispatched_share
 from .._compiled.form import Problem, Windows
+from .._compiled.periods import resampled
 from .._compiled.problem import with_limits
-from .._errors import CaseError
-from .._model.case import Case
-from .._model.frozen import Floats, Indices
-from .cushion import Cushion
-from .ledger import Ledger, limit_meters
+from .._compiled.security import with_security_of
+from .._compiled.windows import lay_windows, running_periods
+from .._model.frozen import Flags, Floats, Indices
+from .accounts import figure_key
+from .cushion import cushion_for
+from .ledger import ON_LINE, Layout, Ledger
+from .orders import Orders, widest_range
+from .schedule import Schedule, booked_in, has_run, limit_meters
+from .settings import Settings
 
 _LOOK_AHEAD_MINUTES = 120  # at most; beyond it, ramps are planned period by period
-_HISTORY_MINUTES = 8 * 24 * 60  # for limits that an update may bring
+
+Idle = frozenset[tuple[int, float]]  # each block that is skipped: its limit, and when it opens
+RowKey = tuple[str, float, float]  # a limit's name, when the window opens, and the bound's sign
 
 
-class Settings(NamedTuple):
-    interval_minutes: float
-    load_error: float
-    error_hours: float
-    time_limit: float
+class Layer:
+    """What holds for as long as the schedule and the orders do.
 
+    Its periods are the forecast's, cut at every window's edge. One more comes first, in case the
+    interval before the forecast is dispatched again.
+    """
 
-class Placement(NamedTuple):
-    """`windows.counted` holds each limit's `used`, and nothing else."""
+    def __init__(
+        self, schedule: Schedule, settings: Settings, layout: Layout, orders: Orders
+    ) -> None:
+        self.schedule, self.settings, self.layout, self.orders = schedule, settings, layout, orders
+        forecast, self.end = schedule.forecast, schedule.end
+        self.case, self.fleet = case, fleet = forecast.case, forecast.fleet
+        self.marks, self.detail = schedule.marks(), settings.detail
+        self.hour = settings.intervals_in(1)
+        self.ticks = self._ticks()
+        self.timeline = Timeline(self.ticks.tolist(), schedule.clock)
+        source = schedule.edges[1:-1].searchsorted(self.ticks[:-1], "right")
+        periods = resampled(forecast.periods, source, np.diff(self.ticks) * settings.hours)
+        self.scheduled = periods.on
+        periods = orders.applied(case, fleet, periods)
+        self.problem = with_security_of(forecast._replace(periods=periods), source)
+        self.meters = limit_meters(schedule, layout)
+        self.operating = {
+            k: np.append(0, running_periods(case, fleet, periods, limit).cumsum())
+            for k, limit in enumerate(case.limits)
+            if limit.operating
+        }
+        curves = np.zeros((len(layout.quantities) + 1, *fleet.curves.shape[1:]))
+        curves[: len(fleet.curves)], curves[ON_LINE, :, 0] = fleet.curves, 1
+        self._curves = ecdcore.kernels.CurveTable(fleet, curves)
+        self._retired = len(layout.columns) - len(fleet.unit)
+        self.dispatched = dispatched_share(fleet, len(case.units))
+        self.widest = np.transpose([widest_range(case, name) for name in case.unit_names])
 
-    origin: int  # the interval at which period 0 begins
-    windows: Windows
-    opens: Indices  # the interval at which each window begins, which may be before the origin
+    def _ticks(self) -> Indices:
+        schedule = self.schedule
+        first, last = schedule.origin, schedule.until
+        inside = [mark for mark in self.marks if first < mark < last]
+        cuts = [rounded(mark) for mark in inside for rounded in (math.floor, math.ceil)]
+        return np.unique([first - 1, last, *schedule.edges.tolist(), *cuts])
 
+    def period_at(self, tick: int) -> int:
+        return int(self.ticks[1:-1].searchsorted(tick, "right"))
 
-def period_edges(case: Case, interval_minutes: float, origin: int) -> Indices:
-    lengths = np.full(case.periods, np.divide(case.period_minutes, interval_minutes))
-    uneven = np.abs(lengths - lengths.round()) > 1e-9 * lengths
-    if uneven.any():
-        t = uneven.argmax()
-        raise CaseError(
-            f"period {t} lasts {lengths[t] * interval_minutes:g} minutes, which is not a whole "
-            f"number of {interval_minutes:g}-minute intervals"
-        )
-    return origin + np.concatenate(([0], lengths.round().cumsum())).astype(np.intp)
+    def amounts(self, output: Floats, on: Flags) -> Floats:
+        """One interval's, laid out for the ledger."""
+        amounts = self._curves.amounts(output, on, self.settings.hours)
+        return np.pad(amounts, ((0, 0), (0, self._retired))) if self._retired else amounts
+
+    def excluded(self, period: int) -> Flags | None:
+        tables = self.problem.periods.excluded
+        if tables is None or not tables[:, period].any():
+            return None
+        marks = np.zeros((len(self.layout.exclusions), len(self.layout.columns)), np.uint8)
+        marks[: len(tables), : tables.shape[2]] = tables[:, period]
+        return marks
+
+    def by_unit(self, values: Floats) -> Floats:
+        return by_unit(self.fleet, values, len(self.case.units))
+
+    def idle_blocks(self, ledger: Ledger) -> Idle:
+        """Those in which no counted unit has been on line, or is to be."""
+        idle = []
+        for k, running in self.operating.items():
+            account = self.schedule.accounts[k]
+            ran = has_run(booked_in(list(account.blocks), account, self.meters[k], ledger))
+            for block in (block for block, on in zip(account.blocks, ran, strict=True) if not on):
+                start, stop, _, _ = self.timeline.cover(max(block.opens, ledger.now), block.closes)
+                if block.closes <= ledger.now or running[stop] == running[start]:
+                    idle.append((k, block.opens))
+        return frozenset(idle)
 
 
 class Horizon:
-    def __init__(self, unlimited: Problem, placement: Placement, settings: Settings) -> None:
-        self.placement, self.settings = placement, settings
-        self.case, self.fleet = unlimited.case, unlimited.fleet
-        self.problem = with_limits(unlimited, placement.windows)
-        self.hours = settings.interval_minutes / 60
-        self.edges = period_edges(self.case, settings.interval_minutes, placement.origin)
-        self.end = int(self.edges[-1])
-        self.opens, self.closes = placement.opens, self.edges[placement.windows.stop]
-        self.window_edges = frozenset((*self.opens.tolist(), *self.closes.tolist()))
-        self.meters = limit_meters(self.problem)
-        self.curves = ecdcore.kernels.CurveTable(self.fleet, self.fleet.curves)
+    """A layer with its limits, for one set of meter factors and of blocks that are skipped."""
+
+    def __init__(self, layer: Layer, factors: Floats | None, idle: Idle) -> None:
+        self.layer, self.factors, self.idle = layer, factors, idle
+        self.spans = [self._spans(k) for k in range(len(layer.case.limits))]
+        self.windows = windows = self.laid_over(layer.timeline)
+        # Rows count whole windows; the pacer works out the shares.
+        whole = windows._replace(share=np.ones(len(windows.limit)))
+        self.problem = with_limits(self._as_metered(layer.problem), whole)
+        self.opens, self.closes = windows.times.T
+        since = np.array([account.since for account in layer.schedule.accounts])
+        self.counts_from = np.maximum(self.opens, since[windows.limit])
         model = ecdcore.kernels.Model(self.problem)
         self.slope_scale = model.slope_scale
         self.price_scale = model.family_price_scale[self.problem.rows.family]
-        self.cushion = Cushion(self.problem, settings.load_error, settings.error_hours)
-        self.look_ahead = self._look_ahead()
-        self.cuts = self._cuts()
-        self.counts_starts = any(limit.include_startup for limit in self.case.limits)
-        rolls = np.array([limit.rolling is not None for limit in self.case.limits], bool)
-        reach = (self.closes - self.opens)[rolls[placement.windows.limit]].max(initial=0)
-        self.history = int(_HISTORY_MINUTES / settings.interval_minutes + reach)
+        self.cushion = cushion_for(self.problem, layer.settings, bool((windows.share < 1).any()))
+        self.beyond, self.hours_beyond = self._beyond()
+        self.look_ahead, self.cuts = self._look_ahead(), self._cuts()
+        rows, names = self.problem.rows, [limit.name for limit in layer.case.limits]
+        owners = [names[k] for k in windows.limit[rows.window].tolist()]
+        opens, signs = self.opens[rows.window].tolist(), rows.signs[:, 0].tolist()
+        self.row_keys: list[RowKey] = list(zip(owners, opens, signs, strict=True))
+        self.counts_starts = any(limit.include_startup for limit in layer.case.limits)
+
+    def _spans(self, k: int) -> list[Span]:
+        schedule, limit = self.layer.schedule, self.layer.case.limits[k]
+        account = schedule.accounts[k]
+
+        def operates(block: Block) -> bool:
+            return (k, block.opens) not in self.idle
+
+        spans = schedule.rhythm(limit, account).spans(account.blocks, schedule.until, operates)
+        return [span for span in spans if span.closes > account.reported_after] or spans[-1:]
+
+    def laid_over(self, timeline: Timeline) -> Windows:
+        case, accounts = self.layer.case, self.layer.schedule.accounts
+        windows = lay_windows(case, timeline, self.spans)
+        if all(limit.reduction is None for limit in case.limits):
+            return windows
+        bounds = windows.max.copy()
+        for w, (k, times) in enumerate(zip(windows.limit, windows.times.tolist(), strict=True)):
+            figures = accounts[k].figures
+            if figures:  # skipping a block moves a window off its figure, and the nearest stands
+                key = figure_key(case.limits[k], *times)
+                bounds[w] = figures[
+                    key if key in figures else min(figures, key=lambda x: abs(x - key))
+                ]
+        return windows._replace(max=bounds)
+
+    def _as_metered(self, problem: Problem) -> Problem:
+        if self.factors is None:
+            return problem
+        fleet = problem.fleet
+        factors = self.factors[: len(fleet.curves), fleet.column, None]
+        return problem._replace(fleet=fleet._replace(curves=fleet.curves * factors))
+
+    def _beyond(self) -> tuple[Floats, Floats]:
+        """By window: what it would add with no limit after the forecast, and in how many hours."""
+        windows, layer = self.windows, self.layer
+        inside, beyond = np.reshape([s[4:] for own in self.spans for s in own], (-1, 2)).T
+        running = np.zeros((len(layer.case.limits), len(layer.ticks)))
+        np.cumsum((self.cushion.pace * layer.problem.periods.hours)[:, 1:], 1, out=running[:, 2:])
+        amount = running[windows.limit, windows.stop] - running[windows.limit, windows.start]
+        outlook = np.array([limit.outlook for limit in layer.case.limits], float)[windows.limit]
+        is_told = (outlook >= 0) & (layer.schedule.until == layer.end) & (beyond > 0)
+        by_time = np.divide(amount * beyond, inside, out=np.zeros(len(inside)), where=inside > 0)
+        return np.where(is_told, outlook, by_time), beyond * layer.settings.hours
 
     def _look_ahead(self) -> int:
         """Intervals planned one by one: enough for the slowest unit to cross its range."""
@@ -75,33 +177,25 @@ class Horizon:
             return 1
         span = (periods.p_max - periods.p_min).max(axis=0)
         hours = np.max(span / np.maximum(np.minimum(ramps.up, ramps.down), 1e-9))
-        return 1 + int(
-            np.ceil(np.clip(hours, 0, _LOOK_AHEAD_MINUTES / 60) / self.hours).clip(1, 48)
-        )
+        intervals = np.clip(hours, 0, _LOOK_AHEAD_MINUTES / 60) / self.layer.settings.hours
+        return 1 + int(np.ceil(intervals).clip(1, 48))
 
     def _cuts(self) -> Indices:
         """The period edges that no window spans. A plan need not look past one."""
-        windows, spanned = self.placement.windows, np.zeros(len(self.edges) + 1, int)
-        np.add.at(spanned, windows.start + 1, 1)
-        np.add.at(spanned, windows.stop, -1)
-        return self.edges[np.flatnonzero(spanned.cumsum()[:-1] == 0)]
+        ticks, rows = self.layer.ticks, self.problem.rows
+        spanned = np.zeros(len(ticks) + 1, int)
+        np.add.at(spanned, rows.start + 1, 1)
+        np.add.at(spanned, rows.stop, -1)
+        return ticks[np.flatnonzero(spanned.cumsum()[:-1] == 0)]
 
-    def period_at(self, tick: int) -> int:
-        """Past the end, the last period."""
-        return min(int(self.edges.searchsorted(tick, "right")), len(self.edges) - 1) - 1
-
-    def readings(self, ledger: Ledger, windows: Indices, ticks: Indices) -> Floats:
-        """Each window's meters at its tick, shaped (window, 2)."""
-        limits = self.placement.windows.limit[windows].tolist()
-        pairs = zip(limits, ticks.tolist(), strict=True)
-        return np.reshape(
-            [self.meters[k] @ ledger.total_at(tick).ravel() for k, tick in pairs], (-1, 2)
-        )
-
-    def counted(self, ledger: Ledger, windows: Indices) -> Floats:
-        """What windows that have opened hold so far, shaped (window, 2)."""
-        first, last = (
-            self.readings(ledger, windows, t[windows]) for t in (self.opens, self.closes)
-        )
-        counted: Floats = self.placement.windows.counted[windows] + (last - first)
-        return counted
+    def totals(self, ledger: Ledger) -> Floats:
+        """What each window holds so far, shaped (window, 2)."""
+        layer = self.layer
+        booked = [
+            booked_in(spans, account, meter, ledger)[:, :2]
+            for spans, account, meter in zip(
+                self.spans, layer.schedule.accounts, layer.meters, strict=True
+            )
+        ]
+        totals: Floats = self.windows.before + np.concatenate([np.empty((0, 2)), *booked])
+        return totals

@@ -1,38 +1,78 @@
-"""What the loop remembers. A step swaps in a whole new state, so a failure changes nothing."""
+"""What the loop remembers. A call swaps in a whole new state, so a failure changes nothing."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from .._compiled.form import Problem
 from .._compiled.startups import initial_hours_off
 from .._model.frozen import Floats
-from .horizon import Horizon
-from .ledger import Ledger, open_ledger
+from .alarms import Alarm
+from .calibration import Calibration
+from .horizon import Horizon, Layer, RowKey
+from .learning import Learner, first_learner
+from .ledger import Ledger
+from .orders import Orders
 from .plan import Plan
+from .schedule import Schedule
+from .settings import Settings
+
+
+class Memory(NamedTuple):
+    """What one step hands to the next, besides the ledger."""
+
+    output: Floats  # each column's last base point; NaN if it was off or is not known
+    hours_off: Floats  # by unit; 0 if it was on
+    orders: Orders
+    learner: Learner
+    scans: Floats | None = None  # see `telemetry`
+    price_keys: tuple[RowKey, ...] = ()
+    prices: Floats = np.empty(0)  # of the last plan's rows
+    cost: float = 0.0
+    startup_cost: float = 0.0
+    alarms: tuple[Alarm, ...] = ()  # from the meters, for the next step to carry
 
 
 class State(NamedTuple):
-    horizon: Horizon
+    horizon: Horizon  # worked out from its schedule and the rest of the state
     ledger: Ledger
-    output: Floats  # each column's last base point; NaN if it was off or is not known
-    hours_off: Floats  # by unit; 0 if it was on
-    overrides: dict[int, bool]  # by unit
-    prices: Floats  # of each of the horizon's rows, from the last plan
-    cost: float
-    startup_cost: float
-    plan: Plan | None = None  # worked out from the rest, and kept to save time
+    calibration: Calibration
+    memory: Memory
+    earlier: Memory | None = None  # before the last step, in case that is called again
+    upcoming: tuple[Schedule, ...] = ()  # forecasts that have yet to begin
+    plan: Plan | None = None  # kept to save time
+
+    @property
+    def settings(self) -> Settings:
+        return self.horizon.layer.settings
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.horizon.layer.schedule
 
 
-def first_state(horizon: Horizon) -> State:
-    case, fleet = horizon.case, horizon.fleet
-    initial = np.array([unit.initial_output or np.nan for unit in case.units])
-    return State(
-        horizon,
-        open_ledger(horizon.problem),
-        output=initial[fleet.unit] * fleet.share,
-        hours_off=initial_hours_off(case),
-        overrides={},
-        prices=np.zeros(len(horizon.problem.rows.bound)),
-        cost=0.0,
-        startup_cost=0.0,
-    )
+def first_memory(forecast: Problem, settings: Settings) -> Memory:
+    case, fleet = forecast.case, forecast.fleet
+    initial = np.array([unit._initial_mw for unit in case.units], float)
+    output = initial[fleet.unit] * fleet.share
+    return Memory(output, initial_hours_off(case), Orders(), first_learner(settings))
+
+
+def new_horizon(
+    schedule: Schedule, settings: Settings, ledger: Ledger, calibration: Calibration, orders: Orders
+) -> Horizon:
+    layer = Layer(schedule, settings, ledger.layout, orders)
+    return Horizon(layer, calibration.factors, layer.idle_blocks(ledger))
+
+
+def current_horizon(
+    horizon: Horizon, ledger: Ledger, calibration: Calibration, orders: Orders
+) -> Horizon:
+    """The same one, unless something that it rests on has changed."""
+    layer = horizon.layer
+    if orders is not layer.orders and orders != layer.orders:
+        return new_horizon(layer.schedule, layer.settings, ledger, calibration, orders)
+    idle = layer.idle_blocks(ledger) if layer.operating else horizon.idle
+    if calibration.factors is horizon.factors and idle == horizon.idle:
+        return horizon
+    return Horizon(layer, calibration.factors, idle)
