@@ -1,218 +1,226 @@
 """One step of the loop, as a function from a state to the next."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled.fleet import by_unit
-from .._compiled.form import Problem
-from .._compiled.security import security_overrun
-from .._compiled.startups import find_starts, start_amounts
-from .._model.frozen import Floats, FrozenDict, read_only
-from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
-from .._results.breaches import security_breaches
-from .._results.margins import regulation
-from .._solving.exact import ExactMethod
-from . import inputs
+from .._errors import CaseError
+from .._model.clock import checked_time, time_at
+from .._model.frozen import Floats
+from .._results.answer import Status
+from . import booking, inputs, learning, report
 from .alarms import Alarm, AlarmKind
 from .budget import Budget
-from .ledger import RUNNING, STARTING, Ledger
+from .horizon import Layer
+from .learning import Learner
+from .ledger import Entry
+from .meters import book_meters, checked_readings
+from .orders import Orders
 from .plan import Plan
-from .state import State
+from .renewal import in_force
+from .schedule import tick_of
+from .settings import DETAIL_DAYS
+from .state import Memory, State, current_horizon
 from .step import Step
-
-BREACHES = {
-    AlarmKind.LOAD_SHORT,
-    AlarmKind.LOAD_SURPLUS,
-    AlarmKind.RESERVE_SHORT,
-    AlarmKind.FLOW_EXCEEDED,
-    AlarmKind.LIMIT_UNREACHABLE,
-    AlarmKind.LIMIT_EXCEEDED,
-}
-_TELEMETRY_NOISE = 1e-3  # MW outside its range that a unit may read without an alarm
+from .telemetry import screened
 
 
-def advance(
-    state: State, load: Any, measured: Any, commitment: Any, emitted: Any
-) -> tuple[State, Step]:
-    horizon, ledger, plan = state.horizon, state.ledger, state.plan
+class Call(NamedTuple):
+    """`Dispatcher.step`'s arguments, not yet checked."""
+
+    load: object
+    measured: object = None
+    commitment: object = None
+    emitted: object = None
+    at: object = None
+    ranges: object = None
+
+
+def advance(state: State, call: Call) -> tuple[State, Step]:
     alarms: list[Alarm] = []
-    case, fleet, now = horizon.case, horizon.fleet, ledger.now
-    loads = inputs.checked_load(fleet, load)
-    overrides = state.overrides
-    if commitment is not None:
-        overrides = inputs.changed_overrides(case, overrides, commitment)
-    readings = None if measured is None else inputs.by_unit_or_nan(case, measured, "measured")
-    if emitted is not None:
-        ledger = inputs.with_meters(case, fleet, ledger, emitted, alarms)
-    if plan is not None and now < plan.budget.until:
-        budget = plan.budget
-    else:
-        if now in horizon.edges:
-            ledger = ledger.marked(now - horizon.history, horizon.window_edges)
-        budget = Budget(horizon, ledger)
-    if now >= horizon.end:
+    missed = 0
+    if call.at is not None:
+        state, missed = _moved_to(state, call.at)
+        if missed:
+            alarms.append(Alarm(AlarmKind.INTERVALS_MISSED, amount=missed))
+    if state.upcoming or state.ledger.now >= state.horizon.layer.schedule.until:
+        state = in_force(state)
+    before, layer = state.memory, state.horizon.layer
+    loads = inputs.checked_load(layer.fleet, call.load)
+    alarms += before.alarms
+    if state.ledger.now >= layer.end:
         alarms.append(Alarm(AlarmKind.FORECAST_ENDED))
-    if commitment is not None:
-        alarms += _trips(state, budget, overrides)
-    initial = (
-        state.output if readings is None else _measured(state, budget, overrides, readings, alarms)
-    )
-
-    if plan is None or not plan.serves(budget, now, overrides):
-        plan = Plan(budget, now, initial, overrides)
-    short = plan.take_load(now, loads)
-    budget.pacer.read(ledger.total.ravel())
-    if horizon.counts_starts:
-        budget.left -= plan.coming_starts(state.hours_off)
-    budget.pacer.hold_back(now)
-    method, row_prices = plan.method, state.prices[budget.chosen]
-    answer, overrun = plan.solve(row_prices)
-    if answer.is_met:
-        row_prices = answer.row_prices(plan.problem)
-    else:
-        alarms.append(Alarm(AlarmKind.REPLAN_FAILED))
-        method, answer = plan.at_last_prices(row_prices)
-        answer = answer._replace(status=Status.STOPPED)
-
-    after, cost = _booked(state, ledger, plan, answer.output[0], row_prices)
-    alarms += _service_alarms(method.problem, answer, short)
-    if budget.pacer.read(after.ledger.total.ravel()) or overrun is not None:
-        alarms += _limit_alarms(budget, overrun)
-    return after, _report(after.ledger, method, answer, budget, row_prices, cost, alarms)
+    if call.commitment is not None or call.ranges is not None:
+        state = _ordered(state, call, alarms)
+    initial, scans = before.output, None
+    if call.measured is not None:
+        state, initial, scans = _measured(state, call.measured, 1 + missed, alarms)
+    if call.emitted is not None:
+        state = _metered(state, call.emitted, alarms)
+    return _dispatched(state, before, loads, initial, scans, alarms)
 
 
-def _trips(state: State, budget: Budget, overrides: dict[int, bool]) -> list[Alarm]:
-    case, fleet, base = state.horizon.problem[:3]
-    scheduled = by_unit(fleet, 1.0 * base.on[budget.period], len(case.units))
-    last = by_unit(fleet, np.nan_to_num(state.output), len(case.units))
+def _moved_to(state: State, at: object) -> tuple[State, int]:
+    """The state just before that interval, and how many were missed on the way."""
+    now, clock = state.ledger.now, state.schedule.clock
+    if clock is None and state.upcoming:
+        clock = state.upcoming[-1].clock
+    time = checked_time(at, "at")
+    tick = tick_of(time, clock, now, "at")
+    if tick == now - 1 and state.earlier is not None:
+        if state.ledger.entries[-1].rank is not None:
+            raise CaseError(f"at {time} is in an interval that is over: it has been metered")
+        ledger = state.ledger.without_last()
+        return state._replace(ledger=ledger, memory=state.earlier, plan=None), 0
+    if tick < now:
+        raise CaseError(f"at {time} is past: the next interval starts at {time_at(clock, now)}")
+    # A wild time would move the clock on for good.
+    last_end = max(now, *(each.end for each in (state.schedule, *state.upcoming)))
+    if tick > last_end + state.settings.detail:
+        raise CaseError(
+            f"at {time} is over {DETAIL_DAYS} days past the forecast's end; update it first"
+        )
+    return _caught_up(state, tick), tick - now
+
+
+def _caught_up(state: State, tick: int) -> State:
+    # A loop that starts late knows no output yet, so the forecast's dispatch stands in.
+    is_blind = state.ledger.now == 0 and bool(np.isnan(state.memory.output).all())
+    while state.ledger.now < tick:
+        state = in_force(state)
+        layer = state.horizon.layer
+        period = layer.period_at(state.ledger.now)
+        stop = min(int(layer.ticks[period + 1]), tick, *(each.origin for each in state.upcoming))
+        if is_blind:
+            memory, loads = state.memory, layer.problem.periods.load[period].tolist()
+            state, _ = _dispatched(state, memory, loads, memory.output, None, [])
+            learner, carried = memory.learner, memory.alarms
+            state = state._replace(memory=state.memory._replace(learner=learner, alarms=carried))
+        state = booking.held(state, stop - state.ledger.now)
+    return state
+
+
+def _ordered(state: State, call: Call, alarms: list[Alarm]) -> State:
+    layer, memory = state.horizon.layer, state.memory
+    orders = memory.orders.changed(layer.case, layer.fleet, call.commitment, call.ranges)
+    if orders == memory.orders:
+        return state
+    alarms += _trips(layer, state.ledger.now, memory, orders)
+    horizon = current_horizon(state.horizon, state.ledger, state.calibration, orders)
+    return state._replace(horizon=horizon, memory=memory._replace(orders=orders))
+
+
+def _trips(layer: Layer, now: int, memory: Memory, orders: Orders) -> list[Alarm]:
+    scheduled = layer.by_unit(1.0 * layer.scheduled[layer.period_at(now)])
+    last, position = layer.by_unit(np.nan_to_num(memory.output)), layer.case._position
     return [
-        Alarm(AlarmKind.UNIT_TRIPPED, case.unit_names[unit], float(last[unit]))
-        for unit, is_on in overrides.items()
-        if not is_on and state.overrides.get(unit, True) and scheduled[unit]
+        Alarm(AlarmKind.UNIT_TRIPPED, name, float(last[position[name]]))
+        for name, is_on in orders.commitment.items()
+        if not is_on and memory.orders.commitment.get(name, True) and scheduled[position[name]]
     ]
 
 
 def _measured(
-    state: State, budget: Budget, overrides: dict[int, bool], readings: Floats, alarms: list[Alarm]
-) -> Floats:
-    """Each column's present MW, from which it ramps; NaN for one that is only now starting."""
-    case, fleet, base = state.horizon.problem[:3]
-    units, t = len(case.units), budget.period
-    on = by_unit(fleet, 1.0 * base.on[t], units) > 0
-    on[list(overrides)] = list(overrides.values())
-    last, low, high = (
-        by_unit(fleet, values, units)
-        for values in (state.output, *(r[min(t, len(r) - 1)] for r in (base.p_min, base.p_max)))
-    )
-    missing = np.isnan(readings)
-    was_on = ~np.isnan(last)
-    if state.ledger.now == 0:
-        was_on |= (state.hours_off == 0) & ((readings > 0) | (low <= 0))
-    mw = np.where(missing, last, np.where(was_on, readings, np.nan))
-    outside = np.maximum(low - mw, mw - high)
-    for i in np.flatnonzero(on & (missing | (outside > _TELEMETRY_NOISE))).tolist():
-        if missing[i]:
-            assumed = float(np.nan_to_num(last[i]))
-            alarms.append(Alarm(AlarmKind.MEASUREMENT_MISSING, case.unit_names[i], assumed))
-        else:
-            alarms.append(Alarm(AlarmKind.UNIT_OUT_OF_RANGE, case.unit_names[i], float(outside[i])))
-    return inputs.spread(fleet, state.output, mw)
+    state: State, measured: object, intervals: int, alarms: list[Alarm]
+) -> tuple[State, Floats, Floats]:
+    """Also returns each column's present MW, from which it ramps, and the record of scans."""
+    layer, ledger, memory = state.horizon.layer, state.ledger, state.memory
+    readings, _ = inputs.by_unit_or_nan(layer.case, measured, "measured")
+    last = layer.by_unit(memory.output)
+    sent = np.where(np.isnan(last) & (memory.hours_off > 0), 0, last)
+    scan = screened(layer, readings, sent, memory.scans, layer.period_at(ledger.now), intervals)
+    alarms += scan.alarms
+    # A unit that is only now starting has no ramp to keep.
+    was_on = ~np.isnan(last) | np.isnan(sent) & ((scan.believed > 0) | (layer.widest[0] <= 0))
+    mw = np.where(np.isnan(scan.believed), last, np.where(was_on, scan.believed, np.nan))
+    if ledger.entries:
+        ledger, calibration = booking.rebooked(
+            layer, ledger, state.calibration, memory.output, scan.believed
+        )
+        state = state._replace(ledger=ledger, calibration=calibration)
+    return state, inputs.spread(layer.fleet, memory.output, mw), scan.scans
 
 
-def _booked(
-    state: State, ledger: Ledger, plan: Plan, output: Floats, row_prices: Floats
-) -> tuple[State, float]:
-    """The state after this interval, and its running cost."""
-    horizon, (case, fleet, periods) = state.horizon, plan.problem[:3]
-    amounts = horizon.curves.amounts(output, plan.on, horizon.hours)
-    cost = float(plan.unit_prices.dot(amounts[:2].ravel()))  # fuel and energy come first
-    total, prices, startup_cost = ledger.total.copy(), state.prices.copy(), state.startup_cost
-    total[RUNNING] += amounts
-    prices[plan.budget.chosen] = row_prices
-    if plan is not state.plan and state.hours_off[plan.unit_on].any():
-        first = periods._replace(on=periods.on[:1], hours=periods.hours[:1])
-        starts = find_starts(case, fleet, first, state.hours_off)
-        startup_cost += sum(start.cost for start in starts)
-        for quantity, q in fleet.quantities.items():
-            total[STARTING, q] += start_amounts(case, fleet, starts, quantity, 1)[0]
-    hours_off = state.hours_off + horizon.hours
-    hours_off[plan.unit_on] = 0
-    ledger = Ledger(ledger.now + 1, total, amounts, ledger.marks)
-    last = np.where(plan.on, output, np.nan)
-    after = State(
-        horizon,
-        ledger,
-        last,
-        hours_off,
-        plan.overrides,
-        prices,
-        state.cost + cost,
-        startup_cost,
-        plan,
-    )
-    return after, cost
+def _metered(state: State, emitted: object, alarms: list[Alarm]) -> State:
+    layer, ledger = state.horizon.layer, state.ledger
+    readings = checked_readings(layer, emitted, "emitted")
+    if not ledger.entries:
+        return state  # that interval was before the loop began, where `used` counts
+    span = ledger.now - 1, ledger.now
+    ledger, calibration, found = book_meters(layer, ledger, state.calibration, readings, span)
+    alarms += found
+    return state._replace(ledger=ledger, calibration=calibration)
 
 
-def _service_alarms(problem: Problem, answer: Answer, shortfalls: list[float]) -> list[Alarm]:
-    alarms = [
-        Alarm(AlarmKind.LOAD_SHORT if short > 0 else AlarmKind.LOAD_SURPLUS, company, abs(short))
-        for company, short in zip(problem.fleet.companies or ("",), shortfalls, strict=True)
-        if abs(short) > MW_TOLERANCE
-    ]
-    if problem.reserves is not None or problem.flows is not None:
-        kinds = {"reserve": AlarmKind.RESERVE_SHORT, "flow": AlarmKind.FLOW_EXCEEDED}
-        breaches = security_breaches(problem, security_overrun(problem, answer.output)[:1])
-        alarms += [Alarm(kinds[breach.kind], breach.name, breach.amount) for breach in breaches]
-    return alarms
-
-
-def _limit_alarms(budget: Budget, planned: Floats | None) -> list[Alarm]:
-    rows, passed, worst = budget.rows, -budget.left, dict[tuple[AlarmKind, str], float]()
-    # A minimum or a ratio can still be made good until its window closes.
-    is_cap = (rows.signs[:, 0] > 0) & (rows.signs[:, 1] == 0) & budget.is_open
-    exceeded = is_cap & budget.is_hard & (passed > LIMIT_TOLERANCE * rows.scale)
-    amounts = np.where(exceeded, passed, 0 if planned is None else planned)
-    for r in np.flatnonzero(amounts).tolist():
-        kind = AlarmKind.LIMIT_EXCEEDED if exceeded[r] else AlarmKind.LIMIT_UNREACHABLE
-        key = kind, budget.horizon.case.limits[budget.limit[r]].name
-        worst[key] = max(worst.get(key, 0), float(amounts[r]))
-    return [Alarm(kind, name, amount) for (kind, name), amount in worst.items()]
-
-
-def _report(
-    ledger: Ledger,
-    method: ExactMethod,
-    answer: Answer,
-    budget: Budget,
-    row_prices: Floats,
-    cost: float,
+def _dispatched(
+    state: State,
+    before: Memory,
+    loads: list[float],
+    initial: Floats,
+    scans: Floats | None,
     alarms: list[Alarm],
-) -> Step:
-    problem = method.problem
-    case, fleet = problem.case, problem.fleet
-    units, output = len(case.units), answer.output[0].copy()
-    change = regulation(problem, method.model, answer)
-    lambdas = answer.prices[: len(fleet.first_column) - 1].tolist()
-    weights = [abs(load) + 1e-300 for load in problem.periods.load[0].tolist()]
-    system_lambda = (
-        sum(map(float.__mul__, lambdas, weights)) / sum(weights) if len(weights) > 1 else lambdas[0]
+) -> tuple[State, Step]:
+    ledger, calibration, memory, plan = state.ledger, state.calibration, state.memory, state.plan
+    horizon = current_horizon(state.horizon, ledger, calibration, memory.orders)
+    layer, now, learner = horizon.layer, ledger.now, memory.learner
+    settings = layer.settings
+    if plan is not None and plan.budget.horizon is horizon and now < plan.budget.until:
+        budget = plan.budget
+    else:
+        if now // layer.hour != learner.hour:
+            learner = learning.in_hour(learner, now // layer.hour, settings)
+        ledger = ledger.marked(layer.marks)
+        budget = Budget(horizon, ledger, learning.belief_of(learner, settings))
+        alarms += report.just_closed(horizon, ledger) if calibration.when == now > 0 else ()
+    if plan is None or not plan.serves(budget, now):
+        plan = Plan(budget, now, initial)
+    if now < layer.end:
+        seen = learner.actual + sum(loads), learner.expected + budget.expected_load
+        learner = Learner(*learner[:6], *seen, learner.intervals + 1)
+    surprise = learning.surprise(learner, budget.belief) * learner.intervals / layer.hour
+
+    short, pacer = plan.corrector.correct(now, loads, surprise), budget.pacer
+    pacer.read(ledger.total.ravel())
+    if horizon.counts_starts:
+        plan.count_events(memory.hours_off, ~np.isnan(memory.output))
+    if settings.load_error != 0 and (doubt := calibration.unsettled(now, settings)) is not None:
+        pacer.weigh_doubt(doubt.ravel())
+    odds = pacer.hold_back(now, surprise, plan.coming)
+    method, prices = plan.method, budget.last_prices(memory.price_keys, memory.prices)
+    answer, overrun = plan.solve(prices)
+    projected = report.projections(plan, answer)
+    if answer.is_met:
+        prices = answer.row_prices(plan.problem).copy()
+    else:
+        alarms.append(Alarm(AlarmKind.REPLAN_FAILED))
+        method, answer = plan.at_last_prices(prices)
+        answer = answer._replace(status=Status.STOPPED)
+
+    output = answer.output[0]
+    modelled = layer.amounts(output, plan.on)
+    starting, start_cost = (
+        (None, 0.0) if plan is state.plan else booking.events(layer, plan, memory)
     )
-    amounts = read_only(by_unit(fleet, ledger.last, units))
-    is_breached = alarms and any(alarm.kind in BREACHES for alarm in alarms)
-    return Step(
-        index=ledger.now - 1,
-        status=Status.INFEASIBLE if is_breached else answer.status,
-        output=read_only(by_unit(fleet, output, units)),
-        participation=read_only(by_unit(fleet, change, units)),
-        system_lambda=system_lambda,
-        company_lambda=FrozenDict(zip(fleet.companies, lambdas, strict=True))
-        if fleet.companies
-        else FrozenDict(dict.fromkeys(case.companies, system_lambda)),
-        cost=cost,
-        emissions=FrozenDict({name: amounts[fleet.quantities[name]] for name in case.pollutants}),
-        shadow_prices=budget.shadow_prices(row_prices),
-        remaining=budget.remaining(),
-        alarms=tuple(alarms),
-        _ownership=(case, fleet, output),
+    booked = booking.calibrated(modelled, calibration)
+    ledger = ledger.with_entry(
+        Entry(modelled, booked, None, starting, budget.excluded), layer.detail
     )
+    cost = float(np.vdot(plan.unit_prices, modelled[:2]))  # fuel and energy come first
+    hours_off = memory.hours_off + settings.hours
+    hours_off[plan.unit_on] = 0
+    after = Memory(
+        output=np.where(plan.on, output, np.nan),
+        hours_off=hours_off,
+        orders=memory.orders,
+        learner=learner,
+        scans=scans,
+        price_keys=budget.keys,
+        prices=prices,
+        cost=memory.cost + cost,
+        startup_cost=memory.startup_cost + start_cost,
+    )
+    alarms += report.service_alarms(method.problem, answer, short)
+    if pacer.read(ledger.total.ravel()) or overrun is not None or odds < report.POOR_ODDS:
+        alarms += report.limit_alarms(budget, ledger, overrun)
+    step = report.step_of(plan, method, answer, ledger, prices, projected, cost, alarms)
+    return State(horizon, ledger, calibration, after, before, state.upcoming, plan), step

@@ -1,106 +1,154 @@
-"""The limits as they stand within one period of the forecast."""
+"""The limits as they stand within one period of the horizon, and one hour of the learner's."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 import ecdcore
 
 from .._compiled.problem import select_rows
-from .._model.frozen import Floats, FrozenDict
+from .._model.frozen import Floats, FrozenDict, Indices
 from .._results.answer import LIMIT_TOLERANCE
-from .horizon import Horizon
+from .horizon import Horizon, RowKey
+from .learning import Belief
 from .ledger import Ledger
+from .schedule import booked_in, readings_at
 
 _PENALTY = 300  # times a family's price scale: what passing a hard limit costs the plan
 _MARGIN = 0.03 * LIMIT_TOLERANCE  # so that the solver's tolerance falls inside the bound
 
 
-class Budget:
-    """Everything about the rows in play that holds until the period ends."""
+class Books(NamedTuple):
+    """By row, what the pacer needs. A row has used up counts·(meters now − opening)."""
 
-    def __init__(self, horizon: Horizon, ledger: Ledger) -> None:
-        now, all_rows, windows = ledger.now, horizon.problem.rows, horizon.placement.windows
-        self.horizon, self.period = horizon, horizon.period_at(now)
-        self.until = int(horizon.edges[self.period + 1]) if now < horizon.end else 2**62
+    meters: Floats  # by limit
+    limit: Indices
+    opening: Floats
+    counts: Floats
+    bound: Floats
+    margin: Floats
+    most_held: Floats
+    beyond: Floats
+    hours_beyond: Floats
+
+
+class Standing(NamedTuple):
+    """One window's bounds, and what it held before the ledger's count."""
+
+    low: float
+    high: float
+    amount: float
+    divisor: float
+    is_ratio: bool
+    is_plan: bool
+
+    def total(self, amount: float, divisor: float) -> float:
+        amount, divisor = amount + self.amount, divisor + self.divisor
+        if self.is_ratio and not self.is_plan:
+            return amount / divisor if divisor else 0.0
+        return amount
+
+    def remaining(self, amount: float, divisor: float) -> float:
+        total = self.total(amount, divisor)
+        if self.is_plan:
+            return divisor + self.divisor - total
+        if self.is_ratio:
+            return min(self.high - total, total - self.low)
+        return (self.high if self.high < np.inf else self.low) - total
+
+
+class Budget:
+    """Everything about the rows in play that holds until `until`."""
+
+    def __init__(self, horizon: Horizon, ledger: Ledger, belief: Belief) -> None:
+        layer, now, all_rows = horizon.layer, ledger.now, horizon.problem.rows
+        self.horizon, self.belief, self.period = horizon, belief, layer.period_at(now)
+        self.period_end = int(layer.ticks[self.period + 1])
+        self.until = min(self.period_end, (now // layer.hour + 1) * layer.hour)
+        self.expected_load = float(layer.problem.periods.load[self.period].sum())
+        self.excluded = layer.excluded(self.period)
         # Far enough for every look-ahead from this period, and then to where no window spans.
-        wanted = min(self.until + horizon.look_ahead - 1, horizon.end)
+        wanted = min(self.period_end + horizon.look_ahead - 1, layer.schedule.until)
         self.cut = int(horizon.cuts[horizon.cuts.searchsorted(wanted)])
         opens, closes = horizon.opens[all_rows.window], horizon.closes[all_rows.window]
-        self.chosen = np.flatnonzero((closes > now) & (opens < self.cut))
-        rows = select_rows(all_rows, self.chosen)
-        self.opens, self.closes = opens[self.chosen], closes[self.chosen]
-        self.is_open, self.is_hard = self.opens <= now, rows.penalty == np.inf
-        ceiling = _PENALTY * horizon.price_scale[self.chosen]
+        chosen = np.flatnonzero((closes > now) & (opens < self.cut))
+        rows = select_rows(all_rows, chosen)
+        self.opens, self.closes = opens[chosen], closes[chosen]
+        self.is_open, self.is_hard = self.opens < self.period_end, rows.penalty == np.inf
+        ceiling = _PENALTY * horizon.price_scale[chosen]
         self.rows = rows._replace(penalty=np.where(self.is_hard, ceiling, rows.penalty))
-        self.limit = windows.limit[rows.window]
-        # A row has used up counts·(meters now − meters at its opening).
-        self.counts = np.ascontiguousarray(rows.signs * self.is_open[:, None])
-        self.opening = np.zeros((len(self.chosen), 2))
-        opened = rows.window[self.is_open]
-        self.opening[self.is_open] = horizon.readings(ledger, opened, horizon.opens[opened])
+        self.limit = horizon.windows.limit[rows.window]
+        self.keys = tuple([horizon.row_keys[r] for r in chosen.tolist()])
+        self.names = [name for name, _, _ in self.keys]
+        self.signs, self.begun = rows.signs.tolist(), (self.opens <= now).tolist()
+        self.books = self._books(ledger)
+        self.pacer = ecdcore.kernels.Pacer(
+            self.books, rows, horizon.cushion, belief, layer.ticks, self.period
+        )
+        self.open_rows: dict[str, list[tuple[int, Standing]]] = {
+            limit.name: [] for limit in layer.case.limits
+        }
+        for r in np.flatnonzero(self.is_open).tolist():
+            self.open_rows[self.names[r]].append((r, self._standing(rows.window[r])))
+        self.bounds = {name: own[0][1][:2] for name, own in self.open_rows.items() if own}
+        self.idle = {
+            name: self._idle(k, ledger)
+            for k, (name, own) in enumerate(self.open_rows.items())
+            if not own
+        }
+
+    def _books(self, ledger: Ledger) -> Books:
+        horizon, rows = self.horizon, self.rows
+        windows, meters = horizon.windows, horizon.layer.meters
+        begun, opening = self.opens <= ledger.now, np.zeros((len(self.limit), 2))
+        for k in np.unique(self.limit[begun]).tolist():
+            own = begun & (self.limit == k)
+            ticks = horizon.counts_from[rows.window[own]].tolist()
+            opening[own] = readings_at(ticks, meters[k, :2], ledger)
         # The cushions on a window's two bounds must not meet.
         band = (windows.max - windows.min)[rows.window]
         band *= np.where(rows.signs[:, 1], rows.scale / (np.abs(rows.signs[:, 1]) + 1e-100), 1)
-        self.most_held = np.where(self.is_hard, 0.4 * band, 0)
-        self.margin = np.minimum(_MARGIN * rows.scale, self.most_held)
-        # The pacer writes these at each step.
-        self.since_opening = np.zeros((len(self.chosen), 2))
-        self.left, self.held = np.zeros((2, len(self.chosen)))
-        self.pacer = ecdcore.kernels.Pacer(self, horizon.cushion)
-        self._open_rows = self._by_limit()
-        self._remainders = {
-            r: self._remainder(rows.window[r]) for r in np.flatnonzero(self.is_open).tolist()
-        }
-        self._signs = rows.signs[:, 0].tolist()
-        self._idle = self._idle_remainders(ledger)
-
-    def _by_limit(self) -> dict[str, list[int]]:
-        rows: dict[str, list[int]] = {limit.name: [] for limit in self.horizon.case.limits}
-        for r in np.flatnonzero(self.is_open).tolist():
-            rows[self.horizon.case.limits[self.limit[r]].name].append(r)
-        return rows
-
-    def _idle_remainders(self, ledger: Ledger) -> dict[str, float]:
-        """For a limit with no window open: what its next one has, or its last one was left with."""
-        horizon, windows, idle = self.horizon, self.horizon.placement.windows, {}
-        for k, limit in enumerate(horizon.case.limits):
-            if not self._open_rows[limit.name]:
-                own = np.flatnonzero(windows.limit == k)
-                w = own[np.count_nonzero(horizon.closes[own[:-1]] <= ledger.now)]
-                counted = horizon.counted(ledger, np.array([w]))[0] - windows.counted[w]
-                idle[limit.name] = self._remainder(w)(*counted.tolist())
-        return idle
-
-    def _remainder(self, window: int) -> Callable[[float, float], float]:
-        """What the window has left, as a function of what it has counted besides `used`."""
-        windows = self.horizon.placement.windows
-        low, high, used = (
-            float(v) for v in (windows.min[window], windows.max[window], windows.counted[window, 0])
+        most_held = np.where(self.is_hard, 0.4 * band, 0)
+        return Books(
+            meters,
+            self.limit,
+            opening,
+            counts=np.ascontiguousarray(rows.signs * begun[:, None]),
+            bound=rows.bound,
+            margin=np.minimum(_MARGIN * rows.scale, most_held),
+            most_held=most_held,
+            beyond=horizon.beyond[rows.window],
+            hours_beyond=horizon.hours_beyond[rows.window],
         )
-        if not self.horizon.case.limits[windows.limit[window]].per:
-            return lambda total, _: (high if high < np.inf else low) - used - total
 
-        def room(total: float, divisor: float) -> float:
-            ratio = total / divisor if divisor else 0.0
-            return min(high - ratio, ratio - low)
+    def _standing(self, w: int) -> Standing:
+        windows = self.horizon.windows
+        limit = self.horizon.layer.case.limits[windows.limit[w]]
+        low, high, (amount, divisor) = windows.min[w], windows.max[w], windows.before[w].tolist()
+        is_ratio, is_plan = bool(limit.per), bool(limit._rates)
+        return Standing(float(low), float(high), amount, divisor, is_ratio, is_plan)
 
-        return room
-
-    def remaining(self) -> FrozenDict[float]:
-        """As of the pacer's last reading."""
-        since, remaining = self.since_opening.tolist(), {}
-        for limit, rows in zip(self.horizon.case.limits, self._open_rows.values(), strict=True):
-            values = [self._remainders[r](*since[r]) for r in rows] or [self._idle[limit.name]]
-            is_to_take = limit.max is None and limit.reduction is None and not limit.per
-            remaining[limit.name] = max(values) if is_to_take else min(values)
-        return FrozenDict(remaining)
+    def _idle(self, k: int, ledger: Ledger) -> tuple[float, float]:
+        """For a limit with no window open: what its next one has left and holds, or its last."""
+        horizon, spans = self.horizon, self.horizon.spans[k]
+        n = sum(span.closes <= ledger.now for span in spans[:-1])
+        standing = self._standing(int(horizon.windows.limit.searchsorted(k)) + n)
+        account, meter = horizon.layer.schedule.accounts[k], horizon.layer.meters[k]
+        amount, divisor, _ = booked_in([spans[n]], account, meter, ledger)[0].tolist()
+        return standing.remaining(amount, divisor), standing.total(amount, divisor)
 
     def shadow_prices(self, row_prices: Floats) -> FrozenDict[float]:
-        prices, signs = row_prices.tolist(), self._signs
+        prices, signs = row_prices.tolist(), self.signs
         return FrozenDict(
             {
-                name: abs(sum([prices[r] * signs[r] for r in rows], 0.0))
-                for name, rows in self._open_rows.items()
+                name: abs(sum([prices[r] * signs[r][0] for r, _ in rows], 0.0))
+                for name, rows in self.open_rows.items()
             }
         )
+
+    def last_prices(self, keys: tuple[RowKey, ...], prices: Floats) -> Floats:
+        """An earlier plan's, for this one's rows."""
+        if keys is self.keys or keys == self.keys:
+            return prices
+        known = dict(zip(keys, prices.tolist(), strict=True))
+        return np.array([known.get(key, 0.0) for key in self.keys], float)

@@ -1,43 +1,82 @@
 """How much of each limit to hold back against forecast error.
 
-Let σ be the standard error of what the rest of a window will add, and F the room between its bound
-and the least that it could add. A surprise much smaller than F is absorbed by re-planning, so the
-cushion is SIGMAS·σ·σ / (σ + ABSORBED·F): all of SIGMAS·σ when nothing can be moved, little when
-much can, and none once the window closes. Relative errors fade as exp(−t / error_hours).
+Too little breaks the limit, and too much is dear. The least expected cost comes from paying the
+same price now as is expected in the end, so the cushion is the one that brings that about.
+
+Let F be the room between a window's bound and the least that it could still add, and R the room
+that the dispatch with no limit would take. For smooth curves the price rises about as √(R/F), up to
+a ceiling that stands for a breach. An error of the forecast moves F, so the price is averaged over
+the errors that may still come, and the plan is given the room at which it has that price.
 """
+
+import math
+from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 import ecdcore
 
-from .._compiled.form import FAMILIES, Problem, Rows
+from .._compiled.fleet import hourly_rates
+from .._compiled.form import FAMILIES, Problem
+from .._compiled.periods import exclusion_of
+from .._compiled.windows import column_weights
 from .._model.frozen import Floats
-from .._solving.curtail import least_dispatches
 from .._solving.exact import unlimited_watch
+from .._solving.relaxed import least_dispatches, period_by_period
+from .settings import Settings
 
-SIGMAS = 2.25
-ABSORBED = 0.25
-MOST_OF_ROOM = 0.9  # the last of the room costs far more than it insures
+_DEAREST = 10.0  # √(R/F) at which a breach is accepted
+_WIDENING = 0.6  # of the error, for each standard deviation that the risk stands for
+
+# The errors that are averaged over, in standard errors. Real ones have a logistic's long tails.
+_OUTCOMES = np.arange(-5, 5.1, 0.25)
+_CHANCES = np.array([math.cosh(z * math.pi / math.sqrt(12)) ** -2 for z in _OUTCOMES.tolist()])
+_CHANCES /= _CHANCES.sum()
 
 
-class Cushion:
-    def __init__(self, problem: Problem, load_error: float, error_hours: float) -> None:
-        self.tuning = error_hours, SIGMAS, ABSORBED, MOST_OF_ROOM
-        periods, families = problem.periods, len(problem.rows.concave)
-        # By family and period: its least hourly rate, and the standard error of its rate.
-        self.rates = np.zeros((2, families, len(periods.hours)))
-        if load_error > 0 and families > 0:
-            outputs, lambdas = least_dispatches(problem, unlimited_watch())
-            table = ecdcore.kernels.CurveTable(problem.fleet, problem.terms)
-            for f, output in enumerate(outputs):
-                self.rates[0, f] = table.values(FAMILIES + f, output, periods.on).sum(axis=1)
-            self.rates[1] = load_error * np.abs(lambdas * periods.demand).sum(axis=2)
-        self.running = np.zeros((2, families, len(periods.hours) + 1))
-        np.cumsum(self.rates * periods.hours, axis=2, out=self.running[:, :, 1:])
+class Cushion(NamedTuple):
+    interval: float  # hours
+    sigmas: float
+    dearest: float
+    outcomes: Floats
+    chances: Floats
+    profile: Floats  # LEAST, SWING and FREE of the pacer, by family and period
+    pace: Floats  # by limit and period: its quantity's hourly rate with no limit
 
-    def after_period(self, rows: Rows, period: int) -> tuple[Floats, Floats]:
-        """For each row, both figures summed over its later periods, and their rates in this one."""
-        start = np.maximum(rows.start, period + 1)
-        later = self.running[:, rows.family, rows.stop] - self.running[:, rows.family, start]
-        rates = self.rates[:, rows.family, period] * (rows.start <= period)
-        return np.ascontiguousarray(later), np.ascontiguousarray(rates)
+
+def cushion_for(problem: Problem, settings: Settings, outlasts: bool) -> Cushion:
+    """`outlasts` says that some window goes on after the forecast."""
+    periods, rows = problem.periods, problem.rows
+    profile = np.zeros((3, len(rows.concave), len(periods.hours)))
+    pace = np.ones((len(problem.case.limits), len(periods.hours)))
+    is_uncertain = settings.load_error != 0 and len(rows.concave) > 0
+    if is_uncertain or outlasts:
+        free = period_by_period(problem, unlimited_watch())[0]
+        pace = _pace(problem, free) if outlasts else pace
+    if is_uncertain:
+        outputs, lambdas = least_dispatches(problem, unlimited_watch())
+        table = ecdcore.kernels.CurveTable(problem.fleet, problem.terms)
+        for f, least in enumerate(outputs):
+            for part, output in (0, least), (2, free):
+                rates = table.values(FAMILIES + f, output, periods.on)
+                profile[part, f] = _counted(problem, rows.exclusion[f], rates).sum(axis=1)
+        profile[1] = (lambdas * periods.demand).sum(axis=2)
+    sigmas = _WIDENING * max(-NormalDist().inv_cdf(settings.risk), 0)
+    return Cushion(settings.hours, sigmas, _DEAREST, _OUTCOMES, _CHANCES, profile, pace)
+
+
+def _counted(problem: Problem, exclusion: int, rates: Floats) -> Floats:
+    excluded = problem.periods.excluded
+    return rates if excluded is None or exclusion < 0 else np.where(excluded[exclusion], 0, rates)
+
+
+def _pace(problem: Problem, output: Floats) -> Floats:
+    case, fleet, periods = problem[:3]
+    paces = []
+    for k, limit in enumerate(case.limits):
+        rates = hourly_rates(fleet, limit.quantity, output, periods.on)
+        rates = _counted(problem, exclusion_of(case, k), rates) * column_weights(case, fleet, limit)
+        pace = np.maximum(rates.sum(axis=1), 0)
+        paces.append(pace + 1e-9 * (pace.max() or 1))  # by time, where nothing would be emitted
+    return np.array(paces)

@@ -1,62 +1,66 @@
 """The loop that an energy management system calls every few minutes."""
 
+import dataclasses
 from _thread import allocate_lock
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, Self
+from datetime import datetime
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiled.form import Problem
 from .._compiled.problem import compile_unlimited
 from .._errors import CaseError
-from .._formats.files import PathLike
+from .._formats.files import PathLike, as_path
 from .._model import checks
 from .._model.case import Case
-from .._model.frozen import Floats
-from .._results.dispatch import LimitWindow, limit_windows
+from .._model.clock import checked_time, is_time, time_at
+from .._model.frozen import Floats, FrozenDict, read_only
+from .._results.windows import LimitWindow, limit_windows
 from .._solving.solver import check_case
 from . import checkpoint
-from .advance import advance
-from .horizon import Horizon, Settings, period_edges
-from .ledger import Ledger
-from .placement import find_origin, place
-from .state import State, first_state
+from .advance import Call, advance
+from .alarms import Alarm
+from .learning import error_size
+from .meters import book_meters, checked_readings
+from .renewal import first_state, updated
+from .report import passed_windows
+from .schedule import tick_of
+from .settings import DEFAULT_RISK, DETAIL_DAYS, checked_settings
+from .state import Memory, State, current_horizon
 from .step import Step
+
+Masses = Mapping[str, ArrayLike | Mapping[str, float]]
 
 
 class Dispatcher:
     """Dispatch the real load one interval at a time, and keep the forecast case's limits.
 
-    interval_minutes: the length of a step, which must divide each of the case's periods.
-    load_error: the forecast's relative standard error, which sizes the cushion on each limit.
-    error_hours: the time over which a forecast error fades.
-    time_limit: seconds for a re-plan; by default, a fifth of the interval.
+    Calls from several threads take turns. A malformed call raises a CaseError and changes nothing.
 
-    Calls from several threads take turns.
+    Args:
+        case: The forecast.
+        interval_minutes: The length of a step, which must divide each of the case's periods.
+        load_error: The forecast's relative standard error, if it is known; by default, it is
+            learnt. 0 holds nothing back.
+        error_hours: The time over which a forecast error fades.
+        time_limit: Seconds for a re-plan; by default, a fifth of the interval.
+        risk: The chance to accept of passing a hard limit that hindsight could have met.
     """
 
     def __init__(
         self,
         case: Case,
         interval_minutes: float = 5.0,
-        load_error: float = 0.02,
+        load_error: float | None = None,
         *,
         error_hours: float = 8.0,
         time_limit: float | None = None,
+        risk: float = DEFAULT_RISK,
     ) -> None:
         check_case(case)
-        interval = checks.number(interval_minutes, "interval_minutes", 1e-3, 1e7)
-        settings = Settings(
-            interval,
-            checks.number(load_error, "load_error (0.02 is 2 %)", 0, 1),
-            checks.number(error_hours, "error_hours", 1e-3, 1e6),
-            12 * interval if time_limit is None else checks.number(time_limit, "time_limit", 0),
-        )
-        unlimited = compile_unlimited(case)
-        placement = place(unlimited, period_edges(case, interval, 0))
-        self._start(first_state(Horizon(unlimited, placement, settings)))
+        settings = checked_settings(interval_minutes, load_error, error_hours, time_limit, risk)
+        self._start(first_state(compile_unlimited(case), settings))
 
     def _start(self, state: State) -> None:
         self._state, self._lock = state, allocate_lock()
@@ -73,131 +77,191 @@ class Dispatcher:
     @property
     def case(self) -> Case:
         """The forecast in force."""
-        return self._state.horizon.case
+        return self._state.horizon.layer.case
 
     @property
     def interval_minutes(self) -> float:
-        return self._state.horizon.settings.interval_minutes
+        """The length of a step."""
+        return self._state.settings.interval_minutes
 
     @property
     def steps(self) -> int:
-        """How many steps have been taken."""
+        """How many intervals have been booked, missed ones included."""
         return self._state.ledger.now
 
     @property
     def steps_left(self) -> int:
-        """How many more the forecast covers."""
+        """How many more intervals the forecast in force covers."""
         state = self._state
-        return max(state.horizon.end - state.ledger.now, 0)
+        return max(state.schedule.end - state.ledger.now, 0)
 
     @property
     def cost(self) -> float:
-        """The running cost of all steps."""
-        return self._state.cost
+        """The running cost of all intervals, at their base points."""
+        return self._state.memory.cost
 
     @property
     def startup_cost(self) -> float:
-        return self._state.startup_cost
+        """The cost of all starts."""
+        return self._state.memory.startup_cost
+
+    @property
+    def forecast_error(self) -> float:
+        """The forecast's relative standard error: as learnt so far, or as given."""
+        state = self._state
+        return error_size(state.memory.learner, state.settings)
+
+    @property
+    def meter_factors(self) -> Mapping[str, Floats]:
+        """By pollutant, each unit's ratio of metered to modelled mass; 1 until it is learnt."""
+        layer, factors = (state := self._state).horizon.layer, state.calibration.factors
+        fleet, table = layer.fleet, np.ones((len(layer.fleet.quantities), len(layer.case.units)))
+        if factors is not None:
+            table[:, fleet.unit] = factors[: len(table), : len(fleet.unit)]
+        return FrozenDict({p: read_only(table[fleet.quantities[p]]) for p in layer.case.pollutants})
 
     @property
     def limits(self) -> tuple[LimitWindow, ...]:
-        """Each of the forecast's windows that has opened, with its total so far."""
-        horizon, ledger, prices = (state := self._state).horizon, state.ledger, state.prices
-        opened = np.flatnonzero((horizon.opens < ledger.now) & _can_count(horizon, ledger))
-        return limit_windows(horizon.problem, horizon.counted(ledger, opened), prices, opened)
+        """Each of the forecast's windows that has opened, with its total so far.
+
+        `excess` is measured from the whole window's bounds.
+        """
+        ledger, memory = (state := self._state).ledger, state.memory
+        horizon = current_horizon(state.horizon, ledger, state.calibration, memory.orders)
+        schedule, problem = horizon.layer.schedule, horizon.problem
+        known = dict(zip(memory.price_keys, memory.prices.tolist(), strict=True))
+        prices = np.array([known.get(key, 0.0) for key in horizon.row_keys], float)
+        laid, totals = horizon.laid_over(schedule.timeline), horizon.totals(ledger)
+        judged = horizon.windows._replace(share=np.ones(len(laid.share)))
+        return tuple(
+            dataclasses.replace(window, excess=whole.excess)
+            for window, whole, opens, closes in zip(
+                limit_windows(problem, laid, totals, prices, schedule.clock),
+                limit_windows(problem, judged, totals, prices, None),
+                horizon.opens.tolist(),
+                horizon.closes.tolist(),
+                strict=True,
+            )
+            if opens < min(ledger.now, closes) and closes > schedule.origin
+        )
 
     def step(
         self,
         load: float | Mapping[str, float],
         measured: ArrayLike | Mapping[str, float | None] | None = None,
         commitment: Mapping[str, bool | None] | None = None,
-        emitted: Mapping[str, ArrayLike | Mapping[str, float]] | None = None,
+        emitted: Masses | None = None,
+        *,
+        at: datetime | str | None = None,
+        ranges: Mapping[str, tuple[float, float] | None] | None = None,
     ) -> Step:
-        """Base points for the next interval. A malformed call raises and changes nothing.
+        """Base points for the next interval.
 
-        load: MW to serve now; {company: MW} if the case's load is by company.
-        measured: each unit's present MW; by default, its last base point.
-        commitment: {unit: on}, which overrides the schedule until changed; None releases a unit.
-        emitted: {pollutant: mass by unit}, metered over the interval just ended.
+        Args:
+            load: MW to serve now; {company: MW} if the case's load is by company.
+            measured: Each unit's present MW; by default, its last base point. The interval just
+                ended is booked again at these MW.
+            commitment: {unit: on}, which overrides the schedule until changed; None releases one.
+            emitted: {pollutant: mass by unit}, metered over the interval just ended.
+            at: The interval's time, to the nearest start. Missed intervals are booked at the last
+                known output, and the same interval again replaces its earlier call.
+            ranges: {unit: (low, high)} in MW, until changed. Equal ends hold a unit on manual,
+                and None releases it.
         """
+        call = Call(load, measured, commitment, emitted, at, ranges)
         with self._lock:
-            self._state, step = advance(self._state, load, measured, commitment, emitted)
+            self._state, step = advance(self._state, call)
         return step
 
-    def update(self, case: Case, *, elapsed_minutes: float | None = None) -> None:
-        """Take a new forecast, commitment, prices, limits or horizon, and keep the ledger.
+    def meter(
+        self,
+        masses: Masses,
+        start: datetime | str | int,
+        stop: datetime | str | int,
+        *,
+        force: bool = False,
+    ) -> tuple[Alarm, ...]:
+        """Book metered mass over a past span, in place of whatever was booked there.
 
-        `elapsed_minutes` is how long ago the new case's first period began; 0 is now. Without it,
-        the two cases' `start_time`s settle that. Without those, the new case begins where the old
-        one did, unless it would be over already or is exactly as long as what is left: then, now.
+        Args:
+            masses: {pollutant: mass by unit}, each a list or {unit: mass}.
+            start: The span's start, as a time or a step's number.
+            stop: Its end, which it does not include.
+            force: Book a reading even if the unit seems unable to have given it.
+
+        Returns:
+            The alarms that this raises, which the next step carries too.
+        """
+        forced = checks.flag(force, "force")
+        with self._lock:
+            state, span = self._state, _span(self._state, start, stop)
+            layer = state.horizon.layer
+            readings = checked_readings(layer, masses, "masses")
+            ledger, calibration, alarms = book_meters(
+                layer, state.ledger, state.calibration, readings, span, forced
+            )
+            horizon = state.horizon
+            touched = (horizon.opens < span[1]) & (horizon.closes > span[0])
+            alarms += passed_windows(horizon, ledger, touched)
+
+            def told(memory: Memory) -> Memory:
+                latest = {(each.kind, each.subject): each for each in (*memory.alarms, *alarms)}
+                return memory._replace(alarms=tuple(latest.values()))
+
+            memory, earlier = told(state.memory), state.earlier and told(state.earlier)
+            self._state = State(horizon, ledger, calibration, memory, earlier, state.upcoming)
+        return tuple(alarms)
+
+    def update(self, case: Case, *, elapsed_minutes: float | None = None) -> None:
+        """Take a new forecast, fleet, commitment, prices or limits, and keep the ledger.
+
+        Units and limits are matched by name. A forecast that starts in the future waits until then.
+
+        Args:
+            case: The new forecast.
+            elapsed_minutes: How long ago its first period began; 0 is now. Without this, its
+                `start_time` settles that. Without that, it begins where the old one did, unless
+                it would be over already or is exactly as long as what is left: then, now.
         """
         check_case(case)
         elapsed = checks.optional(elapsed_minutes, "elapsed_minutes", 0, 1e12)
-        unlimited = compile_unlimited(case)
+        forecast = compile_unlimited(case)
         with self._lock:
-            state = self._state
-            old, ledger = state.horizon, state.ledger
-            _check_same_fleet(old.problem, unlimited)
-            origin = find_origin(case, old, ledger.now, elapsed)
-            edges = period_edges(case, old.settings.interval_minutes, origin)
-            horizon = Horizon(unlimited, place(unlimited, edges, old, ledger.now), old.settings)
-            _check_history(horizon, ledger)
-            prices = _carried_prices(old, state.prices, horizon)
-            self._state = state._replace(horizon=horizon, prices=prices, plan=None)
+            self._state = updated(self._state, forecast, elapsed)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. If that is cut short, any earlier one at `path` stays whole."""
-        checkpoint.save(self._state, Path(path))
+        checkpoint.save(self._state, as_path(path))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Carry on from a checkpoint, exactly as if there had been no break."""
         loop = cls.__new__(cls)
-        loop._start(checkpoint.load(Path(path)))
+        loop._start(checkpoint.load(as_path(path)))
         return loop
 
 
-def _check_same_fleet(old: Problem, new: Problem) -> None:
-    def identity(problem: Problem) -> dict[str, Any]:
-        return {
-            "units": problem.case.unit_names,
-            "pollutants": problem.case.pollutants,
-            "companies": problem.fleet.companies,
-            "owners": problem.fleet.unit.tolist(),
-        }
+def _span(state: State, start: object, stop: object) -> tuple[int, int]:
+    """A meter's, in intervals."""
+    ledger, clock = state.ledger, state.schedule.clock
 
-    for key, value in identity(new).items():
-        if value != identity(old)[key]:
-            raise CaseError(
-                f"the new case must have the same {key} in the same order, for the ledger"
-            )
+    def tick(edge: object, place: str, near: int) -> int:
+        if is_time(edge):
+            return tick_of(checked_time(edge, place), clock, near, place)
+        return checks.whole(edge, place)
 
-
-def _can_count(horizon: Horizon, ledger: Ledger) -> Any:
-    """By window: the ledger has both its edges, or marks close on either side of them."""
-    marks = np.array([*ledger.marks, ledger.now])
-    recent = marks[marks >= ledger.now - horizon.history].min()
-    return np.all(
-        [(t <= 0) | (t >= recent) | np.isin(t, marks) for t in (horizon.opens, horizon.closes)],
-        axis=0,
-    )
-
-
-def _check_history(horizon: Horizon, ledger: Ledger) -> None:
-    lost = ~_can_count(horizon, ledger) & (horizon.closes > ledger.now)
-    if lost.any():
-        name = horizon.case.limits[horizon.placement.windows.limit[lost.argmax()]].name
+    last = tick(stop, "stop", ledger.now)
+    first = tick(start, "start", last - state.settings.intervals_in(1))
+    shown = [
+        time_at(clock, edge) if is_time(stop) else edge for edge in (ledger.oldest, ledger.now)
+    ]
+    if first >= last:
+        raise CaseError(f"stop {stop} must be at least an interval after start {start}")
+    if last > ledger.now:
+        raise CaseError(f"stop {stop} is in the future: the ledger has reached {shown[1]}")
+    if first < ledger.oldest:
         raise CaseError(
-            f"limit {name!r} has a new window that opened before the ledger's eight days of "
-            "detail; start it later, and give what it holds as `used`"
+            f"start {start} is before {shown[0]}: the ledger holds each interval since the loop "
+            f"began, for {DETAIL_DAYS} days"
         )
-
-
-def _carried_prices(old: Horizon, prices: Floats, new: Horizon) -> Floats:
-    def keys(horizon: Horizon) -> list[tuple[str, int, float]]:
-        rows, limits = horizon.problem.rows, horizon.case.limits
-        names = [limits[k].name for k in horizon.placement.windows.limit[rows.window]]
-        return list(zip(names, horizon.opens[rows.window].tolist(), rows.signs[:, 0], strict=True))
-
-    known = dict(zip(keys(old), prices, strict=True))
-    return np.array([known.get(key, 0.0) for key in keys(new)], float)
+    return first, last

@@ -6,39 +6,39 @@ from typing import Any
 import numpy as np
 
 from .._model.case import Case
-from .._model.constraints import Limit
+from .._model.limits import Limit
 from .dispatcher import Dispatcher
-from .horizon import period_edges
 
 
 def hindsight_case(loop: Dispatcher, actual_load: Any) -> Case:
     """For a loop that has run to the end of its first forecast: a period for each of its steps."""
-    case = loop.case
-    edges = period_edges(case, loop.interval_minutes, 0)
+    horizon, case = loop._state.horizon, loop.case
+    lengths = np.diff(loop._state.schedule.edges)
 
     def finer(value: Any) -> Any:
         if isinstance(value, Mapping):
             return {key: finer(item) for key, item in value.items()}
-        return value.repeat(np.diff(edges)) if isinstance(value, np.ndarray) else value
+        return value.repeat(lengths) if isinstance(value, np.ndarray) else value
 
     def with_finer(item: Any, *keys: str) -> Any:
         return item.replace(**{key: finer(getattr(item, key)) for key in keys})
 
     # A limit for each window, since rolling by the step would be stricter than by the period.
     limits: list[Limit] = []
-    given = {limit.name: limit for limit in case.limits}
-    for window in loop.limits:
-        limit = given[window.name]
-        limits.append(
-            limit.replace(
-                name=f"{limit.name} from {window.start}",
-                start=edges[window.start],
-                stop=edges[window.stop],
-                max=window.max,
-                used=limit.used * (window.start == limit.start),
-                **dict.fromkeys(("every", "rolling", "reduction")),
+    for w, span in enumerate(span for own in horizon.spans for span in own):
+        limit = case.limits[horizon.windows.limit[w]]
+        if span.inside > 0:
+            window = limit.replace(
+                name=f"{limit.name}, window {w}",
+                start=max(round(span.opens), 0),
+                stop=max(round(span.closes), round(span.opens) + 1, 1),
+                max=limit.max if limit.reduction is None else float(horizon.windows.max[w]),
+                used=(span.amount, span.divisor) if limit.per else span.amount,
+                exclude=finer(limit.exclude),
+                **dict.fromkeys(("every", "rolling", "reduction", "history")),
+                operating=False,
             )
-        )
+            limits.append(window)
     return case.replace(
         load=actual_load,
         period_minutes=loop.interval_minutes,

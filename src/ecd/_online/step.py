@@ -1,7 +1,8 @@
 """One interval's answer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 
 from .._compiled.form import Fleet
@@ -14,12 +15,25 @@ from .alarms import Alarm
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Step:
-    """Arrays are by unit, and amounts are for this interval.
+    """One interval's base points, prices and alarms. Arrays are by unit.
 
-    `participation` sums to 1, or is all 0 if no unit can rise. By limit name, `shadow_prices` is
-    the price now put on the quantity, and `remaining` is what the tightest open window has left
-    after this interval: up to its max, or else still to take before its min, or for a ratio the
-    distance to its bound.
+    Attributes:
+        index: The interval's number, from 0.
+        status: `infeasible` if an alarm says that something hard is broken or will be.
+        output: The base points, in MW.
+        participation: Each unit's share of the next MW; all 0 if no unit can rise.
+        system_lambda: What the next MWh costs, with the limits' prices.
+        company_lambda: The same, by company.
+        cost: The interval's running cost.
+        emissions: By pollutant, the interval's mass from the curves, with no meter factor.
+        shadow_prices: By limit, the price now put on a unit of its quantity.
+        remaining: By limit, what the tightest open window has left after this interval: up to
+            its max, or else still to take before its min, or for a ratio the distance to its bound.
+        alarms: What the control room should know.
+        time: The interval's start, if the loop has a clock.
+        projected: By limit, the total at which the tightest open window is expected to close.
+        reserve_held: By reserve, the MW that the units can give.
+        flows: By flow limit, its MW.
     """
 
     index: int
@@ -34,6 +48,11 @@ class Step:
     remaining: Mapping[str, float]
     alarms: tuple[Alarm, ...]
     _ownership: tuple[Case, Fleet, Floats]
+    time: datetime | None = None
+    projected: Mapping[str, float] = field(default_factory=dict)
+    reserve_held: Mapping[str, float] = field(default_factory=dict)
+    flows: Mapping[str, float] = field(default_factory=dict)
+    _bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by limit
 
     @cached_property
     def shares(self) -> Mapping[str, Floats]:

@@ -1,0 +1,193 @@
+"""What a step tells its caller: alarms, prices and how each limit stands."""
+
+import numpy as np
+
+from .._compiled.fleet import by_unit
+from .._compiled.form import Problem
+from .._compiled.security import flows_under, reserve_held, security_overrun
+from .._compiled.windows import overruns
+from .._model.clock import time_at
+from .._model.frozen import Floats, FrozenDict, Mask, read_only
+from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
+from .._results.breaches import security_breaches
+from .._results.margins import incremental_costs, regulation
+from .._solving.exact import ExactMethod
+from .alarms import BREACHES, Alarm, AlarmKind
+from .budget import Budget
+from .horizon import Horizon
+from .ledger import Ledger
+from .plan import LATER_SECURITY, Plan
+from .step import Step
+
+POOR_ODDS = 0.5  # standard errors of room, below which a limit is at risk
+_USUAL_LAMBDA = 5.0  # times a typical incremental cost; within it, no penalty can be at work
+_NOTHING: FrozenDict[float] = FrozenDict()
+
+
+def service_alarms(problem: Problem, answer: Answer, shortfalls: list[float]) -> list[Alarm]:
+    alarms = [
+        Alarm(AlarmKind.LOAD_SHORT if short > 0 else AlarmKind.LOAD_SURPLUS, company, abs(short))
+        for company, short in zip(problem.fleet.companies or ("",), shortfalls, strict=True)
+        if abs(short) > MW_TOLERANCE
+    ]
+    if problem.reserves is not None or problem.flows is not None:
+        kinds = {"reserve": AlarmKind.RESERVE_SHORT, "flow": AlarmKind.FLOW_EXCEEDED}
+        breaches = security_breaches(problem, security_overrun(problem, answer.output)[:1])
+        alarms += [Alarm(kinds[breach.kind], breach.name, breach.amount) for breach in breaches]
+    return alarms
+
+
+def limit_alarms(budget: Budget, ledger: Ledger, planned: Floats | None) -> list[Alarm]:
+    """Each limit's gravest, for its worst window."""
+    rows, pacer = budget.rows, budget.pacer
+    # A minimum or a ratio can still be made good until its window closes.
+    is_cap = (rows.signs[:, 0] > 0) & (rows.signs[:, 1] == 0)
+    is_final = (is_cap | (budget.closes <= ledger.now)) & budget.is_hard
+    is_final &= (budget.opens <= ledger.now - 1) & (budget.closes >= ledger.now)
+    found = {
+        AlarmKind.LIMIT_EXCEEDED: (
+            is_final & (pacer.left < -LIMIT_TOLERANCE * rows.scale),
+            -pacer.left,
+        ),
+        AlarmKind.LIMIT_AT_RISK: (budget.is_open & (pacer.odds < POOR_ODDS), -pacer.spare),
+    }
+    if planned is not None:
+        found[AlarmKind.LIMIT_UNREACHABLE] = planned > 0, planned
+    alarms: dict[str, Alarm] = {}
+    for kind in AlarmKind.LIMIT_AT_RISK, AlarmKind.LIMIT_UNREACHABLE, AlarmKind.LIMIT_EXCEEDED:
+        if kind in found:
+            own, amounts = np.flatnonzero(found[kind][0]), found[kind][1]
+            for r in own[amounts[own].argsort(kind="stable")].tolist():
+                alarms[budget.names[r]] = Alarm(kind, budget.names[r], abs(float(amounts[r])))
+    return list(alarms.values())
+
+
+def passed_windows(horizon: Horizon, ledger: Ledger, chosen: Mask) -> list[Alarm]:
+    """For the chosen windows that are past a hard bound for good."""
+    if not chosen.any():
+        return []
+    case, totals, count = horizon.layer.case, horizon.totals(ledger), len(chosen)
+    whole = horizon.windows._replace(
+        share=np.ones(count), start=np.zeros(count, np.intp), stop=np.ones(count, np.intp)
+    )
+    is_hard, is_total = (
+        np.array([getattr(limit, key) is None for limit in case.limits])[whole.limit]
+        for key in ("penalty", "per")
+    )
+    is_closed = (horizon.closes <= ledger.now) & (horizon.closes > horizon.opens)
+    over = np.where(
+        is_closed, overruns(case, whole, totals), is_total * (totals[:, 0] - whole.max).clip(0)
+    )
+    passed = np.flatnonzero(chosen & is_hard & (over > LIMIT_TOLERANCE * np.abs(totals[:, 0])))
+    worst = {whole.limit[w]: float(over[w]) for w in passed[over[passed].argsort(kind="stable")]}
+    return [Alarm(AlarmKind.LIMIT_EXCEEDED, case.limits[k].name, by) for k, by in worst.items()]
+
+
+def just_closed(horizon: Horizon, ledger: Ledger) -> list[Alarm]:
+    """The readings of a window's last interval may still take it past its bound."""
+    return passed_windows(horizon, ledger, np.ceil(horizon.closes) == ledger.now)
+
+
+def projections(plan: Plan, answer: Answer) -> FrozenDict[float]:
+    """By limit, the final total of the open window that the plan brings nearest to its bound."""
+    budget, rows, pacer = plan.budget, plan.problem.rows, plan.budget.pacer
+    added = ((plan.method.overruns(answer) + rows.bound + plan.coming) / pacer.share).tolist()
+    left, since, begun = pacer.left.tolist(), pacer.since_opening.tolist(), budget.begun
+    projected, divisors = {name: total for name, (_, total) in budget.idle.items()}, None
+    for name, own in budget.open_rows.items():
+        if own:
+            r, standing = (
+                own[0] if len(own) == 1 else min(own, key=lambda o: left[o[0]] - added[o[0]])
+            )
+            (sign, ratio), (amount, divisor) = budget.signs[r], since[r] if begun[r] else (0, 0)
+            more = 0.0
+            if standing.is_ratio:
+                divisors = plan.planned_divisors(answer) if divisors is None else divisors
+                more = float(divisors[r] / pacer.share[r])
+            projected[name] = standing.total(
+                amount + sign * (added[r] - ratio * more), divisor + more
+            )
+    return FrozenDict(projected)
+
+
+def _remaining(budget: Budget) -> FrozenDict[float]:
+    """As of the pacer's last reading."""
+    since, begun, remaining = budget.pacer.since_opening.tolist(), budget.begun, {}
+    for name, rows in budget.open_rows.items():
+        values = [each.remaining(*(since[r] if begun[r] else (0, 0))) for r, each in rows]
+        is_to_take = rows and rows[0][1].high == np.inf and not rows[0][1].is_ratio
+        remaining[name] = (max if is_to_take else min)(values) if rows else budget.idle[name][0]
+    return FrozenDict(remaining)
+
+
+def _lambdas(plan: Plan, method: ExactMethod, answer: Answer, change: Floats) -> list[float]:
+    """The plan's own, unless a price at which something gives way has found its way into them.
+
+    Then each is the incremental cost of the units that would take the next MW.
+    """
+    problem, scale = method.problem, plan.budget.horizon.slope_scale
+    lambdas: list[float] = answer.prices[: len(problem.fleet.first_column) - 1].tolist()
+    prices = answer.row_prices(problem)
+    is_dear = plan.is_at_penalty and problem is plan.problem
+    if not is_dear and max(map(abs, lambdas)) <= _USUAL_LAMBDA * scale:
+        return lambdas
+    security = np.zeros(1) if answer.security_prices is None else answer.security_prices
+    highest = max(np.abs(answer.lambdas(problem)).max(), security.max(initial=0))
+    if not is_dear and highest < 0.1 * LATER_SECURITY * scale:
+        return lambdas
+    if is_dear:
+        prices = np.where((prices > plan.dear) & plan.budget.is_hard, 0, prices)
+    return [*incremental_costs(problem, answer.output[0], prices, change).tolist()]
+
+
+def step_of(
+    plan: Plan,
+    method: ExactMethod,
+    answer: Answer,
+    ledger: Ledger,
+    prices: Floats,
+    projected: FrozenDict[float],
+    cost: float,
+    alarms: list[Alarm],
+) -> Step:
+    problem, budget, layer = method.problem, plan.budget, plan.budget.horizon.layer
+    case, fleet = layer.case, layer.fleet
+    units, output = len(case.units), answer.output[0].copy()
+    change = regulation(problem, method.model, answer)
+    lambdas = _lambdas(plan, method, answer, change)
+    system_lambda = lambdas[0]
+    if len(lambdas) > 1:
+        weights = [abs(load) + 1e-300 for load in problem.periods.load[0].tolist()]
+        system_lambda = sum(map(float.__mul__, lambdas, weights)) / sum(weights)
+    amounts = read_only(by_unit(fleet, ledger.entries[-1].modelled[:, : len(output)], units))
+    held = flows = _NOTHING
+    if case.reserves or case.flow_limits:
+        held, flows = (
+            FrozenDict(zip([item.name for item in items], table[0].tolist(), strict=True))
+            for items, table in (
+                (case.reserves, reserve_held(problem, answer.output[:1])),
+                (case.flow_limits, flows_under(problem, answer.output)),
+            )
+        )
+    is_breached = alarms and any(alarm.kind in BREACHES for alarm in alarms)
+    return Step(
+        index=ledger.now - 1,
+        status=Status.INFEASIBLE if is_breached else answer.status,
+        output=read_only(by_unit(fleet, output, units)),
+        participation=read_only(by_unit(fleet, change, units)),
+        system_lambda=system_lambda,
+        company_lambda=FrozenDict(zip(fleet.companies, lambdas, strict=True))
+        if fleet.companies
+        else FrozenDict(dict.fromkeys(case.companies, system_lambda)),
+        cost=cost,
+        emissions=FrozenDict({name: amounts[fleet.quantities[name]] for name in case.pollutants}),
+        shadow_prices=budget.shadow_prices(prices),
+        remaining=_remaining(budget),
+        alarms=tuple(dict.fromkeys(alarms)) if alarms else (),
+        _ownership=(case, fleet, output),
+        time=time_at(layer.schedule.clock, ledger.now - 1),
+        projected=projected,
+        reserve_held=held,
+        flows=flows,
+        _bounds=budget.bounds,
+    )
