@@ -1,25 +1,46 @@
-"""The loop's state as versioned JSON with a checksum. Floats read back exactly."""
+"""The loop's state as versioned JSON with a checksum. Every number reads back exactly."""
 
+import base64
 import hashlib
 import json
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._compiled.form import Windows
+from .._compiled.calendar import Block
 from .._compiled.problem import compile_unlimited
 from .._errors import CaseError, located
 from .._formats import strict_json
 from .._formats.document import case_from, check_format, document_of
 from .._formats.files import read_text, write_text
 from .._model import checks
-from .._model.frozen import Floats, Indices
-from .horizon import Horizon, Placement, Settings
-from .ledger import Ledger, open_ledger
-from .state import State
+from .._model.clock import Clock
+from .._model.frozen import Floats
+from . import migration
+from .alarms import Alarm, AlarmKind
+from .calibration import Calibration
+from .learning import Learner, terms_for
+from .ledger import Entry, Layout, Ledger, layout_for
+from .orders import Orders
+from .schedule import Account, Schedule, period_edges
+from .settings import Settings, checked_settings
+from .state import Memory, State, new_horizon
 
-FORMAT = "ecd-checkpoint/1"
+FORMAT = "ecd-checkpoint/2"
+
+_MAX_BYTES = 2**32
+_ENTRY_TYPES = {
+    "modelled": "<f8",
+    "booked": "<f8",
+    "rank": "u1",
+    "starting": "<f8",
+    "excluded": "u1",
+}
+
+Document = dict[str, Any]
 
 
 def save(state: State, path: Path) -> None:
@@ -28,105 +49,192 @@ def save(state: State, path: Path) -> None:
 
 def load(path: Path) -> State:
     with located(f"checkpoint {path}"):
-        return decode(read_text(path))
+        return decode(read_text(path, _MAX_BYTES))
 
 
-def _checksum(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
-def _plain(values: Floats | Indices) -> Any:
-    """null stands for a bound that is absent or an output that is unknown."""
-    return [value if np.isfinite(value) else None for value in values.tolist()]
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def encode(state: State) -> str:
-    horizon, ledger = state.horizon, state.ledger
-    windows, rows = horizon.placement.windows, horizon.problem.rows
-    # Prices are kept by window, so that the file does not depend on how rows are laid out.
-    prices = np.zeros((len(windows.limit), 2))
-    prices[rows.window, (rows.signs[:, 0] < 0).astype(int)] = state.prices
+    calibration = state.calibration
     content = {
-        "case": document_of(horizon.case),
-        "settings": horizon.settings._asdict(),
-        "origin": horizon.placement.origin,
-        "steps": ledger.now,
-        "windows": {
-            **{
-                key: _plain(getattr(windows, key))
-                for key in ("limit", "start", "stop", "min", "max")
-            },
-            "opens": horizon.opens.tolist(),
-            "used": windows.counted[:, 0].tolist(),
-            "prices": prices.tolist(),
-        },
-        "total": ledger.total.tolist(),
-        "last": ledger.last.tolist(),
-        "marks": [[tick, total.tolist()] for tick, total in ledger.marks.items()],
-        "output": _plain(state.output),
-        "hours_off": state.hours_off.tolist(),
-        "overrides": {horizon.case.unit_names[unit]: on for unit, on in state.overrides.items()},
-        "cost": state.cost,
-        "startup_cost": state.startup_cost,
+        "settings": state.settings._asdict(),
+        "schedules": [_plain_schedule(each) for each in (state.schedule, *state.upcoming)],
+        "ledger": _plain_ledger(state.ledger),
+        "calibration": [calibration.when, _packed(calibration.sums), _packed(calibration.runs)],
+        "memories": [_plain_memory(each) for each in (state.memory, state.earlier) if each],
     }
-    return json.dumps(
-        {"format": FORMAT, "sha256": _checksum(content), "state": content}, allow_nan=False
-    )
+    text = json.dumps(content, allow_nan=False)
+    return f'{{"format": "{FORMAT}", "sha256": "{_checksum(text)}", "state": {text}}}'
 
 
 def decode(text: str) -> State:
     with located("is damaged"):
         document = strict_json.parse(text)
-    check_format(document, FORMAT)
-    if document.get("sha256") != _checksum(document.get("state")):
+    is_first = isinstance(document, dict) and document.get("format") == migration.FORMAT
+    check_format(document, migration.FORMAT if is_first else FORMAT)
+    if document.get("sha256") != _checksum(json.dumps(document.get("state"), sort_keys=is_first)):
         raise CaseError("is damaged: its checksum does not match")
     try:
-        return _state_from(document["state"])
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
+        return (migration.state_from if is_first else _state_from)(document["state"])
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise CaseError(f"is damaged: {error}") from None
 
 
-def _state_from(content: dict[str, Any]) -> State:
-    unlimited = compile_unlimited(case_from(content["case"]))
-    case, shape, saved = unlimited.case, open_ledger(unlimited).total.shape, content["windows"]
-    limit, start, stop, opens = (
-        np.array(saved[key], np.intp) for key in ("limit", "start", "stop", "opens")
-    )
+def _packed(values: object, kind: str = "<f8") -> str:
+    return base64.b64encode(np.asarray(values, kind).tobytes()).decode()
+
+
+def _unpacked(text: str, *shape: int, kind: str = "<f8") -> NDArray[Any]:
+    values = np.frombuffer(base64.b64decode(text, validate=True), kind)
+    return values.reshape(shape).astype(float if kind == "<f8" else np.uint8)
+
+
+def _state_from(content: Document) -> State:
+    settings = checked_settings(**content["settings"])
+    schedule, *upcoming = (_schedule_from(each, settings) for each in content["schedules"])
+    ledger, forecast = _ledger_from(content["ledger"]), schedule.forecast
     # Kernels trust these, so they are checked even though the checksum matched.
-    in_order = (np.diff(limit) >= 0).all() and set(limit) == set(range(len(case.limits)))
-    if not (in_order and ((start >= 0) & (start < stop) & (stop <= case.periods)).all()):
-        raise ValueError("its windows do not fit its case")
-
-    def array(values: Any, *shape: int, absent: float = np.nan) -> Floats:
-        numbers = np.array(values, float).reshape(shape)
-        return np.where(np.isnan(numbers), absent, numbers)
-
-    count = len(limit)
-    windows = Windows(
-        limit,
-        start.reshape(count),
-        stop.reshape(count),
-        min=array(saved["min"], count, absent=-np.inf),
-        max=array(saved["max"], count, absent=np.inf),
-        counted=np.column_stack([array(saved["used"], count), np.zeros(count)]),
-    )
-    settings = Settings(**checks.keyed(content["settings"], "settings", checks.number))
-    horizon = Horizon(
-        unlimited, Placement(int(content["origin"]), windows, opens.reshape(count)), settings
-    )
-    now, rows = checks.whole(content["steps"], "steps"), horizon.problem.rows
-    if now < horizon.placement.origin or (opens > horizon.edges[start]).any():
+    if layout_for(forecast.case, forecast.fleet, ledger.layout) != ledger.layout:
+        raise ValueError("its ledger does not fit its case")
+    if not schedule.origin <= ledger.now <= schedule.until or schedule.until < schedule.end:
         raise ValueError("its clock does not fit its case")
-    marks = {int(tick): array(total, *shape) for tick, total in content["marks"]}
-    return State(
-        horizon,
-        Ledger(now, array(content["total"], *shape), array(content["last"], *shape[1:]), marks),
-        output=array(content["output"], shape[2]),
-        hours_off=array(content["hours_off"], len(case.units)),
-        overrides={case._position[name]: bool(on) for name, on in content["overrides"].items()},
-        prices=array(saved["prices"], count, 2, absent=0)[
-            rows.window, (rows.signs[:, 0] < 0).astype(int)
+    when, *arrays = content["calibration"]
+    sums, runs = (_unpacked(each, 4, *ledger.layout.shape[2:]) for each in arrays)
+    calibration = Calibration(checks.whole(when, "when"), sums, runs).with_factors()
+    memory, *earlier = (_memory_from(each, schedule, settings) for each in content["memories"])
+    horizon = new_horizon(schedule, settings, ledger, calibration, memory.orders)
+    return State(horizon, ledger, calibration, memory, next(iter(earlier), None), tuple(upcoming))
+
+
+def _plain_schedule(schedule: Schedule) -> Document:
+    clock, plain_clock = schedule.clock, None
+    if clock is not None:
+        zone = clock.zone and getattr(clock.zone, "key", None)
+        plain_clock = [clock.zero.isoformat() if zone else clock.time(0).isoformat(), zone]
+    return {
+        "case": document_of(schedule.forecast.case),
+        "origin": schedule.origin,
+        "until": schedule.until,
+        "clock": plain_clock,
+        "accounts": [
+            {
+                "blocks": _packed(account.blocks),
+                "since": account.since,
+                "reported_after": account.reported_after,
+                "figures": _packed(list(account.figures.items())),
+                "retired": [[*column, *weights] for column, weights in account.retired.items()],
+            }
+            for account in schedule.accounts
         ],
-        cost=float(content["cost"]),
-        startup_cost=float(content["startup_cost"]),
+    }
+
+
+def _schedule_from(saved: Document, settings: Settings) -> Schedule:
+    forecast, clock = compile_unlimited(case_from(saved["case"])), None
+    if saved["clock"] is not None:
+        zero, zone = saved["clock"]
+        clock = Clock.starting(datetime.fromisoformat(zero), zone)
+        clock = clock._replace(minutes=settings.interval_minutes)
+    accounts = tuple(
+        Account(
+            tuple(Block(*row) for row in _unpacked(each["blocks"], -1, 4).tolist()),
+            float(each["since"]),
+            float(each["reported_after"]),
+            dict(_unpacked(each["figures"], -1, 2).tolist()),
+            {(unit, owner): (float(a), float(b)) for unit, owner, a, b in each["retired"]},
+        )
+        for each in saved["accounts"]
+    )
+    edges = period_edges(forecast.case, settings.interval_minutes, int(saved["origin"]))
+    return Schedule(forecast, edges, clock, int(saved["until"]), accounts)
+
+
+def _plain_ledger(ledger: Ledger) -> Document:
+    entries = {}
+    for part, (key, kind) in enumerate(_ENTRY_TYPES.items()):
+        # Most intervals have only the curves' own figure.
+        own = {
+            n: entry[part]
+            for n, entry in enumerate(ledger.entries)
+            if entry[part] is not None and not (part and entry[part] is entry.modelled)
+        }
+        entries[key] = [_packed(list(own), "<f8"), _packed(list(own.values()), kind)]
+    ticks = sorted(ledger.marks)
+    return {
+        **ledger.layout._asdict(),
+        "steps": ledger.now,
+        "totals": _packed([ledger.total, ledger.settled, *(ledger.marks[tick] for tick in ticks)]),
+        "marks": [float(tick) for tick in ticks],
+        "entries": entries,
+    }
+
+
+def _ledger_from(saved: Document) -> Ledger:
+    columns = tuple((str(unit), str(owner)) for unit, owner in saved["columns"])
+    layout = Layout(tuple(saved["exclusions"]), tuple(saved["quantities"]), columns)
+    parts = {}
+    for key, kind in _ENTRY_TYPES.items():
+        where, values = saved["entries"][key]
+        positions = _unpacked(where, -1).astype(int).tolist()
+        rows = len(layout.exclusions) if key == "excluded" else layout.shape[2]
+        arrays = _unpacked(values, len(positions), rows, len(columns), kind=kind)
+        parts[key] = {n: array.copy() for n, array in zip(positions, arrays, strict=True)}
+    entries = tuple(
+        Entry(
+            modelled,
+            parts["booked"].get(n, modelled),
+            *(parts[key].get(n) for key in ("rank", "starting", "excluded")),
+        )
+        for n, modelled in parts["modelled"].items()
+    )
+    total, settled, *marks = map(np.array, _unpacked(saved["totals"], -1, *layout.shape))
+    now = checks.whole(saved["steps"], "steps", len(entries))
+    return Ledger(
+        layout, now, total, settled, entries, dict(zip(saved["marks"], marks, strict=True))
+    )
+
+
+def _plain_memory(memory: Memory) -> Document:
+    learner = memory.learner
+    return {
+        "output": _packed(memory.output),
+        "hours_off": _packed(memory.hours_off),
+        "orders": memory.orders._asdict(),
+        "learner": learner._asdict()
+        | {"mean": _packed(learner.mean), "covariance": _packed(learner.covariance)},
+        "scans": None if memory.scans is None else _packed(memory.scans),
+        "price_keys": memory.price_keys,
+        "prices": _packed(memory.prices),
+        "cost": memory.cost,
+        "startup_cost": memory.startup_cost,
+        "alarms": [[alarm.kind, alarm.subject, alarm.amount] for alarm in memory.alarms],
+    }
+
+
+def _memory_from(saved: Document, schedule: Schedule, settings: Settings) -> Memory:
+    case, fleet = schedule.forecast.case, schedule.forecast.fleet
+    learner, terms, units = saved["learner"], len(terms_for(settings)), len(case.units)
+    arrays: dict[str, Floats] = {
+        "mean": _unpacked(learner["mean"], terms),
+        "covariance": _unpacked(learner["covariance"], terms, terms),
+    }
+    ranges = {
+        name: (float(low), float(high)) for name, (low, high) in saved["orders"]["ranges"].items()
+    }
+    keys = tuple((name, float(opens), float(sign)) for name, opens, sign in saved["price_keys"])
+    return Memory(
+        _unpacked(saved["output"], len(fleet.unit)),
+        _unpacked(saved["hours_off"], units),
+        Orders(saved["orders"]["commitment"], ranges),
+        Learner(**(learner | arrays)),
+        None if saved["scans"] is None else _unpacked(saved["scans"], 4, units),
+        keys,
+        _unpacked(saved["prices"], len(keys)),
+        float(saved["cost"]),
+        float(saved["startup_cost"]),
+        tuple(
+            Alarm(AlarmKind(kind), name, float(amount)) for kind, name, amount in saved["alarms"]
+        ),
     )
