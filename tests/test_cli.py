@@ -120,6 +120,20 @@ def test_replay_resumes_from_its_checkpoint(run):
     assert "limit_unreachable" in run("replay pair.json actual.csv --limit CO2=300", 3)
 
 
+def test_replay_goes_by_the_tables_times_and_crosses_gaps(run):
+    daily = cap(3360, every="day")
+    ecd.write_case(pair(daily, load=[200] * 48, start_time="2026-01-05"), "pair.json")
+    rows = [f"2026-01-{5 + h // 24:02} {h % 24}:00,200\n" for h in range(2, 48) if not 9 < h < 13]
+    write("actual.csv", "time,load\n" + "".join(rows))
+    report = run("replay pair.json actual.csv --load-error 0 --risk 0.1 --plot budget.svg")
+    assert "2026-01-06 00:00 3,360 ≤ 3,360" in report.replace("2026-01-07", "2026-01-06")
+    assert "intervals_missed 2" in report and "On-line 288,000.00" in report
+    assert all(
+        text in Path("budget.svg").read_text() for text in ("Projected", "Total (ton)", "Max")
+    )
+    assert "risk must be" in run("replay pair.json actual.csv --risk 3", 2)
+
+
 def test_version_names_the_build():
     output = subprocess.check_output([sys.executable, "-m", "ecd", "--version"], text=True)
     assert output.strip() == f"ecd {ecd.__version__} ({ecdcore.build} kernels)"

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._compiled.limits import column_weights
+from ._compiled.windows import column_weights
 from ._errors import CaseError, import_extra
-from ._model.constraints import Limit
 from ._model.frozen import Floats
+from ._model.limits import Limit
 from ._online.step import Step
 from ._results.result import Result
 from ._solving.frontier import Frontier
@@ -78,23 +78,47 @@ def frontier(points: Frontier) -> "Figure":
 
 
 def budget(steps: Sequence[Step]) -> "Figure":
-    """What is left of each limit after each step, and the price that the loop put on it."""
-    names = list(steps[-1].remaining)[:_MAX_PANELS] if steps else []
-    if not names:
+    """Each limit's total so far, its projected total and its bound, beside the loop's price."""
+    limits = steps[-1]._ownership[0].limits[:_MAX_PANELS] if steps else ()
+    if not limits:
         raise CaseError("there are no steps with limits to plot")
-    figure, index = _figure(2.2 * len(names) + 0.4), [step.index for step in steps]
-    for name, (left, price) in zip(
-        names, figure.subplots(len(names), 2, squeeze=False), strict=True
-    ):
-        left.plot(index, [step.remaining.get(name, np.nan) for step in steps], color=_BLUE)
-        left.axhline(0, color=_RED, linestyle="--", linewidth=1)
-        prices = np.array([step.shadow_prices.get(name, 0.0) for step in steps])
-        price.plot(index, prices, color=_RED, linewidth=1)
+    case, figure = steps[-1]._ownership[0], _figure(2.6 * len(limits) + 0.4)
+    clock = [step.time.replace(tzinfo=None) for step in steps if step.time]
+    times, across = (
+        (clock, "Time") if len(clock) == len(steps) else ([s.index for s in steps], "Step")
+    )
+    panels = figure.subplots(len(limits), 2, squeeze=False)
+    for limit, (total, price) in zip(limits, panels, strict=True):
+        _draw_progress(total, times, steps, limit)
+        prices = np.array([step.shadow_prices.get(limit.name, 0.0) for step in steps])
+        price.plot(times, prices, color=_RED, linewidth=1)
         if prices.max() > 20 * (usual := np.quantile(prices, 0.9)) > 0:
             price.set_yscale("symlog", linthresh=usual)
-        _style(left, "Step", "Remaining", name)
-        _style(price, "Step", "Shadow price", name)
+        per = f"{case._label('cost')}/{case._label(limit.quantity)}"
+        _style(total, across, f"Total ({case._limit_label(limit)})", limit.name)
+        _style(price, across, f"Shadow price ({per})", limit.name)
+        for axes in (total, price) if across == "Time" else ():
+            dates = import_extra("matplotlib.dates", "plot")
+            axes.xaxis.set_major_formatter(
+                dates.ConciseDateFormatter(axes.xaxis.get_major_locator())
+            )
     return figure
+
+
+def _draw_progress(axes: Any, times: Sequence[object], steps: Sequence[Step], limit: Limit) -> None:
+    name = limit.name
+    left = np.array([step.remaining.get(name, np.nan) for step in steps])
+    low, high = np.transpose([step._bounds.get(name, (np.nan, np.nan)) for step in steps])
+    if limit._rates or (limit.per and limit.min is not None):
+        axes.plot(times, left, color=_BLUE, label="Left")
+    else:
+        axes.plot(times, np.where(high < np.inf, high, low) - left, color=_BLUE, label="So far")
+    projected = [step.projected.get(name, np.nan) for step in steps]
+    axes.plot(times, projected, color=_COLOURS[1], linewidth=1, label="Projected")
+    for bound, label in () if limit._rates else ((high, "Max"), (low, "Min")):
+        if np.isfinite(bound).any():
+            axes.plot(times, bound, "--", color=_RED, linewidth=1, label=label)
+    axes.legend(frameon=False, fontsize=8)
 
 
 def _figure(height: float) -> "Figure":

@@ -15,7 +15,7 @@ from .._formats.files import read_text, replacing, write_text
 from .._formats.reports import plain, result_json, write_result
 from .._model import checks
 from .._model.case import Case
-from .._model.constraints import Limit
+from .._model.limits import Limit
 from .._results.answer import Status
 from .._solving.frontier import frontier
 from .._solving.solver import solve

@@ -11,6 +11,7 @@ from typing import Any
 import ecdcore
 
 from .._errors import CaseWarning, Error, InfeasibleError
+from .._online.settings import DEFAULT_RISK
 from .._results.tables import GROUPINGS
 from .._version import __version__
 from . import commands
@@ -91,9 +92,10 @@ def _parser() -> ArgumentParser:
     add = command("replay", replay_command, "run the on-line loop over a recorded load")
     add("actual", metavar="ACTUAL", help="a table of load, or pool-week-actual")
     add("--interval", type=float, metavar="MINUTES", help="if the table does not say (default 5)")
-    add("--load-error", type=float, default=0.02, metavar="SHARE", help="of the forecast (0.02)")
+    add("--load-error", type=float, metavar="SHARE", help="the forecast's; else it is learnt")
+    add("--risk", type=float, default=DEFAULT_RISK, metavar="CHANCE", help="of passing a limit")
     add("--checkpoint", metavar="FILE", help="save here as it goes, and resume from here")
-    add("--plot", metavar="FILE", help="draw what is left of each limit")
+    add("--plot", metavar="FILE", help="draw each limit's total, projection and price")
 
     command("check", commands.check_command, "validate a case, and see whether it can be met")
 

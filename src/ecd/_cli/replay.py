@@ -3,10 +3,12 @@
 import os
 import sys
 from argparse import Namespace
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,7 +16,8 @@ from .. import _examples
 from .._errors import CaseError
 from .._formats.series import read_series
 from .._model.case import Case, checked_load
-from .._online.advance import BREACHES
+from .._model.frozen import Floats
+from .._online.alarms import BREACHES
 from .._online.dispatcher import Dispatcher
 from .._online.hindsight import hindsight_case
 from .._online.step import Step
@@ -24,24 +27,31 @@ from .layout import Figure, aligned, printable
 from .report import heading, limit_table
 
 _SAVES = 20  # checkpoints and progress reports in a run
+_SOME_MONDAY = datetime(2001, 1, 1)  # for times of day with gaps and no date
+
+
+class Recording(NamedTuple):
+    load: Floats | Mapping[str, Floats]
+    slots: list[int]  # each row's interval, counted from the case's start
+    minutes: float
 
 
 def replay_command(arguments: Namespace) -> int:
     case = open_case(arguments)
     check_plot_path(arguments.plot)
-    actual, count, interval = _recorded_load(case, arguments)
-    loop = _start(case, interval, arguments)
-    if count > loop.steps + loop.steps_left:
+    case, recording = _recording(case, arguments)
+    loop = _start(case, recording.minutes, arguments)
+    if (last := recording.slots[-1] + 1) > loop.steps + loop.steps_left:
         raise CaseError(
-            f"{arguments.actual} has {count:,} rows of {interval:g} minutes, but the case covers "
-            f"{loop.steps + loop.steps_left:,}"
+            f"{arguments.actual} runs to {last:,} intervals of {recording.minutes:g} minutes, but "
+            f"the case covers {loop.steps + loop.steps_left:,}"
         )
-    steps = _run(loop, actual, count, arguments.checkpoint)
+    steps = _run(loop, recording, arguments.checkpoint)
     alarms = Counter(kind for step in steps for kind in {alarm.kind for alarm in step.alarms})
     sections = [
         heading(case),
         limit_table(case, loop.limits, case._label("cost")),
-        _costs(loop, actual),
+        _costs(loop, recording),
     ]
     if alarms:
         sections.append(aligned(["Alarm", "Steps"], [[str(kind), n] for kind, n in alarms.items()]))
@@ -54,31 +64,41 @@ def replay_command(arguments: Namespace) -> int:
     return INFEASIBLE if is_passed or is_unserved else SOLVED
 
 
-def _recorded_load(case: Case, arguments: Namespace) -> tuple[Any, int, float]:
+def _recording(case: Case, arguments: Namespace) -> tuple[Case, Recording]:
+    """A case with no start time takes the table's."""
     path = Path(arguments.actual)
     if arguments.actual in _examples.LOADS and not path.exists():
         path = _examples.FOLDER / f"{arguments.actual}.csv"
-    table = read_series(path, case.companies, "load")
+    table = read_series(path, case.companies, "load", gaps=True)
     lengths = {arguments.interval, *(table.minutes or {table.timing.minutes})}
     known = [length for length in lengths if length is not None]
     if len(known) > 1:
         raise CaseError(f"{path}: the intervals must be of one length, not {sorted(known)} minutes")
-    start = table.timing.start
-    if None not in (start, case.start_time) and start != case.start_time:
-        raise CaseError(f"{path} starts at {start}, but the case starts at {case.start_time}")
-    count = len(table.sheet.rows)
+    slots = table.timing.slots or list(range(len(table.sheet.rows)))
     interval = known[0] if known else 5.0
-    if not known and count == case.periods and not np.ndim(case.period_minutes):
+    if not known and len(slots) == case.periods and not np.ndim(case.period_minutes):
         interval = float(np.asarray(case.period_minutes))
-    return checked_load(table.load()), count, interval
+    start = table.timing.start
+    if case._clock is None and (start or slots[-1] >= len(slots)):
+        case = case.replace(start_time=start or _SOME_MONDAY)
+    if start is not None and case._clock is not None:
+        first = case._clock.position(start, f"{path}: the first time") / interval
+        if first < -0.5 or abs(first - round(first)) > 0.25:
+            raise CaseError(
+                f"{path} starts at {start}, which is no interval of the case from {case.start_time}"
+            )
+        slots = [slot + round(first) for slot in slots]
+    load = cast("Floats | Mapping[str, Floats]", checked_load(table.load()))
+    return case, Recording(load, slots, interval)
 
 
 def _start(case: Case, interval: float, arguments: Namespace) -> Dispatcher:
-    fresh, path = Dispatcher(case, interval, arguments.load_error), arguments.checkpoint
+    fresh = Dispatcher(case, interval, arguments.load_error, risk=arguments.risk)
+    path = arguments.checkpoint
     if path is None or not os.path.exists(path):
         return fresh
     loop = Dispatcher.load(path)
-    if loop.case != case or loop._state.horizon.settings != fresh._state.horizon.settings:
+    if loop.case != case or loop._state.settings != fresh._state.settings:
         raise CaseError(
             f"checkpoint {path} is of another case or settings; remove it to start again"
         )
@@ -86,13 +106,14 @@ def _start(case: Case, interval: float, arguments: Namespace) -> Dispatcher:
     return loop
 
 
-def _run(loop: Dispatcher, actual: Any, count: int, checkpoint: str | None) -> list[Step]:
-    steps = []
-    for n in range(loop.steps, count):
-        is_by_company = isinstance(actual, Mapping)
-        steps.append(
-            loop.step({name: mw[n] for name, mw in actual.items()} if is_by_company else actual[n])
+def _run(loop: Dispatcher, recording: Recording, checkpoint: str | None) -> list[Step]:
+    steps, clock, count, actual = [], loop.case._clock, len(recording.slots), recording.load
+    for n in range(bisect_left(recording.slots, loop.steps), count):
+        load = (
+            {key: mw[n] for key, mw in actual.items()} if isinstance(actual, Mapping) else actual[n]
         )
+        at = None if clock is None else clock.time(recording.slots[n] * recording.minutes)
+        steps.append(loop.step(load, at=at))
         if (n + 1) * _SAVES // count > n * _SAVES // count:
             if checkpoint is not None:
                 loop.save(checkpoint)
@@ -101,12 +122,19 @@ def _run(loop: Dispatcher, actual: Any, count: int, checkpoint: str | None) -> l
     return steps
 
 
-def _costs(loop: Dispatcher, actual: Any) -> str:
+def _without_gaps(recording: Recording) -> Floats | Mapping[str, Floats]:
+    """The last load stands through a gap, as the last output does in the loop."""
+    rows = np.searchsorted(recording.slots, np.arange(recording.slots[-1] + 1), "right").clip(1) - 1
+    load = recording.load
+    return {key: mw[rows] for key, mw in load.items()} if isinstance(load, Mapping) else load[rows]
+
+
+def _costs(loop: Dispatcher, recording: Recording) -> str:
     rows = [["On-line", Figure(f"{loop.cost:,.2f}"), ""]]
     if loop.steps_left:
         rows[0][2] = f"so far; hindsight needs the other {loop.steps_left:,} steps"
     else:
-        best = solve(hindsight_case(loop, actual), on_infeasible="closest")
+        best = solve(hindsight_case(loop, _without_gaps(recording)), on_infeasible="closest")
         if best.cost:
             rows[0][2] = f"{loop.cost / best.cost - 1:+.4%} against hindsight"
         rows.append(["Perfect hindsight", Figure(f"{best.cost:,.2f}"), printable(best.message)])
