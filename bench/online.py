@@ -1,11 +1,9 @@
-"""The on-line loop: its latency, its cost against hindsight, and its memory over a year."""
+"""The on-line loop: its latency, its cost against hindsight, and a rough year."""
 
-import gc
-import sys
-import tracemalloc
 from time import perf_counter
 
 import numpy as np
+import year
 from formulation import Formulation
 from loads import hindsight_cost, noisy_load
 from peers import Ipopt
@@ -17,7 +15,7 @@ import ecd
 def weeks(case: ecd.Case, count: int) -> list[list[str]]:
     ipopt, latencies, peer, premiums, held = Ipopt(Formulation(case)), [], [], [], []
     for seed in range(count):
-        loop, actual = ecd.Dispatcher(case), noisy_load(case, seed)
+        loop, actual = ecd.Dispatcher(case, load_error=0.02), noisy_load(case, seed)
         for load in actual.tolist():
             began = perf_counter()
             loop.step(load)
@@ -52,25 +50,45 @@ def weeks(case: ecd.Case, count: int) -> list[list[str]]:
     ]
 
 
-def year(case: ecd.Case, count: int) -> list[str]:
-    """Each week ends with an update to the next."""
-    loop, loads, held = ecd.Dispatcher(case), noisy_load(case, 0).tolist(), []
-    tracemalloc.start()
-    for _ in range(count):
-        for load in loads:
+def renewed(case: ecd.Case) -> list[str]:
+    loop, actual, costs = ecd.Dispatcher(case), np.repeat(case.load, 12), [0.0]
+    for _ in range(3):
+        for load in actual.tolist():
             loop.step(load)
+        costs.append(loop.cost)
         loop.update(case)
-        sys._clear_type_cache()  # the interpreter's own, which slowly fills with attribute names
-        gc.collect()
-        held.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    measured = (
-        f"{held[2] / 1000:,.0f} kB after week 3, {held[-1] / 1000:,.0f} kB after week {count}"
-    )
-    return ["Memory held", measured, verdict("no growth", held[-1] <= 1.05 * held[2])]
+    loss = 100 * ((costs[3] - costs[2]) / hindsight_cost(case, actual) - 1)
+    return [
+        "A perfect forecast's third week, at the defaults",
+        f"{loss:.3f} %",
+        verdict("0.1 %", loss <= 0.1),
+    ]
+
+
+def rough_year(count: int) -> list[list[str]]:
+    outcome = year.run(count)
+    sizes, seconds, early = outcome.state_bytes, outcome.step_seconds, min(7, count - 1)
+    return [
+        [
+            f"{count} rough weeks: a window's worst difference from an independent sum",
+            f"{outcome.worst_difference:.0e} ton",
+            verdict("none", outcome.worst_difference < 1e-6),
+        ],
+        [
+            "Windows passed with no earlier alarm",
+            f"{outcome.unannounced} of the {outcome.breaches} passed, in {outcome.windows}",
+            verdict("none", not outcome.unannounced),
+        ],
+        [
+            f"State and median step, in week {early + 1} and the last",
+            f"{sizes[early] / 1e6:.2f} and {sizes[-1] / 1e6:.2f} MB; "
+            f"{shown(seconds[early])} and {shown(seconds[-1])}",
+            verdict("flat", sizes[-1] < 1.05 * sizes[early] and seconds[-1] < 1.3 * seconds[early]),
+        ],
+    ]
 
 
 def report(is_quick: bool) -> str:
     case = ecd.example("pool-week")
-    rows = [*weeks(case, 2 if is_quick else 200), year(case, 4 if is_quick else 52)]
+    rows = [*weeks(case, 2 if is_quick else 200), renewed(case), *rough_year(1 if is_quick else 52)]
     return table(["pool-week at five minutes", "Measured", "Target"], rows)

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import details
+import forecast_errors
 import online
 import scale
 import versus
@@ -18,7 +19,7 @@ import versus
 import ecdcore
 
 DOCS = Path(__file__).parents[1] / "docs"
-PARTS = ("peers", "details", "scale", "online")
+PARTS = ("peers", "details", "scale", "online", "errors")
 
 
 def machine() -> str:
@@ -36,6 +37,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}")
     parser.add_argument("--quick", action="store_true", help="few rounds, to see that it runs")
+    parser.add_argument("--write", action="store_true", help="rewrite these parts' tables")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}")
@@ -46,18 +48,17 @@ def main() -> None:
         "details": lambda: details.report(rounds),
         "scale": lambda: scale.report(min(rounds, 5)),
         "online": lambda: online.report(arguments.quick),
+        "errors": lambda: forecast_errors.report(arguments.quick),
     }
-    page = (
-        (DOCS / "speed.md").read_text("utf-8") if not (arguments.parts or arguments.quick) else None
-    )
+    is_written = not arguments.quick and (arguments.write or not arguments.parts)
     for part in "machine", *(arguments.parts or PARTS):
         text = jobs[part]()
         print(text, end="\n\n", flush=True)
-        if page is not None:
-            before, _, rest = page.partition(f"<!-- {part} -->\n")
+        if is_written:
+            before, _, rest = (DOCS / "speed.md").read_text("utf-8").partition(f"<!-- {part} -->\n")
             page = f"{before}<!-- {part} -->\n{text}\n{rest[rest.index('<!-- end -->') :]}"
-    if page is not None:
-        (DOCS / "speed.md").write_text(page, "utf-8")
+            (DOCS / "speed.md").write_text(page, "utf-8")
+    if is_written and outcomes:
         versus.chart(outcomes, str(DOCS / "images" / "speed.png"))
 
 

@@ -28,7 +28,7 @@ def test_uncertain_weeks():
     """The benchmarks run two hundred."""
     held, premiums = 0, []
     for seed in range(5):
-        loop, actual = ecd.Dispatcher(WEEK), noisy_load(WEEK, seed)
+        loop, actual = ecd.Dispatcher(WEEK, load_error=0.02), noisy_load(WEEK, seed)
         assert [loop.step(load).output.sum() for load in actual] == near(actual, 1e-6)
         held += all(window.total <= window.max for window in loop.limits)
         premiums.append(loop.cost / hindsight_cost(WEEK, actual) - 1)
@@ -61,8 +61,8 @@ def test_the_budget_is_not_spent_early(limit, every_build):
 @pytest.mark.parametrize(
     "case",
     [
-        pair(cap(280, every=2), load=[200, 260, 100, 240, 200]),
-        pair(cap(300, rolling=2, used=20), load=[200, 260, 100, 240, 200]),
+        pair(cap(280, every=2), load=[200, 260, 100, 240]),
+        pair(cap(300, rolling=2, used=20, stop=5), load=[200, 260, 100, 240, 200]),
         pair(cap(0.7, per="energy", start=1, stop=4), load=[200, 260, 100, 240, 200]),
         pair(
             ecd.Limit("CO2", reduction=0.1),
@@ -216,9 +216,16 @@ def test_bad_telemetry():
     for measured, expected in ([np.nan, 130], 80), ({"gas": 120}, 90):
         step = loop.step(200, measured=measured)
         assert step.output[0] == near(expected) and kinds(step) == {("measurement_missing", "coal")}
-    for reading, expected in (230, 220), (5, 15):
-        step = loop.step(210 if reading < 100 else 300, measured=[reading, 100])
-        assert step.output[0] == near(expected) and kinds(step) == {("unit_out_of_range", "coal")}
+    for reading, expected in (230, 100), (5, 110):
+        step = loop.step(200, measured=[reading, 100])
+        assert step.output[0] == near(expected) and kinds(step) == {("measurement_suspect", "coal")}
+
+
+@pytest.mark.parametrize(("last", "reading", "expected"), [(200, 225, 215), (40, 25, 35)])
+def test_a_unit_that_drifts_out_of_range_ramps_back(last, reading, expected):
+    loop = ecd.Dispatcher(pair(coal={**SLOW, "p_min": 40, "initial_output": last}), load_error=0)
+    step = loop.step(expected + 100, measured=[reading, 100])
+    assert step.output[0] == near(expected) and kinds(step) == {("unit_out_of_range", "coal")}
 
 
 def test_meters_replace_the_model():
@@ -297,8 +304,8 @@ def test_a_new_week_opens_a_new_budget():
 
 def test_bad_updates_are_refused():
     loop = hourly(pair(load=[200] * 2))
-    with pytest.raises(ecd.CaseError, match="same units"):
-        loop.update(pair(coal={"name": "lignite"}))
+    with pytest.raises(ecd.CaseError, match="same companies"):
+        loop.update(ecd.example("two-companies"))
     with pytest.raises(ecd.CaseError, match="does not cover the present"):
         loop.update(pair(), elapsed_minutes=120)
     with pytest.raises(ecd.CaseError, match="not a whole number of 60-minute intervals"):
@@ -348,7 +355,7 @@ def test_the_first_checkpoint_format_still_opens():
         (lambda text: text[: len(text) // 2], "is damaged"),
         (lambda text: "", "is damaged"),
         (lambda text: text.replace('"steps": 2', '"steps": 1'), "checksum does not match"),
-        (lambda text: text.replace("checkpoint/1", "checkpoint/2"), "a later release may read it"),
+        (lambda text: text.replace("checkpoint/1", "checkpoint/9"), "a later release may read it"),
         (lambda text: json.dumps([1]), "has no"),
     ],
 )
@@ -366,7 +373,12 @@ def test_a_process_killed_while_saving_leaves_a_good_checkpoint(tmp_path):
         "os.fsync = lambda _: (print(flush=True), time.sleep(60))\n"
         "loop.step(2800); loop.save(sys.argv[1])"
     )
-    with subprocess.Popen([sys.executable, "-c", script, path], stdout=subprocess.PIPE) as saver:
-        saver.stdout.readline()
-        saver.kill()
+    for _ in range(3):
+        with subprocess.Popen(
+            [sys.executable, "-c", script, path], stdout=subprocess.PIPE
+        ) as saver:
+            saver.stdout.readline()
+            saver.kill()
     assert len(os.listdir(tmp_path)) == 2 and ecd.Dispatcher.load(path).steps == 1
+    ecd.Dispatcher.load(path).save(path)
+    assert os.listdir(tmp_path) == ["loop.json"]
