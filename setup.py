@@ -68,7 +68,7 @@ setup(
             Extension(
                 f"ecdcore._{name}",
                 [f"src/ecdcore/_{name}.pyx"],
-                depends=glob("src/ecdcore/*.pxi"),
+                depends=glob("src/ecdcore/**/*.pxi", recursive=True),
                 define_macros=[("Py_LIMITED_API", "0x030B0000")],
                 py_limited_api=True,
             )
