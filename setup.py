@@ -1,12 +1,19 @@
-"""Compile the kernels once for each instruction set."""
+"""Compile each kernel, and those with vector loops once more for each instruction set."""
 
 import os
+import sys
 import sysconfig
-from glob import glob
+from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+
+VECTOR_LOOPS = (
+    *("supply", "lambda_search", "blocks", "offers", "totals", "merit_order", "penalty_factors"),
+    *("first_guess", "joint_newton", "sweep", "bare_pass"),
+    *("elimination", "lagrangian", "interior_point"),
+)
 
 # No fused multiply-add and no fast-math: every build must give the same bits.
 UNIX_FLAGS = [
@@ -40,8 +47,13 @@ GCC_FLAGS = [
 class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         for extension in self.extensions:
-            extension.extra_compile_args = self.flags(extension.name.rpartition("_")[2])
+            extension.extra_compile_args = self.flags(extension.name.split(".")[-2])
         super().build_extensions()
+
+    def copy_extensions_to_source(self) -> None:
+        for extension in self.extensions:
+            Path("src", *extension.name.split(".")[:-1]).mkdir(exist_ok=True)
+        super().copy_extensions_to_source()
 
     def flags(self, build: str) -> list[str]:
         if self.compiler.compiler_type == "msvc":
@@ -56,35 +68,65 @@ def targets_x86() -> bool:
     return ("x86_64" in target or "amd64" in target) and "arm64" not in target
 
 
-modules = ["cpu", "baseline"]
-if targets_x86():
-    modules += ["avx2", "avx512"]
-if os.environ.get("ECD_CHECKED_BUILD"):
-    modules.append("checked")
+def module_name(source: Path) -> str:
+    return ".".join(source.relative_to("src").with_suffix("").parts)
 
-setup(
-    ext_modules=cythonize(
-        [
-            Extension(
-                f"ecdcore._{name}",
-                [f"src/ecdcore/_{name}.pyx"],
-                depends=glob("src/ecdcore/**/*.pxi", recursive=True),
-                define_macros=[("Py_LIMITED_API", "0x030B0000")],
-                py_limited_api=True,
-            )
-            for name in modules
-        ],
-        build_dir="build/cython",
+
+def extension(name: str, sources: list[str]) -> Extension:
+    macros = [("Py_LIMITED_API", "0x030B0000")]
+    return Extension(name, sources, define_macros=macros, py_limited_api=True)
+
+
+def translated(sources: list[Path], folder: str, is_checked: bool = False) -> list[Extension]:
+    """Cython's own memoryview code is compiled once, as `ecdcore._shared`, and not into each."""
+    shared = [] if is_checked else [extension("ecdcore._shared", [])]
+    return cythonize(
+        [*shared, *(extension(module_name(source), [str(source)]) for source in sources)],
+        build_dir=f"build/{folder}",
+        include_path=["src"],
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,
+        shared_utility_qualified_name="ecdcore._shared",
         compiler_directives={
             "language_level": 3,
-            "boundscheck": False,
+            "boundscheck": is_checked,
+            "initializedcheck": is_checked,
             "wraparound": False,
-            "initializedcheck": False,
             "cdivision": True,
             "auto_pickle": False,
             "show_performance_hints": False,  # the checked build would flood the log
         },
-    ),
-    cmdclass={"build_ext": BuildKernels},
-    options={"bdist_wheel": {"py_limited_api": "cp311"}, "build_ext": {"parallel": os.cpu_count()}},
-)
+    )
+
+
+def variant(module: Extension, build: str) -> Extension:
+    """The same C, for the package's folder of this build. A copy, for an object file of its own."""
+    package, _, name = module.name.rpartition(".")
+    source, copy = Path(module.sources[0]), Path("build", build, f"{module.name}.c")
+    if not copy.exists() or copy.read_bytes() != source.read_bytes():
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(source.read_bytes())
+    return extension(f"{package}.{build}.{name}", [str(copy)])
+
+
+def all_extensions() -> list[Extension]:
+    kernels = sorted(Path("src/ecdcore").glob("*/*.pyx"))
+    modules = translated([Path("src/ecdcore/_cpu.pyx"), *kernels], "cython")
+    vector = [module for module in modules if module.name.rpartition(".")[2] in VECTOR_LOOPS]
+    if targets_x86():
+        modules += [variant(module, build) for build in ("avx2", "avx512") for module in vector]
+    if os.environ.get("ECD_CHECKED_BUILD"):
+        indexing = [source for source in kernels if source.stem not in ("records", "codes")]
+        checked = translated(indexing, "cython-checked", is_checked=True)
+        modules += [variant(module, "checked") for module in checked]
+    return modules
+
+
+if __name__ == "__main__":
+    setup(
+        ext_modules=all_extensions(),
+        cmdclass={"build_ext": BuildKernels},
+        options={
+            "bdist_wheel": {"py_limited_api": "cp311"},
+            "build_ext": {"parallel": os.cpu_count()},
+        },
+    )

@@ -7,11 +7,10 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Callable
-from importlib import import_module
+from glob import glob
 from importlib.util import find_spec
 from itertools import cycle
 from statistics import median
-from unittest.mock import patch
 
 import numpy as np
 from formulation import Formulation
@@ -24,9 +23,9 @@ import ecd
 import ecdcore
 
 HOT_LOOPS = (
-    "Sketch_dispatch",
-    "QuickPass_aim",
-    "QuickPass_move",
+    "FirstGuess_dispatch",
+    "JointNewton_aim",
+    "JointNewton_move",
     "weigh_family",
     "Offers_respond",
     "MeritOrder_load",
@@ -51,17 +50,16 @@ def methods(rounds: int) -> str:
         "Curtailing": cold_solve(ecd.Solver(case, method="curtail")),
         "Exact, warm, after a 0.1 % change of load": timed(lambda: warm.solve(next(loads)).cost),
     }
-    for build in ecdcore.available_builds():
-        with patch.object(ecdcore, "kernels", import_module(f"ecdcore._{build}")):
-            run = cold_solve(ecd.Solver(case))
-        if build != "checked":
-            rivals[f"Exact, cold, {build} build"] = with_build(build, run)
+    builds = {build: in_build(build) for build in ecdcore.available_builds() if build != "checked"}
+    rivals |= {f"Exact, cold, {build} build": asking(child) for build, child in builds.items()}
     rivals |= {
         "No limits: exact, cold": cold_solve(ecd.Solver(free)),
         "No limits: a plain NumPy λ iteration": timed(plain),
         "One bare pass": bare_pass(case),
     }
     seconds = race(rivals, rounds)
+    for child in builds.values():
+        child.communicate("")
     rows = [
         [
             name,
@@ -74,12 +72,28 @@ def methods(rounds: int) -> str:
     return table(["pool-week", "Time", "Faster than Ipopt", "Bare passes"], rows)
 
 
-def with_build(build: str, run: Callable[[], float]) -> Callable[[], float]:
-    def patched() -> float:
-        with patch.object(ecdcore, "kernels", import_module(f"ecdcore._{build}")):
-            return run()
+def in_build(build: str) -> "subprocess.Popen[str]":
+    """A process has one build, so each other one answers from a process of its own."""
+    script = (
+        "import ecd, sys, timing; run = timing.cold_solve(ecd.Solver(ecd.example('pool-week')))\n"
+        "for _ in sys.stdin: print(sorted(run() for _ in range(21))[10], flush=True)"
+    )
+    return subprocess.Popen(
+        [sys.executable, "-c", script],
+        env=os.environ | {"ECD_KERNELS": build},
+        cwd=os.path.dirname(__file__),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
 
-    return patched
+
+def asking(child: "subprocess.Popen[str]") -> Callable[[], float]:
+    def run() -> float:
+        print(file=child.stdin, flush=True)
+        return float(child.stdout.readline())
+
+    return run
 
 
 def evaluate(rounds: int) -> list[str]:
@@ -131,7 +145,8 @@ def vector_instructions() -> list[str]:
     title = "Packed arithmetic instructions, by hot loop"
     if not shutil.which("objdump") or ecdcore.build not in ("avx2", "avx512"):
         return [title, "not run: needs objdump and x86-64", ""]
-    listing = subprocess.check_output(["objdump", "-d", ecdcore.kernels.__file__], text=True)
+    files = glob(os.path.join(ecdcore.__path__[0], "*", ecdcore.build, "*.so"))
+    listing = subprocess.check_output(["objdump", "-d", *files], text=True)
     counts = {
         name: len(re.findall(r"v(?:add|sub|mul|div|sqrt|min|max)pd.*%[yz]mm", "".join(bodies)))
         for name in HOT_LOOPS

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import ecd
-import ecdcore
+from ecdcore.dispatch.bare_pass import bare_pass as one_pass
 
 Timed = Callable[[], float]  # runs once, and returns its own seconds
 
@@ -53,7 +53,7 @@ def bare_pass(case: ecd.Case) -> Timed:
     """One square root and one division for each of the case's unit-periods, with no call's cost."""
     units = np.array([[u.fuel.b, u.fuel.c, u.fuel.d, u.p_min, u.p_max] for u in case.units])
     lam, output = np.linspace(9, 13, case.periods), np.empty((len(units), case.periods))
-    run = timed(lambda: ecdcore.kernels.bare_pass(units, lam, output, 200))
+    run = timed(lambda: one_pass(units, lam, output, 200))
     return lambda: run() / 200
 
 

@@ -1,9 +1,5 @@
-from importlib import import_module
-
 import pytest
 from hypothesis import HealthCheck, settings
-
-import ecdcore
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -11,16 +7,23 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-@pytest.fixture(params=ecdcore.available_builds())
-def every_build(request, monkeypatch):
-    monkeypatch.setattr(ecdcore, "kernels", import_module(f"ecdcore._{request.param}"))
+def pytest_addoption(parser):
+    parser.addoption("--using", help="run only the tests that use one of these fixtures")
+
+
+def pytest_collection_modifyitems(config, items):
+    if wanted := config.getoption("--using"):
+        items[:] = [item for item in items if set(wanted.split(",")) & set(item.fixturenames)]
 
 
 @pytest.fixture
-def checked_build(monkeypatch):
-    """The bounds-checked kernels, where they were built."""
-    if "checked" in ecdcore.available_builds():
-        monkeypatch.setattr(ecdcore, "kernels", import_module("ecdcore._checked"))
+def every_build():
+    """`test_builds.py` runs a test that asks for this again on each of the other builds."""
+
+
+@pytest.fixture
+def checked_build():
+    """`test_builds.py` runs a test that asks for this again on the bounds-checked kernels."""
 
 
 @pytest.fixture

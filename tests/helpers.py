@@ -7,7 +7,8 @@ from public_data import PUBLIC, find_case
 
 import ecd
 
-DATA = Path(__file__).parent / "data"
+TESTS = Path(__file__).parent
+DATA = TESTS / "data"
 EXPECTED = json.loads((DATA / "expected.json").read_text())
 
 # Small enough to check by hand: with no limit, 150 and 50 MW at λ 35 cost 5,750 and emit 170.

@@ -1,14 +1,12 @@
 """Against other solvers' optima, the thesis's tables and a published price series."""
 
 import csv
-from importlib import import_module
 
 import numpy as np
 import pytest
 from helpers import DATA, EXPECTED, known_case, public_file
 
 import ecd
-import ecdcore
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -93,14 +91,3 @@ def test_lambda_is_the_published_plexos_price():
     published = np.loadtxt(path, delimiter=",", skiprows=1, usecols=1)
     ours = ecd.solve(known_case("rts-fortnight")).system_lambda
     assert np.count_nonzero(np.abs(ours - published) <= 0.01) >= 335
-
-
-@pytest.mark.parametrize(
-    "name", ["pool-week", "pool-week-losses", "pool-day-ramps", "rts-week-ramps"]
-)
-def test_every_build_gives_the_same_bits(name, monkeypatch):
-    outputs = set()
-    for build in ecdcore.available_builds():
-        monkeypatch.setattr(ecdcore, "kernels", import_module(f"ecdcore._{build}"))
-        outputs.add(ecd.solve(known_case(name)).output.tobytes())
-    assert len(outputs) == 1

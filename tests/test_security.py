@@ -1,7 +1,9 @@
 """Ramps, reserves and flow limits."""
 
 import _thread
+import signal
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -83,10 +85,16 @@ def test_long_horizons_with_binding_ramps(make):
 
 def test_ctrl_c_interrupts_a_solve_and_leaves_the_solver_usable():
     solver = ecd.Solver(tiled(ecd.example("pool-day-ramps"), 8, 14))
-    threading.Timer(0.2, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        while True:
-            solver.solve(warm_start=False)
+    # A job started in the background ignores this signal, and the loop must end even then.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    give_up = time.monotonic() + 30
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            threading.Timer(0.2, _thread.interrupt_main).start()
+            while time.monotonic() < give_up:
+                solver.solve(warm_start=False)
+    finally:
+        signal.signal(signal.SIGINT, handler)
     easy = solver.solve(load=np.full(solver.case.periods, 8 * 3000.0))
     assert easy.status == "optimal"
 

@@ -220,7 +220,7 @@ def _draw_limits(figure: Any, result: Result) -> None:
 
 
 def _draw_limit(axes: Any, result: Result, limit: Limit, elapsed: Floats) -> None:
-    case, fleet = result._problem[:2]
+    case, fleet = result._problem.case, result._problem.fleet
     windows = [window for window in result.limits if window.name == limit.name]
     is_cumulative = len(windows) == 1 and not limit.per
     if is_cumulative:

@@ -1,39 +1,22 @@
-"""The compiled kernels behind `ecd`. Private: nothing here is a stable interface."""
+"""The compiled kernels behind `ecd`. Private: nothing here is a stable interface.
+
+The modules with vector loops are compiled once for each instruction set, into a folder of that name
+inside their package. Each package looks in the chosen folder first.
+"""
 
 import os
-from enum import IntEnum
-from importlib import import_module
-from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from collections.abc import MutableSequence
 
 from ._cpu import vector_bits
 
-
-class Ending(IntEnum):
-    """How a kernel's search ended."""
-
-    CONVERGED = 0
-    STOPPED = 1
-    UNREACHABLE = 2
-    STALLED = 3
-
-
-class RowKind(IntEnum):
-    """The rows of the interior-point kernel."""
-
-    BALANCE = 0
-    LIMIT = 1
-    RESERVE = 2
-    FLOW_MAX = 3
-    FLOW_MIN = 4
-    LOSS_FACTOR = 5
+__all__ = ["available_builds", "build", "prefer_build"]
 
 
 def available_builds() -> list[str]:
     """The builds that are installed and that this processor runs, fastest first."""
     needs = {"avx512": 512, "avx2": 256, "baseline": 0, "checked": 0}
-    runnable = [name for name, bits in needs.items() if bits <= vector_bits()]
-    return [name for name in runnable if find_spec(f"{__name__}._{name}")]
+    present = {"baseline", *os.listdir(os.path.join(__path__[0], "dispatch"))}
+    return [name for name, bits in needs.items() if bits <= vector_bits() and name in present]
 
 
 def _choose_build() -> str:
@@ -45,9 +28,9 @@ def _choose_build() -> str:
 
 
 build = _choose_build()
-if TYPE_CHECKING:
-    from . import _baseline as kernels
-else:
-    kernels = import_module(f"._{build}", __name__)
 
-__all__ = ["Ending", "RowKind", "available_builds", "build", "kernels"]
+
+def prefer_build(package_path: MutableSequence[str]) -> None:
+    folder = os.path.join(package_path[0], build)
+    if os.path.isdir(folder):
+        package_path.insert(0, folder)

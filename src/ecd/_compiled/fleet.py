@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-import ecdcore
+from ecdcore.form.curves import CurveTable
 
 from .._model.case import Case
 from .._model.frozen import Flags, Floats, Indices, Mask
@@ -87,7 +87,7 @@ def _stacked(tables: Sequence[UnitCurves], quantities: dict[str, int]) -> tuple[
 
 def hourly_rates(fleet: Fleet, quantity: str, output: Floats, on: Flags) -> Floats:
     """Each column's rate of a quantity, shaped as `output`."""
-    table = ecdcore.kernels.CurveTable(fleet, fleet.curves)
+    table = CurveTable(fleet, fleet.curves)
     return table.values(fleet.quantities[quantity], output, on)
 
 

@@ -91,7 +91,7 @@ def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Pro
 def with_objective(problem: Problem, terms: Floats | float, objective: Objective) -> Problem:
     table = problem.terms.copy()
     table[OBJECTIVE] = terms
-    return problem._replace(terms=table, objective=objective)
+    return problem.replace(terms=table, objective=objective)
 
 
 def with_limits(problem: Problem, windows: Windows) -> Problem:
@@ -99,27 +99,46 @@ def with_limits(problem: Problem, windows: Windows) -> Problem:
     soft = problem.objective.quantity == "cost"
     rows, families = compile_rows(problem.case, problem.fleet, problem.periods, windows, soft)
     terms = np.array([*problem.terms[:FAMILIES], *families])
-    return problem._replace(terms=terms, windows=windows, rows=rows)
+    return problem.replace(terms=terms, windows=windows, rows=rows)
 
 
 def without_rows(problem: Problem) -> Problem:
-    return problem._replace(terms=problem.terms[:FAMILIES], rows=NO_ROWS)
+    return problem.replace(terms=problem.terms[:FAMILIES], rows=NO_ROWS)
 
 
 def select_rows(rows: Rows, chosen: Mask | Indices) -> Rows:
-    return Rows._make([rows.concave, rows.exclusion, *(values[chosen] for values in rows[2:])])
+    return Rows(
+        rows.concave,
+        rows.family[chosen],
+        rows.start[chosen],
+        rows.stop[chosen],
+        rows.bound[chosen],
+        rows.penalty[chosen],
+        rows.scale[chosen],
+        rows.window[chosen],
+        rows.signs[chosen],
+        rows.edges[chosen],
+        rows.exclusion,
+    )
 
 
 def with_cap(problem: Problem, family: Floats, bound: float, scale: float) -> Problem:
     """One more hard row, on a convex family's total over the whole horizon."""
     rows = problem.rows
-    stop = len(problem.periods.hours)
-    row = 0, -1, len(rows.concave), 0, stop, bound, np.inf, scale, -1, (1, 0), (1, 1)
-    longer = Rows._make(
-        np.concatenate((old, np.array([new], old.dtype)))
-        for old, new in zip(map(np.asarray, rows[:]), row, strict=True)
+    longer = Rows(
+        concave=np.append(rows.concave, np.uint8(0)),
+        exclusion=np.append(rows.exclusion, -1),
+        family=np.append(rows.family, len(rows.concave)),
+        start=np.append(rows.start, 0),
+        stop=np.append(rows.stop, len(problem.periods.hours)),
+        bound=np.append(rows.bound, bound),
+        penalty=np.append(rows.penalty, np.inf),
+        scale=np.append(rows.scale, scale),
+        window=np.append(rows.window, -1),
+        signs=np.concatenate((rows.signs, [(1, 0)])),
+        edges=np.concatenate((rows.edges, [(1, 1)])),
     )
-    return problem._replace(terms=np.concatenate((problem.terms, [family])), rows=longer)
+    return problem.replace(terms=np.concatenate((problem.terms, [family])), rows=longer)
 
 
 def matrix_losses(losses: Losses, output: Floats) -> Floats:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-import ecdcore
+from ecdcore.form.curves import CurveTable
 
 from .._model.case import Case
 from .._model.frozen import Floats
@@ -37,8 +37,9 @@ def compile_rows(
     families = _Families(case, fleet, periods)
     elapsed = [0.0, *periods.hours.cumsum().tolist()]
     indices, numbers = [], []
-    columns = zip(*(values.tolist() for values in windows), strict=True)
-    for w, (k, start, stop, low, high, counted, before, share, edges, _) in enumerate(columns):
+    fields = "limit", "start", "stop", "min", "max", "counted", "before", "share", "edges"
+    columns = zip(*(getattr(windows, name).tolist() for name in fields), strict=True)
+    for w, (k, start, stop, low, high, counted, before, share, edges) in enumerate(columns):
         limit = case.limits[k]
         penalty = math.inf if limit.penalty is None else limit.penalty
         for sign, bound in (1.0, high), (-1.0, low):
@@ -80,7 +81,7 @@ class _Families:
         self.exclusion: list[int] = []
         self._by_content: dict[tuple[object, ...], int] = {}
         self._by_limit: dict[tuple[int, float, float], tuple[int, float]] = {}
-        table = ecdcore.kernels.CurveTable(fleet, fleet.curves)
+        table = CurveTable(fleet, fleet.curves)
         all_on = np.ones(len(fleet.unit), np.uint8)
         self._typical = np.abs(table.amounts(fleet.typical_output, all_on, 1.0))
 

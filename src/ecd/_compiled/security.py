@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-import ecdcore
+from ecdcore.measures import security as measures
 
 from .._model.case import Case
 from .._model.frozen import Floats, Indices
@@ -67,24 +67,24 @@ def with_security_of(problem: Problem, source: Indices) -> Problem:
     """For a problem whose periods are copies of these."""
     reserves, flows = problem.reserves, problem.flows
     if reserves is not None:
-        reserves = reserves._replace(requirement=reserves.requirement[source])
+        reserves = reserves.replace(requirement=reserves.requirement[source])
     if flows is not None:
         flows = Flows(flows.factors, flows.offset[source], flows.min[source], flows.max[source])
-    return problem._replace(reserves=reserves, flows=flows)
+    return problem.replace(reserves=reserves, flows=flows)
 
 
 def reserve_held(problem: Problem, output: Floats) -> Floats:
     """MW, shaped (period, reserve)."""
     if problem.reserves is None:
         return np.empty((len(output), 0))
-    return ecdcore.kernels.reserve_held(problem.periods, problem.reserves, output)
+    return measures.reserve_held(problem.periods, problem.reserves, output)
 
 
 def flows_under(problem: Problem, output: Floats) -> Floats:
     """MW, shaped (period, flow limit)."""
     if problem.flows is None:
         return np.empty((len(output), 0))
-    return ecdcore.kernels.weighted_sums(output, problem.flows.factors) + problem.flows.offset
+    return measures.weighted_sums(output, problem.flows.factors) + problem.flows.offset
 
 
 def security_overrun(problem: Problem, output: Floats) -> Floats:

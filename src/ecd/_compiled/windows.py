@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from .._model.case import Case
-from .._model.frozen import Floats, Mask
+from .._model.frozen import Floats, Indices, Mask
 from .._model.limits import Limit
 from .calendar import Block, Rhythm, Span, Timeline
 from .fleet import balance_of_columns, hourly_rates
-from .form import Fleet, Periods, Windows
+from .form import Fleet, Periods, Problem, Windows
 from .periods import exclusion_of
 from .startups import Shutdown, Start, find_events, start_amounts
 
@@ -18,6 +18,10 @@ _INDICES, _NUMBERS, _PAIRS = np.empty(0, np.intp), np.empty(0), np.empty((0, 2))
 NO_WINDOWS = Windows(
     _INDICES, _INDICES, _INDICES, _NUMBERS, _NUMBERS, _PAIRS, _PAIRS, _NUMBERS, _PAIRS, _PAIRS
 )
+
+
+def select_windows(windows: Windows, chosen: Indices) -> Windows:
+    return Windows(*(getattr(windows, name)[chosen] for name in Windows.fields))
 
 
 def column_weights(case: Case, fleet: Fleet, limit: Limit) -> Floats:
@@ -107,7 +111,7 @@ def with_events(case: Case, fleet: Fleet, periods: Periods, windows: Windows) ->
         return windows
     events = find_events(case, fleet, periods)
     added = event_totals(case, fleet, periods, windows, events)
-    return windows._replace(counted=windows.counted + added)
+    return windows.replace(counted=windows.counted + added)
 
 
 def _totals(
@@ -146,10 +150,9 @@ def event_totals(
     return _totals(case, fleet, periods, windows, amounts)
 
 
-def window_totals(
-    case: Case, fleet: Fleet, periods: Periods, windows: Windows, output: Floats
-) -> Floats:
+def window_totals(problem: Problem, windows: Windows, output: Floats) -> Floats:
     """Each window's quantity and divisor under this dispatch, with what was already counted."""
+    case, fleet, periods = problem.case, problem.fleet, problem.periods
     amounts = {
         quantity: hourly_rates(fleet, quantity, output, periods.on) * periods.hours[:, None]
         for quantity in {
@@ -197,11 +200,11 @@ def with_outlooks(case: Case, windows: Windows, unlimited_totals: Floats) -> Win
     is_known = (windows.share < 1) & (outlook >= 0) & ((inside > 0) | (outlook == 0))
     with np.errstate(invalid="ignore", divide="ignore"):
         share = np.where(outlook > 0, inside / (inside + outlook), 1)
-    return windows._replace(share=np.where(is_known, share, windows.share))
+    return windows.replace(share=np.where(is_known, share, windows.share))
 
 
 def with_reductions(case: Case, windows: Windows, unlimited_totals: Floats) -> Windows:
     reduction = np.array([limit.reduction for limit in case.limits], float)[windows.limit]
     unlimited = as_bounded(case, windows, at_this_pace(windows, unlimited_totals))
     reduced = (1 - reduction) * np.nan_to_num(unlimited, posinf=0)
-    return windows._replace(max=np.where(np.isnan(reduction), windows.max, reduced))
+    return windows.replace(max=np.where(np.isnan(reduction), windows.max, reduced))

@@ -7,9 +7,10 @@ from typing import Any, NoReturn, Self, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.intp]
-Flags: TypeAlias = NDArray[np.uint8]
+from ecdcore.base.arrays import Flags as Flags
+from ecdcore.base.arrays import Floats as Floats
+from ecdcore.base.arrays import Indices as Indices
+
 Mask: TypeAlias = NDArray[np.bool_]
 
 Value = TypeVar("Value")

@@ -187,7 +187,11 @@ class _Carrier:
 
 def _with_figures(schedule: Schedule, now: int) -> Schedule:
     """Work out each reduction. A window that has opened keeps the figure that it came to."""
-    case, fleet, periods = schedule.forecast[:3]
+    case, fleet, periods = (
+        schedule.forecast.case,
+        schedule.forecast.fleet,
+        schedule.forecast.periods,
+    )
     if all(limit.reduction is None for limit in case.limits):
         return schedule
     end, origin = schedule.end, schedule.origin
@@ -196,7 +200,7 @@ def _with_figures(schedule: Schedule, now: int) -> Schedule:
         for limit, account in zip(case.limits, schedule.accounts, strict=True)
     ]
     windows = with_events(case, fleet, periods, lay_windows(case, schedule.timeline, spans))
-    totals = window_totals(case, fleet, periods, windows, unlimited_output(schedule.forecast))
+    totals = window_totals(schedule.forecast, windows, unlimited_output(schedule.forecast))
     windows = with_outlooks(case, windows, totals)
     # The forecast also stands for any part of a window that the loop has run before it.
     since = np.array([account.since for account in schedule.accounts])[windows.limit]
@@ -204,7 +208,7 @@ def _with_figures(schedule: Schedule, now: int) -> Schedule:
     earlier = np.maximum(origin - np.maximum(windows.times[:, 0], since), 0)
     whole = inside + earlier * windows.share
     share = np.divide(windows.share * inside, whole, out=np.ones(len(whole)), where=inside > 0)
-    bounds = with_reductions(case, windows._replace(share=share), totals).max.tolist()
+    bounds = with_reductions(case, windows.replace(share=share), totals).max.tolist()
     accounts, position = [], 0
     for limit, account, own in zip(case.limits, schedule.accounts, spans, strict=True):
         figures = {}

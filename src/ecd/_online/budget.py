@@ -4,32 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-import ecdcore
+from ecdcore.online.pacing import Pacer
+from ecdcore.online.records import Belief, Books
 
 from .._compiled.problem import select_rows
-from .._model.frozen import Floats, FrozenDict, Indices
+from .._model.frozen import Floats, FrozenDict
 from .._results.answer import LIMIT_TOLERANCE
 from .horizon import Horizon, RowKey
-from .learning import Belief
 from .ledger import Ledger
 from .schedule import booked_in, readings_at
 
 _PENALTY = 300  # times a family's price scale: what passing a hard limit costs the plan
 _MARGIN = 0.03 * LIMIT_TOLERANCE  # so that the solver's tolerance falls inside the bound
-
-
-class Books(NamedTuple):
-    """By row, what the pacer needs. A row has used up counts·(meters now − opening)."""
-
-    meters: Floats  # by limit
-    limit: Indices
-    opening: Floats
-    counts: Floats
-    bound: Floats
-    margin: Floats
-    most_held: Floats
-    beyond: Floats
-    hours_beyond: Floats
 
 
 class Standing(NamedTuple):
@@ -76,15 +62,13 @@ class Budget:
         self.opens, self.closes = opens[chosen], closes[chosen]
         self.is_open, self.is_hard = self.opens < self.period_end, rows.penalty == np.inf
         ceiling = _PENALTY * horizon.price_scale[chosen]
-        self.rows = rows._replace(penalty=np.where(self.is_hard, ceiling, rows.penalty))
+        self.rows = rows.replace(penalty=np.where(self.is_hard, ceiling, rows.penalty))
         self.limit = horizon.windows.limit[rows.window]
         self.keys = tuple([horizon.row_keys[r] for r in chosen.tolist()])
         self.names = [name for name, _, _ in self.keys]
         self.signs, self.begun = rows.signs.tolist(), (self.opens <= now).tolist()
         self.books = self._books(ledger)
-        self.pacer = ecdcore.kernels.Pacer(
-            self.books, rows, horizon.cushion, belief, layer.ticks, self.period
-        )
+        self.pacer = Pacer(self.books, rows, horizon.cushion, belief, layer.ticks, self.period)
         self.open_rows: dict[str, list[tuple[int, Standing]]] = {
             limit.name: [] for limit in layer.case.limits
         }

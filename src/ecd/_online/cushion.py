@@ -1,69 +1,52 @@
 """How much of each limit to hold back against forecast error.
 
-Too little breaks the limit, and too much is dear. The least expected cost comes from paying the
-same price now as is expected in the end, so the cushion is the one that brings that about.
+Let σ be the standard error of what the rest of a window will add, and F the room between its bound
+and the least that it could add. A surprise much smaller than F is absorbed by re-planning, so the
+cushion is k·σ·σ / (σ + a·F): all of k·σ when nothing can be moved, little when much can, and none
+once the window closes. k grows as the risk to be accepted falls.
 
-Let F be the room between a window's bound and the least that it could still add, and R the room
-that the dispatch with no limit would take. For smooth curves the price rises about as √(R/F), up to
-a ceiling that stands for a breach. An error of the forecast moves F, so the price is averaged over
-the errors that may still come, and the plan is given the room at which it has that price.
+Setting the price to its expected final value was measured too, and kept no more caps for the cost.
 """
 
-import math
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
-import ecdcore
+from ecdcore.form.curves import CurveTable
+from ecdcore.online.records import Cushion
 
 from .._compiled.fleet import hourly_rates
 from .._compiled.form import FAMILIES, Problem
 from .._compiled.periods import exclusion_of
 from .._compiled.windows import column_weights
 from .._model.frozen import Floats
-from .._solving.exact import unlimited_watch
+from .._solving.exact import no_deadline
 from .._solving.relaxed import least_dispatches, period_by_period
 from .settings import Settings
 
-_DEAREST = 10.0  # √(R/F) at which a breach is accepted
-_WIDENING = 0.6  # of the error, for each standard deviation that the risk stands for
-
-# The errors that are averaged over, in standard errors. Real ones have a logistic's long tails.
-_OUTCOMES = np.arange(-5, 5.1, 0.25)
-_CHANCES = np.array([math.cosh(z * math.pi / math.sqrt(12)) ** -2 for z in _OUTCOMES.tolist()])
-_CHANCES /= _CHANCES.sum()
-
-
-class Cushion(NamedTuple):
-    interval: float  # hours
-    sigmas: float
-    dearest: float
-    outcomes: Floats
-    chances: Floats
-    profile: Floats  # LEAST, SWING and FREE of the pacer, by family and period
-    pace: Floats  # by limit and period: its quantity's hourly rate with no limit
+# a, and k for each standard deviation that the risk stands for. Real errors come in long runs that
+# are well beyond the size learnt so far, so less of them is absorbed.
+_KNOWN_SIZE, _LEARNT_SIZE = (0.25, 1.15), (0.05, 1.25)
+_MOST_OF_ROOM = 0.9  # the last of the room costs far more than it insures
 
 
 def cushion_for(problem: Problem, settings: Settings, outlasts: bool) -> Cushion:
     """`outlasts` says that some window goes on after the forecast."""
     periods, rows = problem.periods, problem.rows
-    profile = np.zeros((3, len(rows.concave), len(periods.hours)))
+    profile = np.zeros((2, len(rows.concave), len(periods.hours)))
     pace = np.ones((len(problem.case.limits), len(periods.hours)))
-    is_uncertain = settings.load_error != 0 and len(rows.concave) > 0
-    if is_uncertain or outlasts:
-        free = period_by_period(problem, unlimited_watch())[0]
-        pace = _pace(problem, free) if outlasts else pace
-    if is_uncertain:
-        outputs, lambdas = least_dispatches(problem, unlimited_watch())
-        table = ecdcore.kernels.CurveTable(problem.fleet, problem.terms)
-        for f, least in enumerate(outputs):
-            for part, output in (0, least), (2, free):
-                rates = table.values(FAMILIES + f, output, periods.on)
-                profile[part, f] = _counted(problem, rows.exclusion[f], rates).sum(axis=1)
+    if outlasts:
+        pace = _pace(problem, period_by_period(problem, no_deadline())[0])
+    if settings.load_error != 0 and len(rows.concave):
+        outputs, lambdas = least_dispatches(problem, no_deadline())
+        table = CurveTable(problem.fleet, problem.terms)
+        for f, output in enumerate(outputs):
+            rates = table.values(FAMILIES + f, output, periods.on)
+            profile[0, f] = _counted(problem, rows.exclusion[f], rates).sum(axis=1)
         profile[1] = (lambdas * periods.demand).sum(axis=2)
-    sigmas = _WIDENING * max(-NormalDist().inv_cdf(settings.risk), 0)
-    return Cushion(settings.hours, sigmas, _DEAREST, _OUTCOMES, _CHANCES, profile, pace)
+    absorbed, widening = _LEARNT_SIZE if settings.load_error is None else _KNOWN_SIZE
+    sigmas = widening * max(-NormalDist().inv_cdf(settings.risk), 0)
+    return Cushion(settings.hours, sigmas, absorbed, _MOST_OF_ROOM, profile, pace)
 
 
 def _counted(problem: Problem, exclusion: int, rates: Floats) -> Floats:
@@ -72,7 +55,7 @@ def _counted(problem: Problem, exclusion: int, rates: Floats) -> Floats:
 
 
 def _pace(problem: Problem, output: Floats) -> Floats:
-    case, fleet, periods = problem[:3]
+    case, fleet, periods = problem.case, problem.fleet, problem.periods
     paces = []
     for k, limit in enumerate(case.limits):
         rates = hourly_rates(fleet, limit.quantity, output, periods.on)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-import ecdcore
+from ecdcore.form.curves import CurveTable
+from ecdcore.form.model import Model
 
 from .._compiled.calendar import Block, Span, Timeline
 from .._compiled.fleet import by_unit, dispatched_share
@@ -48,7 +49,7 @@ class Layer:
         periods = resampled(forecast.periods, source, np.diff(self.ticks) * settings.hours)
         self.scheduled = periods.on
         periods = orders.applied(case, fleet, periods)
-        self.problem = with_security_of(forecast._replace(periods=periods), source)
+        self.problem = with_security_of(forecast.replace(periods=periods), source)
         self.meters = limit_meters(schedule, layout)
         self.operating = {
             k: np.append(0, running_periods(case, fleet, periods, limit).cumsum())
@@ -57,7 +58,7 @@ class Layer:
         }
         curves = np.zeros((len(layout.quantities) + 1, *fleet.curves.shape[1:]))
         curves[: len(fleet.curves)], curves[ON_LINE, :, 0] = fleet.curves, 1
-        self._curves = ecdcore.kernels.CurveTable(fleet, curves)
+        self._curves = CurveTable(fleet, curves)
         self._retired = len(layout.columns) - len(fleet.unit)
         self.dispatched = dispatched_share(fleet, len(case.units))
         self.widest = np.transpose([widest_range(case, name) for name in case.unit_names])
@@ -109,12 +110,12 @@ class Horizon:
         self.spans = [self._spans(k) for k in range(len(layer.case.limits))]
         self.windows = windows = self.laid_over(layer.timeline)
         # Rows count whole windows; the pacer works out the shares.
-        whole = windows._replace(share=np.ones(len(windows.limit)))
+        whole = windows.replace(share=np.ones(len(windows.limit)))
         self.problem = with_limits(self._as_metered(layer.problem), whole)
         self.opens, self.closes = windows.times.T
         since = np.array([account.since for account in layer.schedule.accounts])
         self.counts_from = np.maximum(self.opens, since[windows.limit])
-        model = ecdcore.kernels.Model(self.problem)
+        model = Model(self.problem)
         self.slope_scale = model.slope_scale
         self.price_scale = model.family_price_scale[self.problem.rows.family]
         self.cushion = cushion_for(self.problem, layer.settings, bool((windows.share < 1).any()))
@@ -149,14 +150,14 @@ class Horizon:
                 bounds[w] = figures[
                     key if key in figures else min(figures, key=lambda x: abs(x - key))
                 ]
-        return windows._replace(max=bounds)
+        return windows.replace(max=bounds)
 
     def _as_metered(self, problem: Problem) -> Problem:
         if self.factors is None:
             return problem
         fleet = problem.fleet
         factors = self.factors[: len(fleet.curves), fleet.column, None]
-        return problem._replace(fleet=fleet._replace(curves=fleet.curves * factors))
+        return problem.replace(fleet=fleet.replace(curves=fleet.curves * factors))
 
     def _beyond(self) -> tuple[Floats, Floats]:
         """By window: what it would add with no limit after the forecast, and in how many hours."""

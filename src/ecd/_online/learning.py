@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecdcore.online.records import Belief
+
 from .._model.frozen import Floats, read_only
 from .settings import Settings
 
@@ -57,25 +59,6 @@ class Learner(NamedTuple):
     actual: float = 0.0  # this hour's loads so far, added up
     expected: float = 0.0
     intervals: int = 0
-
-
-class Belief(NamedTuple):
-    """What holds through one hour. The terms stand at mean + gain × the hour's surprise."""
-
-    terms: Floats
-    hour: float  # the middle of it, in hours
-    mean: Floats
-    gain: Floats
-    covariance: Floats  # once this hour is known
-    expected: float  # this hour's error
-    variance: float  # of its surprise
-    scale: float
-    quick_hours: float  # over which an error that the terms do not explain fades
-
-    @property
-    def widest(self) -> float:
-        """The largest surprise that is believed."""
-        return _OUTLIER * math.sqrt(self.variance) * max(self.scale, _FIRST_GUESS)
 
 
 def first_learner(settings: Settings, now: int = 0) -> Learner:
@@ -126,7 +109,7 @@ def surprise(learner: Learner, belief: Belief) -> float:
     """How far the hour's error has been from what was expected, so far."""
     if not learner.expected > 0:
         return 0.0
-    widest = belief.widest
+    widest = _OUTLIER * math.sqrt(belief.variance) * max(belief.scale, _FIRST_GUESS)
     return min(max(learner.actual / learner.expected - 1 - belief.expected, -widest), widest)
 
 

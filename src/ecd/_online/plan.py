@@ -6,18 +6,19 @@ reach, so it always has a solution. The prices at which the rest gives way set t
 
 import numpy as np
 
-import ecdcore
+from ecdcore.base.deadline import Deadline
+from ecdcore.online.pacing import LoadCorrector
 
 from .._compiled.calendar import Timeline
-from .._compiled.form import FAMILIES, OBJECTIVE, Elastic, Periods, Rows, Windows
+from .._compiled.form import FAMILIES, OBJECTIVE, Elastic, Periods, Ramps, Rows, Windows
 from .._compiled.periods import resampled, within_reach
 from .._compiled.problem import delivered, with_objective, without_rows
 from .._compiled.security import with_security_of
 from .._compiled.startups import find_events
-from .._compiled.windows import event_totals, window_totals
+from .._compiled.windows import event_totals, select_windows, window_totals
 from .._model.frozen import Floats, Indices, Mask
 from .._results.answer import LIMIT_TOLERANCE, Answer
-from .._solving.exact import ExactMethod, unlimited_watch
+from .._solving.exact import ExactMethod, no_deadline
 from .budget import Budget
 
 # Times a typical incremental cost. Limits give way before any of these.
@@ -35,15 +36,15 @@ class Plan:
         ticks, source = _grid(budget, now)
         self._has_rest = base.ramps is None and now + 1 < budget.period_end
         periods = resampled(base.periods, source, np.diff(ticks) * layer.settings.hours)
-        ramps = base.ramps and base.ramps._replace(initial=initial)
+        ramps = base.ramps and base.ramps.replace(initial=initial)
         if ramps is not None:
-            periods = within_reach(_ramping_back(periods, *ramps), ramps)
+            periods = within_reach(_ramping_back(periods, ramps), ramps)
         penalties = horizon.slope_scale * np.repeat(
             [[_LATER_LOAD], [LATER_SECURITY]], len(source), 1
         )
         penalties[:, 0] = np.inf, _PRESENT_SECURITY * horizon.slope_scale
         rows, elastic = _rows(budget, ticks), Elastic(penalties[0], penalties[1], 1)
-        problem = base._replace(periods=periods, rows=rows, ramps=ramps, elastic=elastic)
+        problem = base.replace(periods=periods, rows=rows, ramps=ramps, elastic=elastic)
         self.problem = with_security_of(problem, source)
         self.method = ExactMethod(self.problem)
         self.on = periods.on[0]
@@ -52,7 +53,7 @@ class Plan:
         self.unit_prices[:, : len(self.on)] = periods.fuel_price[0], base.fleet.om_cost
         least, most = (delivered(base, edge[0] * self.on) for edge in (periods.low, periods.high))
         polynomial = np.array(getattr(base.case.losses, "load_polynomial", ()), float)
-        self.corrector = ecdcore.kernels.LoadCorrector(
+        self.corrector = LoadCorrector(
             periods, ticks, layer.settings.hours, budget.belief, polynomial, least, most
         )
         self.dear = 0.99 * rows.penalty
@@ -65,13 +66,13 @@ class Plan:
     def _windows(self) -> Windows:
         """One for each row, over the plan's periods, with nothing counted yet."""
         rows, windows = self.problem.rows, self.problem.windows
-        own = Windows._make(values[rows.window] for values in windows)
-        return own._replace(
+        own = select_windows(windows, rows.window)
+        return own.replace(
             start=rows.start, stop=rows.stop, edges=rows.edges, counted=0 * own.counted
         )
 
     def _events(self, hours_off: Floats, was_on: Mask) -> Floats:
-        case, fleet, periods = self.problem[:3]
+        case, fleet, periods = self.problem.case, self.problem.fleet, self.problem.periods
         events = find_events(case, fleet, periods, hours_off, was_on)
         return event_totals(case, fleet, periods, self._windows(), events)
 
@@ -80,18 +81,18 @@ class Plan:
 
     def planned_divisors(self, answer: Answer) -> Floats:
         """What the plan adds to each row's divisor."""
-        return window_totals(*self.problem[:3], self._windows(), answer.output)[:, 1]
+        return window_totals(self.problem, self._windows(), answer.output)[:, 1]
 
     def solve(self, last_prices: Floats) -> tuple[Answer, Floats | None]:
         """Also returns how far the plan passes each hard row's true bound, if it may pass any."""
         budget, rows, pacer = self.budget, self.problem.rows, self.budget.pacer
-        watch = ecdcore.kernels.Watch(budget.horizon.layer.settings.time_limit, 2**62)
+        deadline = Deadline(budget.horizon.layer.settings.time_limit, 2**62)
         held, margin = pacer.held, budget.books.margin
         allowed = pacer.share * pacer.left - self.coming
         while True:
             np.subtract(allowed, held, out=rows.bound)
             self.method.search.adopt(last_prices)
-            answer = self.method.solve(watch, True)
+            answer = self.method.solve(deadline, True)
             dear = answer.is_met and np.count_nonzero(answer.row_prices(self.problem) > self.dear)
             self.is_at_penalty = bool(dear)
             if not dear:
@@ -114,7 +115,7 @@ class Plan:
             left_out = (exclusion[:, None] >= 0) & (whole.excluded[exclusion, 0] > 0)
             families = families * ~left_out[:, problem.fleet.column, None]
         priced = np.tensordot(prices * self.budget.is_open, families, 1)
-        periods = resampled(whole, first, whole.hours[:1])._replace(
+        periods = resampled(whole, first, whole.hours[:1]).replace(
             low=whole.low[:1],
             high=whole.high[:1],
             linked=None if whole.linked is None else whole.linked[:1],
@@ -122,12 +123,12 @@ class Plan:
         elastic = problem.elastic and Elastic(
             problem.elastic.load[:1], problem.elastic.security[:1], 1
         )
-        single = without_rows(problem)._replace(periods=periods, elastic=elastic)
+        single = without_rows(problem).replace(periods=periods, elastic=elastic)
         single = with_security_of(single, first)
         method = ExactMethod(
             with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective)
         )
-        return method, method.solve(unlimited_watch())
+        return method, method.solve(no_deadline())
 
 
 def _grid(budget: Budget, now: int) -> tuple[Indices, Indices]:
@@ -145,16 +146,17 @@ def _rows(budget: Budget, ticks: Indices) -> Rows:
         [*map(timeline.cover, budget.opens.tolist(), budget.closes.tolist())], (-1, 4)
     )
     start, stop = covers[:, :2].T.astype(np.intp, order="C")
-    return budget.rows._replace(
+    return budget.rows.replace(
         start=start, stop=stop, edges=covers[:, 2:].copy(), bound=budget.rows.bound.copy()
     )
 
 
-def _ramping_back(periods: Periods, up: Floats, down: Floats, initial: Floats) -> Periods:
+def _ramping_back(periods: Periods, ramps: Ramps) -> Periods:
     """Widen the range of a unit that is outside it, along its fastest way back."""
+    up, down, initial = ramps.up, ramps.down, ramps.initial
     if not ((initial < periods.p_min[0]) | (initial > periods.p_max[0])).any():
         return periods
     elapsed = periods.hours.cumsum()[:, None]
     initial = np.where(np.minimum.accumulate(periods.on) > 0, initial, np.nan)
     p_min = np.fmin(periods.p_min, initial + up * elapsed)
-    return periods._replace(p_min=p_min, p_max=np.fmax(periods.p_max, initial - down * elapsed))
+    return periods.replace(p_min=p_min, p_max=np.fmax(periods.p_max, initial - down * elapsed))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-import ecdcore
+from ecdcore.form.model import Model
 
 from .._compiled.form import Problem
 from .._compiled.security import security_overrun, split_security
@@ -46,7 +46,7 @@ class Audit(Dispatch):
     def breaches(self) -> tuple[Breach, ...]:
         """Everything broken by more than the tolerances. Passing a soft limit is no breach."""
         problem = self._problem
-        short = ecdcore.kernels.Model(problem).measure(self._columns)[2]
+        short = Model(problem).measure(self._columns)[2]
         hard = {limit.name for limit in problem.case.limits if limit.penalty is None}
         return (
             *self._unit_breaches(),
@@ -65,7 +65,9 @@ class Audit(Dispatch):
         low, high = (self._by_unit(bound * periods.on) for bound in (periods.p_min, periods.p_max))
         yield from _listed("range", names, np.maximum(low - output, output - high))
         if ramps is not None:
-            up, down, initial = (self._by_unit(values.copy()) for values in ramps)
+            up, down, initial = (
+                self._by_unit(values.copy()) for values in (ramps.up, ramps.down, ramps.initial)
+            )
             rise = np.diff(output, axis=0, prepend=initial[None])
             linked = on & np.concatenate((~np.isnan(initial[None]), on[:-1]))
             hours = periods.hours[:, None]

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-import ecdcore
+from ecdcore.form.model import Model
 
 from .._compiled.fleet import by_unit, hourly_rates
 from .._compiled.form import Problem
@@ -83,7 +83,7 @@ class Dispatch:
     @cached_property
     def cost(self) -> float:
         """Running cost: fuel and O&M at true prices."""
-        return ecdcore.kernels.Model(self._problem).running_cost(self._columns)
+        return Model(self._problem).running_cost(self._columns)
 
     @cached_property
     def startups(self) -> tuple[Start, ...]:
@@ -157,9 +157,7 @@ class Dispatch:
 
     @cached_property
     def _window_totals(self) -> Floats:
-        case, fleet, periods = self._problem[:3]
-        windows = self._problem.windows
-        return window_totals(case, fleet, periods, windows, self._columns)
+        return window_totals(self._problem, self._problem.windows, self._columns)
 
     def _amounts(self, quantity: str) -> Floats:
         periods = self._problem.periods

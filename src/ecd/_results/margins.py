@@ -2,7 +2,9 @@
 
 import numpy as np
 
-import ecdcore
+from ecdcore.form.curves import CurveTable
+from ecdcore.form.model import Model
+from ecdcore.measures.margin import marginal_give
 
 from .._compiled.fleet import balance_of_columns, by_balance
 from .._compiled.form import FAMILIES, FUEL, OBJECTIVE, Problem
@@ -23,15 +25,15 @@ def load_weights(problem: Problem, periods: int) -> Floats:
 
 
 def next_megawatt(
-    problem: Problem, answer: Answer, periods: int, model: "ecdcore.kernels.Model | None" = None
+    problem: Problem, answer: Answer, periods: int, model: Model | None = None
 ) -> Floats:
     """dP/dload of each column in the first `periods`; 0 where no more can be served."""
     fleet = problem.fleet
     slopes, prices = _binding_security(problem, answer, periods)
     surcharge = (prices[:, :, None] * slopes).sum(axis=1) if prices.size else None
     room = _room(problem, answer.output, periods)
-    give = ecdcore.kernels.marginal_give(
-        model or ecdcore.kernels.Model(problem),
+    give = marginal_give(
+        model or Model(problem),
         answer.output,
         answer.row_prices(problem),
         room,
@@ -52,16 +54,16 @@ def next_megawatt(
     return change
 
 
-def regulation(problem: Problem, model: "ecdcore.kernels.Model", answer: Answer) -> Floats:
+def regulation(problem: Problem, model: Model, answer: Answer) -> Floats:
     """The first period's shares of the next MW, summing to 1.
 
     Regulation acts within the interval, so later ramps do not hold it back.
     """
     if problem.losses is None and answer.security_prices is None and not problem.fleet.companies:
         room, prices = problem.periods.high[:1] - answer.output[0], answer.row_prices(problem)
-        change = ecdcore.kernels.marginal_give(model, answer.output, prices, room, None)[0]
+        change = marginal_give(model, answer.output, prices, room, None)[0]
     else:
-        change = next_megawatt(problem._replace(ramps=None), answer, 1, model)[0]
+        change = next_megawatt(problem.replace(ramps=None), answer, 1, model)[0]
     shares: Floats = change / (sum(change.tolist()) or 1)
     return shares
 
@@ -72,7 +74,7 @@ def incremental_costs(problem: Problem, output: Floats, prices: Floats, change: 
     Where none can rise, it is the cost of the last MWh. `prices` are the rows'.
     """
     fleet, periods, rows = problem.fleet, problem.periods, problem.rows
-    table, at = ecdcore.kernels.CurveTable(fleet, problem.terms), output[None].copy()
+    table, at = CurveTable(fleet, problem.terms), output[None].copy()
 
     def slopes(nudge: float) -> Floats:
         cost: Floats = table.slopes(OBJECTIVE, at, nudge)[0]
@@ -123,7 +125,9 @@ def _binding_security(problem: Problem, answer: Answer, count: int) -> tuple[Flo
             in_every_period(bound, len(answer.output))[:count]
             for bound in (problem.periods.p_min, problem.periods.p_max)
         )
-        for cap, is_up, price in zip(*problem.reserves[:2], reserve.T, strict=True):
+        for cap, is_up, price in zip(
+            problem.reserves.cap, problem.reserves.is_up, reserve.T, strict=True
+        ):
             used_up = 1.0 * (p_max - output < cap) if is_up else -1.0 * (output - p_min < cap)
             slopes.append(used_up * (cap > 0))
             prices.append(price)
@@ -159,6 +163,6 @@ def _constrained(
 
 def marginal_rates(problem: Problem, output: Floats, change: Floats, quantity: str) -> Floats:
     fleet = problem.fleet
-    table = ecdcore.kernels.CurveTable(fleet, fleet.curves)
+    table = CurveTable(fleet, fleet.curves)
     rates: Floats = (table.slopes(fleet.quantities[quantity], output, NUDGE) * change).sum(axis=1)
     return rates

@@ -5,7 +5,9 @@
 
 import numpy as np
 
-import ecdcore
+from ecdcore.coupled.screening import Screen
+from ecdcore.form.model import Model
+from ecdcore.measures.security import weighted_sums
 
 from .._compiled.form import Problem
 from .._compiled.security import split_security
@@ -17,18 +19,14 @@ _TRIES = 3
 
 
 class Box:
-    def __init__(
-        self, problem: Problem, model: "ecdcore.kernels.Model", relaxed: Answer, insecure: Mask
-    ) -> None:
+    def __init__(self, problem: Problem, model: Model, relaxed: Answer, insecure: Mask) -> None:
         self._whole, self._tries = problem, 0
-        self._screen = ecdcore.kernels.Screen(
-            model, problem, relaxed.output, insecure.view(np.uint8)
-        )
+        self._screen = Screen(model, problem, relaxed.output, insecure.view(np.uint8))
         self.widen(relaxed)
 
     @classmethod
     def around(
-        cls, problem: Problem, model: "ecdcore.kernels.Model", relaxed: Answer, insecure: Mask
+        cls, problem: Problem, model: Model, relaxed: Answer, insecure: Mask
     ) -> "Box | None":
         """None where the proof does not hold, or where there is too little to save.
 
@@ -51,7 +49,7 @@ class Box:
 
     def problem(self) -> Problem:
         low, high = self._screen.low, self._screen.high
-        return self._whole._replace(periods=self._whole.periods._replace(low=low, high=high))
+        return self._whole.replace(periods=self._whole.periods.replace(low=low, high=high))
 
     def widen(self, answer: Answer) -> float:
         """Returns what the box had left out, at this answer's prices."""
@@ -62,7 +60,7 @@ class Box:
                 np.add.at(doubt.T, problem.reserves.is_up, reserve.T)
             if problem.flows is not None:
                 by_flow = np.ascontiguousarray(problem.flows.factors.T)
-                surcharge = ecdcore.kernels.weighted_sums(above - below, by_flow)
+                surcharge = weighted_sums(above - below, by_flow)
         self._tries += 1
         prices = answer.lambdas(problem), answer.row_prices(problem)
         return self._screen.widen(answer.output, *prices, surcharge, doubt)

@@ -75,7 +75,7 @@ def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats
     """The bound that would let this dispatch through, rounded so that it does."""
     case, rows, windows = problem.case, problem.rows, problem.windows
     totals = as_bounded(
-        case, windows, at_this_pace(windows, window_totals(*problem[:3], windows, output))
+        case, windows, at_this_pace(windows, window_totals(problem, windows, output))
     )
     figures = []
     for sign, side, best in (1, "max", "least"), (-1, "min", "most"):

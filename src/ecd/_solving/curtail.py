@@ -2,8 +2,11 @@
 
 import numpy as np
 
-import ecdcore
-from ecdcore import Ending
+from ecdcore.base.deadline import Deadline
+from ecdcore.form.codes import Ending
+from ecdcore.form.curves import CurveTable
+from ecdcore.form.model import Model
+from ecdcore.prices.curtail import Curtailer
 
 from .._compiled.form import FAMILIES, Objective, Problem
 from .._compiled.periods import in_every_period
@@ -41,30 +44,30 @@ def check_curtailable(case: Case, objective: str) -> None:
         raise CaseError(f"curtailing cannot honour {refused[0]}; {_USE_EXACT}")
 
 
-def curtail(problem: Problem, watch: "ecdcore.kernels.Watch") -> Answer:
+def curtail(problem: Problem, deadline: Deadline) -> Answer:
     """The status is INFEASIBLE only if the exact method finds no dispatch either."""
-    truth, rows = ecdcore.kernels.Model(problem), problem.rows
-    economic = ExactMethod(without_rows(problem)).solve(watch)
+    truth, rows = Model(problem), problem.rows
+    economic = ExactMethod(without_rows(problem)).solve(deadline)
     economic = economic._replace(
         prices=np.concatenate((economic.prices, np.zeros(len(rows.bound))))
     )
     if not economic.is_met or measure(problem, truth, economic.output)[1]:
         return economic
     _check_ratios(problem)
-    kernel = ecdcore.kernels.Curtailer(
+    kernel = Curtailer(
         _with_own_arrays(problem),
         truth,
         _fuel_factors(problem),
-        least_dispatches(problem, watch)[0],
+        least_dispatches(problem, deadline)[0],
     )
-    ending, output, lambdas, prices = kernel.solve(watch)
+    ending, output, lambdas, prices = kernel.solve(deadline)
     answer = Answer(Status.STOPPED, output, np.concatenate((lambdas.ravel(), prices)), np.nan)
     answer = judged(problem, truth, answer)
     if ending == Ending.STOPPED:
         return stopped(answer)
     if answer.is_met:
         return answer._replace(message="curtailing meets the limits, but not at the least cost")
-    exact = ExactMethod(problem).solve(watch)
+    exact = ExactMethod(problem).solve(deadline)
     if exact.is_met:
         worst = np.argmax(truth.measure(output)[1] / rows.scale)
         name = problem.case.limits[problem.windows.limit[rows.window[worst]]].name
@@ -82,7 +85,7 @@ def _with_own_arrays(problem: Problem) -> Problem:
         in_every_period(values, len(periods.hours)).copy()
         for values in (periods.high, periods.fuel_price)
     )
-    own = problem._replace(periods=periods._replace(high=high, fuel_price=fuel_price))
+    own = problem.replace(periods=periods.replace(high=high, fuel_price=fuel_price))
     return with_objective(own, terms, Objective("cost", weight))
 
 
@@ -106,7 +109,7 @@ def _fuel_factors(problem: Problem) -> Floats:
 def _check_ratios(problem: Problem) -> None:
     """Emission per dollar is undefined for a counted unit whose next MW is free."""
     fleet, periods = problem.fleet, problem.periods
-    table = ecdcore.kernels.CurveTable(fleet, problem.terms)
+    table = CurveTable(fleet, problem.terms)
     low = np.ascontiguousarray(in_every_period(periods.low, len(periods.hours)))
     cost = periods.fuel_price * table.slopes(0, low + 1e-6, 0.0) + fleet.om_cost
     counted = np.bincount(fleet.column, problem.terms[FAMILIES:, :, 1:].any(axis=(0, 2))) > 0

@@ -10,7 +10,8 @@ from math import comb
 
 import numpy as np
 
-import ecdcore
+from ecdcore.base.deadline import Deadline
+from ecdcore.form.model import Model
 
 from .._compiled.form import Elastic, Objective, Problem
 from .._compiled.problem import select_rows, with_limits, with_objective, without_rows
@@ -26,9 +27,9 @@ _MAX_SUBSETS = 120  # of one size to try, before settling for a set that no limi
 
 
 class Diagnosis:
-    def __init__(self, problem: Problem, watch: "ecdcore.kernels.Watch") -> None:
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self.original = self.eased = problem
-        self.watch = watch
+        self.deadline = deadline
         self.causes: list[str] = []
         self.conflict: tuple[str, ...] = ()
 
@@ -36,15 +37,15 @@ class Diagnosis:
         """`attempt` is the exact method's last dispatch, which is kept if time runs out."""
         if self.original.periods.ramp_conflict is not None:
             self.causes.append(causes.ramp_conflict(self.original))
-        model = ecdcore.kernels.Model(self.original)
+        model = Model(self.original)
         output = attempt.output
         for ease in self._ease_load, self._ease_security, self._ease_limits:
             eased_output = ease()
-            if self.watch.expired:
+            if self.deadline.expired:
                 return stopped(attempt._replace(status=Status.INFEASIBLE))
             output = output if eased_output is None else eased_output
         for hardness in 1.0, 1e3:
-            answer = ExactMethod(self.eased).solve(self.watch, hardness=hardness)
+            answer = ExactMethod(self.eased).solve(self.deadline, hardness=hardness)
             if answer.status is not Status.INFEASIBLE:
                 break
         if not answer.is_met:
@@ -66,18 +67,18 @@ class Diagnosis:
 
     def _least_breach(self, problem: Problem) -> Floats:
         flat = with_objective(problem, 0.0, Objective("cost"))
-        return ExactMethod(flat).solve(self.watch).output
+        return ExactMethod(flat).solve(self.deadline).output
 
     def _ease_load(self) -> Floats:
         problem, count = self.eased, len(self.eased.periods.hours)
         # Dearer early, so that the miss lands on the period that ramps cannot reach.
         elastic = Elastic(np.linspace(1.5, 1, count), np.full(count, np.inf), 0)
-        bare = without_rows(problem)._replace(reserves=None, flows=None, elastic=elastic)
+        bare = without_rows(problem).replace(reserves=None, flows=None, elastic=elastic)
         output = self._least_breach(bare)
-        short = ecdcore.kernels.Model(bare).measure(output)[2]
+        short = Model(bare).measure(output)[2]
         self.causes += causes.load(problem, short)
         demand = problem.periods.demand - np.where(np.abs(short) > 0.1 * MW_TOLERANCE, short, 0)
-        self.eased = problem._replace(periods=problem.periods._replace(demand=demand))
+        self.eased = problem.replace(periods=problem.periods.replace(demand=demand))
         return output
 
     def _ease_security(self) -> Floats | None:
@@ -86,13 +87,13 @@ class Diagnosis:
         if reserves is None and flows is None:
             return None
         elastic = Elastic(np.full(count, np.inf), np.ones(count), count)
-        output = self._least_breach(without_rows(problem)._replace(elastic=elastic))
+        output = self._least_breach(without_rows(problem).replace(elastic=elastic))
         overrun = security_overrun(problem, output)
         self.causes += causes.security(problem, overrun)
         short, above, below = split_security(problem, np.maximum(overrun + 0.05 * MW_TOLERANCE, 0))
-        self.eased = problem._replace(
-            reserves=reserves and reserves._replace(requirement=reserves.requirement - short),
-            flows=flows and flows._replace(max=flows.max + above, min=flows.min - below),
+        self.eased = problem.replace(
+            reserves=reserves and reserves.replace(requirement=reserves.requirement - short),
+            flows=flows and flows.replace(max=flows.max + above, min=flows.min - below),
         )
         return output
 
@@ -106,7 +107,7 @@ class Diagnosis:
         if passed.any():
             self._explain(hard, passed)
         easing = np.where(hard, np.maximum(overrun + 0.02 * LIMIT_TOLERANCE * rows.scale, 0), 0)
-        self.eased = self.eased._replace(rows=rows._replace(bound=rows.bound + easing))
+        self.eased = self.eased.replace(rows=rows.replace(bound=rows.bound + easing))
         return output
 
     def _pass_least(
@@ -114,12 +115,12 @@ class Diagnosis:
     ) -> tuple[Floats, Floats]:
         """The dispatch with the least sum of relative overruns on the `soft` rows, and those."""
         rows = problem.rows
-        model = ecdcore.kernels.Model(problem)
+        model = Model(problem)
         unit_price = model.family_price_scale[rows.family] / model.slope_scale
         weight = np.min((unit_price * rows.scale)[soft]) / rows.scale
-        priced = rows._replace(penalty=np.where(soft, weight, np.inf))
+        priced = rows.replace(penalty=np.where(soft, weight, np.inf))
         chosen = soft if held is None else soft | held
-        output = self._least_breach(problem._replace(rows=select_rows(priced, chosen)))
+        output = self._least_breach(problem.replace(rows=select_rows(priced, chosen)))
         return output, np.where(soft, model.measure(output)[1], -np.inf)
 
     def _best_ratio(self, limit: int, own: Mask, held: Mask, output: Floats) -> Floats:
@@ -130,7 +131,7 @@ class Diagnosis:
             return output
 
         def worst(dispatch: Floats) -> float:
-            totals = at_this_pace(windows, window_totals(*problem[:3], windows, dispatch))
+            totals = at_this_pace(windows, window_totals(problem, windows, dispatch))
             return float(as_bounded(problem.case, windows, totals)[mine].max())
 
         low, high = float(windows.max[mine][0]), worst(output)
@@ -138,7 +139,7 @@ class Diagnosis:
             trial = min(0.5 * (low + high), 10 * low) if low > 0 else 0.5 * (low + high)
             if high - low <= 1e-6 * abs(low) or trial == np.inf:
                 break
-            eased = with_limits(problem, windows._replace(max=np.where(mine, trial, windows.max)))
+            eased = with_limits(problem, windows.replace(max=np.where(mine, trial, windows.max)))
             dispatch, overrun = self._pass_least(eased, own, held)
             if _passed(overrun, eased.rows.scale).any():
                 low = trial

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-import ecdcore
+from ecdcore.dispatch.evaluate import Evaluator
 
 from .._compiled.form import OBJECTIVE, Periods, Problem
 from .._compiled.periods import check_ranges, demand_for
@@ -13,7 +13,7 @@ from .._compiled.rows import NO_ROWS
 from .._errors import CaseError, Error
 from .._model import checks
 from .._model.frozen import Flags, Floats
-from .exact import unlimited_watch
+from .exact import no_deadline
 from .team import WORTH_THREADS, Spans, Team
 
 _LANES = 8
@@ -34,12 +34,12 @@ def evaluate(
     cost = np.empty(len(demand))
 
     def work(_: int, spans: Spans) -> None:
-        own = block.periods._replace(demand=block.periods.demand.copy(), on=block.periods.on.copy())
-        kernel = ecdcore.kernels.Evaluator(block._replace(periods=own))
-        watch = unlimited_watch()
+        own = block.periods.replace(demand=block.periods.demand.copy(), on=block.periods.on.copy())
+        kernel = Evaluator(block.replace(periods=own))
+        deadline = no_deadline()
         for first, stop in spans:
             rows = slice(first * _LANES, stop * _LANES)
-            if (failed := kernel.run(demand[rows], on[rows], cost[rows], watch)) >= 0:
+            if (failed := kernel.run(demand[rows], on[rows], cost[rows], deadline)) >= 0:
                 raise Error(f"the penalty factors did not converge near row {rows.start + failed}")
 
     blocks = -(-len(cost) // _LANES)
@@ -77,13 +77,13 @@ def _one_block(problem: Problem, period: int | None) -> Problem:
     p_min, p_max, fuel_price = (table[None, min(t, len(table) - 1)] for table in tables)
     demand, on = np.zeros((_LANES, balances)), np.zeros((_LANES, p_min.shape[1]), np.uint8)
     block = Periods(np.ones(_LANES), demand, demand, on, p_min, p_max, p_min, p_max, fuel_price)
-    bare = without_rows(problem)._replace(periods=block, ramps=None, reserves=None, flows=None)
+    bare = without_rows(problem).replace(periods=block, ramps=None, reserves=None, flows=None)
     bare = minimising(bare, problem.objective.quantity, problem.objective.reciprocal_factors)
     cost = unweighted_cost(bare, fuel_price[0])
     if np.array_equal(cost, bare.terms[OBJECTIVE]):
         return bare
-    rows = NO_ROWS._replace(concave=np.zeros(1, np.uint8), exclusion=np.full(1, -1, np.intp))
-    return bare._replace(terms=np.concatenate((bare.terms, [cost])), rows=rows)
+    rows = NO_ROWS.replace(concave=np.zeros(1, np.uint8), exclusion=np.full(1, -1, np.intp))
+    return bare.replace(terms=np.concatenate((bare.terms, [cost])), rows=rows)
 
 
 def _checked_load(problem: Problem, load: Any) -> Floats:

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-import ecdcore
-from ecdcore import Ending
+from ecdcore.base.deadline import Deadline
+from ecdcore.form.codes import Ending
+from ecdcore.form.model import Model
+from ecdcore.measures.ramps import worst_ramp_breach
+from ecdcore.prices.shadow_prices import PriceSearch
 
 from .._compiled.form import Problem
 from .._compiled.security import security_overrun
@@ -15,7 +18,6 @@ from .team import Team
 from .verdict import judged, relative_gap, stopped
 
 _OPTIMAL, _CONVERGED = Status.OPTIMAL, int(Ending.CONVERGED)
-_new = tuple.__new__
 
 
 class ExactMethod:
@@ -26,8 +28,8 @@ class ExactMethod:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.model = ecdcore.kernels.Model(problem)
-        self.search = ecdcore.kernels.PriceSearch(self.model, problem)
+        self.model = Model(problem)
+        self.search = PriceSearch(self.model, problem)
         self.is_coupled = bool(problem.ramps or problem.reserves or problem.flows)
 
     def serve(self, problem: Problem) -> None:
@@ -37,23 +39,23 @@ class ExactMethod:
 
     def solve(
         self,
-        watch: "ecdcore.kernels.Watch",
+        deadline: Deadline,
         warm: bool = False,
         team: Team | None = None,
         hardness: float = 1.0,
     ) -> Answer:
         # Leave ramps, reserves and lines out first: if they then hold, that is the optimum.
-        ending, output, prices, objective, bound, cost = self.search.solve(watch, warm, team)
+        ending, output, prices, objective, bound, cost = self.search.solve(deadline, warm, team)
         if ending == _CONVERGED and (not self.is_coupled or self._is_secure(output)):
             if objective - bound < GAP_TOLERANCE * abs(objective):
                 gap = (objective - bound) / abs(objective) if objective > bound else 0.0
-                return _new(Answer, (_OPTIMAL, output, prices, objective, gap, None, "", cost))
+                return Answer(_OPTIMAL, output, prices, objective, gap, None, "", cost)
             small_gap = relative_gap(objective, bound, self._gap_floor())
             if small_gap is not None and small_gap <= GAP_TOLERANCE:
                 return Answer(_OPTIMAL, output, prices, objective, small_gap)
         relaxed = Answer(Status.STOPPED, output, prices, objective)
-        answer = self._go_on(Ending(ending), relaxed, bound, watch, hardness)
-        return stopped(answer) if watch.expired and answer.status is not _OPTIMAL else answer
+        answer = self._go_on(Ending(ending), relaxed, bound, deadline, hardness)
+        return stopped(answer) if deadline.expired and answer.status is not _OPTIMAL else answer
 
     def overruns(self, answer: Answer) -> Floats:
         """Each row's total less its bound, under the answer that `solve` has just given."""
@@ -66,21 +68,23 @@ class ExactMethod:
         ending: Ending,
         relaxed: Answer,
         bound: float,
-        watch: "ecdcore.kernels.Watch",
+        deadline: Deadline,
         hardness: float,
     ) -> Answer:
         problem, model = self.problem, self.model
-        if watch.expired or (problem.objective.reciprocal_factors and problem.losses is not None):
+        if deadline.expired or (
+            problem.objective.reciprocal_factors and problem.losses is not None
+        ):
             return judged(problem, model, relaxed)
         if ending is not Ending.CONVERGED:
             # The prices of a search that failed are no guide.
             relaxed.row_prices(problem)[:] = 0
             relaxed.lambdas(problem)[:] = model.slope_scale
         answer = solve_interior(
-            problem, model, relaxed, watch, hardness, ending is Ending.CONVERGED
+            problem, model, relaxed, deadline, hardness, ending is Ending.CONVERGED
         )
-        if answer.status is not _OPTIMAL and not watch.expired and len(tabled_columns(problem)):
-            answer = search_segments(problem, model, answer, watch)
+        if answer.status is not _OPTIMAL and not deadline.expired and len(tabled_columns(problem)):
+            answer = search_segments(problem, model, answer, deadline)
         if not answer.is_met and ending is Ending.CONVERGED and self._is_secure(relaxed.output):
             return judged(problem, model, relaxed, bound, self._gap_floor())
         return answer
@@ -88,7 +92,7 @@ class ExactMethod:
     def _is_secure(self, output: Floats) -> bool:
         problem, tolerance = self.problem, 0.1 * MW_TOLERANCE
         if problem.ramps is not None and (
-            ecdcore.kernels.worst_ramp_breach(problem.periods, problem.ramps, output) > tolerance
+            worst_ramp_breach(problem.periods, problem.ramps, output) > tolerance
         ):
             return False
         return not (problem.reserves or problem.flows) or bool(
@@ -101,5 +105,5 @@ class ExactMethod:
         return 1e-3 * self.model.slope_scale * energy or 1.0
 
 
-def unlimited_watch() -> "ecdcore.kernels.Watch":
-    return ecdcore.kernels.Watch(np.inf, 2**62)
+def no_deadline() -> Deadline:
+    return Deadline(np.inf, 2**62)

@@ -13,7 +13,7 @@ from .._model.frozen import Floats, read_only
 from .._model.limits import Limit
 from .._results.result import Result
 from .._results.tables import Table
-from .exact import ExactMethod, unlimited_watch
+from .exact import ExactMethod, no_deadline
 from .solver import Solver, check_case
 
 # Smooth curves have an infinite marginal cost at the very minimum, so the last point's is read
@@ -68,15 +68,15 @@ def frontier(case: Case, pollutant: str, points: int = 25) -> Frontier:
     solver = Solver(free)
     economic, problem = solver.solve(), solver._problem
     family = problem.fleet.curves[problem.fleet.quantities[pollutant]]
-    hard = problem.rows._replace(penalty=np.where(problem.rows.penalty < np.inf, 0, np.inf))
-    cleanest = with_objective(problem._replace(rows=hard), family, Objective(pollutant))
-    least = ExactMethod(cleanest).solve(unlimited_watch())
+    hard = problem.rows.replace(penalty=np.where(problem.rows.penalty < np.inf, 0, np.inf))
+    cleanest = with_objective(problem.replace(rows=hard), family, Objective(pollutant))
+    least = ExactMethod(cleanest).solve(no_deadline())
     most = float(economic._amounts(pollutant).sum())
     span = max(most - least.objective, 0.0) if least.is_met else 0.0
 
     def at(total: float) -> Result:
         capped = with_cap(problem, family, total, max(abs(most), span) or 1.0)
-        answer = ExactMethod(capped).solve(unlimited_watch())
+        answer = ExactMethod(capped).solve(no_deadline())
         if not answer.is_met:
             raise Error(f"no dispatch was found for a {pollutant} total of {total:.8g}")
         return Result(capped, answer)

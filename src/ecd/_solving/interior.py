@@ -1,15 +1,16 @@
 """Drive the interior-point kernel, bringing rows in as they come near their bounds."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-import ecdcore
-from ecdcore import Ending, RowKind
+from ecdcore.base.deadline import Deadline
+from ecdcore.coupled.interior_point import InteriorPoint
+from ecdcore.form.codes import Ending, RowKind
+from ecdcore.form.model import Model
+from ecdcore.form.records import WorkingRows
 
-from .._compiled.form import Problem
+from .._compiled.form import Elastic, Problem
 from .._compiled.security import security_overrun, split_security
-from .._model.frozen import Floats, Indices, Mask
+from .._model.frozen import Floats, Mask
 from .._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
 from .box import Box
 from .verdict import judged
@@ -18,26 +19,11 @@ _FEW_ROWS = 16  # limit rows that cost too little to be worth leaving out
 _NEAR = 0.03  # of a bound; the margin doubles each time that a row was missed
 
 
-class WorkingRows(NamedTuple):
-    """Constraints, then the rows that carry B's curvature, which have only the first six."""
-
-    kind: Indices
-    which: Indices
-    start: Indices
-    stop: Indices
-    first_share: Floats  # of the first period and of the last, as in `Rows.edges`
-    last_share: Floats
-    bound: Floats
-    penalty: Floats
-    tolerance: Floats
-    price: Floats  # a guess
-
-
 def solve_interior(
     problem: Problem,
-    model: "ecdcore.kernels.Model",
+    model: Model,
     guess: Answer,
-    watch: "ecdcore.kernels.Watch",
+    deadline: Deadline,
     hardness: float,
     is_relaxed_optimum: bool = False,
 ) -> Answer:
@@ -56,9 +42,9 @@ def solve_interior(
         security |= over > -near * size
         working = _working_rows(problem, guess, limits, security, bounds)
         inner = box.problem() if box else problem
-        inner_model = ecdcore.kernels.Model(inner) if box else model
-        kernel = ecdcore.kernels.InteriorPoint(inner_model, inner, working, hardness)
-        ending, output, prices, bound, floor = kernel.solve(watch)
+        inner_model = Model(inner) if box else model
+        kernel = InteriorPoint(inner_model, inner, working, hardness)
+        ending, output, prices, bound, floor = kernel.solve(deadline)
         answer = _spread(problem, output, prices, limits, security)
         overrun = _row_overrun(problem, model, answer, limits)
         over = security_overrun(problem, output)
@@ -78,9 +64,7 @@ def solve_interior(
         near *= 2
 
 
-def _row_overrun(
-    problem: Problem, model: "ecdcore.kernels.Model", answer: Answer, chosen: Mask
-) -> Floats:
+def _row_overrun(problem: Problem, model: Model, answer: Answer, chosen: Mask) -> Floats:
     return np.zeros(len(chosen)) if chosen.all() else model.measure(answer.output)[1]
 
 
@@ -110,7 +94,8 @@ def _working_rows(
 ) -> WorkingRows:
     hours, demand, rows = problem.periods.hours, problem.periods.demand, problem.rows
     hard = np.full(len(hours), np.inf)
-    load_penalty, security_penalty = (problem.elastic or (hard, hard))[:2]
+    elastic = problem.elastic or Elastic(hard, hard, len(hours))
+    load_penalty, security_penalty = elastic.load, elastic.security
     tolerance = 0.02 * MW_TOLERANCE * hours
 
     t, b = np.divmod(np.arange(demand.size), demand.shape[1])

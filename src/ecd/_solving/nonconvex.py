@@ -6,7 +6,8 @@ segment makes the problem honest; outputs that reach a knot try the next segment
 
 import numpy as np
 
-import ecdcore
+from ecdcore.base.deadline import Deadline
+from ecdcore.form.model import Model
 
 from .._compiled.fleet import is_bent
 from .._compiled.form import FAMILIES, Problem
@@ -28,27 +29,25 @@ def tabled_columns(problem: Problem) -> Indices:
     return np.flatnonzero((bent > 0) & (np.diff(fleet.first_segment) > 1))
 
 
-def search_segments(
-    problem: Problem, model: "ecdcore.kernels.Model", start: Answer, watch: "ecdcore.kernels.Watch"
-) -> Answer:
+def search_segments(problem: Problem, model: Model, start: Answer, deadline: Deadline) -> Answer:
     rows, columns = problem.rows, tabled_columns(problem)
     # Soft, since the segments of the first rounds may not reach the limits.
     ceiling = np.maximum(1e4 * model.family_price_scale[rows.family], 0)
-    soft = problem._replace(
-        rows=rows._replace(penalty=np.where(rows.penalty < np.inf, rows.penalty, ceiling))
+    soft = problem.replace(
+        rows=rows.replace(penalty=np.where(rows.penalty < np.inf, rows.penalty, ceiling))
     )
     best, value, idle = start, measure(soft, model, start.output), 0
     for round_number in range(_MAX_ROUNDS):
         nudge = _NUDGE if round_number % 2 else -_NUDGE
         boxed = _on_segments(soft, best.output + nudge, columns)
-        answer = solve_interior(boxed, ecdcore.kernels.Model(boxed), best, watch, 1.0)
+        answer = solve_interior(boxed, Model(boxed), best, deadline, 1.0)
         is_better = answer.is_met and (
             not value[1] or answer.objective < value[0] - 1e-9 * abs(value[0])
         )
         if is_better:
             best, value = answer, (answer.objective, True)
         idle = 0 if is_better else idle + 1
-        if idle == 2 or watch.expired:
+        if idle == 2 or deadline.expired:
             break
     return judged(problem, model, best)
 
@@ -63,4 +62,4 @@ def _on_segments(problem: Problem, output: Floats, columns: Indices) -> Problem:
         segment = own.start + np.searchsorted(fleet.segment_end[own], output[:, i])
         edges = fleet.segment_start[segment], fleet.segment_end[segment]
         low[:, i], high[:, i] = np.clip(edges, low[:, i], high[:, i])
-    return problem._replace(periods=narrowed(periods, problem.ramps, low, high))
+    return problem.replace(periods=narrowed(periods, problem.ramps, low, high))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-import ecdcore
+from ecdcore.base.deadline import Deadline
 
 from .._compiled.form import FAMILIES, Elastic, Objective, Problem
 from .._compiled.problem import with_objective, without_rows
@@ -10,21 +10,21 @@ from .._model.frozen import Floats
 from .exact import ExactMethod
 
 
-def period_by_period(problem: Problem, watch: "ecdcore.kernels.Watch") -> tuple[Floats, Floats]:
+def period_by_period(problem: Problem, deadline: Deadline) -> tuple[Floats, Floats]:
     """The outputs that minimise the objective in each period alone, and their λ."""
     count = len(problem.periods.hours)
     elastic = Elastic(np.full(count, 1e3), np.full(count, np.inf), 0)
-    bare = without_rows(problem)._replace(ramps=None, reserves=None, flows=None, elastic=elastic)
-    _, output, prices, *_ = ExactMethod(bare).search.solve(watch, False, None)
+    bare = without_rows(problem).replace(ramps=None, reserves=None, flows=None, elastic=elastic)
+    _, output, prices, *_ = ExactMethod(bare).search.solve(deadline, False, None)
     return output, prices.reshape(problem.periods.demand.shape)
 
 
-def least_dispatches(problem: Problem, watch: "ecdcore.kernels.Watch") -> tuple[Floats, Floats]:
+def least_dispatches(problem: Problem, deadline: Deadline) -> tuple[Floats, Floats]:
     """The same for each family in turn."""
     families = problem.terms[FAMILIES:]
     outputs = np.empty((len(families), *problem.periods.on.shape))
     lambdas = np.empty((len(families), *problem.periods.demand.shape))
     for f, family in enumerate(families):
         least = with_objective(problem, family, Objective("cost"))
-        outputs[f], lambdas[f] = period_by_period(least, watch)
+        outputs[f], lambdas[f] = period_by_period(least, deadline)
     return outputs, lambdas

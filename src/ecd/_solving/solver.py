@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-import ecdcore
+from ecdcore.base.deadline import Deadline
 
 from .._compiled.form import Problem
 from .._compiled.periods import with_commitment, with_load
@@ -30,7 +30,7 @@ from .._results.result import Result
 from .curtail import check_curtailable, curtail
 from .diagnosis import Diagnosis
 from .evaluate import evaluate
-from .exact import ExactMethod, unlimited_watch
+from .exact import ExactMethod, no_deadline
 from .team import WORTH_THREADS, Team
 from .ties import cheapest_tie
 
@@ -114,22 +114,22 @@ class Solver:
         problem = self._problem
         if load is not None or commitment is not None:
             problem = self._changed(load, commitment)
-        watch = ecdcore.kernels.Watch(self._seconds, self._iterations)
+        deadline = Deadline(self._seconds, self._iterations)
         if self._lock.acquire(False):
             try:
                 exact = self._exact
                 if exact.problem is not problem:
                     exact = self._laid_out(problem, warm_start)
                 if self._is_plain:
-                    answer = exact.solve(watch, warm_start)
+                    answer = exact.solve(deadline, warm_start)
                 else:
-                    answer = self._run(exact, watch, warm_start)
+                    answer = self._run(exact, deadline, warm_start)
             finally:
                 self._lock.release()
         else:
-            answer = self._run(ExactMethod(problem), watch, False)
+            answer = self._run(ExactMethod(problem), deadline, False)
         if answer.status is _INFEASIBLE or problem.periods.ramp_conflict:
-            return self._closest(problem, answer, watch)
+            return self._closest(problem, answer, deadline)
         return Result(problem, answer)
 
     def evaluate(
@@ -149,14 +149,14 @@ class Solver:
         return evaluate(self._problem, load, commitment, period, relax, self._options.threads)
 
     def _changed(self, load: Any, commitment: Any) -> Problem:
-        case, fleet, periods = self._problem[:3]
+        case, fleet, periods = self._problem.case, self._problem.fleet, self._problem.periods
         if load is not None:
             periods = with_load(case, fleet, periods, load)
         if commitment is not None:
             periods = with_commitment(case, fleet, periods, self._problem.ramps, commitment)
         if self._bounds_follow_load or (commitment is not None and case.limits):
-            return limited(self._unlimited._replace(periods=periods))
-        return self._problem._replace(periods=periods)
+            return limited(self._unlimited.replace(periods=periods))
+        return self._problem.replace(periods=periods)
 
     def _laid_out(self, problem: Problem, warm: bool) -> ExactMethod:
         last = self._exact
@@ -168,23 +168,23 @@ class Solver:
                 self._exact.search.adopt(last.search.shadow_prices())
         return self._exact
 
-    def _run(self, exact: ExactMethod, watch: "ecdcore.kernels.Watch", warm: bool) -> Answer:
+    def _run(self, exact: ExactMethod, deadline: Deadline, warm: bool) -> Answer:
         if self._options.method == "curtail" and self.case.limits:
-            return curtail(exact.problem, watch)
+            return curtail(exact.problem, deadline)
         if self._threads > 1:
             with Team(self._threads, self._size) as team:
-                answer = exact.solve(watch, warm, team)
+                answer = exact.solve(deadline, warm, team)
         else:
-            answer = exact.solve(watch, warm)
+            answer = exact.solve(deadline, warm)
         if self._options.objective != "cost":
-            answer = cheapest_tie(exact.problem, answer, watch)
+            answer = cheapest_tie(exact.problem, answer, deadline)
         if exact.problem.objective.reciprocal_factors and answer.is_met:
             message = "emission penalty factors are a policy, and do not give the least emission"
             answer = answer._replace(status=Status.FEASIBLE, gap=None, message=message)
         return answer
 
-    def _closest(self, problem: Problem, attempt: Answer, watch: "ecdcore.kernels.Watch") -> Result:
-        diagnosis = Diagnosis(problem, watch)
+    def _closest(self, problem: Problem, attempt: Answer, deadline: Deadline) -> Result:
+        diagnosis = Diagnosis(problem, deadline)
         result = Result(problem, diagnosis.closest(attempt))
         if result.status is _INFEASIBLE and self._options.on_infeasible == "raise":
             raise InfeasibleError(result.message, result, diagnosis.conflict)
@@ -253,17 +253,17 @@ def _check_options(case: Case, options: Options) -> None:
 
 def limited(unlimited: Problem) -> Problem:
     """Add the limits. Reductions and outlooks go by the least-cost dispatch without them."""
-    case, fleet, periods = unlimited[:3]
+    case, fleet, periods = unlimited.case, unlimited.fleet, unlimited.periods
     if not case.limits:
         return unlimited
     windows = compile_windows(case, fleet, periods)
     if any(map(follows_load, case.limits)):
-        totals = window_totals(case, fleet, periods, windows, unlimited_output(unlimited))
+        totals = window_totals(unlimited, windows, unlimited_output(unlimited))
         windows = with_reductions(case, with_outlooks(case, windows, totals), totals)
     return with_limits(unlimited, windows)
 
 
 def unlimited_output(unlimited: Problem) -> Floats:
-    economic, watch = minimising(unlimited, "cost"), unlimited_watch()
-    answer = ExactMethod(economic).solve(watch)
-    return (answer if answer.is_met else Diagnosis(economic, watch).closest(answer)).output
+    economic, deadline = minimising(unlimited, "cost"), no_deadline()
+    answer = ExactMethod(economic).solve(deadline)
+    return (answer if answer.is_met else Diagnosis(economic, deadline).closest(answer)).output

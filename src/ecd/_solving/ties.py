@@ -2,7 +2,7 @@
 
 import numpy as np
 
-import ecdcore
+from ecdcore.base.deadline import Deadline
 
 from .._compiled.form import OBJECTIVE, Problem
 from .._compiled.problem import minimising, with_cap
@@ -10,7 +10,7 @@ from .._results.answer import GAP_TOLERANCE, Answer, Status
 from .exact import ExactMethod
 
 
-def cheapest_tie(problem: Problem, least: Answer, watch: "ecdcore.kernels.Watch") -> Answer:
+def cheapest_tie(problem: Problem, least: Answer, deadline: Deadline) -> Answer:
     """Keeps `least`'s prices, which are in the unit of its objective."""
     terms = problem.terms[OBJECTIVE]
     is_straight = ~terms[:, 2:].any(axis=1)
@@ -21,7 +21,7 @@ def cheapest_tie(problem: Problem, least: Answer, watch: "ecdcore.kernels.Watch"
         scale = 1.0
     capped = with_cap(minimising(problem, "cost"), terms, least.objective, scale)
     method = ExactMethod(capped)
-    cheapest = method.solve(watch)
+    cheapest = method.solve(deadline)
     if not cheapest.is_met:
         return least
     rise = float(method.model.measure(cheapest.output)[1][-1])

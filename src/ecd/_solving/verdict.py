@@ -2,7 +2,8 @@
 
 import numpy as np
 
-import ecdcore
+from ecdcore.form.model import Model
+from ecdcore.measures.ramps import make_safe
 
 from .._compiled.form import Problem
 from .._compiled.security import security_overrun
@@ -13,7 +14,7 @@ NO_PROOF = "the dispatch meets every constraint, but is not proven to be the bes
 NOT_CONVEX = f"{NO_PROOF}: the problem is not convex at these prices"
 
 
-def measure(problem: Problem, model: "ecdcore.kernels.Model", output: Floats) -> tuple[float, bool]:
+def measure(problem: Problem, model: Model, output: Floats) -> tuple[float, bool]:
     """The objective with its penalties, and whether everything hard is met."""
     objective, overrun, short = model.measure(output)
     rows, elastic, hours = problem.rows, problem.elastic, problem.periods.hours
@@ -39,14 +40,14 @@ def relative_gap(objective: float, bound: float, floor: float) -> float | None:
 
 def judged(
     problem: Problem,
-    model: "ecdcore.kernels.Model",
+    model: Model,
     answer: Answer,
     bound: float = -np.inf,
     floor: float = 1.0,
 ) -> Answer:
     """The answer with its output made safe, and the status that it has earned."""
     for rebalance in False, True:
-        ecdcore.kernels.make_safe(model, problem, answer.output, rebalance)
+        make_safe(model, problem, answer.output, rebalance)
         objective, is_met = measure(problem, model, answer.output)
         if is_met:
             break

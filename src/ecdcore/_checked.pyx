@@ -1,4 +1,0 @@
-# cython: boundscheck=True, initializedcheck=True
-"""The kernels with every index checked, for tests."""
-
-include "kernels.pxi"

@@ -1,0 +1,16 @@
+# Iteration limit, time limit and Ctrl-C for kernels that run without the GIL.
+
+cimport cython
+
+
+@cython.final
+cdef class Deadline:
+    cdef readonly long long iterations
+    cdef readonly bint expired
+    cdef long long max_iterations
+    cdef double deadline, next_poll
+    cdef object error
+
+    cdef bint spent(self) noexcept nogil
+    cdef void fail(self, object error) noexcept
+    cdef int reraise(self) except -1

@@ -1,0 +1,61 @@
+# Iteration limit, time limit and Ctrl-C for kernels that run without the GIL.
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY
+
+cdef extern from *:
+    """
+    #include <time.h>
+    static double ecd_seconds(void) {
+        struct timespec now;
+    #ifdef _WIN32
+        timespec_get(&now, TIME_UTC);
+    #else
+        clock_gettime(CLOCK_MONOTONIC, &now);
+    #endif
+        return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+    }
+    """
+    double seconds "ecd_seconds"() noexcept nogil
+
+# Taking the GIL back beside a busy thread can cost 5 ms, so signals are polled rarely.
+cdef double SIGNAL_INTERVAL = 0.1
+
+
+@cython.final
+cdef class Deadline:
+    """The budget of one solve, shared by all the kernels that it calls."""
+
+    def __cinit__(self, double time_limit, long long max_iterations):
+        self.deadline = seconds() + time_limit if time_limit < INFINITY else INFINITY
+        self.max_iterations = max_iterations
+
+    cdef bint spent(self) noexcept nogil:
+        """Count one more iteration; true if there is no budget for it."""
+        # A solve of one sweep is over too soon to be worth reading the clock for.
+        cdef double now = seconds() if self.iterations or self.deadline < INFINITY else 0
+        if self.next_poll <= SIGNAL_INTERVAL:
+            self.next_poll = now + SIGNAL_INTERVAL
+        elif now > self.next_poll:
+            self.next_poll = now + SIGNAL_INTERVAL
+            with gil:
+                try:
+                    PyErr_CheckSignals()
+                except BaseException as error:
+                    self.fail(error)
+        if now > self.deadline or self.iterations >= self.max_iterations:
+            self.expired = True
+        if not self.expired:
+            self.iterations += 1
+        return self.expired
+
+    cdef void fail(self, object error) noexcept:
+        self.error = error
+        self.expired = True
+
+    cdef int reraise(self) except -1:
+        if self.error is not None:
+            error, self.error = self.error, None
+            raise error
+        return 0

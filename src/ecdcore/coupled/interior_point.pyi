@@ -1,0 +1,12 @@
+from ecdcore.base.arrays import Floats
+from ecdcore.base.deadline import Deadline
+from ecdcore.form.model import Model
+from ecdcore.form.records import Problem, WorkingRows
+
+class InteriorPoint:
+    def __init__(
+        self, model: Model, problem: Problem, rows: WorkingRows, hardness: float
+    ) -> None: ...
+    @property
+    def proving_prices(self) -> Floats: ...
+    def solve(self, deadline: Deadline) -> tuple[int, Floats, Floats, float, float]: ...

@@ -1,0 +1,3 @@
+from ecdcore.base.arrays import Floats
+
+def bare_pass(units: Floats, lam: Floats, output: Floats, repeats: int) -> None: ...

@@ -1,0 +1,87 @@
+# Curves cut into segments, and their values at any output.
+
+cimport cython
+from libc.math cimport exp
+
+from ecdcore.base.lanes cimport empty, index, zeros
+from ecdcore.form.records cimport Fleet
+
+
+@cython.final
+cdef class CurveTable:
+    """Curve c on segment s is a + bP + cP² + dP³ + Σ k·exp(rate·P).
+
+    `terms[c, s]` holds a, b, c, d and then a k for each of `rates[s]`. Column i owns segments
+    `first[i]` to `first[i + 1]`; its outermost ones run on to infinity.
+    """
+
+    def __cinit__(self, Fleet fleet, const double[:, :, ::1] terms):
+        self.first = fleet.first_segment
+        self.start = fleet.segment_start
+        self.end = fleet.segment_end
+        self.rates = fleet.rates
+        self.terms = terms
+        self.columns = self.first.shape[0] - 1
+        self.segments = self.start.shape[0]
+        self.exponentials = self.rates.shape[1]
+
+    cdef double exponential(self, index c, index s, double mw, int order) noexcept nogil:
+        """The derivative of this order of the exponential terms alone."""
+        cdef double term, total = 0
+        cdef index e
+        for e in range(self.exponentials):
+            term = self.terms[c, s, 4 + e]
+            if term != 0:
+                term *= exp(self.rates[s, e] * mw)
+                for _ in range(order):
+                    term *= self.rates[s, e]
+                total += term
+        return total
+
+    cdef bint is_zero(self, index c, index s, index first_term) noexcept nogil:
+        cdef index k
+        for k in range(first_term, self.terms.shape[2]):
+            if self.terms[c, s, k] != 0:
+                return False
+        return True
+
+    cdef bint bends(self, index first_curve) noexcept nogil:
+        cdef index c, s
+        for c in range(first_curve, self.terms.shape[0]):
+            for s in range(self.segments):
+                if not self.is_zero(c, s, 2):
+                    return True
+        return False
+
+    def values(self, index c, const double[:, ::1] output, const unsigned char[:, ::1] on):
+        """Curve c's hourly rate at each output; 0 off line."""
+        result = zeros((output.shape[0], self.columns))
+        cdef double[:, ::1] rate = result
+        cdef index t, i
+        for t in range(output.shape[0]):
+            for i in range(self.columns):
+                if on[t, i]:
+                    rate[t, i] = self.value(c, self.segment_at(i, output[t, i]), output[t, i])
+        return result
+
+    def amounts(self, const double[::1] output, const unsigned char[::1] on, double hours):
+        """Every curve's total over one period, shaped (curve, column)."""
+        result = zeros((self.terms.shape[0], self.columns))
+        cdef double[:, ::1] amount = result
+        cdef index c, i, s
+        for i in range(self.columns):
+            if on[i]:
+                s = self.segment_at(i, output[i])
+                for c in range(self.terms.shape[0]):
+                    amount[c, i] = hours * self.value(c, s, output[i])
+        return result
+
+    def slopes(self, index c, const double[:, ::1] output, double nudge):
+        """Curve c's slope at each output, on the segment that holds output + nudge."""
+        result = empty((output.shape[0], self.columns))
+        cdef double[:, ::1] slope = result
+        cdef index t, i
+        for t in range(output.shape[0]):
+            for i in range(self.columns):
+                slope[t, i] = self.slope(c, self.segment_at(i, output[t, i] + nudge), output[t, i])
+        return result

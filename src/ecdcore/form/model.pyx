@@ -1,0 +1,154 @@
+# A compiled problem as the kernels see it. `records` describes the arrays.
+
+cimport cython
+from libc.math cimport fabs
+
+from ecdcore.base.lanes cimport empty, index, zeros
+from ecdcore.form.codes cimport FAMILIES, FUEL, OBJECTIVE
+from ecdcore.form.curves cimport CurveTable
+from ecdcore.form.records cimport Fleet, Losses, Periods, Problem, Rows
+
+NUDGE = 1e-5
+
+
+@cython.final
+cdef class Model:
+    """Minimise Σ hours·objective(P) subject to a balance for each company and period, each
+    column's range, and rows Σ hours·family(P) ≤ bound over windows of periods."""
+
+    def __cinit__(self, Problem problem):
+        cdef Fleet fleet = problem.fleet
+        cdef Periods periods = problem.periods
+        cdef Rows rows = problem.rows
+        cdef Losses losses = problem.losses
+        self.table = CurveTable(fleet, problem.terms)
+        self.first_column = fleet.first_column
+        self.om_cost = fleet.om_cost
+        self.hours = periods.hours
+        self.demand = periods.demand
+        self.on = periods.on
+        self.low = periods.low
+        self.high = periods.high
+        self.fuel_price = periods.fuel_price
+        self.fuel_is_priced = problem.objective.fuel_weight is not None
+        if self.fuel_is_priced:
+            self.fuel_weight = problem.objective.fuel_weight
+        self.concave = rows.concave
+        self.row_family = rows.family
+        self.row_start = rows.start
+        self.row_stop = rows.stop
+        self.row_bound = rows.bound
+        self.row_penalty = rows.penalty
+        self.row_scale = rows.scale
+        self.row_edges = rows.edges
+        self.excludes = periods.excluded is not None
+        if self.excludes:
+            self.exclusion, self.excluded = rows.exclusion, periods.excluded
+        self.has_losses = losses is not None
+        if self.has_losses:
+            self.loss_matrix = losses.matrix
+            self.loss_linear = losses.linear
+            self.loss_constant = losses.constant
+        self.periods = self.hours.shape[0]
+        self.columns = self.table.columns
+        self.balances = self.first_column.shape[0] - 1
+        self.families = self.table.terms.shape[0] - FAMILIES
+        self.rows = self.row_bound.shape[0]
+        self.is_straight = not self.table.bends(FUEL if self.fuel_is_priced else OBJECTIVE)
+        self.family_price_scale = empty(self.families)
+        self.price_scale = self.family_price_scale
+        self.find_scales(fleet.typical_output)
+
+    cdef void find_scales(self, const double[::1] typical) noexcept:
+        cdef index i, f, s
+        cdef double slope, size, weight
+        for f in range(-1, self.families):
+            size = weight = 0
+            for i in range(self.columns):
+                s = self.table.segment_at(i, typical[i])
+                slope = (self.objective_slope(0, i, s, typical[i]) if f < 0
+                         else self.table.slope(FAMILIES + f, s, typical[i]))
+                size += fabs(slope * typical[i])
+                weight += fabs(typical[i]) if slope != 0 else 0
+            size = size / weight if size > 0 else 1
+            if f < 0:
+                self.slope_scale = size
+            else:
+                self.price_scale[f] = self.slope_scale / size
+
+    cdef inline double objective_value(self, index t, index i, index s, double mw) noexcept nogil:
+        cdef double value = self.table.value(OBJECTIVE, s, mw)
+        if self.fuel_is_priced:
+            value += self.fuel_factor(t, i) * self.table.value(FUEL, s, mw)
+        return value
+
+    cdef double rate(self, index c, index t, const double[:, ::1] output) noexcept nogil:
+        """The fleet's hourly total of curve c in period t."""
+        cdef double mw, total = 0
+        cdef index i, s
+        for i in range(self.columns):
+            if self.on[t, i] and (c < FAMILIES or self.counts(c - FAMILIES, t, i)):
+                mw = output[t, i]
+                s = self.table.segment_at(i, mw)
+                total += (self.objective_value(t, i, s, mw) if c == OBJECTIVE
+                          else self.table.value(c, s, mw))
+        return total
+
+    cdef double coupling(self, index t, index i, const double[:, ::1] output) noexcept nogil:
+        """Row i of B times the outputs."""
+        cdef double total = 0
+        cdef index j
+        for j in range(self.columns):
+            total += self.loss_matrix[i, j] * output[t, j]
+        return total
+
+    cdef double delivered(self, index t, index b, const double[:, ::1] output) noexcept nogil:
+        """Generation less B-matrix losses."""
+        cdef double total = -self.loss_constant if self.has_losses else 0
+        cdef index i
+        for i in range(self.first_column[b], self.first_column[b + 1]):
+            total += output[t, i]
+            if self.has_losses:
+                total -= output[t, i] * (self.coupling(t, i, output) + self.loss_linear[i])
+        return total
+
+    def serve(self, const double[:, ::1] demand):
+        """Swap the demand, on which no layout depends."""
+        self.demand = demand
+
+    def running_cost(self, const double[:, ::1] output):
+        """Fuel and O&M at true prices."""
+        return self.cost_of(output)
+
+    cdef double cost_of(self, const double[:, ::1] output) noexcept nogil:
+        cdef double mw, hourly, total = 0
+        cdef index t, i
+        for t in range(self.periods):
+            hourly = 0
+            for i in range(self.columns):
+                if self.on[t, i]:
+                    mw = output[t, i]
+                    hourly += self.om_cost[i] * mw + series(self.fuel_price, t, i) * (
+                        self.table.value(FUEL, self.table.segment_at(i, mw), mw))
+            total += self.hours[t] * hourly
+        return total
+
+    def measure(self, const double[:, ::1] output):
+        """A dispatch's objective, each row's total less its bound, and each balance's MW short."""
+        overrun_array, short_array = empty(self.rows), empty((self.periods, self.balances))
+        cdef double[::1] overrun = overrun_array
+        cdef double[:, ::1] short_by = short_array
+        cdef double[:, ::1] running = zeros((self.families, self.periods + 1))
+        cdef double objective = 0
+        cdef index t, f, b, r
+        with nogil:
+            for t in range(self.periods):
+                objective += self.hours[t] * self.rate(OBJECTIVE, t, output)
+                for f in range(self.families):
+                    running[f, t + 1] = running[f, t] + self.hours[t] * self.rate(
+                        FAMILIES + f, t, output)
+                for b in range(self.balances):
+                    short_by[t, b] = self.demand[t, b] - self.delivered(t, b, output)
+            for r in range(self.rows):
+                overrun[r] = self.row_total(r, running, self.row_family[r]) - self.row_bound[r]
+        return objective, overrun_array, short_array

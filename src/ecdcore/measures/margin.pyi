@@ -1,0 +1,6 @@
+from ecdcore.base.arrays import Floats
+from ecdcore.form.model import Model
+
+def marginal_give(
+    model: Model, output: Floats, row_price: Floats, headroom: Floats, surcharge: Floats | None
+) -> Floats: ...

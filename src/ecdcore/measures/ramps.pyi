@@ -1,0 +1,9 @@
+from ecdcore.base.arrays import Flags, Floats
+from ecdcore.form.model import Model
+from ecdcore.form.records import Periods, Problem, Ramps
+
+def reachable_ranges(
+    periods: Periods, ramps: Ramps
+) -> tuple[Floats, Floats, Flags, tuple[int, int, float] | None]: ...
+def worst_ramp_breach(periods: Periods, ramps: Ramps, output: Floats) -> float: ...
+def make_safe(model: Model, problem: Problem, output: Floats, rebalance: bool) -> None: ...

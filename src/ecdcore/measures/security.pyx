@@ -1,0 +1,44 @@
+# The reserve that a dispatch holds and the flows that it causes.
+
+import numpy as np
+
+from ecdcore.base.lanes cimport clamp, empty, index, zeros
+from ecdcore.form.model cimport series
+from ecdcore.form.records cimport Periods, Reserves
+
+
+def reserve_held(Periods periods, Reserves reserves, const double[:, ::1] output):
+    """Each column on line gives the smaller of its room to move and what its ramp allows."""
+    cdef const double[:, ::1] cap = reserves.cap, p_min = periods.p_min, p_max = periods.p_max
+    cdef const unsigned char[:, ::1] on = periods.on
+    cdef const unsigned char[::1] is_up = reserves.is_up
+    result = empty((output.shape[0], cap.shape[0]))
+    cdef double[:, ::1] held = result
+    cdef double room, total
+    cdef index t, i, j
+    for t in range(output.shape[0]):
+        for j in range(cap.shape[0]):
+            total = 0
+            for i in range(output.shape[1]):
+                room = (series(p_max, t, i) - output[t, i] if is_up[j]
+                        else output[t, i] - series(p_min, t, i))
+                total += clamp(room, 0, cap[j, i]) if on[t, i] else 0
+            held[t, j] = total
+    return result
+
+
+def weighted_sums(const double[:, ::1] output, const double[:, ::1] factors):
+    """output·factorsᵀ. A BLAS would start threads, and its bits depend on the machine."""
+    result = zeros((output.shape[0], factors.shape[0]))
+    cdef double[:, ::1] sums = result
+    cdef const double[:, ::1] by_column = np.ascontiguousarray(np.transpose(factors))
+    cdef double mw
+    cdef index t, i, j
+    with nogil:
+        for t in range(output.shape[0]):
+            for i in range(output.shape[1]):
+                mw = output[t, i]
+                if mw != 0:
+                    for j in range(by_column.shape[1]):
+                        sums[t, j] += mw * by_column[i, j]
+    return result
