@@ -8,11 +8,11 @@ from typing import Any
 
 from .. import _examples
 from .._errors import CaseError, InfeasibleError, import_extra
-from .._formats import strict_json
 from .._formats.cases import output_kind, read_case, with_series, write_case
-from .._formats.document import document_of
-from .._formats.files import read_text, replacing, write_text
+from .._formats.own.document import document_of
 from .._formats.reports import plain, result_json, write_result
+from .._formats.text import strict_json
+from .._formats.text.files import read_text, replacing, write_text
 from .._model import checks
 from .._model.case import Case
 from .._model.limits import Limit

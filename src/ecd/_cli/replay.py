@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import _examples
 from .._errors import CaseError
-from .._formats.series import read_series
+from .._formats.text.series import read_series
 from .._model.case import Case, checked_load
 from .._model.frozen import Floats
 from .._online.alarms import BREACHES

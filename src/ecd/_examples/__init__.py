@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._formats import strict_json
-from .._formats.document import case_from
-from .._formats.files import read_text
+from .._formats.own.document import case_from
+from .._formats.text import strict_json
+from .._formats.text.files import read_text
 from .._model import checks
 from .._model.case import Case
 from .._model.frozen import Floats

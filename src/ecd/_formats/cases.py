@@ -12,16 +12,17 @@ from .._errors import CaseError, CaseWarning, located
 from .._model import checks
 from .._model.case import Case
 from .._model.checks import Series
-from . import pglib, strict_json
-from .document import case_from, document_of
-from .files import PathLike, as_path, read_text, write_text
-from .grids import WORKBOOKS, read_csv, write_folder, write_workbook
-from .matpower import matpower_case
-from .rts_gmlc import is_rts_gmlc, rts_case
-from .series import read_series
-from .table_layout import TABLES
-from .table_reader import TableReader, folder_grids, workbook_grids
-from .table_writer import case_tables
+from .foreign import pglib
+from .foreign.matpower import matpower_case
+from .foreign.rts_gmlc import is_rts_gmlc, rts_case
+from .own.document import case_from, document_of
+from .own.table_layout import TABLES
+from .own.table_reader import TableReader, folder_grids, workbook_grids
+from .own.table_writer import case_tables
+from .text import strict_json
+from .text.files import PathLike, as_path, read_text, write_text
+from .text.grids import WORKBOOKS, read_csv, write_folder, write_workbook
+from .text.series import read_series
 
 
 def read_case(

@@ -10,11 +10,11 @@ import numpy as np
 
 from .._results.result import Result
 from .._results.tables import GROUPINGS, Table
-from . import strict_json
 from .cases import output_kind
-from .files import PathLike, as_path, write_text
-from .grids import Rows, write_folder, write_workbook
-from .table_writer import by_period
+from .own.table_writer import by_period
+from .text import strict_json
+from .text.files import PathLike, as_path, write_text
+from .text.grids import Rows, write_folder, write_workbook
 
 _SUMMARY = (
     *("status", "message", "gap", "cost", "startup_cost", "allowance_cost", "penalty_cost"),

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from .._compiled.calendar import Block
 from .._compiled.problem import compile_unlimited
 from .._errors import CaseError, located
-from .._formats import strict_json
-from .._formats.document import case_from, check_format, document_of
-from .._formats.files import read_text, write_text
+from .._formats.own.document import case_from, check_format, document_of
+from .._formats.text import strict_json
+from .._formats.text.files import read_text, write_text
 from .._model import checks
 from .._model.clock import Clock
 from .._model.frozen import Floats

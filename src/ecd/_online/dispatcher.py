@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._compiled.problem import compile_unlimited
 from .._errors import CaseError
-from .._formats.files import PathLike, as_path
+from .._formats.text.files import PathLike, as_path
 from .._model import checks
 from .._model.case import Case
 from .._model.clock import checked_time, is_time, time_at

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._compiled.calendar import Block
 from .._compiled.problem import compile_unlimited
-from .._formats.document import case_from
+from .._formats.own.document import case_from
 from .._model import checks
 from .._model.frozen import Floats
 from .._model.limits import Limit

@@ -14,7 +14,7 @@ from .._errors import CaseError, Error
 from .._model import checks
 from .._model.frozen import Flags, Floats
 from .exact import no_deadline
-from .team import WORTH_THREADS, Spans, Team
+from .threads import WORTH_THREADS, Spans, Threads
 
 _LANES = 8
 
@@ -44,7 +44,7 @@ def evaluate(
 
     blocks = -(-len(cost) // _LANES)
     if threads > 1 and on.size >= WORTH_THREADS:
-        with Team(threads, on.size) as team:
+        with Threads(threads, on.size) as team:
             team(work, 0, blocks)
     else:
         work(0, iter([(0, blocks)]))

@@ -12,9 +12,9 @@ from .._compiled.form import Problem
 from .._compiled.security import security_overrun
 from .._model.frozen import Floats
 from .._results.answer import GAP_TOLERANCE, MW_TOLERANCE, Answer, Status
+from .concave_limits import search_segments, tabled_columns
 from .interior import solve_interior
-from .nonconvex import search_segments, tabled_columns
-from .team import Team
+from .threads import Threads
 from .verdict import judged, relative_gap, stopped
 
 _OPTIMAL, _CONVERGED = Status.OPTIMAL, int(Ending.CONVERGED)
@@ -41,7 +41,7 @@ class ExactMethod:
         self,
         deadline: Deadline,
         warm: bool = False,
-        team: Team | None = None,
+        team: Threads | None = None,
         hardness: float = 1.0,
     ) -> Answer:
         # Leave ramps, reserves and lines out first: if they then hold, that is the optimum.

@@ -12,7 +12,7 @@ from .._compiled.form import Elastic, Problem
 from .._compiled.security import security_overrun, split_security
 from .._model.frozen import Floats, Mask
 from .._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
-from .box import Box
+from .screening import Screening
 from .verdict import judged
 
 _FEW_ROWS = 16  # limit rows that cost too little to be worth leaving out
@@ -36,7 +36,7 @@ def solve_interior(
     over = security_overrun(problem, guess.output)
     near, box = _NEAR, None
     if is_relaxed_optimum:
-        box = Box.around(problem, model, guess, over.max(axis=1, initial=0) > 0)
+        box = Screening.around(problem, model, guess, over.max(axis=1, initial=0) > 0)
     while True:
         limits |= overrun > -near * rows.scale
         security |= over > -near * size

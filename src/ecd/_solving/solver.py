@@ -31,7 +31,7 @@ from .curtail import check_curtailable, curtail
 from .diagnosis import Diagnosis
 from .evaluate import evaluate
 from .exact import ExactMethod, no_deadline
-from .team import WORTH_THREADS, Team
+from .threads import WORTH_THREADS, Threads
 from .ties import cheapest_tie
 
 Method = Literal["exact", "curtail"]
@@ -172,7 +172,7 @@ class Solver:
         if self._options.method == "curtail" and self.case.limits:
             return curtail(exact.problem, deadline)
         if self._threads > 1:
-            with Team(self._threads, self._size) as team:
+            with Threads(self._threads, self._size) as team:
                 answer = exact.solve(deadline, warm, team)
         else:
             answer = exact.solve(deadline, warm)

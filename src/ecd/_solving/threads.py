@@ -8,7 +8,7 @@ Spans: TypeAlias = Iterator[tuple[int, int]]
 WORTH_THREADS = 100_000  # unit-periods; a smaller pass takes under a millisecond
 
 
-class Team:
+class Threads:
     """Its threads live for one solve, so that a forked process never waits for one."""
 
     def __init__(self, threads: int, size: int) -> None:

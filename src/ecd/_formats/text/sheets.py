@@ -7,8 +7,8 @@ from datetime import datetime
 from itertools import chain, islice
 from unicodedata import normalize
 
-from .._errors import CaseError, located
-from .._model import checks
+from ..._errors import CaseError, located
+from ..._model import checks
 from .grids import Cell, Grid
 from .numerals import decimal_marks, parse_number
 

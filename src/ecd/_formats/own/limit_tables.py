@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterable
 from datetime import datetime
 from typing import Any
 
-from .._errors import CaseError
-from .._model import checks
-from .._model.clock import CALENDAR
-from .._model.limits import Amount, Limit
-from .clock import parse_time
-from .numerals import is_number
-from .series import SeriesTable
-from .sheets import Row
+from ..._errors import CaseError
+from ..._model import checks
+from ..._model.clock import CALENDAR
+from ..._model.limits import Amount, Limit
+from ..text.clock import parse_time
+from ..text.numerals import is_number
+from ..text.series import SeriesTable
+from ..text.sheets import Row
 from .table_layout import COLUMNS
 
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import CaseError, located
-from .._model import checks
-from .._model.case import Case
-from .._model.curves import Curve, PiecewiseLinear, polynomial_from
-from .._model.frozen import Floats, Indices
-from .._model.units import Unit
+from ..._errors import CaseError, located
+from ..._model import checks
+from ..._model.case import Case
+from ..._model.curves import Curve, PiecewiseLinear, polynomial_from
+from ..._model.frozen import Floats, Indices
+from ..._model.units import Unit
 from .matlab import Literal, assignments
 from .network import Branches, flow_limits
 

@@ -10,8 +10,8 @@ from itertools import count
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from .._errors import CaseError
-from .._model import checks
+from ..._errors import CaseError
+from ..._model import checks
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import CaseError
-from .._model.constraints import FlowLimit
-from .._model.frozen import Floats, Indices
+from ..._errors import CaseError
+from ..._model.constraints import FlowLimit
+from ..._model.frozen import Floats, Indices
 
 MAX_FACTORS = 50_000_000
 _NEGLIGIBLE = 1e-11

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator
 
-from .._errors import CaseError, located
-from .._model.case import Case
-from .._model.curves import PerFuel, PiecewiseLinear
-from .._model.units import Startup, Unit
-from .grids import Grid
-from .numerals import is_number
-from .sheets import Row, Sheet, as_text
+from ..._errors import CaseError, located
+from ..._model.case import Case
+from ..._model.curves import PerFuel, PiecewiseLinear
+from ..._model.units import Startup, Unit
+from ..text.grids import Grid
+from ..text.numerals import is_number
+from ..text.sheets import Row, Sheet, as_text
 
 _EMISSION = re.compile(r"emissions(\w+?)lbsmmbtu")
 _POLLUTANTS = {"nox": "NOx", "part": "particulates", "vocs": "VOCs"}

@@ -4,11 +4,11 @@ import math
 import re
 from typing import Any
 
-from .._errors import CaseError
-from .._model.curves import Curve, Incremental, PerFuel, PiecewiseLinear, Polynomial, Segments
-from .._model.units import Startup, Unit
-from .grids import Grid
-from .sheets import Row, as_text, keyed_sheet
+from ..._errors import CaseError
+from ..._model.curves import Curve, Incremental, PerFuel, PiecewiseLinear, Polynomial, Segments
+from ..._model.units import Startup, Unit
+from ..text.grids import Grid
+from ..text.sheets import Row, as_text, keyed_sheet
 from .table_layout import COEFFICIENTS, COLUMNS, STARTUP_NUMBERS, UNIT_NUMBERS
 
 _FORMS = {

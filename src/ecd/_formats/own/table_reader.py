@@ -7,18 +7,18 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from .._errors import CaseError, CaseWarning, located
-from .._model import checks
-from .._model.case import Case
-from .._model.clock import Clock
-from .._model.constraints import FlowLimit, Reserve
-from .._model.losses import BMatrix, PenaltyFactors
-from .clock import timing
+from ..._errors import CaseError, CaseWarning, located
+from ..._model import checks
+from ..._model.case import Case
+from ..._model.clock import Clock
+from ..._model.constraints import FlowLimit, Reserve
+from ..._model.losses import BMatrix, PenaltyFactors
+from ..text.clock import timing
+from ..text.grids import Grid, read_csv, read_workbook
+from ..text.series import SeriesTable
+from ..text.sheets import Row, Sheet, folded, grid_marks, keyed_sheet
 from .document import check_format
-from .grids import Grid, read_csv, read_workbook
 from .limit_tables import excluded_columns, read_limit, unit_group
-from .series import SeriesTable
-from .sheets import Row, Sheet, folded, grid_marks, keyed_sheet
 from .table_layout import COLUMNS, FORMAT, IN_SERIES, LABELS, TABLES, UNIT_SERIES
 from .unit_tables import read_units
 

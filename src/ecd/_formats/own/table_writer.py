@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import CaseError
-from .._model.case import Case
-from .._model.curves import Incremental, PerFuel, Polynomial, Segments
-from .._model.limits import Limit
-from .._model.losses import BMatrix
-from .._model.units import Unit
-from .._results.tables import period_times
-from .grids import Rows, csv_text, parse_csv
+from ..._errors import CaseError
+from ..._model.case import Case
+from ..._model.curves import Incremental, PerFuel, Polynomial, Segments
+from ..._model.limits import Limit
+from ..._model.losses import BMatrix
+from ..._model.units import Unit
+from ..._results.tables import period_times
+from ..text.grids import Rows, csv_text, parse_csv
 from .limit_tables import excluded_column, joined, limit_cells
 from .table_layout import COEFFICIENTS, COLUMNS, FORMAT, IN_SERIES, UNIT_SERIES
 from .table_reader import TableReader

@@ -1,6 +1,6 @@
 """Give the interior-point kernel only the outputs that are near the margin.
 
-`ecdcore/screening.pxi` has the proof that nothing is lost.
+`ecdcore/coupled/screening.pyx` has the proof that nothing is lost.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ _WORTH_SCREENING = 1500  # segment-periods
 _TRIES = 3
 
 
-class Box:
+class Screening:
     def __init__(self, problem: Problem, model: Model, relaxed: Answer, insecure: Mask) -> None:
         self._whole, self._tries = problem, 0
         self._screen = Screen(model, problem, relaxed.output, insecure.view(np.uint8))
@@ -27,7 +27,7 @@ class Box:
     @classmethod
     def around(
         cls, problem: Problem, model: Model, relaxed: Answer, insecure: Mask
-    ) -> "Box | None":
+    ) -> "Screening | None":
         """None where the proof does not hold, or where there is too little to save.
 
         `insecure` marks the periods that break a reserve or a flow limit, which are left whole.

@@ -7,8 +7,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from .._errors import CaseError, CaseWarning
-from .._model import checks
+from ..._errors import CaseError, CaseWarning
+from ..._model import checks
 from .clock import Timing, timing
 from .grids import WORKBOOKS, Grid, read_csv, read_workbook
 from .numerals import is_number

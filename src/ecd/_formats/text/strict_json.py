@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import CaseError
-from .._model import checks
+from ..._errors import CaseError
+from ..._model import checks
 
 MAX_NESTING = 32
 

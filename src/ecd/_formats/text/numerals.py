@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from .._errors import CaseError
-from .._model import checks
+from ..._errors import CaseError
+from ..._model import checks
 
 _GROUPERS = " \u00a0\u202f\u2009'’"
 _PATTERNS = {

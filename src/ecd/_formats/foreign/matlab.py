@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._errors import CaseError
-from .._model import checks
-from .._model.frozen import Floats
+from ..._errors import CaseError
+from ..._model import checks
+from ..._model.frozen import Floats
 
 Literal: TypeAlias = Floats | str | list[list[str]]  # a matrix, a string or a cell array
 

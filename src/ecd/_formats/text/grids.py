@@ -14,7 +14,7 @@ from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from .._errors import CaseError, import_extra, located
+from ..._errors import CaseError, import_extra, located
 from .files import MAX_FILE_BYTES, read_bytes, read_text, replacing
 
 Cell: TypeAlias = str | float | datetime  # "" is a blank

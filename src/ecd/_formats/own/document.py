@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import CaseError, located
-from .._model import checks
-from .._model.case import Case
-from .._model.constraints import FlowLimit, Reserve
-from .._model.curves import (
+from ..._errors import CaseError, located
+from ..._model import checks
+from ..._model.case import Case
+from ..._model.constraints import FlowLimit, Reserve
+from ..._model.curves import (
     Curve,
     Incremental,
     PerFuel,
@@ -20,10 +20,10 @@ from .._model.curves import (
     Segments,
     polynomial_from,
 )
-from .._model.frozen import Record
-from .._model.limits import Limit
-from .._model.losses import BMatrix, PenaltyFactors
-from .._model.units import Startup, Unit
+from ..._model.frozen import Record
+from ..._model.limits import Limit
+from ..._model.losses import BMatrix, PenaltyFactors
+from ..._model.units import Startup, Unit
 
 FORMAT = "ecd-case/1"
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import CaseError, located
-from .._model import checks
-from .._model.case import Case
-from .._model.constraints import Reserve
-from .._model.curves import PiecewiseLinear
-from .._model.units import Startup, Unit
+from ..._errors import CaseError, located
+from ..._model import checks
+from ..._model.case import Case
+from ..._model.constraints import Reserve
+from ..._model.curves import PiecewiseLinear
+from ..._model.units import Startup, Unit
 
 LEFT_OUT = [
     "must-run flags and minimum up and down times, which the commitment is trusted to keep",

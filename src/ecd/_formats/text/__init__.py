@@ -1,0 +1,1 @@
+"""Text and sheets as people save them, with no meaning given to them."""
