@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 import ecdcore as _ecdcore  # noqa: F401  # picks the vector build
 
-from ._errors import CaseError, CaseWarning, Error, InfeasibleError, MissingExtraError
+from ._errors import CaseError, CaseWarning, Error, MissingExtraError
 from ._version import __version__
 
 if _TYPE_CHECKING:
@@ -31,6 +31,7 @@ if _TYPE_CHECKING:
     from ._online.step import Step
     from ._results.answer import Status
     from ._results.breaches import Audit, Breach
+    from ._results.infeasible import InfeasibleError
     from ._results.ownership import Settlement
     from ._results.result import Result
     from ._results.windows import LimitWindow
@@ -58,6 +59,7 @@ else:
         "._results.answer": "Status",
         "._results.breaches": "Audit Breach",
         "._results.windows": "LimitWindow",
+        "._results.infeasible": "InfeasibleError",
         "._results.ownership": "Settlement",
         "._results.result": "Result",
         "._solving.audit": "audit",

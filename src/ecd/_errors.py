@@ -1,13 +1,9 @@
-"""Everything that the library raises or warns of."""
+"""Errors and warnings that need nothing else of the library."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from ._results.result import Result
 
 
 class Error(Exception):
@@ -16,21 +12,6 @@ class Error(Exception):
 
 class CaseError(Error, ValueError):
     """Bad input. The message names the place and the cause."""
-
-
-class InfeasibleError(Error):
-    """No dispatch meets the case.
-
-    `result` is the closest one, and `limits` names the smallest set of limits that conflict.
-    """
-
-    def __init__(self, message: str, result: "Result", limits: tuple[str, ...] = ()) -> None:
-        super().__init__(message)
-        self.result = result
-        self.limits = limits
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.result, self.limits)
 
 
 class MissingExtraError(Error, ImportError):
