@@ -1,9 +1,10 @@
 """Pictures of results. Each function returns a matplotlib Figure, for `savefig` to save."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._compiled.windows import column_weights
 from ._errors import CaseError, import_extra
@@ -14,7 +15,8 @@ from ._results.result import Result
 from ._solving.frontier import Frontier
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, FigureBase
 
 __all__ = ["budget", "dispatch", "emissions", "frontier", "overview"]
 
@@ -89,7 +91,7 @@ def budget(steps: Sequence[Step]) -> "Figure":
     )
     panels = figure.subplots(len(limits), 2, squeeze=False)
     for limit, (total, price) in zip(limits, panels, strict=True):
-        _draw_progress(total, times, steps, limit)
+        _draw_progress(total, np.array(times), steps, limit)
         prices = np.array([step.shadow_prices.get(limit.name, 0.0) for step in steps])
         price.plot(times, prices, color=_RED, linewidth=1)
         if prices.max() > 20 * (usual := np.quantile(prices, 0.9)) > 0:
@@ -105,7 +107,7 @@ def budget(steps: Sequence[Step]) -> "Figure":
     return figure
 
 
-def _draw_progress(axes: Any, times: Sequence[object], steps: Sequence[Step], limit: Limit) -> None:
+def _draw_progress(axes: "Axes", times: ArrayLike, steps: Sequence[Step], limit: Limit) -> None:
     name = limit.name
     left = np.array([step.remaining.get(name, np.nan) for step in steps])
     low, high = np.transpose([step._bounds.get(name, (np.nan, np.nan)) for step in steps])
@@ -135,7 +137,7 @@ def _short(name: str) -> str:
     return _literal(name if len(name) <= 28 else name[:27] + "…")
 
 
-def _style(axes: Any, x: str, y: str, title: str = "") -> None:
+def _style(axes: "Axes", x: str, y: str, title: str = "") -> None:
     axes.set(xlabel=_literal(x), ylabel=_literal(y))
     axes.set_title(_literal(title), loc="left", fontsize=10)
     axes.spines[["top", "right"]].set_visible(False)
@@ -171,7 +173,7 @@ def _bands(result: Result) -> dict[str, Floats]:
     return grouped
 
 
-def _draw_dispatch(figure: Any, result: Result) -> None:
+def _draw_dispatch(figure: "FigureBase", result: Result) -> None:
     case, elapsed = result._problem.case, _elapsed(result)
     firsts = np.arange(0, case.periods, -(-case.periods // _MAX_POINTS))
     edges = np.append(elapsed[firsts], elapsed[-1])
@@ -205,7 +207,7 @@ def _panel_rows(count: int) -> int:
     return -(-count // 3)
 
 
-def _draw_limits(figure: Any, result: Result) -> None:
+def _draw_limits(figure: "FigureBase", result: Result) -> None:
     case, subjects, elapsed = result._problem.case, _subjects(result), _elapsed(result)
     rows = _panel_rows(len(subjects))
     for n, subject in enumerate(subjects, 1):
@@ -219,7 +221,7 @@ def _draw_limits(figure: Any, result: Result) -> None:
             _draw_limit(axes, result, subject, elapsed)
 
 
-def _draw_limit(axes: Any, result: Result, limit: Limit, elapsed: Floats) -> None:
+def _draw_limit(axes: "Axes", result: Result, limit: Limit, elapsed: Floats) -> None:
     case, fleet = result._problem.case, result._problem.fleet
     windows = [window for window in result.limits if window.name == limit.name]
     is_cumulative = len(windows) == 1 and not limit.per

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _examples
-from .._errors import CaseError, InfeasibleError, import_extra
+from .._errors import CaseError, import_extra
 from .._formats.cases import output_kind, read_case, with_series, write_case
 from .._formats.own.document import document_of
 from .._formats.reports import plain, result_json, write_result
@@ -15,10 +15,12 @@ from .._formats.text import strict_json
 from .._formats.text.files import read_text, replacing, write_text
 from .._model import checks
 from .._model.case import Case
+from .._model.frozen import Arguments
 from .._model.limits import Limit
 from .._results.answer import Status
+from .._results.infeasible import InfeasibleError
 from .._solving.frontier import frontier
-from .._solving.solver import solve
+from .._solving.solver import Method, solve
 from .layout import aligned, figure, printable
 from .report import heading, solve_report, titled
 
@@ -59,7 +61,7 @@ def _split(setting: str, flag: str, example: str) -> tuple[str, float]:
 def _with_limit(case: Case, setting: str) -> Case:
     """Change the limit of this name, or else add one on this quantity."""
     name, value = _split(setting.removesuffix("%"), "--limit", "NOx=799 or NOx=-4%")
-    bound: dict[str, Any] = {"max": value, "reduction": None}
+    bound: Arguments = {"max": value, "reduction": None}
     if setting.endswith("%"):
         if not -100 <= value <= 0:
             raise CaseError(f"--limit {setting}: write a reduction from 0 to -100 %, as {name}=-4%")
@@ -81,7 +83,7 @@ def check_plot_path(path: str | None) -> None:
         )
 
 
-def save_plot(name: str, subject: Any, path: str | None) -> None:
+def save_plot(name: str, subject: object, path: str | None) -> None:
     if path is not None:
         from .. import plots
 
@@ -124,7 +126,7 @@ def solve_command(arguments: Namespace) -> int:
 def compare_command(arguments: Namespace) -> int:
     case = open_case(arguments)
     free = case.replace(limits=(), prices={})
-    runs: dict[str, tuple[Case, str, Any]] = {"Economic": (free, "cost", "exact")}
+    runs: dict[str, tuple[Case, str, Method]] = {"Economic": (free, "cost", "exact")}
     runs |= {f"Minimum {name}": (free, name, "exact") for name in ("fuel", *case.pollutants)}
     if case.prices:
         runs["Ecological"] = case.replace(limits=()), "cost", "exact"

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 
 class Figure(str):
     """A number already written out, to be aligned as one."""
 
 
-def aligned(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+def aligned(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     """Text goes to the left, and each column's numbers share a count of decimals."""
     columns = []
     for title, *values in zip(header, *rows, strict=True):

@@ -4,14 +4,14 @@ import io
 import os
 import sys
 import warnings
-from argparse import ArgumentParser
-from collections.abc import Sequence
-from typing import Any
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
 
 import ecdcore
 
-from .._errors import CaseWarning, Error, InfeasibleError
+from .._errors import CaseWarning, Error
 from .._online.settings import DEFAULT_RISK
+from .._results.infeasible import InfeasibleError
 from .._results.tables import GROUPINGS
 from .._version import __version__
 from . import commands
@@ -61,7 +61,9 @@ def _parser() -> ArgumentParser:
     )
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, run: Any, job: str, takes_case: bool = True) -> Any:
+    def command(
+        name: str, run: Callable[[Namespace], int], job: str, takes_case: bool = True
+    ) -> Callable[..., object]:
         subparser = subparsers.add_parser(name, help=job, description=job, allow_abbrev=False)
         subparser.set_defaults(run=run)
         if takes_case:
@@ -109,7 +111,7 @@ def _parser() -> ArgumentParser:
     return parser
 
 
-def _add_case_arguments(add: Any) -> None:
+def _add_case_arguments(add: Callable[..., object]) -> None:
     add("case", metavar="CASE", help="a file, a folder of tables, or an example's name")
     add("--load", metavar="FILE", help="a table of load to use instead")
     add("--commitment", metavar="FILE", help="a table with a 0/1 column for each unit")

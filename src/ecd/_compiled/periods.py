@@ -1,7 +1,6 @@
 """What changes from period to period: load, commitment, ranges and fuel prices."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ecdcore.measures.ramps import reachable_ranges
 from .._errors import CaseError
 from .._model import checks
 from .._model.case import Case, checked_load
+from .._model.checks import Series
 from .._model.frozen import Flags, Floats, Indices
 from .._model.losses import PenaltyFactors
 from .form import Fleet, Periods, Ramps
@@ -51,7 +51,7 @@ def demand_for(case: Case, load: Floats) -> Floats:
     return demand
 
 
-def with_load(case: Case, fleet: Fleet, periods: Periods, load: Any) -> Periods:
+def with_load(case: Case, fleet: Fleet, periods: Periods, load: object) -> Periods:
     checked = checked_load(load)
     given = sorted(checked) if isinstance(checked, Mapping) else []
     if given != sorted(fleet.companies) and (given or len(fleet.companies) > 1):
@@ -62,7 +62,7 @@ def with_load(case: Case, fleet: Fleet, periods: Periods, load: Any) -> Periods:
 
 
 def with_commitment(
-    case: Case, fleet: Fleet, periods: Periods, ramps: Ramps | None, commitment: Any
+    case: Case, fleet: Fleet, periods: Periods, ramps: Ramps | None, commitment: object
 ) -> Periods:
     """A mapping changes the units that it names; an array gives them all."""
     if checks.is_keyed(commitment):
@@ -90,12 +90,12 @@ def check_ranges(case: Case, fleet: Fleet, p_min: Floats, p_max: Floats, on: Fla
         raise CaseError(f"commitment: unit {name!r} is on in row {row}, where p_min is above p_max")
 
 
-def _check_length(value: Any, place: str, periods: int) -> None:
+def _check_length(value: object, place: str, periods: int) -> None:
     if isinstance(value, np.ndarray) and len(value) != periods:
         raise CaseError(f"{place} has {len(value)} values, but the case has {periods} periods")
 
 
-def _load_table(load: Any, fleet: Fleet, periods: int) -> Floats:
+def _load_table(load: Series | Mapping[str, Series], fleet: Fleet, periods: int) -> Floats:
     columns = [load[name] for name in fleet.companies] if isinstance(load, Mapping) else [load]
     table = np.empty((periods, len(columns)))
     for b, values in enumerate(columns):
@@ -104,7 +104,7 @@ def _load_table(load: Any, fleet: Fleet, periods: int) -> Floats:
     return table
 
 
-def _commitment_table(case: Case, fleet: Fleet, commitment: Mapping[str, Any]) -> Flags:
+def _commitment_table(case: Case, fleet: Fleet, commitment: Mapping[str, Series]) -> Flags:
     on = np.ones((case.periods, len(case.units)), np.uint8)
     for name, value in commitment.items():
         on[:, case._position[name]] = value

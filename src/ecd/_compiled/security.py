@@ -1,12 +1,11 @@
 """Ramps, reserves and flow limits, and what a dispatch holds or carries of them."""
 
-from typing import Any
-
 import numpy as np
 
 from ecdcore.measures import security as measures
 
 from .._model.case import Case
+from .._model.checks import Series
 from .._model.frozen import Floats, Indices
 from .form import Fleet, Flows, Problem, Ramps, Reserves
 
@@ -26,7 +25,7 @@ def compile_ramps(case: Case, fleet: Fleet) -> Ramps | None:
     )
 
 
-def _table(case: Case, series: list[Any], absent: float = 0.0) -> Floats:
+def _table(case: Case, series: list[Series | None], absent: float = 0.0) -> Floats:
     table = np.empty((case.periods, len(series)))
     for position, values in enumerate(series):
         table[:, position] = absent if values is None else values

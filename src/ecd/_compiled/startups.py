@@ -16,7 +16,17 @@ from .form import Fleet, Periods
 
 @dataclass(frozen=True)
 class Start:
-    """One start of a unit, in the period in which it comes on line."""
+    """One start of a unit.
+
+    Attributes:
+        unit: The unit's name.
+        period: The one in which it comes on line.
+        hours_off: Before that.
+        mode: "cooling" or "banking".
+        fuel: MBtu.
+        cost: Currency, for the fuel and the fixed cost.
+        emissions: {pollutant: mass}.
+    """
 
     unit: str
     period: int

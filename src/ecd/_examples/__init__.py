@@ -21,6 +21,7 @@ def examples() -> tuple[str, ...]:
 
 
 def example(name: str) -> Case:
+    """The bundled case of this name."""
     checks.choice(name, "example", examples(), "name")
     return case_from(strict_json.parse(read_text(FOLDER / f"{name}.json")))
 

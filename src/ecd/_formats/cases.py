@@ -1,10 +1,11 @@
 """Open and save cases in whichever format a path names."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .._errors import CaseError, CaseWarning, located
 from .._model import checks
 from .._model.case import Case
 from .._model.checks import Series
+from .._model.frozen import Arguments
 from .foreign import pglib
 from .foreign.matpower import matpower_case
 from .foreign.rts_gmlc import is_rts_gmlc, rts_case
@@ -78,10 +80,14 @@ def _text_case(path: Path, has_commitment: bool, network: bool) -> tuple[Case, l
 
 
 def with_series(
-    case: Case, load: Any, commitment: Any, ignored: Collection[str] = (), add_up: bool = False
+    case: Case,
+    load: object,
+    commitment: object,
+    ignored: Collection[str] = (),
+    add_up: bool = False,
 ) -> Case:
     """The case with another load or commitment, each given as values or as a table's path."""
-    changes: dict[str, Any] = {} if load is None else {"load": load}
+    changes: Arguments = {} if load is None else {"load": load}
     if isinstance(load, str | os.PathLike):
         table = read_series(as_path(load), case.companies, "load")
         changes = {"load": table.load(add_up), "start_time": table.timing.start or case.start_time}

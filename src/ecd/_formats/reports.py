@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from .own.table_writer import by_period
 from .text import strict_json
 from .text.files import PathLike, as_path, write_text
 from .text.grids import Rows, write_folder, write_workbook
+from .text.strict_json import Json
 
 _SUMMARY = (
     *("status", "message", "gap", "cost", "startup_cost", "allowance_cost", "penalty_cost"),
@@ -39,7 +39,7 @@ _RECORDS = {
 }
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Json:
     """Lists, dicts and finite numbers; null stands for any other number."""
     if isinstance(value, np.ndarray):
         return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
@@ -64,7 +64,7 @@ def rows_of(table: Table) -> Rows:
     return [list(table), *map(list, zip(*table.values(), strict=True))]
 
 
-def _records(items: Sequence[Any]) -> Rows:
+def _records(items: Sequence[object]) -> Rows:
     records = [plain(item) for item in items]
     for record in records:
         record.update({f"{k} emission": v for k, v in record.pop("emissions", {}).items()})

@@ -1,10 +1,11 @@
 """A whole dispatch problem, checked across its parts."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,33 @@ class Case(Record):
     """Units, load and everything that constrains them.
 
     A series is one number or one number a period, and is stored as a float or a read-only array.
-    `periods`, `unit_names`, `pollutants` and `companies` are worked out from the rest.
+
+    >>> Case([Unit("coal", 0, 200, Polynomial(0, 20, 0.05))], load=[150, 180]).periods
+    2
+
+    Attributes:
+        units: The generators, in the order that results follow.
+        load: MW, as a series or as {company: series}.
+        period_minutes: The periods' lengths, as a series.
+        commitment: {unit: 0/1 series}; a unit that is not named is on line.
+        p_min: {unit: series} of MW, in place of the unit's own.
+        p_max: The same for its maximum.
+        fuel_price: {unit: series} in currency per MBtu, in place of the unit's own.
+        limits: Bounds on totals of pollutants, fuel or energy.
+        prices: {pollutant: currency per unit of mass}, or {pollutant: {unit: price}}.
+        losses: Transmission losses.
+        reserves: Spinning reserve requirements.
+        flow_limits: Limits on lines and interfaces.
+        name: For reports.
+        description: For reports.
+        labels: The names that reports give the units of "mass", "fuel" and "currency".
+        start_time: When the first period begins, as a datetime or ISO text.
+        time_zone: An IANA name, or an offset such as "-05:00", for times that have no offset and
+            for the calendar.
+        periods: How many there are. This and the next three are worked out from the rest.
+        unit_names: In the units' order.
+        pollutants: Every one that some unit emits.
+        companies: Every owner of a unit.
     """
 
     units: Sequence[Unit]
@@ -148,7 +175,7 @@ class Case(Record):
             if len(self.load) > 1 and isinstance(self.losses, BMatrix):
                 raise CaseError("losses: a B matrix needs a single balance, not a load by company")
 
-    def _unit_references(self) -> Iterator[tuple[str, Sequence[str] | Mapping[str, Any]]]:
+    def _unit_references(self) -> Iterator[tuple[str, Sequence[str] | Mapping[str, object]]]:
         for key in "commitment", "p_min", "p_max", "fuel_price":
             yield key, getattr(self, key)
         for pollutant, price in self.prices.items():
@@ -163,7 +190,7 @@ class Case(Record):
         if isinstance(self.losses, PenaltyFactors):
             yield "losses: penalty_factors", self.losses.penalty_factors
 
-    def _series(self) -> Iterator[tuple[str, Any]]:
+    def _series(self) -> Iterator[tuple[str, object]]:
         for key in "load", "period_minutes", "commitment", "p_min", "p_max", "fuel_price":
             value = getattr(self, key)
             if isinstance(value, Mapping):
@@ -272,7 +299,7 @@ class Case(Record):
             self.losses._check_fits(self.unit_names, least, most)
 
 
-def checked_load(value: Any) -> float | Floats | FrozenDict[float | Floats]:
+def checked_load(value: object) -> float | Floats | FrozenDict[float | Floats]:
     if not checks.is_keyed(value):
         return megawatts(value, "load")
     loads = checks.keyed(value, "load", megawatts)
@@ -281,7 +308,7 @@ def checked_load(value: Any) -> float | Floats | FrozenDict[float | Floats]:
     return loads
 
 
-def _checked_price(value: Any, place: str) -> float | FrozenDict[float]:
+def _checked_price(value: object, place: str) -> float | FrozenDict[float]:
     if hasattr(value, "items"):
         return checks.keyed(value, place, non_negative)
     return non_negative(value, place)

@@ -48,36 +48,36 @@ def _out_of_range(value: float, least: float, most: float) -> str:
 
 
 def optional(
-    value: Any, place: str, least: float = -LARGEST, most: float = LARGEST
+    value: object, place: str, least: float = -LARGEST, most: float = LARGEST
 ) -> float | None:
     return None if value is None else number(value, place, least, most)
 
 
-def non_negative(value: Any, place: str) -> float:
+def non_negative(value: object, place: str) -> float:
     return number(value, place, 0)
 
 
-def positive(value: Any, place: str, most: float = LARGEST) -> float:
+def positive(value: object, place: str, most: float = LARGEST) -> float:
     checked = number(value, place, most=most)
     if checked <= 0:
         raise CaseError(f"{place} must be above 0, not {checked:g}")
     return checked
 
 
-def whole(value: Any, place: str, least: int = 0) -> int:
+def whole(value: object, place: str, least: int = 0) -> int:
     checked = number(value, place, least, 1e15)
     if not checked.is_integer():
         raise CaseError(f"{place} must be a whole number, not {checked:g}")
     return int(checked)
 
 
-def flag(value: Any, place: str) -> bool:
+def flag(value: object, place: str) -> bool:
     if not isinstance(value, bool | np.bool_ | int | float | np.number) or value not in (0, 1):
         raise CaseError(f"{place} must be true or false, not {shown(value)}")
     return bool(value)
 
 
-def text(value: Any, place: str) -> str:
+def text(value: object, place: str) -> str:
     if not isinstance(value, str):
         raise CaseError(f"{place} must be text, not {shown(value)}")
     if not value.isascii() and any("\ud800" <= letter <= "\udfff" for letter in value):
@@ -85,20 +85,20 @@ def text(value: Any, place: str) -> str:
     return str(value)
 
 
-def name(value: Any, place: str) -> str:
+def name(value: object, place: str) -> str:
     checked = text(value, place)
     if not checked.strip():
         raise CaseError(f"{place} must not be blank")
     return checked
 
 
-def choice(value: Any, place: str, known: Collection[str], kind: str = "value") -> str:
+def choice(value: object, place: str, known: Collection[str], kind: str = "value") -> str:
     if not isinstance(value, str) or value not in known:
         raise CaseError(f"{place}: unknown {kind} {shown(value)}{suggestion(value, known)}")
     return value
 
 
-def suggestion(value: Any, known: Collection[str]) -> str:
+def suggestion(value: object, known: Collection[str]) -> str:
     from difflib import get_close_matches
 
     folded = {option.casefold(): option for option in known}
@@ -108,8 +108,8 @@ def suggestion(value: Any, known: Collection[str]) -> str:
     return f"; choose from {', '.join(known)}" if 0 < len(known) <= 12 else ""
 
 
-def floats(value: Any, place: str, axes: tuple[str, ...] = ("period",)) -> Floats:
-    """Any numbers, NaN included, as a float array that may share the caller's memory."""
+def floats(value: object, place: str, axes: tuple[str, ...] = ("period",)) -> Floats:
+    """Numbers, NaN included, as a float array that may share the caller's memory."""
     try:
         array = np.asarray(value)
     except (ValueError, TypeError, OverflowError):
@@ -122,7 +122,7 @@ def floats(value: Any, place: str, axes: tuple[str, ...] = ("period",)) -> Float
 
 
 def numbers(
-    value: Any,
+    value: object,
     place: str,
     least: float = -LARGEST,
     most: float = LARGEST,
@@ -147,7 +147,7 @@ def _at(place: str, position: tuple[int, ...], axes: tuple[str, ...]) -> str:
 
 
 def series(
-    value: Any, place: str, least: float = -LARGEST, most: float = LARGEST
+    value: object, place: str, least: float = -LARGEST, most: float = LARGEST
 ) -> float | Floats:
     if value is None or isinstance(value, int | float | str):
         return number(value, place, least, most)
@@ -156,7 +156,7 @@ def series(
     return float(array) if array.ndim == 0 else array
 
 
-def switches(value: Any, place: str, axes: tuple[str, ...] = ("period",)) -> Mask:
+def switches(value: object, place: str, axes: tuple[str, ...] = ("period",)) -> Mask:
     """Zeros and ones as booleans, which may share the caller's memory."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "biu":
         array = value
@@ -171,7 +171,7 @@ def switches(value: Any, place: str, axes: tuple[str, ...] = ("period",)) -> Mas
     return on
 
 
-def switch_series(value: Any, place: str) -> bool | Mask:
+def switch_series(value: object, place: str) -> bool | Mask:
     on = switches(value, place)
     _check_series_shape(on, place)
     return bool(on) if on.ndim == 0 else read_only(on.copy())
@@ -184,7 +184,7 @@ def _check_series_shape(array: Floats | Mask, place: str) -> None:
         raise CaseError(f"{place} is empty")
 
 
-def is_keyed(value: Any) -> bool:
+def is_keyed(value: object) -> bool:
     """True for a mapping or a data frame."""
     return isinstance(value, Mapping) or hasattr(value, "columns")
 
@@ -204,7 +204,7 @@ def keyed(value: Any, place: str, check: Callable[[Any, str], Value]) -> FrozenD
     return FrozenDict({str(key): check(item, f"{place} of {key!r}") for key, item in pairs})
 
 
-def listed(value: Any, place: str) -> tuple[Any, ...]:
+def listed(value: object, place: str) -> tuple[Any, ...]:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise CaseError(f"{place} must be a list, not {shown(value)}")
     try:
@@ -213,7 +213,7 @@ def listed(value: Any, place: str) -> tuple[Any, ...]:
         raise CaseError(f"{place} must be a list, not {shown(value)}") from None
 
 
-def instances(value: Any, place: str, kind: type[Value]) -> tuple[Value, ...]:
+def instances(value: object, place: str, kind: type[Value]) -> tuple[Value, ...]:
     items = listed(value, place)
     for position, item in enumerate(items):
         if not isinstance(item, kind):
@@ -221,7 +221,7 @@ def instances(value: Any, place: str, kind: type[Value]) -> tuple[Value, ...]:
     return items
 
 
-def group(value: Any, place: str) -> tuple[str, ...] | None:
+def group(value: object, place: str) -> tuple[str, ...] | None:
     """Unit names; None stands for all units."""
     if value is None:
         return None

@@ -1,19 +1,29 @@
 """Reserve requirements and flow limits."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._errors import CaseError
-from . import checks
+from . import checks, limits
 from .checks import LARGEST_MW, Series
 from .frozen import Record
 
 
 @dataclass(frozen=True, eq=False)
 class Reserve(Record):
-    """MW that the units on line must be able to add (or drop) within `minutes`."""
+    """MW that the units on line must be able to add, or drop, in time. Each is met on its own.
+
+    Attributes:
+        name: Unique among the case's reserves.
+        requirement: MW, as a series.
+        minutes: The time within which a unit's ramp must deliver it.
+        units: The names of those that may give it; by default, all.
+        direction: "up" or "down".
+    """
 
     name: str
     requirement: Series
@@ -34,7 +44,15 @@ class Reserve(Record):
 
 @dataclass(frozen=True, eq=False)
 class FlowLimit(Record):
-    """min ≤ Σ factor·output + offset ≤ max in each period, in MW."""
+    """min ≤ Σ factor·output + offset ≤ max in each period.
+
+    Attributes:
+        name: Unique among the case's flow limits.
+        factors: {unit: MW of flow for each MW of output}.
+        offset: MW that flow whatever the units do, as a series.
+        min: MW, as a series.
+        max: MW, as a series.
+    """
 
     name: str
     factors: Mapping[str, float]
@@ -63,7 +81,5 @@ class FlowLimit(Record):
 def __getattr__(name: str) -> object:
     """Pickles name a class by the module that held it when they were made."""
     if name == "Limit":
-        from .limits import Limit
-
-        return Limit
+        return limits.Limit
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

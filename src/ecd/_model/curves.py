@@ -1,10 +1,12 @@
 """Hourly fuel or emission as a function of output."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,7 +48,15 @@ class _Curve(Record):
 
 @dataclass(frozen=True, eq=False)
 class Polynomial(_Curve):
-    """a + bP + cP² + dP³, plus k·exp(rP) if `exponential` is (k, r)."""
+    """a + bP + cP² + dP³: a rate per hour, such as MBtu/h or mass/h, at P MW.
+
+    Attributes:
+        a: The rate at 0 MW.
+        b: Per MW.
+        c: Per MW².
+        d: Per MW³.
+        exponential: (k, r) adds k·exp(rP); k is a rate, and r is per MW.
+    """
 
     a: float = 0.0
     b: float = 0.0
@@ -73,7 +83,11 @@ class Polynomial(_Curve):
 
 @dataclass(frozen=True, eq=False)
 class PiecewiseLinear(_Curve):
-    """Straight between (MW, rate) points."""
+    """A table that is straight between its points.
+
+    Attributes:
+        points: (MW, rate per hour) pairs, rising in MW.
+    """
 
     points: Sequence[Sequence[float]] | Floats
 
@@ -110,9 +124,11 @@ def _chords(points: list[tuple[float, float]]) -> list[Piece]:
 
 @dataclass(frozen=True, eq=False)
 class Incremental(_Curve):
-    """The slope is straight between (MW, slope) points, and a repeated MW is a step.
+    """A table of slopes, which are straight between its points.
 
-    `first` is the rate at the first point.
+    Attributes:
+        first: The rate per hour at the first point.
+        points: (MW, slope per MWh) pairs. A repeated MW is a step.
     """
 
     first: float
@@ -149,7 +165,7 @@ class Incremental(_Curve):
         return pieces or [Piece(math.inf, rate - points[0][0] * points[0][1], points[0][1])]
 
 
-def _checked_points(value: Any, second: str, steps: bool) -> Points:
+def _checked_points(value: object, second: str, steps: bool) -> Points:
     table = checks.numbers(value, "points", axes=("point",))
     if table.ndim != 2 or table.shape[1] != 2 or len(table) == 0:
         raise CaseError(f"points must be one or more [MW, {second}] pairs")
@@ -162,7 +178,11 @@ def _checked_points(value: Any, second: str, steps: bool) -> Points:
 
 @dataclass(frozen=True, eq=False)
 class Segments(_Curve):
-    """A polynomial for each range, as (MW at which it ends, Polynomial) pairs."""
+    """A polynomial for each stretch of the range.
+
+    Attributes:
+        pieces: (MW at which it ends, Polynomial) pairs.
+    """
 
     pieces: Sequence[tuple[float, Polynomial]]
 
@@ -185,12 +205,13 @@ class Segments(_Curve):
         return [curve._pieces()[0]._replace(end=to) for to, curve in self.pieces]
 
 
-def _checked_segment(piece: Any, place: str) -> tuple[float, Polynomial]:
+def _checked_segment(piece: object, place: str) -> tuple[float, Polynomial]:
     exponential = None
     if isinstance(piece, Mapping):
         for key in piece:
             checks.choice(key, place, ("to", "polynomial", "exponential"), "key")
-        piece, exponential = (piece.get("to"), piece.get("polynomial")), piece.get("exponential")
+        exponential = piece.get("exponential")
+        piece = piece.get("to"), piece.get("polynomial")
     pair = checks.listed(piece, place)
     if len(pair) != 2:
         raise CaseError(f"{place} must be the MW at which it ends and a polynomial")
@@ -200,7 +221,7 @@ def _checked_segment(piece: Any, place: str) -> tuple[float, Polynomial]:
     return checks.number(to, f"{place}: to"), curve
 
 
-def polynomial_from(coefficients: Any, exponential: Any = None) -> Polynomial:
+def polynomial_from(coefficients: object, exponential: Sequence[float] | None = None) -> Polynomial:
     terms = checks.listed(coefficients, "polynomial")
     if not 1 <= len(terms) <= 4:
         raise CaseError(f"a polynomial has 1 to 4 coefficients, constant first, not {len(terms)}")
@@ -210,7 +231,11 @@ def polynomial_from(coefficients: Any, exponential: Any = None) -> Polynomial:
 
 @dataclass(frozen=True, eq=False)
 class PerFuel(Record):
-    """An emission of `factor` × fuel."""
+    """An emission in proportion to fuel.
+
+    Attributes:
+        factor: Mass per MBtu.
+    """
 
     factor: float
 
@@ -218,7 +243,7 @@ class PerFuel(Record):
         self._set(factor=checks.number(self.factor, "per_fuel", 0))
 
     @classmethod
-    def from_sulfur(cls, percent: float, heating_value: float, removal: float = 0.0) -> "PerFuel":
+    def from_sulfur(cls, percent: float, heating_value: float, removal: float = 0.0) -> PerFuel:
         """Short tons of SO2 per MBtu, from sulfur by weight and a heating value in Btu/lb.
 
         `removal` is the share that a scrubber takes out, from 0 to 1.

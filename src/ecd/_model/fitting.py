@@ -1,8 +1,9 @@
 """Convex curves from measurements, and from tables that are not quite convex."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +26,14 @@ _PARAMETERS = {
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted curve. `residuals` is measured less fitted, in the measurements' order."""
+    """A fitted curve. Errors are in the unit of the rates.
+
+    Attributes:
+        curve: The convex curve.
+        residuals: Measured less fitted, in the measurements' order.
+        rms: Their root mean square.
+        max_error: The largest in size.
+    """
 
     curve: Curve
     residuals: Floats
@@ -35,7 +43,14 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Repair:
-    """A repaired table. `change` is the new rate less the old at each of `mw`."""
+    """A table made convex.
+
+    Attributes:
+        curve: The new table.
+        mw: Its points' MW.
+        change: The new rate per hour less the old, at each.
+        max_change: The largest in size.
+    """
 
     curve: PiecewiseLinear | Incremental
     mw: Floats
@@ -69,7 +84,7 @@ def fit_curve(mw: ArrayLike, rate: ArrayLike, form: str = "quadratic", *, segmen
     return Fit(curve, residuals, float(np.sqrt(np.mean(residuals**2))), float(abs(residuals).max()))
 
 
-def _least_squares(x: Floats, y: Floats, shapes: list[Any]) -> tuple[Floats, float]:
+def _least_squares(x: Floats, y: Floats, shapes: list[Floats]) -> tuple[Floats, float]:
     """The weights of 1, x and the convex shapes, whose weights may not be negative."""
     from scipy.optimize import lsq_linear
 

@@ -11,10 +11,11 @@ from ecdcore.base.arrays import Flags as Flags
 from ecdcore.base.arrays import Floats as Floats
 from ecdcore.base.arrays import Indices as Indices
 
+Arguments: TypeAlias = dict[str, Any]  # by keyword, for a constructor that checks them
 Mask: TypeAlias = NDArray[np.bool_]
 
 Value = TypeVar("Value")
-Array = TypeVar("Array", bound=NDArray[Any])
+Array = TypeVar("Array", bound=NDArray[np.generic])
 
 
 def read_only(array: Array) -> Array:
@@ -28,27 +29,27 @@ def row_sums(table: Floats) -> Floats:
 
 
 class FrozenDict(dict[str, Value]):
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
         raise TypeError("this mapping is read-only; copy it with dict()")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (dict(self),)
 
 
 class Record:
     """The base of the input dataclasses, whose fields may hold arrays."""
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A copy with these fields changed, checked like a new one."""
         return type(self)(**(self._values() | changes))
 
-    def _values(self) -> dict[str, Any]:
+    def _values(self) -> Arguments:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {field.name: getattr(self, field.name) for field in fields if field.init}
 
-    def _set(self, **values: Any) -> None:
+    def _set(self, **values: object) -> None:
         self.__dict__.update(values)
 
     def __eq__(self, other: object) -> bool:
@@ -59,11 +60,11 @@ class Record:
     def __hash__(self) -> int:
         return hash((type(self), getattr(self, "name", None)))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _rebuild, (type(self), self._values())
 
 
-def _rebuild(kind: type[Record], values: dict[str, Any]) -> Record:
+def _rebuild(kind: type[Record], values: Arguments) -> Record:
     return kind(**values)
 
 

@@ -1,5 +1,7 @@
 """Limits on totals, as permits and contracts state them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import date, datetime

@@ -1,5 +1,7 @@
 """Transmission losses."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -13,9 +15,11 @@ from .frozen import Floats, Record, read_only
 
 @dataclass(frozen=True, eq=False)
 class PenaltyFactors(Record):
-    """Each unit's objective is weighted by its factor, 1 if it has none.
+    """Losses as a constant weight on each unit's objective, and an addition to the load.
 
-    Generation is the load plus `load_polynomial` of the load, constant term first.
+    Attributes:
+        penalty_factors: {unit: factor}; 1 for a unit that is not named.
+        load_polynomial: MW of losses as a polynomial of the load in MW, constant term first.
     """
 
     penalty_factors: Mapping[str, float] = field(default_factory=dict)
@@ -37,7 +41,13 @@ class PenaltyFactors(Record):
 
 @dataclass(frozen=True, eq=False)
 class BMatrix(Record):
-    """Losses in MW are P·B·P + B0·P + B00, with P in MW and the units in the case's order."""
+    """Losses in MW are P·B·P + B0·P + B00, with P in MW and the units in the case's order.
+
+    Attributes:
+        B: A square matrix, per MW.
+        B0: A number for each unit.
+        B00: MW.
+    """
 
     B: ArrayLike
     B0: ArrayLike | None = None
@@ -59,7 +69,7 @@ class BMatrix(Record):
     @classmethod
     def from_per_unit(
         cls, B: ArrayLike, B0: ArrayLike | None = None, B00: float = 0.0, base_mva: float = 100.0
-    ) -> "BMatrix":
+    ) -> BMatrix:
         """From coefficients for outputs and losses in per unit of `base_mva`."""
         given, base = cls(B, B0, B00), checks.positive(base_mva, "base_mva")
         return cls(np.asarray(given.B) / base, given.B0, given.B00 * base)

@@ -1,9 +1,11 @@
 """Generating units."""
 
+from __future__ import annotations
+
 from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +21,17 @@ RESERVED = ("cost", "fuel", "energy")  # objectives and quantities that are not 
 
 @dataclass(frozen=True, eq=False)
 class Startup(Record):
-    """What a start takes after t hours off.
+    """What a start takes after t hours off, and what a stop emits.
 
-    Cooling burns cold_fuel·(1 − exp(−t / time_constant)) and banking burns banking_fuel·t.
-    `fuel_price` defaults to the unit's. `emissions` is mass a start, on top of what the unit's
-    PerFuel factors give for that fuel. `shutdown_emissions` is mass a stop.
+    Attributes:
+        cold_fuel: MBtu; cooling burns cold_fuel·(1 − exp(−t / time_constant)).
+        time_constant: Hours.
+        banking_fuel: MBtu an hour; banking burns banking_fuel·t.
+        fixed_cost: Currency a start.
+        fuel_price: Currency per MBtu; by default, the unit's.
+        mode: "cooling", "banking", or whichever is "cheaper".
+        emissions: {pollutant: mass a start}, on top of what the unit's PerFuel factors give.
+        shutdown_emissions: {pollutant: mass a stop}.
     """
 
     cold_fuel: float | None = None
@@ -61,7 +69,24 @@ class UnitCurves(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Unit(Record):
-    """A generator. Ranges are in MW, ramps in MW a minute and `om_cost` in currency per MWh."""
+    """A generator.
+
+    Attributes:
+        name: Unique in its case.
+        p_min: The least MW while on line.
+        p_max: The most MW.
+        fuel: MBtu an hour as a curve of MW; none for wind or hydro.
+        fuel_price: Currency per MBtu. At 1, `fuel` can be a cost.
+        om_cost: Currency per MWh.
+        emissions: {pollutant: curve of mass an hour, or PerFuel}.
+        plant: The plant's name, for limits and reports.
+        owners: {company: share}; the shares sum to 1.
+        ramp_up: MW a minute; by default, no limit.
+        ramp_down: MW a minute.
+        initial_output: MW just before the first period, from which the unit ramps.
+        initial_hours_off: Hours off line before the first period; 0 says that it is on line.
+        startup: What a start and a stop take.
+    """
 
     name: str
     p_min: float
@@ -110,7 +135,7 @@ class Unit(Record):
                 raise CaseError(f"{at} {pollutant!r} is reserved and cannot name a pollutant")
         self._set(_curves=self._curves_over(self.p_min, self.p_max))
 
-    def _checked_emission(self, curve: Any, place: str) -> Curve | PerFuel:
+    def _checked_emission(self, curve: object, place: str) -> Curve | PerFuel:
         if not isinstance(curve, Curve | PerFuel):
             raise CaseError(f"{place} must be a curve or PerFuel, not {checks.shown(curve)}")
         if isinstance(curve, PerFuel) and self.fuel is None:

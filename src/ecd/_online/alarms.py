@@ -57,9 +57,12 @@ _MESSAGES = {
 
 @dataclass(frozen=True)
 class Alarm:
-    """`subject` names the unit, company, reserve, flow limit or limit, if there is one.
+    """Something that the control room should know.
 
-    `amount` is in MW, or in a limit's quantity.
+    Attributes:
+        kind: What it is about.
+        subject: The unit, company, reserve, flow limit or limit, if there is one.
+        amount: In MW, in a limit's quantity, or a count of intervals.
     """
 
     kind: AlarmKind
@@ -71,4 +74,5 @@ class Alarm:
 
     @property
     def message(self) -> str:
+        """A sentence for an operator."""
         return _MESSAGES[self.kind].format(subject=self.subject, amount=self.amount).strip()

@@ -16,6 +16,7 @@ from .._errors import CaseError, located
 from .._formats.own.document import case_from, check_format, document_of
 from .._formats.text import strict_json
 from .._formats.text.files import read_text, write_text
+from .._formats.text.strict_json import Json
 from .._model import checks
 from .._model.clock import Clock
 from .._model.frozen import Floats
@@ -39,8 +40,6 @@ _ENTRY_TYPES = {
     "starting": "<f8",
     "excluded": "u1",
 }
-
-Document = dict[str, Any]
 
 
 def save(state: State, path: Path) -> None:
@@ -91,7 +90,7 @@ def _unpacked(text: str, *shape: int, kind: str = "<f8") -> NDArray[Any]:
     return values.reshape(shape).astype(float if kind == "<f8" else np.uint8)
 
 
-def _state_from(content: Document) -> State:
+def _state_from(content: Json) -> State:
     settings = checked_settings(**content["settings"])
     schedule, *upcoming = (_schedule_from(each, settings) for each in content["schedules"])
     ledger, forecast = _ledger_from(content["ledger"]), schedule.forecast
@@ -108,7 +107,7 @@ def _state_from(content: Document) -> State:
     return State(horizon, ledger, calibration, memory, next(iter(earlier), None), tuple(upcoming))
 
 
-def _plain_schedule(schedule: Schedule) -> Document:
+def _plain_schedule(schedule: Schedule) -> Json:
     clock, plain_clock = schedule.clock, None
     if clock is not None:
         zone = clock.zone and getattr(clock.zone, "key", None)
@@ -131,7 +130,7 @@ def _plain_schedule(schedule: Schedule) -> Document:
     }
 
 
-def _schedule_from(saved: Document, settings: Settings) -> Schedule:
+def _schedule_from(saved: Json, settings: Settings) -> Schedule:
     forecast, clock = compile_unlimited(case_from(saved["case"])), None
     if saved["clock"] is not None:
         zero, zone = saved["clock"]
@@ -151,7 +150,7 @@ def _schedule_from(saved: Document, settings: Settings) -> Schedule:
     return Schedule(forecast, edges, clock, int(saved["until"]), accounts)
 
 
-def _plain_ledger(ledger: Ledger) -> Document:
+def _plain_ledger(ledger: Ledger) -> Json:
     entries = {}
     for part, (key, kind) in enumerate(_ENTRY_TYPES.items()):
         # Most intervals have only the curves' own figure.
@@ -171,7 +170,7 @@ def _plain_ledger(ledger: Ledger) -> Document:
     }
 
 
-def _ledger_from(saved: Document) -> Ledger:
+def _ledger_from(saved: Json) -> Ledger:
     columns = tuple((str(unit), str(owner)) for unit, owner in saved["columns"])
     layout = Layout(tuple(saved["exclusions"]), tuple(saved["quantities"]), columns)
     parts = {}
@@ -196,7 +195,7 @@ def _ledger_from(saved: Document) -> Ledger:
     )
 
 
-def _plain_memory(memory: Memory) -> Document:
+def _plain_memory(memory: Memory) -> Json:
     learner = memory.learner
     return {
         "output": _packed(memory.output),
@@ -213,7 +212,7 @@ def _plain_memory(memory: Memory) -> Document:
     }
 
 
-def _memory_from(saved: Document, schedule: Schedule, settings: Settings) -> Memory:
+def _memory_from(saved: Json, schedule: Schedule, settings: Settings) -> Memory:
     case, fleet = schedule.forecast.case, schedule.forecast.fleet
     learner, terms, units = saved["learner"], len(terms_for(settings)), len(case.units)
     arrays: dict[str, Floats] = {

@@ -1,5 +1,7 @@
 """The loop that an energy management system calls every few minutes."""
 
+from __future__ import annotations
+
 import dataclasses
 from _thread import allocate_lock
 from collections.abc import Mapping

@@ -1,26 +1,26 @@
 """The case that the loop would have solved had it known the load."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from .._model.case import Case
+from .._model.frozen import Record
 from .._model.limits import Limit
 from .dispatcher import Dispatcher
 
 
-def hindsight_case(loop: Dispatcher, actual_load: Any) -> Case:
+def hindsight_case(loop: Dispatcher, actual_load: object) -> Case:
     """For a loop that has run to the end of its first forecast: a period for each of its steps."""
     horizon, case = loop._state.horizon, loop.case
     lengths = np.diff(loop._state.schedule.edges)
 
-    def finer(value: Any) -> Any:
+    def finer(value: object) -> object:
         if isinstance(value, Mapping):
             return {key: finer(item) for key, item in value.items()}
         return value.repeat(lengths) if isinstance(value, np.ndarray) else value
 
-    def with_finer(item: Any, *keys: str) -> Any:
+    def with_finer(item: Record, *keys: str) -> Record:
         return item.replace(**{key: finer(getattr(item, key)) for key in keys})
 
     # A limit for each window, since rolling by the step would be stricter than by the period.

@@ -1,7 +1,6 @@
 """Check what a step is told. Bad telemetry gets an alarm; a malformed call raises."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,8 @@ from .._model.checks import LARGEST_MW
 from .._model.frozen import Floats, Mask
 
 
-def checked_load(fleet: Fleet, load: Any) -> list[float]:
-    def megawatts(value: Any, place: str) -> float:
+def checked_load(fleet: Fleet, load: object) -> list[float]:
+    def megawatts(value: object, place: str) -> float:
         return checks.number(value, place, -LARGEST_MW, LARGEST_MW)
 
     companies = fleet.companies
@@ -33,7 +32,7 @@ def checked_load(fleet: Fleet, load: Any) -> list[float]:
 
 
 def by_unit_or_nan(
-    case: Case, values: Any, place: str, retired: Sequence[str] = ()
+    case: Case, values: object, place: str, retired: Sequence[str] = ()
 ) -> tuple[Floats, Mask]:
     """From a list in the case's order, or {unit: value}: the numbers, and which units were named.
 

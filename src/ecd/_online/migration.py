@@ -5,13 +5,13 @@ them. Nothing had been learnt, and its `load_error` is kept as a known size.
 """
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from .._compiled.calendar import Block
 from .._compiled.problem import compile_unlimited
 from .._formats.own.document import case_from
+from .._formats.text.strict_json import Json
 from .._model import checks
 from .._model.frozen import Floats
 from .._model.limits import Limit
@@ -28,7 +28,7 @@ from .state import Memory, State, new_horizon
 FORMAT = "ecd-checkpoint/1"
 
 
-def state_from(content: dict[str, Any]) -> State:
+def state_from(content: Json) -> State:
     forecast = compile_unlimited(case_from(content["case"]))
     case, fleet, settings = forecast.case, forecast.fleet, checked_settings(**content["settings"])
     schedule = placed(forecast, settings, int(content["origin"]), None)
@@ -65,7 +65,7 @@ def state_from(content: dict[str, Any]) -> State:
     return State(horizon, ledger, calibration, memory)
 
 
-def _account(limit: Limit, schedule: Schedule, saved: dict[str, Any], own: list[int]) -> Account:
+def _account(limit: Limit, schedule: Schedule, saved: Json, own: list[int]) -> Account:
     edges = schedule.edges.tolist()
     spans = [(saved["opens"][w], edges[saved["stop"][w]]) for w in own]
     used = {saved["opens"][w]: float(saved["used"][w]) for w in reversed(own)}
@@ -82,9 +82,7 @@ def _account(limit: Limit, schedule: Schedule, saved: dict[str, Any], own: list[
     return Account(blocks, figures=figures)
 
 
-def _ledger(
-    content: dict[str, Any], layout: Layout, settings: Settings, edges: set[float]
-) -> Ledger:
+def _ledger(content: Json, layout: Layout, settings: Settings, edges: set[float]) -> Ledger:
     def total(values: object) -> Floats:
         full = np.zeros(layout.shape)
         full[0, :, :ON_LINE] = np.array(values, float).reshape(full[0, :, :ON_LINE].shape)

@@ -13,8 +13,17 @@ LIMIT_TOLERANCE = 1e-8  # relative
 
 
 class Status(StrEnum):
-    OPTIMAL = "optimal"  # proven
-    FEASIBLE = "feasible"  # meets everything, without a proof
+    """What an answer promises.
+
+    Attributes:
+        OPTIMAL: It meets everything, and is proven within 1e-8 of the best.
+        FEASIBLE: It meets everything, with no such proof.
+        INFEASIBLE: Nothing does, and this is the closest.
+        STOPPED: A time or iteration limit ended the search.
+    """
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
     INFEASIBLE = "infeasible"
     STOPPED = "stopped"
 

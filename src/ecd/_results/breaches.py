@@ -17,10 +17,13 @@ from .dispatch import Dispatch
 
 @dataclass(frozen=True)
 class Breach:
-    """`kind` is "range", "ramp", "short", "surplus", "reserve", "flow" or "limit".
+    """One thing that a dispatch breaks.
 
-    `name` is the unit, company, reserve, flow limit or limit, and is empty for a pool's load.
-    `amount` is in MW, or in a limit's own terms. A limit's `period` is its window's start.
+    Attributes:
+        kind: "range", "ramp", "short", "surplus", "reserve", "flow" or "limit".
+        name: The unit, company, reserve, flow limit or limit; empty for a pool's load.
+        period: For a limit, its window's first.
+        amount: MW, or in a limit's own terms.
     """
 
     kind: str
@@ -40,6 +43,7 @@ class Audit(Dispatch):
 
     @property
     def feasible(self) -> bool:
+        """True if there is no breach."""
         return not self.breaches
 
     @cached_property

@@ -1,8 +1,8 @@
 """What any dispatch of a case costs, burns and emits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
@@ -15,13 +15,14 @@ from .._compiled.security import flows_under, reserve_held
 from .._compiled.startups import Shutdown, Start, find_shutdowns, find_starts
 from .._compiled.windows import overruns, window_totals
 from .._model import checks
+from .._model.constraints import FlowLimit, Reserve
 from .._model.frozen import Floats, FrozenDict, read_only, row_sums
 from .ownership import Settlement, by_company, running_costs, settle
 from .tables import Table, tabulate
 from .windows import LimitWindow, limit_windows, tightest
 
 
-def by_name(items: Any, table: Floats) -> Mapping[str, Floats]:
+def by_name(items: Sequence[Reserve | FlowLimit], table: Floats) -> Mapping[str, Floats]:
     """A table's columns under the items' names."""
     return FrozenDict({item.name: read_only(table[:, j].copy()) for j, item in enumerate(items)})
 
@@ -41,11 +42,12 @@ class Dispatch:
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} cannot be changed")
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if not hasattr(type(self), key)}
 
     @cached_property
     def unit_names(self) -> tuple[str, ...]:
+        """In the order of the arrays' columns."""
         return self._problem.case.unit_names
 
     @cached_property
@@ -65,7 +67,7 @@ class Dispatch:
 
     @cached_property
     def losses(self) -> Floats:
-        """MW."""
+        """MW lost in each period."""
         periods, losses = self._problem.periods, self._problem.losses
         if losses is None:
             return read_only(row_sums(periods.demand - periods.load))
@@ -73,20 +75,23 @@ class Dispatch:
 
     @cached_property
     def fuel(self) -> Floats:
+        """MBtu that each unit burns in each period."""
         return self._by_unit(self._amounts("fuel"))
 
     @cached_property
     def emissions(self) -> Mapping[str, Floats]:
+        """By pollutant, the mass that each unit emits in each period."""
         names = self._problem.case.pollutants
         return FrozenDict({name: self._by_unit(self._amounts(name)) for name in names})
 
     @cached_property
     def cost(self) -> float:
-        """Running cost: fuel and O&M at true prices."""
+        """Running cost in currency: fuel and O&M at true prices."""
         return Model(self._problem).running_cost(self._columns)
 
     @cached_property
     def startups(self) -> tuple[Start, ...]:
+        """Each start that the commitment implies, in order of time."""
         return find_starts(self._problem.case, self._problem.fleet, self._problem.periods)
 
     @cached_property
@@ -96,15 +101,18 @@ class Dispatch:
 
     @cached_property
     def startup_cost(self) -> float:
+        """Currency, for all starts."""
         return float(sum(start.cost for start in self.startups))
 
     @cached_property
     def allowance_cost(self) -> float:
+        """Currency, for the emissions at the case's prices."""
         prices = allowance_prices(self._problem.case, self._problem.fleet)
         return float(sum(self._amounts(name).sum(axis=0) @ each for name, each in prices.items()))
 
     @cached_property
     def penalty_cost(self) -> float:
+        """Currency, for passing soft limits."""
         case, windows = self._problem.case, self._problem.windows
         penalties = np.array([limit.penalty or 0.0 for limit in case.limits])[windows.limit]
         passed = np.array([window.excess > 0 for window in self.limits], bool)
@@ -112,6 +120,7 @@ class Dispatch:
 
     @property
     def total_cost(self) -> float:
+        """Currency: running, startup, allowance and penalty costs."""
         return self.cost + self.startup_cost + self.allowance_cost + self.penalty_cost
 
     @cached_property

@@ -15,8 +15,14 @@ from .._model.frozen import Floats, FrozenDict, read_only
 class Settlement:
     """One owner's part of a jointly-owned unit over the horizon.
 
-    `forecast_cost` is what its own dispatch of its share foresaw. `actual_cost` is the cost of the
-    owners' summed schedule, prorated by use in each period.
+    Attributes:
+        unit: The unit's name.
+        company: The owner.
+        share: Of the unit, from 0 to 1.
+        energy: MWh.
+        forecast_cost: Currency, as its own dispatch of its share foresaw.
+        actual_cost: Currency: the cost of the owners' summed schedule, prorated by use in each
+            period.
     """
 
     unit: str

@@ -47,6 +47,7 @@ class Result(Dispatch):
 
     @property
     def status(self) -> Status:
+        """What the answer promises."""
         return self._answer.status
 
     @property
@@ -72,6 +73,7 @@ class Result(Dispatch):
 
     @cached_property
     def company_lambda(self) -> Mapping[str, Floats]:
+        """By company, the cost of one more MWh of its load."""
         companies, lambdas = self._problem.fleet.companies, self._answer.lambdas(self._problem)
         if not companies:
             return FrozenDict(dict.fromkeys(self._problem.case.companies, self.system_lambda))

@@ -1,5 +1,7 @@
 """Check anyone's dispatch against a case."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np

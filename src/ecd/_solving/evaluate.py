@@ -1,7 +1,5 @@
 """Hourly costs of many (load, commitment) rows, for unit-commitment programs."""
 
-from typing import Any
-
 import numpy as np
 
 from ecdcore.dispatch.evaluate import Evaluator
@@ -20,7 +18,12 @@ _LANES = 8
 
 
 def evaluate(
-    problem: Problem, load: Any, commitment: Any, period: int | None, relax: bool, threads: int
+    problem: Problem,
+    load: object,
+    commitment: object,
+    period: int | None,
+    relax: bool,
+    threads: int,
 ) -> Floats:
     case = problem.case
     if not relax:
@@ -86,10 +89,10 @@ def _one_block(problem: Problem, period: int | None) -> Problem:
     return bare.replace(terms=np.concatenate((bare.terms, [cost])), rows=rows)
 
 
-def _checked_load(problem: Problem, load: Any) -> Floats:
+def _checked_load(problem: Problem, load: object) -> Floats:
     companies = problem.fleet.companies
 
-    def column(values: Any, place: str) -> Floats:
+    def column(values: object, place: str) -> Floats:
         return checks.numbers(values, place, -checks.LARGEST_MW, checks.LARGEST_MW, ("row",))
 
     if checks.is_keyed(load):
@@ -109,7 +112,7 @@ def _checked_load(problem: Problem, load: Any) -> Floats:
     return table
 
 
-def _checked_commitment(commitment: Any, rows: int, units: int) -> Flags:
+def _checked_commitment(commitment: object, rows: int, units: int) -> Flags:
     on = checks.switches(commitment, "commitment", ("row", "unit"))
     if on.shape != (rows, units):
         raise CaseError(f"commitment must have shape {(rows, units)}, not {on.shape}")

@@ -23,10 +23,16 @@ _LAST_STEP = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier:
-    """Points in order of falling `emission`, each with its running `cost`.
+    """Points in order of falling emission.
 
-    `marginal_cost` is the cost of abating one more unit of mass. Where an allowance is dearer
-    than that, it pays to abate further and sell; where it is cheaper, to buy.
+    Where an allowance is dearer than the marginal cost, it pays to abate further and sell.
+
+    Attributes:
+        pollutant: The one that is abated, or "fuel".
+        emission: Each point's total mass.
+        cost: Its running cost, in currency.
+        marginal_cost: Currency for abating one more unit of mass.
+        results: Its dispatch.
     """
 
     pollutant: str
@@ -47,6 +53,7 @@ class Frontier:
         return float(np.interp(checks.number(price, "price", 0), rising, self.emission))
 
     def table(self) -> Table:
+        """`emission`, `cost` and `marginal_cost` as named columns."""
         return {key: getattr(self, key).tolist() for key in ("emission", "cost", "marginal_cost")}
 
 
@@ -69,7 +76,7 @@ def frontier(case: Case, pollutant: str, points: int = 25) -> Frontier:
     economic, problem = solver.solve(), solver._problem
     family = problem.fleet.curves[problem.fleet.quantities[pollutant]]
     hard = problem.rows.replace(penalty=np.where(problem.rows.penalty < np.inf, 0, np.inf))
-    cleanest = with_objective(problem.replace(rows=hard), family, Objective(pollutant))
+    cleanest = with_objective(problem.replace(rows=hard), family, Objective(str(pollutant)))
     least = ExactMethod(cleanest).solve(no_deadline())
     most = float(economic._amounts(pollutant).sum())
     span = max(most - least.objective, 0.0) if least.is_met else 0.0

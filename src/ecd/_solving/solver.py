@@ -1,8 +1,10 @@
 """`solve` and `Solver`."""
 
+from __future__ import annotations
+
 from _thread import allocate_lock
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +21,14 @@ from .._compiled.windows import (
     with_outlooks,
     with_reductions,
 )
-from .._errors import CaseError, InfeasibleError
+from .._errors import CaseError
 from .._model import checks
 from .._model.case import Case
 from .._model.checks import Series
-from .._model.frozen import Floats
+from .._model.frozen import Arguments, Floats
 from .._model.losses import BMatrix
 from .._results.answer import Answer, Status
+from .._results.infeasible import InfeasibleError
 from .._results.result import Result
 from .curtail import check_curtailable, curtail
 from .diagnosis import Diagnosis
@@ -70,7 +73,7 @@ class Solver:
     ) -> None:
         check_case(case)
         self._options = options = Options(
-            objective,
+            checks.text(objective, "objective"),
             method,
             on_infeasible,
             checks.flag(emission_penalty_factors, "emission_penalty_factors"),
@@ -79,7 +82,9 @@ class Solver:
             min(checks.whole(threads, "threads", 1), 256),
         )
         _check_options(case, options)
-        self._unlimited = compile_unlimited(case, objective, options.emission_penalty_factors)
+        self._unlimited = compile_unlimited(
+            case, options.objective, options.emission_penalty_factors
+        )
         self._problem = limited(self._unlimited)
         self._exact = ExactMethod(self._problem)
         self._lock = allocate_lock()
@@ -93,11 +98,12 @@ class Solver:
     def __repr__(self) -> str:
         return f"<Solver of {self.case!r}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _rebuild, (self.case, self._options._asdict())
 
     @property
     def case(self) -> Case:
+        """The case that was laid out."""
         return self._problem.case
 
     def solve(
@@ -148,7 +154,7 @@ class Solver:
         """
         return evaluate(self._problem, load, commitment, period, relax, self._options.threads)
 
-    def _changed(self, load: Any, commitment: Any) -> Problem:
+    def _changed(self, load: object, commitment: object) -> Problem:
         case, fleet, periods = self._problem.case, self._problem.fleet, self._problem.periods
         if load is not None:
             periods = with_load(case, fleet, periods, load)
@@ -223,7 +229,7 @@ def solve(
     ).solve(warm_start=False)
 
 
-def _rebuild(case: Case, options: dict[str, Any]) -> Solver:
+def _rebuild(case: Case, options: Arguments) -> Solver:
     return Solver(case, **options)
 
 

@@ -6,7 +6,6 @@ from libc.math cimport exp, expm1
 from ecdcore.base.lanes cimport clear, dot, empty, index, zeros
 from ecdcore.base.masked_loops cimport padded, short_add, short_dot, sum_into
 from ecdcore.coupled.stages cimport Stages
-from ecdcore.dispatch.offers cimport add_exponentials
 from ecdcore.form.codes cimport BALANCE, FAMILIES, FUEL, LIMIT, LOSS_FACTOR, OBJECTIVE
 
 

@@ -5,7 +5,7 @@
 # step (a Barzilai-Borwein step). If that has not settled after SPECTRAL_ROUNDS, the pull becomes
 # one that dominates B, which is slower but cannot swing.
 #
-# A column's penalty factor is 1 / (1 − dLoss/dP), and each runs where factor × incremental cost = λ.
+# A column's penalty factor is 1 / (1 − dLoss/dP), and it runs where factor × incremental cost = λ.
 # It stops when the last linearisation's slopes were right to 2e-9 of λ in every period.
 
 cimport cython

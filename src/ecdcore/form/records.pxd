@@ -55,7 +55,7 @@ cdef class Windows(Record):
     cdef readonly object stop
     cdef readonly object min  # infinite where there is no bound
     cdef readonly object max
-    cdef readonly object counted  # (window, 2): the quantity and a ratio's divisor that no output changes
+    cdef readonly object counted  # (window, 2): the quantity and divisor that no output changes
     cdef readonly object before  # the part of `counted` that is from before the case
     cdef readonly object share  # of what it has left at the case's start, for the case to use
     cdef readonly object edges  # (window, 2): the shares of its first and last period that it holds
@@ -114,7 +114,7 @@ cdef class Problem(Record):
     cdef readonly object case
     cdef readonly Fleet fleet
     cdef readonly Periods periods
-    cdef readonly object terms  # (fuel, objective and each family; segment; a b c d and a k for each rate)
+    cdef readonly object terms  # (curve, segment, term), as `CurveTable` has them
     cdef readonly Objective objective
     cdef readonly Windows windows
     cdef readonly Rows rows

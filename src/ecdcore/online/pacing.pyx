@@ -37,7 +37,8 @@ cdef class LoadCorrector:
     cdef index[::1] ticks
     cdef double interval, believed_at, quick_hours
 
-    def __cinit__(self, Periods periods, index[::1] ticks, double interval, Belief belief, polynomial, least, most):
+    def __cinit__(self, Periods periods, index[::1] ticks, double interval, Belief belief,
+                  polynomial, least, most):
         """`least` and `most` are what each balance can deliver now."""
         cdef index t
         self.expected = periods.load.copy()
@@ -147,7 +148,8 @@ cdef class Pacer:
     cdef double interval, scale, sigmas, absorbed, most_of_room
     cdef index period_end
 
-    def __cinit__(self, Books books, Rows rows, Cushion cushion, Belief belief, const index[::1] ticks, index period):
+    def __cinit__(self, Books books, Rows rows, Cushion cushion, Belief belief,
+                  const index[::1] ticks, index period):
         cdef index count = books.limit.shape[0], terms = belief.terms.shape[0]
         self.meters, self.limit, self.opening = books.meters, books.limit, books.opening
         self.counts, self.bound = books.counts, books.bound

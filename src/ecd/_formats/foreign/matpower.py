@@ -1,14 +1,12 @@
 """A MATPOWER case as one period of DC optimal power flow."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._errors import CaseError, located
 from ..._model import checks
 from ..._model.case import Case
 from ..._model.curves import Curve, PiecewiseLinear, polynomial_from
-from ..._model.frozen import Floats, Indices
+from ..._model.frozen import Floats, Indices, Mask
 from ..._model.units import Unit
 from .matlab import Literal, assignments
 from .network import Branches, flow_limits
@@ -91,7 +89,7 @@ def _bus_positions(bus: Floats, numbers: Floats, table: str) -> Indices:
     return np.array([position[number] for number in numbers.tolist()], np.intp)
 
 
-def _names(given: Any, count: int) -> list[str]:
+def _names(given: object, count: int) -> list[str]:
     names = [row[0].strip() for row in given] if isinstance(given, list) else []
     is_usable = len(names) == len(set(names) - {""}) == count
     return names if is_usable else [f"G{row}" for row in range(1, count + 1)]
@@ -116,7 +114,7 @@ def _cost_curve(row: Floats, low: float, high: float) -> Curve:
 
 
 def _branches(
-    fields: dict[str, Literal], bus: Floats, is_live: Any, left_out: list[str]
+    fields: dict[str, Literal], bus: Floats, is_live: Mask, left_out: list[str]
 ) -> Branches:
     branch = np.empty((0, BR_STATUS + 1))
     if np.size(fields.get("branch", ())):

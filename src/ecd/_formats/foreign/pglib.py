@@ -1,7 +1,5 @@
 """A pglib-uc unit-commitment case, to be dispatched under a commitment from elsewhere."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._errors import CaseError, located
@@ -10,6 +8,7 @@ from ..._model.case import Case
 from ..._model.constraints import Reserve
 from ..._model.curves import PiecewiseLinear
 from ..._model.units import Startup, Unit
+from ..text.strict_json import Json
 
 LEFT_OUT = [
     "must-run flags and minimum up and down times, which the commitment is trusted to keep",
@@ -18,23 +17,23 @@ LEFT_OUT = [
 ]
 
 
-def is_pglib(document: Any) -> bool:
+def is_pglib(document: Json) -> bool:
     return (
         isinstance(document, dict) and "thermal_generators" in document and "format" not in document
     )
 
 
-def _get(item: Any, key: str) -> Any:
+def _get(item: Json, key: str) -> Json:
     if not isinstance(item, dict) or item.get(key) is None:
         raise CaseError(f"{key} is missing")
     return item[key]
 
 
-def _number(item: Any, key: str) -> float:
+def _number(item: Json, key: str) -> float:
     return checks.number(_get(item, key), key)
 
 
-def pglib_case(document: dict[str, Any], name: str) -> Case:
+def pglib_case(document: dict[str, Json], name: str) -> Case:
     """Every unit is on line; the caller sets the commitment."""
     thermal = checks.keyed(_get(document, "thermal_generators"), "thermal_generators", _thermal)
     ranges = checks.keyed(document.get("renewable_generators"), "renewable_generators", _ranges)
@@ -57,7 +56,7 @@ def pglib_case(document: dict[str, Any], name: str) -> Case:
     return case
 
 
-def _thermal(item: Any, place: str) -> dict[str, Any]:
+def _thermal(item: Json, place: str) -> dict[str, Json]:
     with located(place):
         points = checks.listed(_get(item, "piecewise_production"), "piecewise_production")
         starts = [
@@ -76,7 +75,7 @@ def _thermal(item: Any, place: str) -> dict[str, Any]:
         }
 
 
-def _ranges(item: Any, place: str) -> list[Any]:
+def _ranges(item: Json, place: str) -> list[Json]:
     with located(place):
         keys = "power_output_minimum", "power_output_maximum"
         return [checks.series(_get(item, key), key) for key in keys]

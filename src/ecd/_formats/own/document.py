@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from ..._model.frozen import Record
 from ..._model.limits import Limit
 from ..._model.losses import BMatrix, PenaltyFactors
 from ..._model.units import Startup, Unit
+from ..text.strict_json import Json
 
 FORMAT = "ecd-case/1"
 
@@ -36,7 +36,7 @@ _CURVE_KEYS = {
 }
 
 
-def check_format(document: Any, expected: str) -> None:
+def check_format(document: Json, expected: str) -> None:
     found = document.get("format") if isinstance(document, dict) else None
     if found is None:
         raise CaseError(f'has no "format": "{expected}"')
@@ -46,7 +46,7 @@ def check_format(document: Any, expected: str) -> None:
         raise CaseError(f"has format {checks.shown(found)}, not {expected!r}{hint}")
 
 
-def case_from(document: Any) -> Case:
+def case_from(document: Json) -> Case:
     check_format(document, FORMAT)
     values = _fields(
         Case, {key: item for key, item in document.items() if key != "format"}, "the case"
@@ -66,7 +66,7 @@ def case_from(document: Any) -> Case:
     return Case(**values)
 
 
-def _entries(items: Any, key: str) -> list[tuple[Any, str]]:
+def _entries(items: Json, key: str) -> list[tuple[Json, str]]:
     """Each item, and the place to name in its errors."""
     noun = key.removesuffix("s").replace("_", " ")
     return [
@@ -80,7 +80,7 @@ def _entries(items: Any, key: str) -> list[tuple[Any, str]]:
     ]
 
 
-def _fields(kind: Any, item: Any, place: str) -> dict[str, Any]:
+def _fields(kind: type, item: Json, place: str) -> dict[str, Json]:
     """An object's keys as a class's arguments. A null stands for a key left out."""
     if not isinstance(item, dict):
         raise CaseError(f"{place} must be an object, not {checks.shown(item)}")
@@ -93,13 +93,13 @@ def _fields(kind: Any, item: Any, place: str) -> dict[str, Any]:
     return {key: value for key, value in item.items() if value is not None}
 
 
-def _default(field: dataclasses.Field[Any]) -> Any:
+def _default(field: dataclasses.Field[object]) -> Json:
     return (
         field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
     )
 
 
-def _unit(item: Any, place: str) -> Unit:
+def _unit(item: Json, place: str) -> Unit:
     values = _fields(Unit, item, place)
     with located(place):
         if "fuel" in values:
@@ -110,7 +110,7 @@ def _unit(item: Any, place: str) -> Unit:
     return Unit(**values)
 
 
-def _curve(item: Any, place: str) -> Curve | PerFuel:
+def _curve(item: Json, place: str) -> Curve | PerFuel:
     if not isinstance(item, dict):
         raise CaseError(f'{place} must be a curve such as {{"polynomial": [0, 10]}}')
     kind = next((key for key in _CURVE_KEYS if key in item), None)
@@ -123,18 +123,18 @@ def _curve(item: Any, place: str) -> Curve | PerFuel:
             return Incremental(item.get("first"), item[kind])  # type: ignore[arg-type]
         if kind is None:
             raise CaseError(f"needs one of {', '.join(_CURVE_KEYS)}")
-        kinds: dict[str, Callable[[Any], Curve | PerFuel]]
+        kinds: dict[str, Callable[[Json], Curve | PerFuel]]
         kinds = {"points": PiecewiseLinear, "segments": Segments, "per_fuel": PerFuel}
         return kinds[kind](item[kind])
 
 
-def document_of(case: Case) -> dict[str, Any]:
+def document_of(case: Case) -> dict[str, Json]:
     fields = _plain(case)
     heading = {key: fields[key] for key in ("name", "description", "labels") if key in fields}
     return {"format": FORMAT, **heading, **fields}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Json) -> Json:
     if isinstance(value, Curve | PerFuel):
         return _plain_curve(value)
     if isinstance(value, Record):
@@ -158,12 +158,12 @@ def _plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime) else value
 
 
-def _is_switches(mapping: Mapping[str, Any]) -> bool:
+def _is_switches(mapping: Mapping[str, Json]) -> bool:
     first = next(iter(mapping.values()), None)
     return isinstance(first, bool) or (isinstance(first, np.ndarray) and first.dtype == bool)
 
 
-def _plain_curve(curve: Curve | PerFuel) -> dict[str, Any]:
+def _plain_curve(curve: Curve | PerFuel) -> dict[str, Json]:
     if isinstance(curve, Polynomial):
         terms = [curve.a, curve.b, curve.c, curve.d]
         while len(terms) > 1 and terms[-1] == 0:

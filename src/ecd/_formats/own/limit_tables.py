@@ -4,11 +4,11 @@ import json
 import re
 from collections.abc import Collection, Iterable
 from datetime import datetime
-from typing import Any
 
 from ..._errors import CaseError
 from ..._model import checks
 from ..._model.clock import CALENDAR
+from ..._model.frozen import Arguments
 from ..._model.limits import Amount, Limit
 from ..text.clock import parse_time
 from ..text.numerals import is_number
@@ -52,7 +52,7 @@ def excluded_columns(row: Row, names: Collection[str]) -> dict[str, str]:
 
 
 def read_limit(row: Row, names: Collection[str], series: SeriesTable | None) -> Limit:
-    fields = {key: _field(row, key, names) for key in COLUMNS["limits"] if row.has(key)}
+    fields: Arguments = {key: _field(row, key, names) for key in COLUMNS["limits"] if row.has(key)}
     quantity = row.text("quantity")
     fields["quantity"] = quantity.lower() if quantity.lower() in ("fuel", "energy") else quantity
     fields["exclude"] = {}
@@ -64,7 +64,7 @@ def read_limit(row: Row, names: Collection[str], series: SeriesTable | None) -> 
         return Limit(**fields)
 
 
-def _field(row: Row, key: str, names: Collection[str]) -> Any:
+def _field(row: Row, key: str, names: Collection[str]) -> object:
     text = row.text(key)
     if key in ("name", "quantity", "plant", "company"):
         return text
@@ -106,7 +106,7 @@ def _amount(row: Row, key: str, text: str) -> float | list[float]:
     return numbers if len(numbers) > 1 else numbers[0]
 
 
-def limit_cells(limit: Limit) -> dict[str, Any]:
+def limit_cells(limit: Limit) -> Arguments:
     """The fields that a cell cannot hold as they are."""
 
     def text(amount: Amount) -> str:

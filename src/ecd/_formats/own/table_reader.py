@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping
 from datetime import timedelta
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
 from ..._errors import CaseError, CaseWarning, located
 from ..._model import checks
 from ..._model.case import Case
 from ..._model.clock import Clock
 from ..._model.constraints import FlowLimit, Reserve
+from ..._model.frozen import Arguments
 from ..._model.losses import BMatrix, PenaltyFactors
 from ..text.clock import timing
 from ..text.grids import Grid, read_csv, read_workbook
@@ -103,9 +103,7 @@ class TableReader:
         )
         self.names = dict.fromkeys(unit.name for unit in units)
         load = self._series("load", {company for unit in units for company in unit.owners})
-        fields: dict[str, Any] = {
-            key: self._by_unit(key) for key in UNIT_SERIES if key in self.grids
-        }
+        fields: Arguments = {key: self._by_unit(key) for key in UNIT_SERIES if key in self.grids}
         fields |= {
             key: self.settings[key].text("value")
             for key in ("name", "description")
@@ -143,7 +141,7 @@ class TableReader:
         check_aligned(self.series[-1], self.series[0])
         return self.series[-1]
 
-    def _by_unit(self, key: str) -> dict[str, Any]:
+    def _by_unit(self, key: str) -> Arguments:
         table = self._series(key, self.names)
         table.refuse_others(self.names, "unit")
         return {
@@ -151,7 +149,7 @@ class TableReader:
             for name in table.names
         }
 
-    def _clock(self, load: SeriesTable) -> dict[str, Any]:
+    def _clock(self, load: SeriesTable) -> Arguments:
         start, minutes = load.timing.start, load.minutes or load.timing.minutes
         if row := self.settings.get("period_minutes"):
             if minutes not in (None, row.value("value")):
@@ -168,8 +166,8 @@ class TableReader:
         minutes = 60 if minutes is None else minutes
         return {"start_time": start, "time_zone": zone, "period_minutes": minutes}
 
-    def _prices(self) -> dict[str, Any]:
-        prices: dict[str, Any] = {}
+    def _prices(self) -> Arguments:
+        prices: Arguments = {}
         for row in self._rows("prices", "pollutant", "price"):
             pollutant, price = row.text("pollutant"), row.value("price")
             into, key = prices, pollutant
@@ -180,7 +178,7 @@ class TableReader:
             into[key] = price
         return prices
 
-    def _security(self, excluded: list[str]) -> tuple[dict[str, Any], SeriesTable | None]:
+    def _security(self, excluded: list[str]) -> tuple[Arguments, SeriesTable | None]:
         """Also returns the series table, which holds the limits' `excluded` columns too."""
         reserves, flows = (
             self._rows("reserves", "name", "requirement"),
@@ -196,7 +194,7 @@ class TableReader:
         if table is not None:
             table.refuse_others(wanted, "series")
 
-        def series(row: Row, key: str) -> Any:
+        def series(row: Row, key: str) -> float | list[float]:
             if str(row.cell(key)).casefold() != IN_SERIES:
                 return row.value(key)
             if table is None or (name := f"{row.text('name')} {key}") not in table.names:
@@ -211,9 +209,9 @@ class TableReader:
             if (unit := row.name("unit", self.names, "unit")) in own:
                 raise CaseError(f"{row.place()}: a second factor for this unit")
             own[unit] = row.value("factor")
-        built: dict[str, list[Any]] = {"reserves": [], "flow_limits": []}
+        built: Arguments = {"reserves": [], "flow_limits": []}
         for row in reserves:
-            fields = {
+            fields: Arguments = {
                 "requirement": series(row, "requirement"),
                 "units": unit_group(row, "units", self.names),
             }

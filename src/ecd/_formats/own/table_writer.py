@@ -1,14 +1,16 @@
 """A case as tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
 from ..._errors import CaseError
 from ..._model.case import Case
+from ..._model.checks import Series
+from ..._model.constraints import FlowLimit, Reserve
 from ..._model.curves import Incremental, PerFuel, Polynomial, Segments
+from ..._model.frozen import Arguments
 from ..._model.limits import Limit
 from ..._model.losses import BMatrix
 from ..._model.units import Unit
@@ -34,9 +36,9 @@ def case_tables(case: Case) -> dict[str, Rows]:
 
 
 def _tables(case: Case) -> dict[str, Rows]:
-    series: dict[str, Any] = {}
+    series: Arguments = {}
 
-    def record(item: Any, table: str) -> dict[str, Any]:
+    def record(item: Limit | Reserve | FlowLimit, table: str) -> Arguments:
         fields = {key: getattr(item, key) for key in COLUMNS[table]}
         if isinstance(item, Limit):
             fields |= limit_cells(item)
@@ -90,8 +92,8 @@ def _tables(case: Case) -> dict[str, Rows]:
     return tables | _losses(case)
 
 
-def by_period(case: Case, columns: list[tuple[str, Any]], with_times: bool = False) -> Rows:
-    index: list[tuple[str, Any]] = [("period", range(case.periods))]
+def by_period(case: Case, columns: list[tuple[str, Series]], with_times: bool = False) -> Rows:
+    index: list[tuple[str, Sequence[object]]] = [("period", range(case.periods))]
     if with_times and (times := period_times(case)):
         index.append(("time", [time.isoformat() for time in times]))
     values = [(name, (1 * np.broadcast_to(each, case.periods)).tolist()) for name, each in columns]
@@ -100,8 +102,8 @@ def by_period(case: Case, columns: list[tuple[str, Any]], with_times: bool = Fal
     ]
 
 
-def _settings(case: Case) -> dict[str, Any]:
-    settings: dict[str, Any] = {
+def _settings(case: Case) -> Arguments:
+    settings: Arguments = {
         "format": FORMAT,
         "name": case.name,
         "description": case.description,
@@ -122,7 +124,7 @@ def _settings(case: Case) -> dict[str, Any]:
     return settings
 
 
-def _unit(unit: Unit) -> dict[str, Any]:
+def _unit(unit: Unit) -> Arguments:
     return {
         key: getattr(unit.startup, key[8:], None)
         if key.startswith("startup_")
@@ -131,11 +133,11 @@ def _unit(unit: Unit) -> dict[str, Any]:
     }
 
 
-def _curves(unit: Unit) -> Iterator[dict[str, Any]]:
+def _curves(unit: Unit) -> Iterator[Arguments]:
     for quantity, curve in (
         ({"fuel": unit.fuel} if unit.fuel else {}) | dict(unit.emissions)
     ).items():
-        rows: list[dict[str, Any]]
+        rows: list[Arguments]
         if isinstance(curve, PerFuel):
             rows = [{"form": "per_fuel", "value": curve.factor}]
         elif isinstance(curve, Polynomial):

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._errors import CaseError
 from ..._model.curves import Curve, Incremental, PerFuel, PiecewiseLinear, Polynomial, Segments
+from ..._model.frozen import Arguments
 from ..._model.units import Startup, Unit
 from ..text.grids import Grid
 from ..text.sheets import Row, as_text, keyed_sheet
@@ -69,8 +70,8 @@ def _unit(
     factors: dict[str, str],
 ) -> Unit:
     given = {key: _curve(rows) for key, rows in curve_rows.items()}
-    curves: dict[str, Any] = {name: curve for (name, event), curve in given.items() if not event}
-    inline: dict[str, Any] = {}
+    curves: Arguments = {name: curve for (name, event), curve in given.items() if not event}
+    inline: Arguments = {}
     if any(row.has(key) for key in COEFFICIENTS):
         inline["fuel"] = _polynomial(row)
     for header, pollutant in factors.items():
@@ -84,7 +85,7 @@ def _unit(
     if owners and row.has("owner"):
         raise CaseError(f"{row.place('owner')}: the owners table has this unit too")
     curves |= inline
-    fields: dict[str, Any] = {key: row.value(key) for key in UNIT_NUMBERS if row.has(key)}
+    fields: Arguments = {key: row.value(key) for key in UNIT_NUMBERS if row.has(key)}
     fields |= {key: row.value(key) for key in ("p_min", "p_max")}
     for key, is_needed in ("fuel_price", "fuel" in curves), ("om_cost", True):
         if key in row.sheet.columns and (is_needed or row.has(key)):
@@ -107,8 +108,8 @@ def _unit(
         )
 
 
-def _startup(row: Row, emissions: dict[str, Any], stopping: dict[str, Any]) -> Startup | None:
-    fields: dict[str, Any] = {
+def _startup(row: Row, emissions: Arguments, stopping: Arguments) -> Startup | None:
+    fields: Arguments = {
         key: row.value(f"startup_{key}") for key in STARTUP_NUMBERS if row.has(f"startup_{key}")
     }
     if row.has("startup_mode"):

@@ -24,7 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-# Any bytes pass for Windows-1252, but a run of accents is another script, and Ã© is damaged UTF-8.
+# All bytes pass for Windows-1252, but a run of accents is another script, and Ã© is damaged UTF-8.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 
 

@@ -168,7 +168,7 @@ def _cells(sheet: Any) -> list[list[Cell]]:
     return rows
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: object) -> Cell:
     if isinstance(value, int | float):
         return float(value)
     if isinstance(value, datetime):
@@ -198,7 +198,7 @@ def write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
         book.save(temporary)
 
 
-def _put(cell: Any, value: Any) -> None:
+def _put(cell: Any, value: str | float) -> None:
     if isinstance(value, str) or not math.isfinite(value):
         text = str(value)
         if len(text) > 32_767 or re.search("[\0-\x08\x0b-\x1f]", text):

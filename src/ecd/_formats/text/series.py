@@ -5,7 +5,6 @@ from collections.abc import Collection
 from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 from ..._errors import CaseError, CaseWarning
 from ..._model import checks
@@ -67,7 +66,7 @@ class SeriesTable:
         for column in self.others:
             checks.choice(self.sheet.header[column], self.sheet.at_header(column), known, kind)
 
-    def load(self, add_up: bool = False) -> Any:
+    def load(self, add_up: bool = False) -> object:
         """{company: MW} if the columns are companies; else the one column of load."""
         header = self.sheet.header
         named = [column for column in self.others if folded(header[column]) in _LOAD]

@@ -3,12 +3,14 @@
 import json
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..._errors import CaseError
 from ..._model import checks
+
+Json: TypeAlias = Any  # of any shape, until its reader has checked it
 
 MAX_NESTING = 32
 
@@ -16,7 +18,7 @@ _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-def parse(text: str) -> Any:
+def parse(text: str) -> Json:
     _check_nesting(text)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
@@ -41,20 +43,20 @@ def _check_nesting(text: str) -> None:
         depth = depths[-1]
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     mapping = dict(pairs)
     if len(mapping) < len(pairs):
         checks.distinct((key for key, _ in pairs), "a JSON object")
     return mapping
 
 
-def dump(document: Mapping[str, Any]) -> str:
+def dump(document: Mapping[str, Json]) -> str:
     """A line for each top-level key, and for each entry under it that is a list or an object."""
 
-    def compact(value: Any) -> str:
+    def compact(value: Json) -> str:
         return json.dumps(value, ensure_ascii=False, allow_nan=False)
 
-    def spread(value: Any) -> str:
+    def spread(value: Json) -> str:
         entries = value.values() if isinstance(value, dict) else value
         if not isinstance(value, dict | list) or not any(
             isinstance(e, dict | list) for e in entries

@@ -1,0 +1,40 @@
+"""`help()` is enough, and what the first release pickled still opens."""
+
+import dataclasses
+import inspect
+import pickle
+import re
+from functools import cached_property
+
+import pytest
+from helpers import DATA, near
+
+import ecd
+
+PUBLIC = [name for name in ecd.__all__ if callable(getattr(ecd, name)) and name != "Curve"]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_everything_public_has_a_docstring(name):
+    item = getattr(ecd, name)
+    assert item.__doc__ and not item.__doc__.startswith(f"{name}(")
+    for field in dataclasses.fields(item) if dataclasses.is_dataclass(item) else ():
+        assert field.name[0] == "_" or re.search(rf"^ +{field.name}: ", item.__doc__, re.M), (
+            field.name
+        )
+    for key, member in inspect.getmembers(item):
+        is_ours = inspect.isfunction(member) or isinstance(member, property | cached_property)
+        assert key[0] == "_" or not is_ours or member.__doc__, key
+
+
+def test_a_signature_is_readable():
+    assert "load: 'Series | Mapping[str, Series]'" in str(inspect.signature(ecd.Case))
+
+
+def test_the_first_releases_pickles_open():
+    case, solver, result, loop = pickle.loads((DATA / "pickles-1.pickle").read_bytes())
+    assert ecd.solve(case).output == near(result.output) and solver.solve().cost == near(
+        result.cost
+    )
+    assert result.limits[0].total == near(280) and result.participation[0] == near([0.5, 0.5])
+    assert loop.step(200).output == near([100, 100])
