@@ -91,7 +91,7 @@ class Plan:
         allowed = pacer.share * pacer.left - self.coming
         while True:
             np.subtract(allowed, held, out=rows.bound)
-            self.method.search.adopt(last_prices)
+            self.method.adopt(last_prices)
             answer = self.method.solve(deadline, True)
             dear = answer.is_met and np.count_nonzero(answer.row_prices(self.problem) > self.dear)
             self.is_at_penalty = bool(dear)

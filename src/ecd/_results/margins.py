@@ -30,7 +30,9 @@ def next_megawatt(
     """dP/dload of each column in the first `periods`; 0 where no more can be served."""
     fleet = problem.fleet
     slopes, prices = _binding_security(problem, answer, periods)
-    surcharge = (prices[:, :, None] * slopes).sum(axis=1) if prices.size else None
+    surcharge = None
+    if prices.size:
+        surcharge = np.ascontiguousarray((prices[:, :, None] * slopes).sum(axis=1))
     room = _room(problem, answer.output, periods)
     give = marginal_give(
         model or Model(problem),

@@ -40,7 +40,7 @@ def search_segments(problem: Problem, model: Model, start: Answer, deadline: Dea
     for round_number in range(_MAX_ROUNDS):
         nudge = _NUDGE if round_number % 2 else -_NUDGE
         boxed = _on_segments(soft, best.output + nudge, columns)
-        answer = solve_interior(boxed, Model(boxed), best, deadline, 1.0)
+        _, answer = solve_interior(boxed, Model(boxed), best, deadline, 1.0)
         is_better = answer.is_met and (
             not value[1] or answer.objective < value[0] - 1e-9 * abs(value[0])
         )

@@ -7,6 +7,7 @@ from ecdcore.form.codes import Ending
 from ecdcore.form.model import Model
 from ecdcore.measures.ramps import worst_ramp_breach
 from ecdcore.prices.shadow_prices import PriceSearch
+from ecdcore.simplex.dual_simplex import DualSimplex
 
 from .._compiled.form import Problem
 from .._compiled.security import security_overrun
@@ -15,22 +16,31 @@ from .._results.answer import GAP_TOLERANCE, MW_TOLERANCE, Answer, Status
 from .concave_limits import search_segments, tabled_columns
 from .interior import solve_interior
 from .threads import Threads
+from .twins import Twins
 from .verdict import judged, relative_gap, stopped
 
 _OPTIMAL, _CONVERGED = Status.OPTIMAL, int(Ending.CONVERGED)
+_CAREFUL_HARDNESS = 1.0, 1e-2, 30.0  # tried in turn where the interior point stalls
 
 
 class ExactMethod:
     """One problem, laid out for any number of solves. The answer's status is INFEASIBLE if no
     dispatch was found that meets everything; `diagnosis` then finds out why."""
 
-    __slots__ = ("is_coupled", "model", "problem", "search")
+    __slots__ = ("_simplex", "_twins", "is_coupled", "model", "problem", "search")
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.model = Model(problem)
         self.search = PriceSearch(self.model, problem)
         self.is_coupled = bool(problem.ramps or problem.reserves or problem.flows)
+        self._simplex: DualSimplex | None = None  # with the basis of the last solve, if it made one
+        self._twins: Twins | None = None
+
+    def adopt(self, prices: Floats) -> None:
+        """Start the next warm solve from these shadow prices, and from nothing else."""
+        self.search.adopt(prices)
+        self._simplex = None
 
     def serve(self, problem: Problem) -> None:
         """Take a problem that differs in its load alone."""
@@ -44,6 +54,10 @@ class ExactMethod:
         team: Threads | None = None,
         hardness: float = 1.0,
     ) -> Answer:
+        if self._simplex is not None:
+            simplex, self._simplex = self._simplex, None
+            if warm and (pivoted := self._pivot(simplex, deadline)) is not None:
+                return pivoted
         # Leave ramps, reserves and lines out first: if they then hold, that is the optimum.
         ending, output, prices, objective, bound, cost = self.search.solve(deadline, warm, team)
         if ending == _CONVERGED and (not self.is_coupled or self._is_secure(output)):
@@ -76,18 +90,55 @@ class ExactMethod:
             problem.objective.reciprocal_factors and problem.losses is not None
         ):
             return judged(problem, model, relaxed)
+        if self._is_linear and (pivoted := self._pivot(DualSimplex(model, problem), deadline)):
+            return pivoted
         if ending is not Ending.CONVERGED:
             # The prices of a search that failed are no guide.
             relaxed.row_prices(problem)[:] = 0
             relaxed.lambdas(problem)[:] = model.slope_scale
-        answer = solve_interior(
-            problem, model, relaxed, deadline, hardness, ending is Ending.CONVERGED
+        is_relaxed_optimum = ending is Ending.CONVERGED
+        last, answer = solve_interior(
+            problem, model, relaxed, deadline, hardness, is_relaxed_optimum
         )
+        for factor in _CAREFUL_HARDNESS:
+            if answer.status is _OPTIMAL or last is not Ending.STALLED or deadline.expired:
+                break
+            last, retry = solve_interior(
+                problem, model, relaxed, deadline, factor * hardness, is_careful=True
+            )
+            if (
+                retry.status is _OPTIMAL
+                or not answer.is_met
+                or (retry.is_met and retry.objective < answer.objective)
+            ):
+                answer = retry
         if answer.status is not _OPTIMAL and not deadline.expired and len(tabled_columns(problem)):
             answer = search_segments(problem, model, answer, deadline)
         if not answer.is_met and ending is Ending.CONVERGED and self._is_secure(relaxed.output):
             return judged(problem, model, relaxed, bound, self._gap_floor())
         return answer
+
+    @property
+    def _is_linear(self) -> bool:
+        problem = self.problem
+        return self.model.is_straight and problem.losses is None and not problem.rows.concave.any()
+
+    def _pivot(self, simplex: DualSimplex, deadline: Deadline) -> Answer | None:
+        """None unless the simplex method settles the matter, or runs out of time."""
+        problem = self.problem
+        ending, output, prices, security_prices, bound = simplex.solve(deadline)
+        if ending == Ending.STALLED:
+            return None
+        self._twins = self._twins or Twins(problem)
+        self._twins.even_out(output)
+        answer = Answer(Status.STOPPED, output, prices, np.nan, None, security_prices)
+        answer = judged(problem, self.model, answer, bound, self._gap_floor())
+        if ending == Ending.STOPPED:
+            return stopped(answer)
+        if answer.status is _OPTIMAL:
+            self._simplex = simplex if ending == Ending.CONVERGED else None
+            return answer
+        return answer if ending == Ending.UNREACHABLE and not answer.is_met else None
 
     def _is_secure(self, output: Floats) -> bool:
         problem, tolerance = self.problem, 0.1 * MW_TOLERANCE

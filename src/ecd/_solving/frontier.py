@@ -11,10 +11,12 @@ from .._model import checks
 from .._model.case import Case
 from .._model.frozen import Floats, read_only
 from .._model.limits import Limit
+from .._results.answer import LIMIT_TOLERANCE, Status
 from .._results.result import Result
 from .._results.tables import Table
 from .exact import ExactMethod, no_deadline
 from .solver import Solver, check_case
+from .ties import at_the_minimum
 
 # Smooth curves have an infinite marginal cost at the very minimum, so the last point's is read
 # this share of the range above it.
@@ -81,17 +83,26 @@ def frontier(case: Case, pollutant: str, points: int = 25) -> Frontier:
     most = float(economic._amounts(pollutant).sum())
     span = max(most - least.objective, 0.0) if least.is_met else 0.0
 
+    scale = max(abs(most), span) or 1.0
+
     def at(total: float) -> Result:
-        capped = with_cap(problem, family, total, max(abs(most), span) or 1.0)
+        capped = with_cap(problem, family, total, scale)
         answer = ExactMethod(capped).solve(no_deadline())
         if not answer.is_met:
             raise Error(f"no dispatch was found for a {pollutant} total of {total:.8g}")
         return Result(capped, answer)
 
+    def cleanest_point() -> Result:
+        held = at_the_minimum(problem, family, least, scale)
+        answer = ExactMethod(held).solve(no_deadline())
+        if answer.status is not Status.OPTIMAL:
+            return at(least.objective + 0.5 * LIMIT_TOLERANCE * scale)
+        return Result(held.replace(periods=problem.periods), answer)
+
     results, marginal = [economic] * count, np.zeros(count)
     if span > 1e-9 * abs(most):
         totals = np.linspace(most, most - span, count)
-        results[1:] = [at(total) for total in totals[1:]]
+        results[1:] = [*map(at, totals[1:-1]), cleanest_point()]
         priced = [*results[1:-1], at(totals[-1] + _LAST_STEP * span)]
         marginal[1:] = [result._row_prices()[-1] for result in priced]
     return Frontier(

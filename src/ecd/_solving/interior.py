@@ -8,7 +8,7 @@ from ecdcore.form.codes import Ending, RowKind
 from ecdcore.form.model import Model
 from ecdcore.form.records import WorkingRows
 
-from .._compiled.form import Elastic, Problem
+from .._compiled.form import Elastic, Problem, Rows
 from .._compiled.security import security_overrun, split_security
 from .._model.frozen import Floats, Mask
 from .._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
@@ -16,6 +16,7 @@ from .screening import Screening
 from .verdict import judged
 
 _FEW_ROWS = 16  # limit rows that cost too little to be worth leaving out
+_LINES_A_ROUND = 40
 _NEAR = 0.03  # of a bound; the margin doubles each time that a row was missed
 
 
@@ -26,7 +27,8 @@ def solve_interior(
     deadline: Deadline,
     hardness: float,
     is_relaxed_optimum: bool = False,
-) -> Answer:
+    is_careful: bool = False,
+) -> tuple[Ending, Answer]:
     """A bound for the problem with rows left out also holds for the whole one."""
     rows, bounds = problem.rows, _security_bounds(problem)
     size = _security_size(problem)
@@ -38,12 +40,12 @@ def solve_interior(
     if is_relaxed_optimum:
         box = Screening.around(problem, model, guess, over.max(axis=1, initial=0) > 0)
     while True:
-        limits |= overrun > -near * rows.scale
-        security |= over > -near * size
+        limits |= _worst_of_runs(rows, ~limits & (overrun > -near * rows.scale), overrun)
+        security |= _worst_in_periods(~security & (over > -near * size), over, security)
         working = _working_rows(problem, guess, limits, security, bounds)
         inner = box.problem() if box else problem
         inner_model = Model(inner) if box else model
-        kernel = InteriorPoint(inner_model, inner, working, hardness)
+        kernel = InteriorPoint(inner_model, inner, working, hardness, is_careful)
         ending, output, prices, bound, floor = kernel.solve(deadline)
         answer = _spread(problem, output, prices, limits, security)
         overrun = _row_overrun(problem, model, answer, limits)
@@ -60,8 +62,31 @@ def solve_interior(
         elif box:
             bound = -np.inf
         if not missed or ending in (Ending.STOPPED, Ending.UNREACHABLE):
-            return judged(problem, model, answer, bound, floor)
+            return Ending(ending), judged(problem, model, answer, bound, floor)
         near *= 2
+
+
+def _worst_of_runs(rows: Rows, wanted: Mask, overrun: Floats) -> Mask:
+    """Long rolling windows pass their bound in runs, and holding the worst holds most others."""
+    own = np.flatnonzero(wanted & (rows.stop - rows.start > _FEW_ROWS))
+    length = (rows.stop - rows.start)[own]
+    run = np.column_stack([rows.family[own], 8 * rows.start[own] // np.maximum(length, 1)])
+    order = np.lexsort((-overrun[own], *run.T))
+    is_follower = np.zeros(len(own), bool)
+    is_follower[1:] = (run[order][1:] == run[order][:-1]).all(axis=1)
+    chosen = wanted.copy()
+    chosen[own[order[is_follower]]] = False
+    return chosen
+
+
+def _worst_in_periods(wanted: Mask, over: Floats, present: Mask) -> Mask:
+    """A step costs the cube of a period's rows, so only a few more are taken at a time."""
+    most = _LINES_A_ROUND + int(present.sum(axis=1).max(initial=0)) // 4
+    if wanted.sum(axis=1).max(initial=0) <= most:
+        return wanted
+    ranked = np.where(wanted, over, -np.inf)
+    chosen: Mask = wanted & (ranked >= np.partition(ranked, -most, axis=1)[:, -most, None])
+    return chosen
 
 
 def _row_overrun(problem: Problem, model: Model, answer: Answer, chosen: Mask) -> Floats:

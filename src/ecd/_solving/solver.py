@@ -171,7 +171,7 @@ class Solver:
         else:
             self._exact = ExactMethod(problem)
             if warm and len(problem.rows.bound) == len(last.problem.rows.bound):
-                self._exact.search.adopt(last.search.shadow_prices())
+                self._exact.adopt(last.search.shadow_prices())
         return self._exact
 
     def _run(self, exact: ExactMethod, deadline: Deadline, warm: bool) -> Answer:

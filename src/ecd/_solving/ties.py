@@ -5,9 +5,13 @@ import numpy as np
 from ecdcore.base.deadline import Deadline
 
 from .._compiled.form import OBJECTIVE, Problem
+from .._compiled.periods import in_every_period, narrowed
 from .._compiled.problem import minimising, with_cap
+from .._model.frozen import Floats
 from .._results.answer import GAP_TOLERANCE, Answer, Status
 from .exact import ExactMethod
+
+_SLIVER = 1e-7  # MW
 
 
 def cheapest_tie(problem: Problem, least: Answer, deadline: Deadline) -> Answer:
@@ -17,10 +21,8 @@ def cheapest_tie(problem: Problem, least: Answer, deadline: Deadline) -> Answer:
     if least.status is not Status.OPTIMAL or len(np.unique(problem.fleet.column[is_straight])) < 2:
         return least
     scale = max(abs(least.objective), 1e-4 * float(np.abs(terms[:, 1]).max() * least.output.sum()))
-    if scale == 0:
-        scale = 1.0
-    capped = with_cap(minimising(problem, "cost"), terms, least.objective, scale)
-    method = ExactMethod(capped)
+    scale = scale or 1.0
+    method = ExactMethod(at_the_minimum(minimising(problem, "cost"), terms, least, scale))
     cheapest = method.solve(deadline)
     if not cheapest.is_met:
         return least
@@ -31,3 +33,29 @@ def cheapest_tie(problem: Problem, least: Answer, deadline: Deadline) -> Answer:
     return least._replace(
         output=cheapest.output, objective=least.objective + rise, gap=gap, cost=cheapest.cost
     )
+
+
+def at_the_minimum(problem: Problem, terms: Floats, least: Answer, scale: float) -> Problem:
+    """The problem held to the dispatches that minimise `terms`, of which `least` is one.
+
+    A cap alone leaves a curved total no room at all, and its price is infinite. But wherever the
+    total is curved, all those dispatches agree; so the others keep to their straight stretch.
+    """
+    fleet, periods, output = problem.fleet, problem.periods, least.output
+    is_curved = terms[:, 2:].any(axis=1)
+    if is_curved.any():
+        low, high = (
+            in_every_period(each, len(output)).copy() for each in (periods.low, periods.high)
+        )
+        for s in np.flatnonzero(is_curved).tolist():
+            i, start, end = fleet.column[s], fleet.segment_start[s], fleet.segment_end[s]
+            mw = output[:, i].clip(low[:, i], high[:, i])
+            low[:, i] = np.where(
+                mw > start + _SLIVER, np.maximum(low[:, i], np.minimum(end, mw)), low[:, i]
+            )
+            high[:, i] = np.where(
+                mw < end - _SLIVER, np.minimum(high[:, i], np.maximum(start, mw)), high[:, i]
+            )
+        problem = problem.replace(periods=narrowed(periods, problem.ramps, low, high))
+    # The least is only known to its own gap, and other limits to their tolerance.
+    return with_cap(problem, terms, least.objective + 1e-11 * scale, scale)

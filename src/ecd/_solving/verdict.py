@@ -55,7 +55,8 @@ def judged(
     if gap is not None and gap <= GAP_TOLERANCE:
         return answer._replace(status=Status.OPTIMAL, objective=objective, gap=gap, message="")
     status = Status.FEASIBLE if is_met else Status.INFEASIBLE
-    message = NOT_CONVEX if gap is None else NO_PROOF
+    may_be_concave = problem.losses is not None or problem.rows.concave.any()
+    message = NOT_CONVEX if gap is None and may_be_concave else NO_PROOF
     return answer._replace(status=status, objective=objective, gap=gap, message=message)
 
 

@@ -5,7 +5,7 @@ from ecdcore.form.records import Problem, WorkingRows
 
 class InteriorPoint:
     def __init__(
-        self, model: Model, problem: Problem, rows: WorkingRows, hardness: float
+        self, model: Model, problem: Problem, rows: WorkingRows, hardness: float, is_careful: bool
     ) -> None: ...
     @property
     def proving_prices(self) -> Floats: ...

@@ -29,6 +29,8 @@ cdef double STEP_FRACTION = 0.99  # of the way to the nearest bound
 cdef double START_CENTRE = 0.1
 cdef double START_FLOOR = 0.003
 cdef double START_LINK = 0.2
+# Where a curved row leaves almost no room, slack × dual must not shrink faster than the residuals.
+cdef double CAREFUL_CENTRE = 1.0
 
 
 @cython.final
@@ -54,11 +56,13 @@ cdef class InteriorPoint:
     cdef const double[::1] penalty, tolerance
     cdef double least_eigenvalue, most_eigenvalue, damping, floor, worst_objective
     cdef double value, bound, breach
+    cdef bint is_careful  # slower, for a problem with almost no interior
     cdef readonly object proving_prices  # the rows' prices as they stood when they gave the bound
 
-    def __cinit__(self, Model model, Problem problem, WorkingRows rows, double hardness):
+    def __cinit__(self, Model model, Problem problem, WorkingRows rows, double hardness,
+                  bint is_careful):
         cdef Stages stages = Stages(model, problem, rows)
-        self.stages, self.model = stages, model
+        self.stages, self.model, self.is_careful = stages, model, is_careful
         self.lagrangian, self.newton = Lagrangian(stages), Elimination(stages)
         self.newton.entry_slope = self.lagrangian.entry_slope
         self.rises = 2 * stages.slices
@@ -179,8 +183,8 @@ cdef class InteriorPoint:
         return self.lagrangian.is_convex(self.least_eigenvalue, self.most_eigenvalue)
 
     cdef int iterate(self, Deadline deadline) noexcept nogil:
-        cdef double score, gap, centre, predicted, primal, dual, mix
-        cdef double best = INFINITY, best_bound = -INFINITY
+        cdef double score, gap, centre, present, predicted, primal, dual, mix
+        cdef double best = INFINITY, best_bound = -INFINITY, highest = -INFINITY
         cdef index iteration, k, improved = 0
         cdef int ending = STALLED
         for iteration in range(MAX_INTERIOR_ITERATIONS):
@@ -193,6 +197,9 @@ cdef class InteriorPoint:
                 copy(self.best_slack, self.slack, self.rises)
                 copy(self.best_price, self.price, self.stages.rows)
                 copy(self.best_link_price, self.link_price, self.stages.links)
+            # While a price climbs by orders of magnitude, the bound is what shows progress.
+            if self.bound > highest + TARGET_GAP * fabs(self.bound):
+                highest, improved = self.bound, iteration
             if score <= 1:
                 ending = CONVERGED
                 break
@@ -213,11 +220,13 @@ cdef class InteriorPoint:
                 + dual * dot(self.slack, 0, self.dual_step, 0, self.pairs)
                 + primal * dual * dot(self.slack_step, 0, self.dual_step, 0, self.pairs)
             ) / self.pairs
-            mix = clamp(predicted / centre, 0, 1)
+            mix, present = clamp(predicted / centre, 0, 1), centre
             # Going far below the target only feeds rounding errors.
             centre = max(mix * mix * mix * centre,
                          min(centre,
                              0.02 * TARGET_GAP * max(fabs(self.value), self.floor) / self.pairs))
+            if self.is_careful:
+                centre = max(centre, min(present, CAREFUL_CENTRE * self.unmet() / self.pairs))
             mix = 1 if min(primal, dual) > 0.1 else max(primal * dual, 0.1 * min(primal, dual))
             for k in range(self.pairs):
                 self.target[k] = centre - mix * self.slack_step[k] * self.dual_step[k]
@@ -228,6 +237,15 @@ cdef class InteriorPoint:
             add_scaled(self.price, 0, dual, self.price_step, 0, self.stages.constraints)
         self.bound = best_bound
         return ending
+
+    cdef double unmet(self) noexcept nogil:
+        """What the rows' residuals are worth at their prices."""
+        cdef double worth = 0
+        cdef index r
+        for r in range(self.stages.constraints):
+            worth += fabs(self.price[r] * (self.lagrangian.overrun[r] + self.slack[self.unders + r]
+                                           - self.slack[self.overs + r]))
+        return worth
 
     cdef double soft_cost(self) noexcept nogil:
         """Infinite if some row is soft, since the objective then has no simple upper bound."""

@@ -18,6 +18,7 @@ from ecdcore.prices.dual cimport PRICE_CEILING, ROW_TOLERANCE, Dual
 
 cdef enum:
     MAX_NEWTON_ROWS = 400  # beyond this the interior-point kernel's linear growth wins
+    MANY_ROWS = 32
     MAX_NEWTON_ROUNDS = 60
     JOINT_ROUNDS = 20
     MAX_CURVATURE_SIZE = 50_000_000
@@ -266,14 +267,35 @@ cdef class PriceSearch(Dual):
         return STALLED
 
     cdef index choose_rows(self) noexcept nogil:
-        """The rows that are unmet, or whose price is free to move both ways."""
-        cdef index n, r, size = 0
+        """The rows whose price is free to move both ways, or that are unmet.
+
+        Where those are many, a row with no price is left out if a near neighbour is worse.
+        """
+        cdef index n, r, count, size = 0
         for n in range(self.model.rows):
             r = self.order[n]
             if not self.is_met(r) or 0 < self.price[r] < self.model.row_penalty[r]:
                 self.active[size] = r
                 size += 1
+        if size <= MANY_ROWS:
+            return size
+        count, size = size, 0
+        for n in range(count):
+            r = self.active[n]
+            if self.price[r] > 0 or not (self.is_worse(r - 1, r) or self.is_worse(r + 1, r)):
+                self.active[size] = r
+                size += 1
         return size
+
+    cdef inline bint is_worse(self, index q, index r) noexcept nogil:
+        """True if row q is further past its bound than row r, over nearly the same window."""
+        cdef index shared
+        if not (0 <= q < self.model.rows and self.model.row_family[q] == self.model.row_family[r]):
+            return False
+        shared = (min(self.model.row_stop[q], self.model.row_stop[r])
+                  - max(self.model.row_start[q], self.model.row_start[r]))
+        return (self.overrun[q] > self.overrun[r] and self.price[q] < self.model.row_penalty[q]
+                and 8 * shared > 7 * (self.model.row_stop[r] - self.model.row_start[r]))
 
     cdef inline double overlap(self, index pair, index r, index q, index start,
                                index stop) noexcept nogil:

@@ -1,0 +1,57 @@
+# A problem with straight curves as a linear program, whose rows are stored as they are brought in.
+
+cimport cython
+
+from ecdcore.base.lanes cimport index
+from ecdcore.form.model cimport Model
+from ecdcore.form.records cimport Problem
+
+
+@cython.final
+cdef class Program:
+    cdef Model model
+    cdef Problem problem
+    cdef index slices, groups, sides, rows, entries
+    # Slices, period by period. A period's last group has the columns that are in no balance.
+    cdef index[::1] first_slice, group, column, segment  # column: −1 where the load gives way
+    cdef index[:, ::1] cell_slice  # (period, column): its first slice; one more column ends it
+    cdef double[::1] origin, width, cost, used, least
+    cdef double[:, ::1] output
+    cdef double constant
+    cdef const double[:, ::1] p_min, p_max, reserve_cap
+    cdef const unsigned char[::1] reserve_is_up
+    # Rows: Σ value·used ≤ bound, scaled to a largest value of 1. `activity` is that sum.
+    cdef index[::1] first_entry, label
+    cdef double[::1] bound, penalty, tolerance, scale, activity, price
+    # Entries, row by row. Each slice's are also chained, from `last_entry` back.
+    cdef index[::1] entry_slice, entry_row, earlier_entry, last_entry
+    cdef double[::1] value
+
+    cdef int cut_slices(self, index most) except -1
+    cdef index cut_cell(self, index t, index i, index g, index k) noexcept
+    cdef index add_give(self, index g, index k, double penalty, double reach) noexcept
+    cdef int make_room(self, index entries) except -1
+    cdef void close_row(self, index label, double overrun, double penalty,
+                        double tolerance) noexcept
+    cdef void write_output(self) noexcept nogil
+
+    cdef inline double reserve_knot(self, index j, index t, index i) noexcept nogil:
+        """The output beyond which headroom, not ramp, sets the reserve."""
+        if self.reserve_is_up[j]:
+            return self.p_max[min(t, self.p_max.shape[0] - 1), i] - self.reserve_cap[j, i]
+        return self.p_min[min(t, self.p_min.shape[0] - 1), i] + self.reserve_cap[j, i]
+
+    cdef inline bint is_balance(self, index g) noexcept nogil:
+        return g % self.sides < self.sides - 1
+
+    cdef inline void put(self, index k, double value) noexcept:
+        if value != 0:
+            self.entry_slice[self.entries], self.value[self.entries] = k, value
+            self.entries += 1
+
+    cdef inline void shift(self, index k, double change) noexcept nogil:
+        cdef index e = self.last_entry[k]
+        self.used[k] += change
+        while e >= 0:
+            self.activity[self.entry_row[e]] += change * self.value[e]
+            e = self.earlier_entry[e]

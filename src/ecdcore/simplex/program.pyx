@@ -1,0 +1,150 @@
+# A problem with straight curves as a linear program, whose rows are stored as they are brought in.
+#
+# Each column's range in each period is cut into *slices* at the knots of its curves and reserves,
+# and the MW used in each slice are the variables. The slices of one balance in one period are a
+# *group*, and add up to its demand. Every other constraint is a row.
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+import numpy as np
+
+from ecdcore.base.lanes cimport INDEX, empty, index, zeros
+from ecdcore.form.codes cimport OBJECTIVE
+from ecdcore.form.model cimport Model, series
+from ecdcore.form.records cimport Problem
+
+cdef double NARROWEST = 1e-9  # MW; nothing narrower is a variable
+
+
+cdef object longer(values, index size):
+    old = np.asarray(values)
+    new = zeros(size, old.dtype)
+    new[:len(old)] = old
+    return new
+
+
+@cython.final
+cdef class Program:
+    def __cinit__(self, Model model, Problem problem):
+        cdef index reserves = 0, most
+        self.model, self.problem, self.sides = model, problem, model.balances + 1
+        self.groups = model.periods * self.sides
+        self.p_min, self.p_max = problem.periods.p_min, problem.periods.p_max
+        if problem.reserves is not None:
+            self.reserve_cap, self.reserve_is_up = problem.reserves.cap, problem.reserves.is_up
+            reserves = self.reserve_cap.shape[0]
+        pieces = np.diff(problem.fleet.first_segment) + reserves
+        most = (np.count_nonzero(problem.periods.on, axis=0) * pieces).sum() + 2 * self.groups
+        self.cut_slices(most)
+        self.last_entry = np.full(self.slices + 1, -1, INDEX)
+        self.first_entry, self.label = zeros((2, 1), INDEX)
+        self.bound, self.penalty, self.tolerance, self.scale, self.activity, self.price = zeros(
+            (6, 1))
+        self.entry_slice, self.entry_row, self.earlier_entry = zeros((3, 1), INDEX)
+        self.value = zeros(1)
+
+    cdef int cut_slices(self, index most) except -1:
+        cdef const double[::1] penalty
+        cdef double reach
+        cdef index t, b, i, g, stop, k = 0, columns = self.model.columns
+        cdef bint gives_way = self.problem.elastic is not None
+        if gives_way:
+            penalty = self.problem.elastic.load
+        self.group, self.column, self.segment = empty((3, most), INDEX)
+        self.origin, self.width, self.cost = empty((3, most))
+        self.used, self.least = zeros(most), zeros(self.groups)
+        self.first_slice = empty(self.groups + 1, INDEX)
+        self.cell_slice = empty((self.model.periods, columns + 1), INDEX)
+        self.output = zeros((self.model.periods, columns))
+        for t in range(self.model.periods):
+            for b in range(self.sides):
+                g, reach = t * self.sides + b, 0
+                self.first_slice[g] = k
+                stop = self.model.first_column[b + 1] if self.is_balance(g) else columns
+                for i in range(self.model.first_column[b], stop):
+                    self.cell_slice[t, i] = k
+                    if self.model.on[t, i]:
+                        self.output[t, i] = series(self.model.low, t, i)
+                        self.least[g] += self.output[t, i]
+                        reach += fabs(self.output[t, i]) + fabs(series(self.model.high, t, i))
+                        k = self.cut_cell(t, i, g, k)
+                if gives_way and self.is_balance(g) and penalty[t] < INFINITY:
+                    k = self.add_give(g, k, self.model.hours[t] * penalty[t],
+                                      1 + reach + 2 * fabs(self.model.demand[t, b]))
+            self.cell_slice[t, columns] = k
+            self.constant += self.model.hours[t] * self.model.rate(OBJECTIVE, t, self.output)
+        self.slices = self.first_slice[self.groups] = k
+        return 0
+
+    cdef index cut_cell(self, index t, index i, index g, index k) noexcept:
+        cdef double mw = self.output[t, i], high = series(self.model.high, t, i), end, knot
+        cdef index j, s, reserves = 0 if self.problem.reserves is None else len(self.reserve_cap)
+        while mw < high - NARROWEST:
+            s = self.model.table.segment_at(i, mw + NARROWEST)
+            end = self.model.table.end[s]
+            for j in range(reserves):
+                knot = self.reserve_knot(j, t, i)
+                end = knot if self.reserve_cap[j, i] > 0 and mw + NARROWEST < knot < end else end
+            end = end if end < high - NARROWEST else high
+            self.group[k], self.column[k], self.segment[k] = g, i, s
+            self.origin[k], self.width[k] = mw, end - mw
+            self.cost[k] = self.model.hours[t] * self.model.objective_slope(t, i, s, 0)
+            mw, k = end, k + 1
+        return k
+
+    cdef index add_give(self, index g, index k, double penalty, double reach) noexcept:
+        """Two slices by which the load gives way: one down to a surplus, one up to a shortfall."""
+        cdef index n
+        for n in range(k, k + 2):
+            self.group[n], self.column[n], self.width[n] = g, -1, reach
+        self.cost[k], self.cost[k + 1] = -penalty, penalty
+        self.least[g] -= reach
+        self.constant += penalty * reach
+        return k + 2
+
+    cdef int make_room(self, index entries) except -1:
+        """For one more row, of at most this many entries."""
+        cdef index size = 2 * (self.entries + entries)
+        if self.entries + entries > self.value.shape[0]:
+            self.entry_slice = longer(self.entry_slice, size)
+            self.entry_row = longer(self.entry_row, size)
+            self.earlier_entry = longer(self.earlier_entry, size)
+            self.value = longer(self.value, size)
+        size = 4 * self.rows + 256
+        if self.rows + 2 > self.bound.shape[0]:
+            self.first_entry, self.label = longer(self.first_entry, size), longer(self.label, size)
+            self.bound, self.penalty = longer(self.bound, size), longer(self.penalty, size)
+            self.tolerance, self.scale = longer(self.tolerance, size), longer(self.scale, size)
+            self.activity, self.price = longer(self.activity, size), longer(self.price, size)
+        return 0
+
+    cdef void close_row(self, index label, double overrun, double penalty,
+                        double tolerance) noexcept:
+        """Make a row of the entries put since the last. `overrun` is at the present outputs."""
+        cdef double scale = 0, activity = 0
+        cdef index e, k, r = self.rows
+        for e in range(self.first_entry[r], self.entries):
+            scale = max(scale, fabs(self.value[e]))
+        scale = scale if scale > 0 else 1
+        for e in range(self.first_entry[r], self.entries):
+            k = self.entry_slice[e]
+            self.value[e] /= scale
+            self.entry_row[e], self.earlier_entry[e], self.last_entry[k] = r, self.last_entry[k], e
+            activity += self.value[e] * self.used[k]
+        self.label[r], self.scale[r], self.activity[r] = label, scale, activity
+        self.bound[r], self.penalty[r] = activity - overrun / scale, penalty * scale
+        self.tolerance[r], self.price[r] = tolerance / scale, 0
+        self.rows += 1
+        self.first_entry[self.rows] = self.entries
+
+    cdef void write_output(self) noexcept nogil:
+        cdef index g, k, i, t, last = -1
+        for g in range(self.groups):
+            t, last = g // self.sides, -1
+            for k in range(self.first_slice[g], self.first_slice[g + 1]):
+                i = self.column[k]
+                if i >= 0:
+                    self.output[t, i] = self.used[k] + (
+                        self.output[t, i] if i == last else self.origin[k])
+                last = i

@@ -1,0 +1,27 @@
+# Find the constraints that a dispatch breaks, and bring them into the program as rows.
+
+cimport cython
+
+from ecdcore.base.lanes cimport index
+from ecdcore.form.model cimport Model
+from ecdcore.simplex.program cimport Program
+
+
+@cython.final
+cdef class Violations:
+    cdef Program program
+    cdef Model model
+    cdef index reserves, flows, first_security, first_ramp  # the last two are of labels
+    cdef unsigned char[::1] is_in  # by label
+    cdef index[::1] first_family, families  # by segment: the families that rise along it
+    cdef double[:, ::1] base, running  # (family, period): at minimum output; summed as dispatched
+    cdef double[::1] overrun, flow
+    cdef const double[::1] security_penalty
+
+    cdef int bring_in(self) except -1
+    cdef int bring_limits(self) except -1
+    cdef int add_limit(self, index r) except -1
+    cdef int bring_ramps(self) except -1
+    cdef int bring_reserves(self) except -1
+    cdef int bring_flows(self) except -1
+    cdef void put_cell(self, index t, index i, double value) noexcept

@@ -1,0 +1,218 @@
+# Find the constraints that a dispatch breaks, and bring them into the program as rows.
+#
+# Few of them ever bind, so none is a row until it is broken. A row's *label* numbers it among all
+# that there could be: the limits, then each period's reserves and flows, then the ramps.
+
+cimport cython
+from libc.math cimport INFINITY
+
+import numpy as np
+
+from ecdcore.base.lanes cimport INDEX, clamp, empty, index, zeros
+from ecdcore.form.codes cimport FAMILIES
+from ecdcore.form.model cimport Model, series
+from ecdcore.form.records cimport Problem
+from ecdcore.simplex.program cimport Program
+
+cdef double MW_TOLERANCE = 1e-8
+cdef double LIMIT_TOLERANCE = 1e-10  # of a row's scale
+
+cdef enum:
+    FLOWS_A_ROUND = 40  # in a period; relieving the worst lines relieves most of the others
+
+
+@cython.final
+cdef class Violations:
+    def __cinit__(self, Program program):
+        """The program's outputs must still be at their minimum."""
+        cdef Model model = program.model
+        cdef Problem problem = program.problem
+        cdef index t, i, s, n, f
+        self.program, self.model = program, model
+        self.reserves = 0 if problem.reserves is None else len(problem.reserves.cap)
+        self.flows = 0 if problem.flows is None else len(problem.flows.factors)
+        self.first_security = model.rows
+        self.first_ramp = model.rows + model.periods * (self.reserves + 2 * self.flows)
+        self.is_in = zeros(self.first_ramp + 2 * model.periods * model.columns, np.uint8)
+        self.security_penalty = (np.full(model.periods, np.inf) if problem.elastic is None
+                                 else problem.elastic.security)
+        segment, families = np.nonzero(problem.terms[FAMILIES:, :, :2].any(axis=2).T)
+        self.families = np.append(families, 0)
+        self.first_family = segment.searchsorted(np.arange(model.table.segments + 1)).astype(INDEX)
+        self.base, self.running = zeros((2, model.families, model.periods + 1))
+        self.overrun, self.flow = empty(model.rows + 1), empty(2 * self.flows + 1)
+        for t in range(model.periods):
+            for i in range(model.columns):
+                if model.on[t, i]:
+                    s = model.table.segment_at(i, program.output[t, i])
+                    for n in range(self.first_family[s], self.first_family[s + 1]):
+                        f = self.families[n]
+                        if model.counts(f, t, i):
+                            self.base[f, t] += model.table.value(
+                                FAMILIES + f, s, program.output[t, i])
+
+    cdef int bring_in(self) except -1:
+        """Return how many rows were added."""
+        cdef index before = self.program.rows
+        self.program.write_output()
+        self.bring_limits()
+        if self.reserves:
+            self.bring_reserves()
+        if self.flows:
+            self.bring_flows()
+        if self.program.problem.ramps is not None:
+            self.bring_ramps()
+        return self.program.rows - before
+
+    cdef int bring_limits(self) except -1:
+        """Of a run of broken windows that mostly overlap, only the worst is taken."""
+        cdef Program program = self.program
+        cdef Model model = self.model
+        cdef index t, k, n, f, s, r, worst = -1
+        for t in range(model.periods if model.rows else 0):
+            for f in range(model.families):
+                self.running[f, t + 1] = self.base[f, t]
+            for k in range(program.cell_slice[t, 0], program.cell_slice[t, model.columns]):
+                if program.used[k] != 0 and program.column[k] >= 0:
+                    s = program.segment[k]
+                    for n in range(self.first_family[s], self.first_family[s + 1]):
+                        f = self.families[n]
+                        if model.counts(f, t, program.column[k]):
+                            self.running[f, t + 1] += (
+                                program.used[k] * model.table.terms[FAMILIES + f, s, 1])
+            for f in range(model.families):
+                self.running[f, t + 1] = (
+                    self.running[f, t] + model.hours[t] * self.running[f, t + 1])
+        for r in range(model.rows):
+            f = model.row_family[r]
+            self.overrun[r] = model.row_total(r, self.running, f) - model.row_bound[r]
+            if self.is_in[r] or self.overrun[r] <= LIMIT_TOLERANCE * model.row_scale[r]:
+                continue
+            if worst >= 0 and not (f == model.row_family[worst] and 2 * (
+                    model.row_stop[worst] - model.row_start[r])
+                    > model.row_stop[r] - model.row_start[r] > 2):
+                self.add_limit(worst)
+                worst = -1
+            worst = r if worst < 0 or self.overrun[r] > self.overrun[worst] else worst
+        return self.add_limit(worst) if worst >= 0 else 0
+
+    cdef int add_limit(self, index r) except -1:
+        cdef Program program = self.program
+        cdef Model model = self.model
+        cdef index t, k, i, f = model.row_family[r], last = model.row_stop[r] - 1
+        cdef double hours
+        program.make_room(
+            program.cell_slice[last, model.columns] - program.cell_slice[model.row_start[r], 0])
+        for t in range(model.row_start[r], last + 1):
+            hours = model.hours[t] * model.row_share(r, t)
+            for k in range(program.cell_slice[t, 0], program.cell_slice[t, model.columns]):
+                i = program.column[k]
+                if i >= 0 and model.counts(f, t, i):
+                    program.put(k, hours * model.table.terms[FAMILIES + f, program.segment[k], 1])
+        self.is_in[r] = True
+        program.close_row(r, self.overrun[r], model.row_penalty[r],
+                          LIMIT_TOLERANCE * model.row_scale[r])
+        return 0
+
+    cdef void put_cell(self, index t, index i, double value) noexcept:
+        cdef index k
+        for k in range(self.program.cell_slice[t, i], self.program.cell_slice[t, i + 1]):
+            if self.program.column[k] == i:
+                self.program.put(k, value)
+
+    cdef int bring_ramps(self) except -1:
+        cdef Program program = self.program
+        cdef const double[::1] up = program.problem.ramps.up, down = program.problem.ramps.down
+        cdef const unsigned char[:, ::1] linked = program.problem.periods.linked
+        cdef double rise, over, sign
+        cdef index t, i, label
+        for t in range(1, self.model.periods):
+            for i in range(self.model.columns):
+                if not linked[t, i]:
+                    continue
+                rise = program.output[t, i] - program.output[t - 1, i]
+                sign = 1 if rise > 0 else -1
+                over = sign * rise - (up[i] if rise > 0 else down[i]) * self.model.hours[t]
+                label = self.first_ramp + 2 * (t * self.model.columns + i) + (rise > 0)
+                if over > MW_TOLERANCE and not self.is_in[label]:
+                    program.make_room(program.cell_slice[t, i + 1] - program.cell_slice[t - 1, i])
+                    self.put_cell(t, i, sign)
+                    self.put_cell(t - 1, i, -sign)
+                    self.is_in[label] = True
+                    program.close_row(label, over, INFINITY, MW_TOLERANCE)
+        return 0
+
+    cdef int bring_reserves(self) except -1:
+        """A column's slices may be out of order, so the reserve is counted slice by slice."""
+        cdef Program program = self.program
+        cdef const double[:, ::1] required = program.problem.reserves.requirement
+        cdef double sign, short, room, hours
+        cdef index t, j, i, k, label, first, stop, kept
+        for t in range(self.model.periods):
+            first, stop = program.cell_slice[t, 0], program.cell_slice[t, self.model.columns]
+            for j in range(self.reserves):
+                label = self.first_security + t * (self.reserves + 2 * self.flows) + j
+                if self.is_in[label]:
+                    continue
+                sign, short = 1 if program.reserve_is_up[j] else -1, required[t, j]
+                for i in range(self.model.columns):
+                    if self.model.on[t, i]:
+                        room = series(program.p_max if sign > 0 else program.p_min, t, i)
+                        short -= clamp(sign * (room - series(self.model.low, t, i)), 0,
+                                       program.reserve_cap[j, i])
+                program.make_room(stop - first)
+                kept, hours = program.entries, self.model.hours[t]
+                for k in range(first, stop):
+                    i = program.column[k]
+                    if i >= 0 and program.reserve_cap[j, i] > 0 and sign * (
+                            program.origin[k] + 0.5 * program.width[k]
+                            - program.reserve_knot(j, t, i)) > 0:
+                        program.put(k, sign * hours)
+                        short += sign * program.used[k]
+                if short > MW_TOLERANCE:
+                    self.is_in[label] = True
+                    program.close_row(label, hours * short, self.security_penalty[t],
+                                      hours * MW_TOLERANCE)
+                else:
+                    program.entries = kept
+        return 0
+
+    cdef int bring_flows(self) except -1:
+        cdef Program program = self.program
+        flows = program.problem.flows
+        cdef const double[:, ::1] factors = flows.factors, offset = flows.offset
+        cdef const double[:, ::1] least = flows.min, most = flows.max
+        cdef double flow, hours
+        cdef index t, j, i, n, worst, first
+        for t in range(self.model.periods):
+            first = self.first_security + t * (self.reserves + 2 * self.flows) + self.reserves
+            for j in range(self.flows):
+                flow = offset[t, j] + row_dot(&factors[j, 0], &program.output[t, 0],
+                                              self.model.columns)
+                self.flow[j], self.flow[self.flows + j] = flow - most[t, j], least[t, j] - flow
+            for _ in range(FLOWS_A_ROUND):
+                worst, hours = -1, self.model.hours[t]
+                for n in range(2 * self.flows):
+                    if self.flow[n] > (MW_TOLERANCE if worst < 0 else self.flow[worst]):
+                        worst = worst if self.is_in[first + n] else n
+                if worst < 0:
+                    break
+                program.make_room(
+                    program.cell_slice[t, self.model.columns] - program.cell_slice[t, 0])
+                for i in range(self.model.columns):
+                    self.put_cell(t, i, (hours if worst < self.flows else -hours)
+                                  * factors[worst % self.flows, i])
+                self.is_in[first + worst] = True
+                program.close_row(first + worst, hours * self.flow[worst],
+                                  self.security_penalty[t], hours * MW_TOLERANCE)
+        return 0
+
+
+cdef inline double row_dot(const double* a, const double* b, index count) noexcept nogil:
+    """In two sums, so that the additions overlap."""
+    cdef double even = 0, odd = a[count - 1] * b[count - 1] if count & 1 else 0
+    cdef index pair
+    for pair in range(count >> 1):
+        even += a[2 * pair] * b[2 * pair]
+        odd += a[2 * pair + 1] * b[2 * pair + 1]
+    return even + odd
