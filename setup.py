@@ -12,7 +12,7 @@ from setuptools.command.build_ext import build_ext
 VECTOR_LOOPS = (
     *("supply", "lambda_search", "blocks", "offers", "totals", "merit_order", "penalty_factors"),
     *("first_guess", "joint_newton", "sweep", "bare_pass"),
-    *("elimination", "lagrangian", "interior_point"),
+    *("elimination", "lagrangian", "interior_point", "pivots", "inverse"),
 )
 
 # No fused multiply-add and no fast-math: every build must give the same bits.

@@ -28,6 +28,7 @@ cdef class CurveTable:
 
     cdef double exponential(self, index c, index s, double mw, int order) noexcept nogil
     cdef bint is_zero(self, index c, index s, index first_term) noexcept nogil
+    cdef bint lacks(self, index c, index column) noexcept nogil
     cdef bint bends(self, index first_curve) noexcept nogil
 
     cdef inline index segment_at(self, index column, double mw) noexcept nogil:

@@ -45,6 +45,13 @@ cdef class CurveTable:
                 return False
         return True
 
+    cdef bint lacks(self, index c, index column) noexcept nogil:
+        cdef index s
+        for s in range(self.first[column], self.first[column + 1]):
+            if not self.is_zero(c, s, 0):
+                return False
+        return True
+
     cdef bint bends(self, index first_curve) noexcept nogil:
         cdef index c, s
         for c in range(first_curve, self.terms.shape[0]):

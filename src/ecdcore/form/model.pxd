@@ -35,7 +35,9 @@ cdef class Model:
     cdef readonly double slope_scale  # a typical incremental objective
     cdef readonly object family_price_scale  # the price at which a family rivals the objective
     cdef double[::1] price_scale
+    cdef index[:, ::1] span  # by curve: the first column that has it, and the one past the last
 
+    cdef void find_spans(self) noexcept
     cdef void find_scales(self, const double[::1] typical) noexcept
     cdef inline double objective_value(self, index t, index i, index s, double mw) noexcept nogil
     cdef double rate(self, index c, index t, const double[:, ::1] output) noexcept nogil

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport fabs
 
-from ecdcore.base.lanes cimport empty, index, zeros
+from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 from ecdcore.form.codes cimport FAMILIES, FUEL, OBJECTIVE
 from ecdcore.form.curves cimport CurveTable
 from ecdcore.form.records cimport Fleet, Losses, Periods, Problem, Rows
@@ -57,7 +57,19 @@ cdef class Model:
         self.is_straight = not self.table.bends(FUEL if self.fuel_is_priced else OBJECTIVE)
         self.family_price_scale = empty(self.families)
         self.price_scale = self.family_price_scale
+        self.span = empty((FAMILIES + self.families, 2), INDEX)
+        self.find_spans()
         self.find_scales(fleet.typical_output)
+
+    cdef void find_spans(self) noexcept:
+        cdef index c, first, stop
+        for c in range(self.span.shape[0]):
+            first, stop = 0, self.columns
+            while c >= FAMILIES and first < stop and self.table.lacks(c, first):
+                first += 1
+            while c >= FAMILIES and first < stop and self.table.lacks(c, stop - 1):
+                stop -= 1
+            self.span[c, 0], self.span[c, 1] = first, stop
 
     cdef void find_scales(self, const double[::1] typical) noexcept:
         cdef index i, f, s
@@ -86,7 +98,7 @@ cdef class Model:
         """The fleet's hourly total of curve c in period t."""
         cdef double mw, total = 0
         cdef index i, s
-        for i in range(self.columns):
+        for i in range(self.span[c, 0], self.span[c, 1]):
             if self.on[t, i] and (c < FAMILIES or self.counts(c - FAMILIES, t, i)):
                 mw = output[t, i]
                 s = self.table.segment_at(i, mw)
@@ -115,6 +127,10 @@ cdef class Model:
     def serve(self, const double[:, ::1] demand):
         """Swap the demand, on which no layout depends."""
         self.demand = demand
+
+    def repenalise(self, const double[::1] penalty):
+        """Swap the rows' penalties."""
+        self.row_penalty = penalty
 
     def running_cost(self, const double[:, ::1] output):
         """Fuel and O&M at true prices."""

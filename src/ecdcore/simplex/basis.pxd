@@ -7,9 +7,8 @@ from ecdcore.simplex.inverse cimport Inverse
 from ecdcore.simplex.program cimport Program
 
 cdef enum:  # what `place` holds for a slice, and `row_place` for a row, that has no place
-    AT_ZERO = -1  # the slice's MW, or the row's price
-    AT_MOST = -2  # the slice is full, or the row's price is its penalty
-    KEY = -3
+    LOOSE = -1
+    KEY = -2
 
 
 @cython.final

@@ -19,12 +19,14 @@ cdef class Basis:
     def __cinit__(self, Program program):
         self.program, self.inverse = program, Inverse()
         self.key, self.held = np.full(program.groups, -1, INDEX), zeros(program.groups, INDEX)
-        self.place = np.full(program.slices + 1, AT_ZERO, INDEX)
+        self.place = np.full(program.slices + 1, LOOSE, INDEX)
         self.row_place, self.slice_at, self.row_at = zeros((3, 0), INDEX)
 
     cdef int make_room(self) except -1:
         """For the program's rows as they now stand."""
-        more = np.full(self.program.rows + 1 - self.row_place.shape[0], AT_ZERO, INDEX)
+        if self.row_place.shape[0] > self.program.rows:
+            return 0
+        more = np.full(self.program.rows + 1 - self.row_place.shape[0], LOOSE, INDEX)
         self.row_place = np.concatenate((self.row_place, more))
         self.slice_at = np.concatenate((self.slice_at, more))
         self.row_at = np.concatenate((self.row_at, more))

@@ -23,11 +23,13 @@ cdef class Program:
     # Rows: Σ value·used ≤ bound, scaled to a largest value of 1. `activity` is that sum.
     cdef index[::1] first_entry, label
     cdef double[::1] bound, penalty, tolerance, scale, activity, price
-    # Entries, row by row. Each slice's are also chained, from `last_entry` back.
+    # Entries, by row and then by group. Each slice's are also chained, from `last_entry` back.
     cdef index[::1] entry_slice, entry_row, earlier_entry, last_entry
     cdef double[::1] value
 
-    cdef int cut_slices(self, index most) except -1
+    cdef int allot(self, index slices) except -1
+    cdef int close_slices(self, index count) except -1
+    cdef int cut_slices(self) except -1
     cdef index cut_cell(self, index t, index i, index g, index k) noexcept
     cdef index add_give(self, index g, index k, double penalty, double reach) noexcept
     cdef int make_room(self, index entries) except -1
@@ -48,6 +50,12 @@ cdef class Program:
         if value != 0:
             self.entry_slice[self.entries], self.value[self.entries] = k, value
             self.entries += 1
+
+    cdef inline void put_cell(self, index t, index i, double value) noexcept:
+        cdef index k
+        for k in range(self.cell_slice[t, i], self.cell_slice[t, i + 1]):
+            if self.column[k] == i:
+                self.put(k, value)
 
     cdef inline void shift(self, index k, double change) noexcept nogil:
         cdef index e = self.last_entry[k]

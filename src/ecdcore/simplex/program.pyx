@@ -26,36 +26,46 @@ cdef object longer(values, index size):
 
 @cython.final
 cdef class Program:
-    def __cinit__(self, Model model, Problem problem):
-        cdef index reserves = 0, most
+    def __cinit__(self, Model model, Problem problem, bint cuts=True):
+        """Without `cuts`, the slices are the caller's to make."""
+        cdef index reserves = 0
         self.model, self.problem, self.sides = model, problem, model.balances + 1
         self.groups = model.periods * self.sides
         self.p_min, self.p_max = problem.periods.p_min, problem.periods.p_max
         if problem.reserves is not None:
             self.reserve_cap, self.reserve_is_up = problem.reserves.cap, problem.reserves.is_up
             reserves = self.reserve_cap.shape[0]
-        pieces = np.diff(problem.fleet.first_segment) + reserves
-        most = (np.count_nonzero(problem.periods.on, axis=0) * pieces).sum() + 2 * self.groups
-        self.cut_slices(most)
-        self.last_entry = np.full(self.slices + 1, -1, INDEX)
+        if cuts:
+            pieces = np.diff(problem.fleet.first_segment) + reserves
+            self.allot(
+                (np.count_nonzero(problem.periods.on, axis=0) * pieces).sum() + 2 * self.groups)
+            self.cut_slices()
         self.first_entry, self.label = zeros((2, 1), INDEX)
         self.bound, self.penalty, self.tolerance, self.scale, self.activity, self.price = zeros(
             (6, 1))
         self.entry_slice, self.entry_row, self.earlier_entry = zeros((3, 1), INDEX)
         self.value = zeros(1)
 
-    cdef int cut_slices(self, index most) except -1:
+    cdef int allot(self, index slices) except -1:
+        self.group, self.column, self.segment = empty((3, slices), INDEX)
+        self.origin, self.width, self.cost = empty((3, slices))
+        self.used, self.least = zeros(slices), zeros(self.groups)
+        self.first_slice = empty(self.groups + 1, INDEX)
+        self.cell_slice = empty((self.model.periods, self.model.columns + 1), INDEX)
+        return 0
+
+    cdef int close_slices(self, index count) except -1:
+        self.slices = self.first_slice[self.groups] = count
+        self.last_entry = np.full(count + 1, -1, INDEX)
+        return 0
+
+    cdef int cut_slices(self) except -1:
         cdef const double[::1] penalty
         cdef double reach
         cdef index t, b, i, g, stop, k = 0, columns = self.model.columns
         cdef bint gives_way = self.problem.elastic is not None
         if gives_way:
             penalty = self.problem.elastic.load
-        self.group, self.column, self.segment = empty((3, most), INDEX)
-        self.origin, self.width, self.cost = empty((3, most))
-        self.used, self.least = zeros(most), zeros(self.groups)
-        self.first_slice = empty(self.groups + 1, INDEX)
-        self.cell_slice = empty((self.model.periods, columns + 1), INDEX)
         self.output = zeros((self.model.periods, columns))
         for t in range(self.model.periods):
             for b in range(self.sides):
@@ -74,8 +84,7 @@ cdef class Program:
                                       1 + reach + 2 * fabs(self.model.demand[t, b]))
             self.cell_slice[t, columns] = k
             self.constant += self.model.hours[t] * self.model.rate(OBJECTIVE, t, self.output)
-        self.slices = self.first_slice[self.groups] = k
-        return 0
+        return self.close_slices(k)
 
     cdef index cut_cell(self, index t, index i, index g, index k) noexcept:
         cdef double mw = self.output[t, i], high = series(self.model.high, t, i), end, knot

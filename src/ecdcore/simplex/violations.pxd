@@ -18,10 +18,9 @@ cdef class Violations:
     cdef double[::1] overrun, flow
     cdef const double[::1] security_penalty
 
-    cdef int bring_in(self) except -1
+    cdef int bring_in(self, bint limits, bint others) except -1
     cdef int bring_limits(self) except -1
     cdef int add_limit(self, index r) except -1
     cdef int bring_ramps(self) except -1
     cdef int bring_reserves(self) except -1
     cdef int bring_flows(self) except -1
-    cdef void put_cell(self, index t, index i, double value) noexcept

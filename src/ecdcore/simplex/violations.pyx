@@ -51,16 +51,17 @@ cdef class Violations:
                             self.base[f, t] += model.table.value(
                                 FAMILIES + f, s, program.output[t, i])
 
-    cdef int bring_in(self) except -1:
+    cdef int bring_in(self, bint limits, bint others) except -1:
         """Return how many rows were added."""
         cdef index before = self.program.rows
         self.program.write_output()
-        self.bring_limits()
-        if self.reserves:
+        if limits:
+            self.bring_limits()
+        if others and self.reserves:
             self.bring_reserves()
-        if self.flows:
+        if others and self.flows:
             self.bring_flows()
-        if self.program.problem.ramps is not None:
+        if others and self.program.problem.ramps is not None:
             self.bring_ramps()
         return self.program.rows - before
 
@@ -114,12 +115,6 @@ cdef class Violations:
                           LIMIT_TOLERANCE * model.row_scale[r])
         return 0
 
-    cdef void put_cell(self, index t, index i, double value) noexcept:
-        cdef index k
-        for k in range(self.program.cell_slice[t, i], self.program.cell_slice[t, i + 1]):
-            if self.program.column[k] == i:
-                self.program.put(k, value)
-
     cdef int bring_ramps(self) except -1:
         cdef Program program = self.program
         cdef const double[::1] up = program.problem.ramps.up, down = program.problem.ramps.down
@@ -136,8 +131,8 @@ cdef class Violations:
                 label = self.first_ramp + 2 * (t * self.model.columns + i) + (rise > 0)
                 if over > MW_TOLERANCE and not self.is_in[label]:
                     program.make_room(program.cell_slice[t, i + 1] - program.cell_slice[t - 1, i])
-                    self.put_cell(t, i, sign)
-                    self.put_cell(t - 1, i, -sign)
+                    program.put_cell(t - 1, i, -sign)
+                    program.put_cell(t, i, sign)
                     self.is_in[label] = True
                     program.close_row(label, over, INFINITY, MW_TOLERANCE)
         return 0
@@ -200,8 +195,8 @@ cdef class Violations:
                 program.make_room(
                     program.cell_slice[t, self.model.columns] - program.cell_slice[t, 0])
                 for i in range(self.model.columns):
-                    self.put_cell(t, i, (hours if worst < self.flows else -hours)
-                                  * factors[worst % self.flows, i])
+                    program.put_cell(t, i, (hours if worst < self.flows else -hours)
+                                     * factors[worst % self.flows, i])
                 self.is_in[first + worst] = True
                 program.close_row(first + worst, hours * self.flow[worst],
                                   self.security_penalty[t], hours * MW_TOLERANCE)
