@@ -27,10 +27,10 @@ class ExactMethod:
     """One problem, laid out for any number of solves. The answer's status is INFEASIBLE if no
     dispatch was found that meets everything; `diagnosis` then finds out why."""
 
-    __slots__ = ("_simplex", "_twins", "is_coupled", "model", "problem", "search")
+    __slots__ = ("_evens_twins", "_simplex", "_twins", "is_coupled", "model", "problem", "search")
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, evens_twins: bool = True) -> None:
+        self.problem, self._evens_twins = problem, evens_twins
         self.model = Model(problem)
         self.search = PriceSearch(self.model, problem)
         self.is_coupled = bool(problem.ramps or problem.reserves or problem.flows)
@@ -46,6 +46,17 @@ class ExactMethod:
         """Take a problem that differs in its load alone."""
         self.model.serve(problem.periods.demand)
         self.problem = problem
+
+    def repenalise(self, penalty: Floats) -> None:
+        """Take other penalties for the rows."""
+        self.model.repenalise(penalty)
+        self.problem = self.problem.replace(rows=self.problem.rows.replace(penalty=penalty))
+        if self._simplex is not None and not self._simplex.take_penalties():
+            self._simplex = None
+
+    @property
+    def has_basis(self) -> bool:
+        return self._simplex is not None
 
     def solve(
         self,
@@ -129,8 +140,9 @@ class ExactMethod:
         ending, output, prices, security_prices, bound = simplex.solve(deadline)
         if ending == Ending.STALLED:
             return None
-        self._twins = self._twins or Twins(problem)
-        self._twins.even_out(output)
+        if ending == Ending.CONVERGED and self._evens_twins:
+            self._twins = self._twins or Twins(problem)
+            self._twins.even_out(output)
         answer = Answer(Status.STOPPED, output, prices, np.nan, None, security_prices)
         answer = judged(problem, self.model, answer, bound, self._gap_floor())
         if ending == Ending.STOPPED:

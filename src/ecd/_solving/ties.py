@@ -18,7 +18,7 @@ def cheapest_tie(problem: Problem, least: Answer, deadline: Deadline) -> Answer:
     """Keeps `least`'s prices, which are in the unit of its objective."""
     terms = problem.terms[OBJECTIVE]
     is_straight = ~terms[:, 2:].any(axis=1)
-    if least.status is not Status.OPTIMAL or len(np.unique(problem.fleet.column[is_straight])) < 2:
+    if least.status is not Status.OPTIMAL or len({*problem.fleet.column[is_straight]}) < 2:
         return least
     scale = max(abs(least.objective), 1e-4 * float(np.abs(terms[:, 1]).max() * least.output.sum()))
     scale = scale or 1.0
