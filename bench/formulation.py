@@ -187,7 +187,8 @@ class Formulation:
         change = _matrix(rows, to, 1.0, len(to), cells) - _matrix(rows, to - 1, 1.0, len(to), cells)
         self._add({"mw": change}, None, -down[to], up[to])
         initial = self._by_cell([unit.initial_output or 0 for unit in units]) * self.share
-        to = np.flatnonzero((self.period == 0) & (initial > 0) & limited)
+        at_zero = self._by_cell([u.initial_output == u.initial_hours_off == 0 for u in units]) > 0
+        to = np.flatnonzero((self.period == 0) & ((initial > 0) | at_zero) & limited)
         first = _matrix(np.arange(len(to)), to, 1.0, len(to), cells)
         self._add({"mw": first}, None, (initial - down)[to], (initial + up)[to])
 

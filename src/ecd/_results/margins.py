@@ -2,17 +2,20 @@
 
 import numpy as np
 
+from ecdcore.base.deadline import Deadline
 from ecdcore.form.curves import CurveTable
 from ecdcore.form.model import Model
 from ecdcore.measures.margin import marginal_give
+from ecdcore.simplex.next_price import price_next_megawatt
+from ecdcore.simplex.tangent import Tangent
 
 from .._compiled.fleet import balance_of_columns, by_balance
 from .._compiled.form import FAMILIES, FUEL, OBJECTIVE, Problem
 from .._compiled.periods import in_every_period
-from .._compiled.security import split_security
+from .._compiled.security import security_overrun, split_security
 from .._model.frozen import Floats
 from .._model.losses import PenaltyFactors
-from .answer import Answer
+from .answer import LIMIT_TOLERANCE, Answer, Status
 
 NUDGE = 1e-5  # MW above the output at which slopes are read
 
@@ -22,6 +25,23 @@ def load_weights(problem: Problem, periods: int) -> Floats:
     load = np.abs(problem.periods.load[:periods]) + 1e-300
     weights: Floats = load / load.sum(axis=1, keepdims=True)
     return weights
+
+
+def next_lambdas(problem: Problem, answer: Answer) -> Floats:
+    """By period and balance. Where several λ fit, the method may have found any of them."""
+    lambdas, rows = answer.lambdas(problem), problem.rows
+    is_coupled = len(rows.bound) or problem.ramps or problem.reserves or problem.flows
+    if answer.status is not Status.OPTIMAL or not is_coupled:
+        return lambdas
+    model = Model(problem)
+    overrun = model.measure(answer.output)[1]
+    tight = np.flatnonzero(overrun > -10 * LIMIT_TOLERANCE * rows.scale)
+    over = security_overrun(problem, answer.output)
+    tangent = Tangent(model, problem, answer.output, overrun, tight, over)
+    doubtful, lambdas = tangent.doubtful(), lambdas.copy()
+    if doubtful.any():
+        price_next_megawatt(tangent, doubtful, lambdas, Deadline(np.inf, 2**62))
+    return lambdas
 
 
 def next_megawatt(

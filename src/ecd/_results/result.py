@@ -11,7 +11,7 @@ from .._compiled.security import split_security
 from .._model.frozen import Floats, FrozenDict, Indices, Mask, read_only, row_sums
 from .answer import Answer, Status
 from .dispatch import Dispatch, by_name
-from .margins import load_weights, marginal_rates, next_megawatt
+from .margins import load_weights, marginal_rates, next_lambdas, next_megawatt
 
 _AT_RAMP = 1e-4  # MW
 
@@ -69,12 +69,12 @@ class Result(Dispatch):
     def system_lambda(self) -> Floats:
         """The cost of one more MWh. With several companies, the mean weighted by load."""
         weights = load_weights(self._problem, len(self._columns))
-        return read_only(row_sums(self._answer.lambdas(self._problem) * weights))
+        return read_only(row_sums(self._lambdas * weights))
 
     @cached_property
     def company_lambda(self) -> Mapping[str, Floats]:
         """By company, the cost of one more MWh of its load."""
-        companies, lambdas = self._problem.fleet.companies, self._answer.lambdas(self._problem)
+        companies, lambdas = self._problem.fleet.companies, self._lambdas
         if not companies:
             return FrozenDict(dict.fromkeys(self._problem.case.companies, self.system_lambda))
         return FrozenDict(
@@ -125,6 +125,10 @@ class Result(Dispatch):
     def ramp_periods(self) -> Indices:
         """The periods in which some ramp binds."""
         return read_only(np.flatnonzero(self.ramp_binding.any(axis=1)))
+
+    @cached_property
+    def _lambdas(self) -> Floats:
+        return next_lambdas(self._problem, self._answer)
 
     @cached_property
     def _next_megawatt(self) -> Floats:

@@ -12,12 +12,14 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
     """dP/dλ of the columns that offer the cheapest next MW, and 0 for the rest.
 
     It covers the periods of `headroom`. `surcharge` adds to a column's incremental cost, and may
-    be None. A straight segment gives far more than any curve, in proportion to its width.
+    be None. A straight segment gives far more than any curve, in proportion to its width;
+    but one that is not begun waits for any that is.
     """
     cdef index periods = headroom.shape[0], t, i, b, f, r, s
     result = zeros((periods, model.columns))
     cdef double[:, ::1] give = result, price = zeros((periods, model.families))
-    cdef double[::1] offer = empty(model.columns)
+    cdef double[::1] offer = empty(model.columns), begun = empty(model.columns)
+    cdef bint some_begun
     cdef double mw, bend, width, cheapest, scale
     for r in range(model.rows):
         if row_price[r] > 0:
@@ -46,9 +48,15 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
                 width = (min(model.table.end[s], series(model.high, t, i))
                          - max(model.table.start[s], series(model.low, t, i)))
                 give[t, i] = 1 / max(bend, 1e-9 * model.slope_scale / max(width, NUDGE))
+                begun[i] = 0 if bend else 1 if mw > NUDGE + max(
+                    model.table.start[s], series(model.low, t, i)) else -1
                 cheapest = min(cheapest, offer[i])
-            scale = max(fabs(cheapest), 1e-3 * model.slope_scale)
+            scale, some_begun = max(fabs(cheapest), 1e-3 * model.slope_scale), False
             for i in range(model.first_column[b], model.first_column[b + 1]):
                 if not offer[i] <= cheapest + 2e-6 * scale:
+                    give[t, i] = 0
+                some_begun |= give[t, i] > 0 and begun[i] > 0
+            for i in range(model.first_column[b], model.first_column[b + 1]):
+                if some_begun and begun[i] < 0:
                     give[t, i] = 0
     return result

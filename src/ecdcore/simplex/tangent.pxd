@@ -1,0 +1,25 @@
+# The constraints that hold a dispatch in place, and its slopes to either side.
+
+cimport cython
+
+from ecdcore.base.lanes cimport index
+from ecdcore.form.model cimport Model
+from ecdcore.form.records cimport Problem
+
+cdef double SNAP  # MW; an output this near a bound, a knot or a ramp counts as at it
+
+
+@cython.final
+cdef class Tangent:
+    cdef Model model
+    cdef Problem problem
+    cdef const double[:, ::1] output, security_overrun
+    cdef const double[::1] overrun, up, down
+    cdef const unsigned char[:, ::1] linked
+    cdef const index[::1] tight_rows
+
+    cdef index segment(self, index t, index i, double side) noexcept
+    cdef double ramp_side(self, index t, index i, double side) noexcept
+    cdef double delivery(self, index t, index i) noexcept
+    cdef double row_slope(self, index r, index t, index i, index s) noexcept
+    cdef bint is_free(self, index t, index i) noexcept

@@ -1,0 +1,15 @@
+from ecdcore.base.arrays import Flags, Floats, Indices
+from ecdcore.form.model import Model
+from ecdcore.form.records import Problem
+
+class Tangent:
+    def __init__(
+        self,
+        model: Model,
+        problem: Problem,
+        output: Floats,
+        overrun: Floats,
+        tight_rows: Indices,
+        security_overrun: Floats,
+    ) -> None: ...
+    def doubtful(self) -> Flags: ...

@@ -1,0 +1,111 @@
+# The constraints that hold a dispatch in place, and its slopes to either side.
+
+cimport cython
+from libc.math cimport fabs
+
+import numpy as np
+
+from ecdcore.base.lanes cimport INDEX, empty, index, zeros
+from ecdcore.form.codes cimport FAMILIES
+from ecdcore.form.model cimport Model, series
+from ecdcore.form.records cimport Problem
+
+SNAP = 1e-4
+cdef index MOST_TESTED = 512  # rows whose rank is worth finding
+
+
+@cython.final
+cdef class Tangent:
+    def __cinit__(self, Model model, Problem problem, output, overrun, tight_rows,
+                  security_overrun):
+        self.model, self.problem, self.output = model, problem, output
+        self.overrun, self.tight_rows, self.security_overrun = overrun, tight_rows, security_overrun
+        if problem.ramps is not None:
+            self.up, self.down = problem.ramps.up, problem.ramps.down
+            self.linked = problem.periods.linked
+
+    cdef index segment(self, index t, index i, double side) noexcept:
+        """The one above the output, or below it for a side of −1; −1 if there is no room."""
+        cdef double mw = self.output[t, i] + side * SNAP
+        if self.model.on[t, i] and (mw < series(self.model.high, t, i) if side > 0
+                                    else mw > series(self.model.low, t, i)):
+            return self.model.table.segment_at(i, mw)
+        return -1
+
+    cdef double ramp_side(self, index t, index i, double side) noexcept:
+        """`side` if the column has used all of its ramp that way into period t; else 0."""
+        if self.problem.ramps is None or not (0 < t < self.model.periods and self.linked[t, i]):
+            return 0
+        return side * (side * (self.output[t, i] - self.output[t - 1, i]) + SNAP
+                       >= (self.up[i] if side > 0 else self.down[i]) * self.model.hours[t])
+
+    cdef double delivery(self, index t, index i) noexcept:
+        if not self.model.has_losses:
+            return 1
+        return 1 - self.model.loss_linear[i] - 2 * self.model.coupling(t, i, self.output)
+
+    cdef double row_slope(self, index r, index t, index i, index s) noexcept:
+        cdef index f = self.model.row_family[r]
+        return self.model.counts(f, t, i) * self.model.hours[t] * self.model.row_share(r, t) * (
+            self.model.table.slope(FAMILIES + f, s, self.output[t, i]))
+
+    cdef bint is_free(self, index t, index i) noexcept:
+        cdef index s = self.segment(t, i, 1)
+        return s >= 0 and s == self.segment(t, i, -1) and not (
+            self.ramp_side(t, i, 1) or self.ramp_side(t, i, -1)
+            or self.ramp_side(t + 1, i, 1) or self.ramp_side(t + 1, i, -1))
+
+    def doubtful(self):
+        """By period and balance: false where only one λ can fit.
+
+        A free column settles λ once the rows' prices are settled. They are, if the free columns'
+        trades with one another move the tight rows independently.
+        """
+        cdef Model model = self.model
+        cdef index count = self.tight_rows.shape[0], t, b, i, j, n, s, present
+        result = np.ones((model.periods, model.balances), np.uint8)
+        if count > MOST_TESTED:
+            return result
+        cdef unsigned char[:, ::1] doubt = result
+        cdef double[:, ::1] products = zeros((count, count))
+        cdef double[::1] first = empty(count), trade = empty(count)
+        cdef index[::1] rows = empty(count, INDEX)
+        cdef double slope, delivery
+        cdef bint is_secured
+        for t in range(model.periods):
+            present, is_secured = 0, False
+            for n in range(self.security_overrun.shape[1]):
+                is_secured |= self.security_overrun[t, n] > -SNAP
+            for n in range(count):
+                if model.row_start[self.tight_rows[n]] <= t < model.row_stop[self.tight_rows[n]]:
+                    rows[present], present = n, present + 1
+            for b in range(0 if is_secured else model.balances):
+                for i in range(model.first_column[b], model.first_column[b + 1]):
+                    if not (present or doubt[t, b]) or not self.is_free(t, i):
+                        continue
+                    s, delivery = self.segment(t, i, 1), self.delivery(t, i)
+                    for n in range(present):
+                        slope = self.row_slope(self.tight_rows[rows[n]], t, i, s) / delivery
+                        first[n] = slope if doubt[t, b] else first[n]
+                        trade[n] = (slope - first[n]) * (
+                            fabs(slope - first[n]) > 1e-7 * fabs(slope))
+                        for j in range(n + 1):
+                            products[rows[n], rows[j]] += trade[n] * trade[j]
+                    doubt[t, b] = False
+        if not are_independent(products):
+            result[:] = 1
+        return result
+
+
+cdef bint are_independent(double[:, ::1] products) noexcept:
+    """By elimination on the lower triangle of the vectors' products."""
+    cdef index n, j, k
+    cdef double length
+    for n in range(products.shape[0]):
+        length = products[n, n]
+        for j in range(n + 1):
+            for k in range(j):
+                products[n, j] -= products[n, k] * products[j, k] / products[k, k]
+        if not products[n, n] > 1e-9 * length:
+            return False
+    return True
