@@ -44,22 +44,32 @@ def check_curtailable(case: Case, objective: str) -> None:
         raise CaseError(f"curtailing cannot honour {refused[0]}; {_USE_EXACT}")
 
 
-def curtail(problem: Problem, deadline: Deadline) -> Answer:
-    """The status is INFEASIBLE only if the exact method finds no dispatch either."""
-    truth, rows = Model(problem), problem.rows
-    economic = ExactMethod(without_rows(problem)).solve(deadline)
-    economic = economic._replace(
-        prices=np.concatenate((economic.prices, np.zeros(len(rows.bound))))
-    )
-    if not economic.is_met or measure(problem, truth, economic.output)[1]:
-        return economic
-    _check_ratios(problem)
-    kernel = Curtailer(
-        _with_own_arrays(problem),
-        truth,
-        _fuel_factors(problem),
-        least_dispatches(problem, deadline)[0],
-    )
+class Curtailing:
+    """One problem, laid out for any number of solves."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._truth = problem, Model(problem)
+        self._economic = ExactMethod(without_rows(problem))
+        self._kernel: Curtailer | None = None
+
+    def solve(self, deadline: Deadline) -> Answer:
+        """The status is INFEASIBLE only if the exact method finds no dispatch either."""
+        problem, truth = self.problem, self._truth
+        economic = self._economic.solve(deadline)
+        if not economic.is_met or measure(problem, truth, economic.output)[1]:
+            unpriced = np.zeros(len(problem.rows.bound))
+            return economic._replace(prices=np.concatenate((economic.prices, unpriced)))
+        kernel = self._kernel
+        if kernel is None:
+            _check_ratios(problem)
+            cleanest = least_dispatches(problem, deadline)[0]
+            kernel = Curtailer(_with_own_arrays(problem), truth, _fuel_factors(problem), cleanest)
+            self._kernel = None if deadline.expired else kernel
+        return _curtailed(problem, truth, kernel, deadline)
+
+
+def _curtailed(problem: Problem, truth: Model, kernel: Curtailer, deadline: Deadline) -> Answer:
+    rows = problem.rows
     ending, output, lambdas, prices = kernel.solve(deadline)
     answer = Answer(Status.STOPPED, output, np.concatenate((lambdas.ravel(), prices)), np.nan)
     answer = judged(problem, truth, answer)

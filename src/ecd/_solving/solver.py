@@ -30,7 +30,7 @@ from .._model.losses import BMatrix
 from .._results.answer import Answer, Status
 from .._results.infeasible import InfeasibleError
 from .._results.result import Result
-from .curtail import check_curtailable, curtail
+from .curtail import Curtailing, check_curtailable
 from .diagnosis import Diagnosis
 from .evaluate import evaluate
 from .exact import ExactMethod, no_deadline
@@ -87,6 +87,7 @@ class Solver:
         )
         self._problem = limited(self._unlimited)
         self._exact = ExactMethod(self._problem)
+        self._curtailing: list[Curtailing] = []
         self._lock = allocate_lock()
         self._seconds = np.inf if options.time_limit is None else options.time_limit
         self._iterations = options.max_iterations or 2**62
@@ -176,7 +177,13 @@ class Solver:
 
     def _run(self, exact: ExactMethod, deadline: Deadline, warm: bool) -> Answer:
         if self._options.method == "curtail" and self.case.limits:
-            return curtail(exact.problem, deadline)
+            # Taken while in use, so that no two threads share it.
+            method = self._curtailing.pop() if exact is self._exact and self._curtailing else None
+            if method is None or method.problem is not exact.problem:
+                method = Curtailing(exact.problem)
+            answer = method.solve(deadline)
+            self._curtailing[:] = [method]
+            return answer
         if self._threads > 1:
             with Threads(self._threads, self._size) as team:
                 answer = exact.solve(deadline, warm, team)

@@ -23,6 +23,7 @@ cdef enum:
     FREE_CYCLES = 60  # after these a threshold may only tighten, so that the cycle ends
     MAX_CYCLES = 200
     CHORD_TURNS = 24  # of a bisection; after these it only halves
+    ROUGH_CYCLES = 20  # in these a row is only brought near, since the others will move it again
 
 cdef double CURTAIL_TOLERANCE = 1e-9  # relative to a row's scale
 
@@ -45,7 +46,8 @@ cdef class Curtailer:
     cdef const double[:, :, ::1] cleanest  # (family, period, column)
     cdef const double[::1] floor, ceiling  # of each column over the horizon
     cdef double[:, ::1] cap, cap_fuel_price, output, lam, safe, other
-    cdef double[::1] price
+    cdef double[::1] price, slope  # by row; the slope is how fast its overrun last fell
+    cdef double[::1] least_price, most_output  # by column, in one period
     cdef bint converged
 
     def __cinit__(self, Problem problem, Model truth, factor, cleanest):
@@ -56,7 +58,8 @@ cdef class Curtailer:
         self.floor, self.ceiling = problem.periods.low.min(axis=0), problem.periods.high.max(axis=0)
         self.cap = empty((truth.rows, truth.columns))
         self.cap_fuel_price = np.full((truth.rows, truth.columns), NAN)
-        self.price = zeros(truth.rows)
+        self.price, self.slope = zeros((2, truth.rows))
+        self.least_price, self.most_output = empty((2, truth.columns))
         self.output, self.safe, self.other = [
             empty((truth.periods, truth.columns)) for _ in range(3)]
         self.lam = empty((truth.periods, truth.balances))
@@ -70,13 +73,16 @@ cdef class Curtailer:
             if ending == CONVERGED:
                 self.close_jumps()
         deadline.reraise()
-        return ending, np.asarray(self.output), np.asarray(self.lam), np.asarray(self.price)
+        return ending, np.array(self.output), np.array(self.lam), np.array(self.price)
 
     cdef int cycle(self) noexcept nogil:
         cdef index r, turn
-        cdef double overrun, before
+        cdef double overrun, before, aim
         cdef bint moved
         self.sweep.forget()
+        self.price[:] = 0
+        self.slope[:] = 0
+        self.cap_fuel_price[:, :] = NAN
         self.dispatch(0, self.model.periods, True)
         for turn in range(MAX_CYCLES):
             moved = False
@@ -86,41 +92,39 @@ cdef class Curtailer:
                         overrun < -CURTAIL_TOLERANCE and before > 0 and turn < FREE_CYCLES):
                     if self.deadline.spent():
                         return STOPPED
-                    self.bisect(r, before if overrun > 0 else 0, overrun)
+                    aim = 0.05 * fabs(overrun) * (self.model.rows > 1 and turn < ROUGH_CYCLES)
+                    self.bisect(r, overrun, max(aim, 0.1 * CURTAIL_TOLERANCE))
                     moved |= fabs(self.price[r] - before) > 1e-11 * before
             if not moved:
                 break
         return CONVERGED if self.converged and self.meets_rows() else STALLED
 
-    cdef void bisect(self, index r, double low, double over) noexcept nogil:
-        """`over` is the overrun at the price `low`, unless that is 0."""
-        cdef double under, overrun, middle, scale = self.truth.price_scale[self.model.row_family[r]]
-        cdef double high = max(2 * low, scale)
-        cdef index turn = 0, side = 0
-        if low == 0:
-            over = self.try_price(r, 0)
-            if over <= CURTAIL_TOLERANCE:
+    cdef void bisect(self, index r, double overrun, double aim) noexcept nogil:
+        """Move the row's price until its overrun is within `aim` of 0, or jumps across it."""
+        cdef double scale = self.truth.price_scale[self.model.row_family[r]], price = self.price[r]
+        cdef double low = -1, high = INFINITY, ceiling = PRICE_CEILING * scale, stride = 0
+        cdef double trial, before, last_miss = INFINITY
+        cdef index turn = 0
+        while True:
+            low, high = (price, high) if overrun > 0 else (low, price)
+            if high == 0 or low >= ceiling:
                 return
-        under = self.try_price(r, high)
-        while under > CURTAIL_TOLERANCE:
-            if high >= PRICE_CEILING * scale:
-                return
-            low, high, over = high, min(4 * high, PRICE_CEILING * scale), under
-            under = self.try_price(r, high)
-        while high - low > 1e-13 * high + 1e-20 * scale:
+            if high < INFINITY and high - low <= 1e-13 * high + 1e-20 * scale:
+                break
             # Cutting where the chord crosses is quicker, but the total may jump or be flat.
-            middle, turn = low + (high - low) * over / (over - under), turn + 1
-            if turn % 3 == 1 or turn > CHORD_TURNS or not low < middle < high:
-                middle = 0.5 * (low + high)
-            overrun = self.try_price(r, middle)
-            if fabs(overrun) <= 0.1 * CURTAIL_TOLERANCE:
+            trial, turn = price + overrun / self.slope[r] if self.slope[r] > 0 else NAN, turn + 1
+            if turn > CHORD_TURNS or not (low < trial < high and fabs(overrun) < 0.9 * last_miss):
+                trial = (max(price + 4 * stride, 2 * price, scale) if high == INFINITY
+                         else 0.5 * (low + high) if low >= 0
+                         else price - (4 * stride if stride else 0.5 * price))
+            trial = clamp(trial, 0, min(4 * max(price, scale), ceiling))
+            before, last_miss, overrun = overrun, fabs(overrun), self.try_price(r, trial)
+            self.slope[r] = (before - overrun) / (trial - price) if trial != price else 0
+            price, stride = trial, max(fabs(trial - price), 1e-13 * trial)
+            if fabs(overrun) <= aim:
                 return
-            # An end that stays twice counts for half, so that both ends close in.
-            if overrun > 0:
-                low, over, under, side = middle, overrun, under * (0.5 if side > 0 else 1), 1
-            else:
-                high, under, over, side = middle, overrun, over * (0.5 if side < 0 else 1), -1
-        self.try_price(r, high)
+        if price != high:
+            self.try_price(r, high)
 
     cdef double try_price(self, index r, double price) noexcept nogil:
         cdef index i
@@ -166,29 +170,42 @@ cdef class Curtailer:
         self.converged &= self.sweep.dispatch_with_losses(block)
 
     cdef void apply_rules(self, index first, index stop) noexcept nogil:
-        cdef index r, t, i, f
-        cdef double cap
+        cdef index t, i
         for t in range(first, stop):
+            if t == first or not self.has_same_rules(t):
+                self.find_rules(t)
             for i in range(self.model.columns):
-                self.high[t, i] = series(self.truth.high, t, i)
-                self.fuel_price[t, i] = series(self.truth.fuel_price, t, i)
+                self.high[t, i] = clamp(self.most_output[i], series(self.model.low, t, i),
+                                        series(self.truth.high, t, i))
+                self.fuel_price[t, i] = self.least_price[i]
+
+    cdef inline bint has_same_rules(self, index t) noexcept nogil:
+        """As the period before."""
+        cdef index r
         for r in range(self.model.rows):
-            f = self.model.row_family[r]
-            if self.price[r] == 0:
+            if t == self.model.row_start[r] or t == self.model.row_stop[r]:
+                return False
+        return self.truth.fuel_price.shape[0] == 1
+
+    cdef void find_rules(self, index t) noexcept nogil:
+        cdef index r, i, f
+        for i in range(self.model.columns):
+            self.most_output[i], self.least_price[i] = INFINITY, series(self.truth.fuel_price, t, i)
+        for r in range(self.model.rows):
+            if self.price[r] == 0 or not self.model.row_start[r] <= t < self.model.row_stop[r]:
                 continue
-            for t in range(max(first, self.model.row_start[r]), min(stop, self.model.row_stop[r])):
-                for i in range(self.model.columns):
-                    if self.factor[f, i] == self.factor[f, i]:
-                        if self.factor[f, i] > 0:
-                            self.fuel_price[t, i] = max(self.fuel_price[t, i],
-                                                        self.factor[f, i] * self.price[r])
-                    elif self.model.on[t, i]:
-                        cap = self.find_cap(r, i, series(self.truth.fuel_price, t, i))
-                        self.high[t, i] = clamp(cap, series(self.model.low, t, i), self.high[t, i])
+            f = self.model.row_family[r]
+            for i in range(self.model.columns):
+                if self.factor[f, i] > 0:
+                    self.least_price[i] = max(
+                        self.least_price[i], self.factor[f, i] * self.price[r])
+                elif self.factor[f, i] != self.factor[f, i]:
+                    self.most_output[i] = min(self.most_output[i], self.find_cap(
+                        r, i, series(self.truth.fuel_price, t, i)))
 
     cdef double find_cap(self, index r, index i, double fuel_price) noexcept nogil:
         """The ratio need not rise with output, so walk up to its first crossing."""
-        cdef double start, end, below, above, middle
+        cdef double start, end, below, above
         cdef index s, n, steps = 8
         if self.cap_fuel_price[r, i] == fuel_price:
             return self.cap[r, i]
@@ -199,22 +216,32 @@ cdef class Curtailer:
             below = start
             for n in range(steps + 1 if start < end else 0):
                 above = start + (end - start) * n / steps
-                if self.too_dirty(r, i, s, above, fuel_price):
-                    for _ in range(50):
-                        middle = 0.5 * (below + above)
-                        if self.too_dirty(r, i, s, middle, fuel_price):
-                            above = middle
-                        else:
-                            below = middle
-                    self.cap[r, i] = below
-                    return below
+                if self.dirtiness(r, i, s, above, fuel_price) > 0:
+                    self.cap[r, i] = self.crossing(r, i, s, below, above, fuel_price)
+                    return self.cap[r, i]
                 below = above
         return INFINITY
 
-    cdef inline bint too_dirty(self, index r, index i, index s, double mw,
-                               double fuel_price) noexcept nogil:
+    cdef double crossing(self, index r, index i, index s, double below, double above,
+                         double fuel_price) noexcept nogil:
+        """By Newton steps, kept inside the bracket."""
+        cdef double mw = 0.5 * (below + above), excess, step
+        for _ in range(60 if below < above else 0):
+            excess = self.dirtiness(r, i, s, mw, fuel_price)
+            below, above = (below, mw) if excess > 0 else (mw, above)
+            step = excess / (
+                self.price[r] * self.model.table.bend(FAMILIES + self.model.row_family[r], s, mw)
+                - fuel_price * self.model.table.bend(FUEL, s, mw))
+            if fabs(step) <= 1e-14 * fabs(mw):
+                break
+            mw = mw - step if below < mw - step < above else 0.5 * (below + above)
+        return mw
+
+    cdef inline double dirtiness(self, index r, index i, index s, double mw,
+                                 double fuel_price) noexcept nogil:
+        """Above 0 where the output is past the threshold."""
         return (self.price[r] * self.model.table.slope(FAMILIES + self.model.row_family[r], s, mw)
-                > fuel_price * self.model.table.slope(FUEL, s, mw) + self.model.om_cost[i])
+                - fuel_price * self.model.table.slope(FUEL, s, mw) - self.model.om_cost[i])
 
     cdef bint rescue_short_periods(self, index first, index stop) noexcept nogil:
         """Caps that add up to the load leave only one dispatch."""
