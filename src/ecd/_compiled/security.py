@@ -53,9 +53,12 @@ def compile_flows(case: Case, fleet: Fleet) -> Flows | None:
         return None
     factors = np.zeros((len(flows), len(case.units)))
     for row, flow in zip(factors, flows, strict=True):
-        row[[case._position[name] for name in flow.factors]] = list(flow.factors.values())
+        if (ready := case._shift_row(flow)) is not None:
+            row[:] = ready
+        else:
+            row[[case._position[name] for name in flow.factors]] = list(flow.factors.values())
     return Flows(
-        factors=factors.take(fleet.unit, axis=1),
+        factors=factors.take(fleet.unit, axis=1) if fleet.companies else factors,
         offset=_table(case, [flow.offset for flow in flows]),
         min=_table(case, [flow.min for flow in flows], -np.inf),
         max=_table(case, [flow.max for flow in flows], np.inf),

@@ -13,7 +13,7 @@ from .._errors import CaseError
 from . import checks
 from .checks import LARGEST_MW, Series, non_negative
 from .clock import Clock, checked_time, zone_named
-from .constraints import FlowLimit, Reserve
+from .constraints import FlowLimit, Reserve, ShiftFactors
 from .frozen import Floats, FrozenDict, Record
 from .limits import Limit
 from .losses import BMatrix, PenaltyFactors
@@ -138,6 +138,11 @@ class Case(Record):
             companies=tuple(dict.fromkeys(name for unit in units for name in unit.owners)),
             _position={unit.name: position for position, unit in enumerate(units)},
         )
+        for flow in self.flow_limits:
+            if isinstance(flow.factors, ShiftFactors):
+                if flow.factors.position == self._position:
+                    self._set(_position=flow.factors.position)
+                break
         if not isinstance(self.losses, PenaltyFactors | BMatrix | None):
             raise CaseError(
                 f"losses must be PenaltyFactors or BMatrix, not {checks.shown(self.losses)}"
@@ -186,9 +191,16 @@ class Case(Record):
         for reserve in self.reserves:
             yield f"reserve {reserve.name!r}", reserve.units or ()
         for flow in self.flow_limits:
-            yield f"flow limit {flow.name!r}", flow.factors
+            if self._shift_row(flow) is None:
+                yield f"flow limit {flow.name!r}", flow.factors
         if isinstance(self.losses, PenaltyFactors):
             yield "losses: penalty_factors", self.losses.penalty_factors
+
+    def _shift_row(self, flow: FlowLimit) -> Floats | None:
+        """Its factors in the units' order, if it holds them so."""
+        factors = flow.factors
+        is_row = isinstance(factors, ShiftFactors) and factors.position is self._position
+        return factors.row if is_row else None  # type: ignore[attr-defined]
 
     def _series(self) -> Iterator[tuple[str, object]]:
         for key in "load", "period_minutes", "commitment", "p_min", "p_max", "fuel_price":

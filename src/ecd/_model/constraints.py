@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from .._errors import CaseError
 from . import checks, limits
 from .checks import LARGEST_MW, Series
-from .frozen import Record
+from .frozen import Floats, Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,27 @@ class Reserve(Record):
         )
 
 
+class ShiftFactors(Mapping[str, float]):
+    """One row of a network's table, whose zeros are left out. Its lines share `position`."""
+
+    def __init__(self, position: Mapping[str, int], row: Floats) -> None:
+        self.position, self.row = position, row
+
+    def __getitem__(self, name: str) -> float:
+        if factor := float(self.row[self.position[name]]):
+            return factor
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return compress(self.position, self.row.tolist())
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self.row))
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
 @dataclass(frozen=True, eq=False)
 class FlowLimit(Record):
     """min ≤ Σ factor·output + offset ≤ max in each period.
@@ -63,13 +85,16 @@ class FlowLimit(Record):
     def __post_init__(self) -> None:
         name = checks.name(self.name, "a flow limit's name")
         at = f"flow limit {name!r}:"
-        self._set(factors=checks.keyed(self.factors, f"{at} factor", checks.number))
+        if not isinstance(self.factors, ShiftFactors):
+            self._set(factors=checks.keyed(self.factors, f"{at} factor", checks.number))
         for key in "offset", "min", "max":
             if key == "offset" or getattr(self, key) is not None:
                 value = checks.series(getattr(self, key), f"{at} {key}", -LARGEST_MW, LARGEST_MW)
                 self._set(**{key: value})
         if self.min is None and self.max is None:
             raise CaseError(f"{at} give a min or a max")
+        if isinstance(self.min, float) and isinstance(self.max, float) and self.min <= self.max:
+            return
         if self.min is not None and self.max is not None:
             low, high = np.atleast_1d(self.min), np.atleast_1d(self.max)
             if len(low) != len(high) and 1 not in (len(low), len(high)):

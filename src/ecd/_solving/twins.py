@@ -68,7 +68,9 @@ def _keys(problem: Problem) -> tuple[list[bytes], list[bool]]:
         by_column.append(problem.objective.fuel_weight)
     by_column += [] if ramps is None else [ramps.up, ramps.down, ramps.initial]
     by_column += [] if problem.reserves is None else list(problem.reserves.cap)
-    by_column += [] if problem.flows is None else list(problem.flows.factors)
+    if problem.flows is not None:
+        weights = np.sqrt(2.5 + np.arange(len(problem.flows.factors)))
+        by_column.append(np.einsum("j,ji->i", weights, problem.flows.factors))
     if problem.periods.excluded is not None:
         by_column += list(problem.periods.excluded.reshape(-1, len(fleet.unit)))
     table, edges = np.array(by_column, float).T.copy(), fleet.first_segment.tolist()

@@ -31,9 +31,17 @@ def weighted_sums(const double[:, ::1] output, const double[:, ::1] factors):
     """output·factorsᵀ. A BLAS would start threads, and its bits depend on the machine."""
     result = zeros((output.shape[0], factors.shape[0]))
     cdef double[:, ::1] sums = result
-    cdef const double[:, ::1] by_column = np.ascontiguousarray(np.transpose(factors))
     cdef double mw
     cdef index t, i, j
+    if output.shape[0] < 4:  # too few to pay for turning the table over
+        for t in range(output.shape[0]):
+            for j in range(factors.shape[0]):
+                mw = 0
+                for i in range(output.shape[1]):
+                    mw += output[t, i] * factors[j, i]
+                sums[t, j] = mw
+        return result
+    cdef const double[:, ::1] by_column = np.ascontiguousarray(np.transpose(factors))
     with nogil:
         for t in range(output.shape[0]):
             for i in range(output.shape[1]):

@@ -25,6 +25,7 @@ _ASSIGNMENT = re.compile(
 _NUMBER = re.compile(
     r"[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?|[Ii]nf|NaN|nan)"
 )
+_ROW = re.compile(rf"(?:{_NUMBER.pattern}(?: |\Z))*+")
 
 
 def assignments(text: str) -> dict[str, Literal]:
@@ -72,7 +73,7 @@ def _literal(text: str, line: int) -> Literal:
     table: list[list[str]] = []
     for physical in text.strip("[]").split("\n"):
         for row in filter(None, (part.replace(",", " ").split() for part in physical.split(";"))):
-            for column, cell in enumerate(row, 1):
+            for column, cell in enumerate([] if _ROW.fullmatch(" ".join(row)) else row, 1):
                 if not _NUMBER.fullmatch(cell):
                     raise CaseError(
                         f"line {line}, column {column}: {checks.shown(cell)} is not a plain "

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import CaseError
-from ..._model.constraints import FlowLimit
-from ..._model.frozen import Floats, Indices
+from ..._model.constraints import FlowLimit, ShiftFactors
+from ..._model.frozen import Floats, Indices, read_only
 
 MAX_FACTORS = 50_000_000
 _NEGLIGIBLE = 1e-11
@@ -66,10 +66,13 @@ def flow_limits(
             )
     except RuntimeError:
         raise CaseError("the branches' reactances cancel, so flows are undefined") from None
-    for b, row in zip(rated.tolist(), (by_angle[rated] @ angles).tolist(), strict=True):
-        factors = {name: f for name, f in zip(names, row, strict=False) if abs(f) > _NEGLIGIBLE}
-        rating = branches.rating[b]
-        limits.append(FlowLimit(branches.names[b], factors, row[-1] + shifted[b], -rating, rating))
+    table = by_angle[rated] @ angles
+    offsets = (table[:, -1] + shifted[rated]).tolist()
+    table[np.abs(table) <= _NEGLIGIBLE] = 0
+    position = {name: i for i, name in enumerate(names)}
+    for b, row, offset in zip(rated.tolist(), read_only(table)[:, :-1], offsets, strict=True):
+        rating, factors = float(branches.rating[b]), ShiftFactors(position, row)
+        limits.append(FlowLimit(branches.names[b], factors, offset, -rating, rating))
     return limits
 
 
