@@ -57,7 +57,8 @@ class Conflicts:
         return [causes.conflicting_limits(problem, found, figures)], found
 
     def _rows_of(self, limits: Collection[int]) -> Mask:
-        return self.hard & np.isin(self.owner, list(limits))
+        rows: Mask = self.hard & np.isin(self.owner, list(limits))
+        return rows
 
     def _attempt(self, soft: frozenset[int], among: frozenset[int]) -> Attempt:
         rows, model = self.problem.rows, self.model

@@ -13,7 +13,7 @@ from ecdcore.form.codes cimport CONVERGED
 from ecdcore.form.model cimport Model
 from ecdcore.simplex.pivots cimport Pivots
 from ecdcore.simplex.program cimport Program
-from ecdcore.simplex.tangent cimport SNAP, Tangent
+from ecdcore.simplex.tangent cimport Tangent
 
 cdef double REACH = 1e4  # MW; far more than 1 MW of load moves any output
 cdef double OUT_OF_REACH = 1e5  # times a typical λ: the price at which the load gives way
@@ -24,10 +24,11 @@ cdef class Changes:
     cdef Tangent tangent
     cdef Model model
     cdef Program program
+    cdef double friction  # MW to either side of the output at which slopes are read
     cdef double[::1] side, gain  # of each slice: −1 to fall or 1 to rise; output for a MW delivered
 
-    def __cinit__(self, Tangent tangent, const double[:, ::1] lambdas):
-        self.tangent, self.model = tangent, tangent.model
+    def __cinit__(self, Tangent tangent, const double[:, ::1] lambdas, double friction):
+        self.tangent, self.model, self.friction = tangent, tangent.model, friction
         self.program = Program(self.model, tangent.problem, False)
         self.cut_slices(lambdas)
         self.add_limits()
@@ -52,7 +53,7 @@ cdef class Changes:
                         program.group[k], program.column[k], program.segment[k] = g, i, s
                         self.side[k], self.gain[k] = side, 1 / self.tangent.delivery(t, i)
                         program.cost[k] = self.gain[k] * model.hours[t] * model.objective_slope(
-                            t, i, s, self.tangent.output[t, i])
+                            t, i, s, self.tangent.output[t, i] + side * self.friction)
                         program.width[k], k = REACH, k + 1
                         program.least[g] -= REACH * (side < 0)
             if program.is_balance(g):
@@ -113,7 +114,7 @@ cdef class Changes:
             flows, reserves = factors.shape[0], reserves - 2 * factors.shape[0]
         for t in range(self.model.periods):
             for j in range(reserves + 2 * flows):
-                if self.tangent.security_overrun[t, j] <= -SNAP:
+                if self.tangent.security_overrun[t, j] <= -self.tangent.snap:
                     continue
                 program.make_room(2 * self.model.columns)
                 sign = 1 if (program.reserve_is_up[j] if j < reserves
@@ -123,26 +124,46 @@ cdef class Changes:
                     if i >= 0 and j >= reserves:
                         program.put(k, sign * factors[(j - reserves) % flows, i])
                     elif i >= 0 and program.reserve_cap[j, i] > 0 and sign * (
-                            self.tangent.output[t, i] + self.side[k] * SNAP
+                            self.tangent.output[t, i] + self.side[k] * self.tangent.snap
                             - program.reserve_knot(j, t, i)) > 0:
                         program.put(k, sign)
                 self.close_row(INFINITY, False)
         return 0
 
+    cdef Pivots settled(self, const double[:, ::1] lambdas, Deadline deadline):
+        cdef Program program = self.program
+        cdef Pivots pivots = Pivots(program)
+        cdef index g, t
+        for g in range(program.groups):
+            t = g // program.sides
+            pivots.start_group(
+                g, self.model.hours[t] * lambdas[t, min(g % program.sides, program.sides - 2)],
+                2e-10 * self.model.hours[t] * self.model.slope_scale, -program.least[g])
+        pivots.settle(deadline, 0)
+        return pivots
+
+    cdef bint has_gain(self) noexcept:
+        """Slopes read at inexact outputs may show a gain, whose pursuit would set the prices."""
+        cdef double gain = 0
+        cdef index k
+        for k in range(self.program.slices):
+            if self.program.column[k] >= 0:
+                gain -= self.program.cost[k] * (self.program.used[k] - REACH * (self.side[k] < 0))
+        return gain > 1e-7 * REACH * self.model.slope_scale
+
 
 def price_next_megawatt(Tangent tangent, const unsigned char[:, ::1] wanted,
                         double[:, ::1] lambdas, Deadline deadline):
     """Correct the `wanted` λ. Where no more can be served, it is the price of the last MW."""
-    cdef Program program = (<Changes>Changes(tangent, lambdas)).program
-    cdef Pivots pivots = Pivots(program)
+    cdef Changes changes = Changes(tangent, lambdas, 0)
+    cdef Pivots pivots = changes.settled(lambdas, deadline)
     cdef Model model = tangent.model
     cdef index g, t, b, side
-    cdef double price, scale
-    for g in range(program.groups):
-        t, b = g // program.sides, g % program.sides
-        pivots.start_group(g, model.hours[t] * lambdas[t, b] if program.is_balance(g) else 0,
-                           2e-10 * model.hours[t] * model.slope_scale,
-                           -program.least[g] * program.is_balance(g))
+    cdef double price, scale, noise = 1e-6
+    if not model.is_straight and changes.has_gain():
+        changes, noise = Changes(tangent, lambdas, tangent.snap), 2e-4
+        pivots = changes.settled(lambdas, deadline)
+    cdef Program program = changes.program
     for g in range(program.groups):
         t, b = g // program.sides, g % program.sides
         for side in range(1, -2 if program.is_balance(g) and wanted[t, b] else 1, -2):
@@ -154,6 +175,6 @@ def price_next_megawatt(Tangent tangent, const unsigned char[:, ::1] wanted,
             pivots.serve(g, -program.least[g])
             scale = max(model.slope_scale, fabs(lambdas[t, b]))
             if fabs(price) < 0.01 * OUT_OF_REACH * scale:
-                if side * (price - lambdas[t, b]) > 1e-6 * scale:
+                if side * (price - lambdas[t, b]) > noise * scale:
                     lambdas[t, b] = price
                 break

@@ -6,13 +6,12 @@ from ecdcore.base.lanes cimport index
 from ecdcore.form.model cimport Model
 from ecdcore.form.records cimport Problem
 
-cdef double SNAP  # MW; an output this near a bound, a knot or a ramp counts as at it
-
 
 @cython.final
 cdef class Tangent:
     cdef Model model
     cdef Problem problem
+    cdef double snap  # MW; an output this near a bound, a knot or a ramp counts as at it
     cdef const double[:, ::1] output, security_overrun
     cdef const double[::1] overrun, up, down
     cdef const unsigned char[:, ::1] linked

@@ -10,7 +10,6 @@ from ecdcore.form.codes cimport FAMILIES
 from ecdcore.form.model cimport Model, series
 from ecdcore.form.records cimport Problem
 
-SNAP = 1e-4
 cdef index MOST_TESTED = 512  # rows whose rank is worth finding
 
 
@@ -20,13 +19,15 @@ cdef class Tangent:
                   security_overrun):
         self.model, self.problem, self.output = model, problem, output
         self.overrun, self.tight_rows, self.security_overrun = overrun, tight_rows, security_overrun
+        # On a curve, a proven cost fixes the outputs only to the square root of its gap.
+        self.snap = 1e-4 if model.is_straight else 5e-3
         if problem.ramps is not None:
             self.up, self.down = problem.ramps.up, problem.ramps.down
             self.linked = problem.periods.linked
 
     cdef index segment(self, index t, index i, double side) noexcept:
         """The one above the output, or below it for a side of −1; −1 if there is no room."""
-        cdef double mw = self.output[t, i] + side * SNAP
+        cdef double mw = self.output[t, i] + side * self.snap
         if self.model.on[t, i] and (mw < series(self.model.high, t, i) if side > 0
                                     else mw > series(self.model.low, t, i)):
             return self.model.table.segment_at(i, mw)
@@ -36,7 +37,7 @@ cdef class Tangent:
         """`side` if the column has used all of its ramp that way into period t; else 0."""
         if self.problem.ramps is None or not (0 < t < self.model.periods and self.linked[t, i]):
             return 0
-        return side * (side * (self.output[t, i] - self.output[t - 1, i]) + SNAP
+        return side * (side * (self.output[t, i] - self.output[t - 1, i]) + self.snap
                        >= (self.up[i] if side > 0 else self.down[i]) * self.model.hours[t])
 
     cdef double delivery(self, index t, index i) noexcept:
@@ -75,7 +76,7 @@ cdef class Tangent:
         for t in range(model.periods):
             present, is_secured = 0, False
             for n in range(self.security_overrun.shape[1]):
-                is_secured |= self.security_overrun[t, n] > -SNAP
+                is_secured |= self.security_overrun[t, n] > -self.snap
             for n in range(count):
                 if model.row_start[self.tight_rows[n]] <= t < model.row_stop[self.tight_rows[n]]:
                     rows[present], present = n, present + 1
