@@ -4,6 +4,9 @@ Run as `python tests/random_cases.py KIND FIRST STOP` for a longer campaign than
 """
 
 import sys
+from collections.abc import Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from formulation import Formulation
@@ -11,7 +14,7 @@ from peers import Highs, Ipopt
 
 import ecd
 
-KINDS = ("smooth", "tables", "mixed", "coupled", "coupled-tables", "large")
+KINDS = ("smooth", "tables", "mixed", "coupled", "coupled-tables", "large", "round")
 
 
 def random_curve(rng, kind, low, high, slope):
@@ -95,6 +98,8 @@ def random_case(kind, seed):
     rng = np.random.default_rng([KINDS.index(kind), seed])
     if kind == "large":
         return _large_case(rng)
+    if kind == "round":
+        return _round_case(rng)
     units, periods = random_units(rng, kind), int(rng.choice([1, 3, 8, 13, 24]))
     names = [unit.name for unit in units]
     on = rng.random((periods, len(units))) > rng.choice([0, 0.1, 0.3])
@@ -132,6 +137,44 @@ def _large_case(rng):
         case = _with_security(rng, case, witness)
     economic = ecd.solve(case, on_infeasible="closest").emissions["NOx"].sum()
     return case.replace(limits=[ecd.Limit("NOx", max=0.97 * economic / 2, every=24)])
+
+
+def _round_case(rng):
+    """Round numbers throughout, so that prices tie and outputs land on knots, ramps and caps."""
+    count, periods = int(rng.integers(2, 6)), int(rng.integers(1, 6))
+
+    def curve(slope):
+        points = [(0, 0), (50, 50 * slope), (100, 50 * slope * rng.choice([2, 3]))]
+        shapes = ecd.Polynomial(0, slope), ecd.PiecewiseLinear(points)
+        is_curved = has_curves and rng.random() < 0.5
+        return ecd.Polynomial(0, slope, slope / 200) if is_curved else shapes[rng.integers(2)]
+
+    has_curves, units = rng.random() < 0.4, []
+    for i in range(count):
+        ramp = rng.choice([None, 10 / 60, 20 / 60, 50 / 60])
+        fields = {"emissions": {"NOx": curve(rng.choice([0.5, 1, 1]))}, "ramp_up": ramp}
+        fuel = curve(rng.choice([10, 20, 20, 30]))
+        units.append(ecd.Unit(f"U{i}", rng.choice([0, 20]), 100, fuel, ramp_down=ramp, **fields))
+    witness = (10 * rng.integers(2, 11, count) + 10 * rng.integers(0, 2, (periods, count))).clip(
+        0, 100
+    )
+    case, factors = ecd.Case(units, witness.sum(axis=1)), rng.choice([-1, 0, 0.5, 1], (2, count))
+    flows = [
+        ecd.FlowLimit(f"F{j}", dict(zip(case.unit_names, row, strict=True)), max=witness @ row)
+        for j, row in enumerate(factors[: rng.integers(3)])
+    ]
+    reserves = [ecd.Reserve("R", rng.choice([10, 20]), 60)][: int(rng.random() < 0.3)]
+    case = case.replace(flow_limits=flows, reserves=reserves)
+    least, free = (
+        ecd.solve(case, objective, on_infeasible="closest").emissions["NOx"]
+        for objective in ("NOx", "cost")
+    )
+    caps = [least.sum() * (1 + 1e-3 * has_curves), free.sum(), (least + free).sum() / 2]
+    limits = [
+        ecd.Limit("NOx", max=rng.choice(caps)),
+        ecd.Limit("NOx", "own", max=least[:, 0].max(), units=["U0"], every=1),
+    ]
+    return case.replace(limits=[limit for limit in limits if rng.random() < 0.5])
 
 
 def _witness(rng, units, low, high, on, minutes):
@@ -245,6 +288,41 @@ def _limits(rng, kind, case, witness):
     return limits
 
 
+def read_everything(case, result):
+    """Every public field is finite, and every format takes the result and the case."""
+    for name in dir(result):
+        value = None if name.startswith("_") else getattr(result, name)
+        for array in value.values() if isinstance(value, Mapping) else [value]:
+            assert not isinstance(array, np.ndarray) or np.isfinite(array).all(), name
+    for by in "unit", "plant", "company", "period", "system":
+        assert result.table(by)
+    with TemporaryDirectory() as folder:
+        for name in "result.json", "result":
+            ecd.write_result(result, Path(folder, name))
+        for name in "case.json", "tables":
+            ecd.write_case(case, Path(folder, name))
+            assert ecd.read_case(Path(folder, name)) == case, name
+
+
+def check_lambda(case, result, step=1e-2):
+    """In a convex case the next MW's price is at most the cost's slope over a step, and equals the
+    slope over a short one where the cost is straight."""
+    if isinstance(case.load, dict) or case.losses is not None:
+        return
+    solver, t = ecd.Solver(case, on_infeasible="closest"), len(case.units) % case.periods
+    hours = np.broadcast_to(case.period_minutes, case.periods)[t] / 60
+    moved = [solver.solve(case.load + n * step * (np.arange(case.periods) == t)) for n in (1, 2)]
+    if all(each.status == "optimal" for each in moved):
+        values = [each.objective_value for each in (result, *moved)]
+        near, far = np.diff(values) / step / hours
+        noise = 4e-8 * abs(values[0]) / step / hours + 1e-4 * abs(near)
+        assert result.system_lambda[t] <= near + noise, (t, result.system_lambda[t], near)
+        if far - near <= noise:
+            again = solver.solve(case.load + 0.1 * step * (np.arange(case.periods) == t))
+            first = (again.objective_value - values[0]) / (0.1 * step * hours)
+            assert result.system_lambda[t] >= first - 10 * noise, (t, result.system_lambda, first)
+
+
 def compare_with_peer(case):
     """Check our answer against an audit and a peer; return what kind of agreement it was."""
     result = ecd.solve(case, on_infeasible="closest")
@@ -261,6 +339,9 @@ def compare_with_peer(case):
     convex &= not (isinstance(case.losses, ecd.BMatrix) and (result.system_lambda < 1e-3).any())
     if convex:
         assert result.status in ("optimal", "infeasible"), (result.gap, result.message)
+    read_everything(case, result)
+    if convex and result.status == "optimal":
+        check_lambda(case, result)
     form = Formulation(case)
     if len(form.x_lower) <= case.periods * len(form.companies):
         return "too small for a peer"
@@ -291,7 +372,7 @@ if __name__ == "__main__":
     for seed in range(int(sys.argv[2]), int(sys.argv[3])):
         try:
             outcomes[compare_with_peer(random_case(sys.argv[1], seed))] += 1
-        except (AssertionError, ecd.Error) as error:
+        except Exception as error:
             outcomes["DISAGREED"] += 1
             print(sys.argv[1], seed, type(error).__name__, str(error)[:300], flush=True)
     print(sys.argv[1], dict(outcomes))
