@@ -13,11 +13,12 @@ from itertools import cycle
 from statistics import median
 
 import numpy as np
+from bus_angles import bus_angle_peer
 from formulation import Formulation
 from other_ways import numpy_lambda_iteration, pypsa_cost
 from peers import Ipopt
-from public_data import find_case
-from timing import bare_pass, cold_solve, race, shown, table, timed, times, verdict
+from public_data import PUBLIC, find_case
+from timing import Timed, bare_pass, cold_solve, race, shown, table, timed, times, verdict
 
 import ecd
 import ecdcore
@@ -156,6 +157,38 @@ def vector_instructions() -> list[str]:
     return [title, measured, verdict("some in each", all(counts.values()))]
 
 
+def own_ratios(rounds: int) -> list[list[str]]:
+    """Jobs whose measure is another of the library's own solves."""
+
+    def row(title: str, job: Timed, base: Timed, most: float) -> list[str]:
+        seconds, other = race({"job": job, "base": base}, rounds).values()
+        measured = f"{shown(seconds)} against {shown(other)}: {times(seconds / other)}"
+        return [title, measured, verdict(f"at most {times(most)}", seconds / other <= most)]
+
+    week, rolling = ecd.example("pool-week"), find_case("pool-rolling-720")
+    curtailing, exact = (cold_solve(ecd.Solver(week, method=m)) for m in ("curtail", "exact"))
+    rows = [row("Curtailing pool-week, against the exact method", curtailing, exact, 25)]
+    if rolling:
+        solves = (cold_solve(ecd.Solver(c)) for c in (rolling, rolling.replace(limits=())))
+        rows.append(row("pool-rolling-720, against no limit", *solves, 100))
+    for case in filter(None, map(find_case, ("rts-week-ramps", "ferc-two-days"))):
+        solver, loads = ecd.Solver(case), cycle([case.load * 1.001, case.load])
+        warm = timed(lambda solver=solver, loads=loads: solver.solve(next(loads)).cost)
+        title = f"{case.name} after a 0.1 % change of load, against cold"
+        rows.append(row(title, warm, cold_solve(ecd.Solver(case)), 1 / 3))
+    if (path := PUBLIC / "matpower" / "pglib_opf_case2853_sdet.m").exists():
+        peers = [bus_angle_peer(path, presolve) for presolve in ("on", "off")]
+        peer = min(peers, key=lambda each: each.solve().seconds)
+        title = "2,853 buses read and solved, against HiGHS's solve of a bus-angle model"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            agreeing(ecd.solve(ecd.read_case(path)).cost, peer.solve().objective)
+            whole = timed(lambda: ecd.solve(ecd.read_case(path)))
+            rows.append(row(title, whole, lambda: peer.solve().seconds, 10))
+    return rows
+
+
 def report(rounds: int) -> str:
-    rows = [evaluate(rounds), *import_times(), pypsa_wait(), vector_instructions()]
+    rows = [*own_ratios(rounds), evaluate(rounds), *import_times()]
+    rows += [pypsa_wait(), vector_instructions()]
     return methods(rounds) + "\n\n" + table(["What", "Measured", "Target"], rows)

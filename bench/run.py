@@ -10,6 +10,7 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
+import cliffs
 import details
 import forecast_errors
 import online
@@ -19,7 +20,7 @@ import versus
 import ecdcore
 
 DOCS = Path(__file__).parents[1] / "docs"
-PARTS = ("peers", "details", "scale", "online", "errors")
+PARTS = ("peers", "details", "cliffs", "scale", "online", "errors")
 
 
 def machine() -> str:
@@ -46,6 +47,7 @@ def main() -> None:
         "machine": machine,
         "peers": lambda: outcomes.extend(versus.run(rounds)) or versus.report(outcomes),
         "details": lambda: details.report(rounds),
+        "cliffs": lambda: cliffs.report(min(rounds, 3)),
         "scale": lambda: scale.report(min(rounds, 5)),
         "online": lambda: online.report(arguments.quick),
         "errors": lambda: forecast_errors.report(arguments.quick),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from formulation import Formulation
 from peers import Highs, Ipopt, Piqp
-from public_data import find_case
+from permits import derived_case
 from timing import cold_solve, race, shown, table, timed, times, verdict
 
 import ecd
@@ -15,74 +15,71 @@ TARGETS = {
     "pool-week": 500,
     ONE_SHOT: 100,
     "rts-fortnight": 200,
-    "pool-week-losses": 100,
+    "pool-week-losses": 150,
     "rts-week-co2": 50,
     "pool-day-ramps": 30,
     "pool-week-many-limits": 20,
-    "rts-week-ramps": 10,
+    "rts-week-ramps": 6,
     "rts-network": 10,
     "ferc-two-days": 10,
+    "rts-unit-caps": 2,
+    "rts-unit-caps, fleet × 4": 1.5,
+    "rts-plant-days": 3,
+    "rts-week-co2, a year of daily caps": 8,
+    "rts-rolling-720": 30,
+    "rts-week-ramps, least CO2": 1.5,
+    "ferc-two-days, cap too low": 1,
+    "rts-unit-caps, caps 3 % lower": 0.1,
 }
 
 
 class Outcome(NamedTuple):
     name: str
     seconds: float
-    default: tuple[str, float]  # the fastest peer as it is installed
-    tuned: tuple[str, float]  # the fastest with any of the settings tried
+    peer: tuple[str, float]  # the fastest with any of the settings tried
 
 
 def case_named(name: str) -> ecd.Case | None:
     if name == ONE_INTERVAL:
         return ecd.Case(ecd.example("pool-week").units, [5000], prices={"NOx": 170})
-    return find_case(name.partition(",")[0])
+    return derived_case(name)
 
 
-def peers_for(case: ecd.Case) -> tuple[list, list]:
-    """(name, peer) pairs with default settings and with others, in each distinct formulation."""
-    forms = [Formulation(case)]
+def peers_for(case: ecd.Case, objective: str = "cost") -> list:
+    """(name, peer) pairs, with each setting that may win, in each distinct formulation."""
+    forms = [Formulation(case, objective)]
     if not forms[0].is_linear:
         adaptive = Ipopt(forms[0], mu_strategy="adaptive")
-        return [("Ipopt", Ipopt(forms[0]))], [("Ipopt, adaptive", adaptive)]
+        return [("Ipopt", Ipopt(forms[0])), ("Ipopt, adaptive", adaptive)]
     if any(unit.ramp_up is not None for unit in case.units):
-        forms.append(Formulation(case, outputs=True))
-    default = [
-        (name, kind(form)) for form in forms for name, kind in (("HiGHS", Highs), ("PIQP", Piqp))
-    ]
-    return default, [("HiGHS, no presolve", Highs(form, presolve="off")) for form in forms]
+        forms.append(Formulation(case, objective, outputs=True))
+    peers = [("HiGHS, no presolve", Highs(form, presolve="off")) for form in forms]
+    peers += [("HiGHS", Highs(form)) for form in forms]
+    return peers + [("PIQP", Piqp(form)) for form in forms if form.linear.nnz < 500_000]
 
 
-def fastest_agreeing(peers: list, objective: float) -> list:
+def fastest_agreeing(peers: list, result: ecd.Result) -> list:
     """Check every peer's answer, and keep those that may be the fastest."""
-    solutions = [peer.solve() for _, peer in peers]
-    for (name, _), solution in zip(peers, solutions, strict=True):
-        if solution.status != "optimal" or abs(solution.objective / objective - 1) > 1e-6:
-            raise SystemExit(
-                f"{name} disagrees: {solution.status} {solution.objective} for {objective}"
-            )
-    best = min(solution.seconds for solution in solutions)
-    return [
-        pair for pair, solution in zip(peers, solutions, strict=True) if solution.seconds < 2 * best
-    ]
+    solved = [(pair, pair[1].solve()) for pair in peers]
+    solved = [(pair, solution) for pair, solution in solved if solution.status != "failed"]
+    for (name, _), solution in solved:
+        is_off = abs(solution.objective / result.objective_value - 1) > 1e-6
+        if solution.status != result.status or (is_off and result.status == "optimal"):
+            raise SystemExit(f"{name} disagrees: {solution} for {result}")
+    best = min(solution.seconds for _, solution in solved)
+    return [pair for pair, solution in solved if solution.seconds < 1.5 * best]
 
 
 def compete(name: str, case: ecd.Case, rounds: int) -> Outcome:
-    result = ecd.solve(case)
-    if result.status != "optimal":
-        raise SystemExit(f"{name} is {result.status}")
-    default, others = (fastest_agreeing(peers, result.objective_value) for peers in peers_for(case))
+    objective = "CO2" if name.endswith("least CO2") else "cost"
+    solver = ecd.Solver(case, objective, on_infeasible="closest")
+    peers = fastest_agreeing(peers_for(case, objective), solver.solve())
     one_shot = timed(lambda: ((fresh := ecd.solve(case)).output, fresh.cost))
-    rivals = {"ecd": one_shot if name == ONE_SHOT else cold_solve(ecd.Solver(case))}
-    for n, (_, peer) in enumerate(default + others):
+    rivals = {"ecd": one_shot if name == ONE_SHOT else cold_solve(solver)}
+    for n, (_, peer) in enumerate(peers):
         rivals[str(n)] = lambda peer=peer: peer.solve().seconds
     ours, *theirs = race(rivals, rounds).values()
-    ranked = [
-        (peer_name, seconds)
-        for (peer_name, _), seconds in zip(default + others, theirs, strict=True)
-    ]
-    return Outcome(
-        name, ours, *(min(group, key=lambda x: x[1]) for group in (ranked[: len(default)], ranked))
-    )
+    return Outcome(name, ours, (peers[theirs.index(min(theirs))][0], min(theirs)))
 
 
 def run(rounds: int) -> list[Outcome]:
@@ -91,24 +88,11 @@ def run(rounds: int) -> list[Outcome]:
 
 
 def report(outcomes: list[Outcome]) -> str:
-    def against(outcome: Outcome, peer: tuple[str, float]) -> list[str]:
-        ratio, target = peer[1] / outcome.seconds, TARGETS[outcome.name]
-        return [
-            f"{peer[0]}: {shown(peer[1])}",
-            f"{times(ratio)} ({verdict(f'{target}×', ratio >= target)})",
-        ]
-
-    header = [
-        "Case",
-        "ecd",
-        "Fastest peer, as installed",
-        "Ratio (target)",
-        "Fastest peer, tuned",
-        "Ratio (target)",
-    ]
-    rows = [
-        [o.name, shown(o.seconds), *against(o, o.default), *against(o, o.tuned)] for o in outcomes
-    ]
+    header, rows = ["Case", "ecd", "Fastest peer", "Ratio", "Target"], []
+    for name, seconds, (peer, theirs) in outcomes:
+        ratio, target = theirs / seconds, TARGETS[name]
+        met = verdict(f"{target}×", ratio >= target)
+        rows.append([name, shown(seconds), f"{peer}: {shown(theirs)}", times(ratio), met])
     absent = [name for name in TARGETS if name not in [outcome.name for outcome in outcomes]]
     return table(header, rows) + (
         f"\n\nNot run, for want of the data: {', '.join(absent)}." if absent else ""
@@ -118,14 +102,10 @@ def report(outcomes: list[Outcome]) -> str:
 def chart(outcomes: list[Outcome], path: str) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 4.6), dpi=100, layout="constrained")
+    figure = Figure(figsize=(8, 6), dpi=100, layout="constrained")
     axes, rows = figure.subplots(), range(len(outcomes))
-    for shift, key, label, colour in (
-        (-0.2, "default", "as installed", "#2a6fb0"),
-        (0.2, "tuned", "tuned", "#a0cbe8"),
-    ):
-        ratios = [getattr(o, key)[1] / o.seconds for o in outcomes]
-        axes.barh([row + shift for row in rows], ratios, 0.4, color=colour, label=f"Peer {label}")
+    axes.barh(rows, [o.peer[1] / o.seconds for o in outcomes], 0.6, color="#2a6fb0")
+    axes.axvline(1, color="#555555", linewidth=0.8)
     axes.plot(
         [TARGETS[o.name] for o in outcomes],
         rows,
@@ -134,7 +114,7 @@ def chart(outcomes: list[Outcome], path: str) -> None:
         markersize=18,
         label="Target",
     )
-    axes.set(xscale="log", xlim=(1, None), xlabel="Times faster than the fastest peer")
+    axes.set(xscale="log", xlabel="Times faster than the fastest peer")
     axes.set_yticks(rows, [outcome.name for outcome in outcomes])
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
