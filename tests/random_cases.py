@@ -361,6 +361,8 @@ def compare_with_peer(case):
         assert max(breach.amount for breach in breaches) < 1e-5, (result.message, breaches)
         return "borderline"
     difference = (result.objective_value - peer.objective) / max(abs(peer.objective), 1)
+    if not convex and difference > 1e-6 and form.pieces > len(form.unit):
+        return "not convex: the peer fills pieces out of order"
     assert difference <= 1e-6 and (difference >= -1e-6 or not convex), difference
     return "same optimum"
 

@@ -35,7 +35,8 @@ def next_lambdas(problem: Problem, answer: Answer) -> Floats:
         return lambdas
     model = Model(problem)
     overrun = model.measure(answer.output)[1]
-    tight = np.flatnonzero(overrun > -10 * LIMIT_TOLERANCE * rows.scale)
+    is_priced = answer.row_prices(problem) > 1e-3 * model.family_price_scale[rows.family]
+    tight = np.flatnonzero(is_priced | (overrun > -10 * LIMIT_TOLERANCE * rows.scale))
     over = security_overrun(problem, answer.output)
     tangent = Tangent(model, problem, answer.output, overrun, tight, over)
     doubtful, lambdas = tangent.doubtful(), lambdas.copy()
