@@ -1,5 +1,6 @@
 """Errors and warnings that need nothing else of the library."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -20,6 +21,10 @@ class MissingExtraError(Error, ImportError):
 
 class CaseWarning(UserWarning):
     """Something in a file that the case read from it leaves out or assumes."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, CaseWarning, stacklevel=3)
 
 
 @contextmanager

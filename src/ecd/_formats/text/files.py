@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from ..._errors import CaseError
+from ..._errors import CaseError, note
 from ..._model import checks
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -46,22 +46,39 @@ def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
     return data
 
 
-def decode(data: bytes) -> str:
-    """Unicode with or without its mark, or else the Western Windows code page."""
+def checked_encoding(name: object) -> str | None:
+    if name is None:
+        return None
+    try:
+        b"a".decode(checks.text(name, "encoding"), "ignore")
+        return str(name)
+    except (LookupError, UnicodeError):
+        raise CaseError(f"encoding {checks.shown(name)} is unknown; try cp1250 or gbk") from None
+
+
+def find_encoding(data: bytes, given: str | None = None) -> str:
+    """Unicode with or without its mark; or else the one given, or the Western Windows one."""
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and 0 in data[:200]:
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        with suppress(UnicodeDecodeError):
-            text = data.decode(encoding)
-            if "\0" in text or (encoding == "cp1252" and _NOT_WESTERN.search(data)):
-                continue
-            return text.lstrip("\ufeff").rstrip("\x1a")
-    raise CaseError("is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    is_western = not given and not _NOT_WESTERN.search(data)
+    for encoding in encodings or ["utf-8", *[given or "cp1252"] * bool(given or is_western)]:
+        with suppress(UnicodeError):
+            if "\0" not in data.decode(encoding):
+                return encoding
+    raise CaseError(
+        f"is not text in UTF-8, UTF-16 or {given or 'Windows-1252'}; save it as UTF-8, or name "
+        "its code page with --encoding"
+    )
 
 
-def read_text(path: Path, most: int = MAX_FILE_BYTES) -> str:
-    return decode(read_bytes(path, most))
+def read_text(path: Path, most: int = MAX_FILE_BYTES, encoding: str | None = None) -> str:
+    data = read_bytes(path, most)
+    found = "ascii" if data.isascii() and 0 not in data else find_encoding(data, encoding)
+    text = data.decode(found).lstrip("\ufeff").rstrip("\x1a")
+    if found == "cp1252" != encoding and (word := re.search(r"\w*[^\0-\x7f€£°²\xa0]\w*", text)):
+        note(f"{path}: read as Windows-1252; if {word[0][:40]!r} looks wrong, give --encoding")
+    return text
 
 
 @contextmanager

@@ -1,35 +1,22 @@
 """A grid read as a table: its header found, and its cells typed, with errors that name the cell."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager
-from datetime import datetime
 from itertools import chain, islice
 from unicodedata import normalize
 
-from ..._errors import CaseError, located
+from ..._errors import CaseError, located, note
 from ..._model import checks
+from .clock import looks_like_time
 from .grids import Cell, Grid
+from .headers import as_text, folded, header_position, is_hint, is_unit_row
+from .measures import Heading, Kind, parse_measure, split_heading
 from .numerals import decimal_marks, parse_number
+from .scales import Scales
 
-_BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
-_OTHER_UNITS = re.compile(r"\s*([kg]?wh?|mw ?(/|per) ?(h|hr|hour|s|sec))\s*", re.IGNORECASE)
-_UNIT_ROW = re.compile(r"\W*(mwh?|mw/min|\$/\w+|h|hours|min|utc)?\W*", re.IGNORECASE)
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _SWITCHES = dict.fromkeys(("true", "yes", "on", "y", "wahr", "vrai"), True)
 _SWITCHES |= dict.fromkeys(("false", "no", "off", "n", "falsch", "faux"), False)
-
-
-def folded(header: str) -> str:
-    """A header without its letter case, spacing or unit."""
-    bare = _BRACKETED.sub("", normalize("NFKC", header)).casefold().strip()
-    return re.sub(r"(?<=.)[\W_]mw$|[\W_]+", "", bare)
-
-
-def as_text(cell: Cell) -> str:
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else repr(cell)
-    return cell.isoformat() if isinstance(cell, datetime) else cell
 
 
 def grid_marks(grid: Grid) -> set[str]:
@@ -46,27 +33,29 @@ class Sheet:
         ]
         if not rows:
             raise CaseError(f"{self.source} is empty")
-        top = _header_position([row for _, row in rows[:50]], known)
+        top = header_position([row for _, row in rows[:50]], known)
         self.header_row, header = rows[top]
         self.header = [as_text(cell) for cell in header]
         width = sum(map(bool, self.header))
         body = [(n, row) for n, row in rows[top + 1 :] if width == 1 or not _is_comment(row)]
-        if body and all(isinstance(c, str) and _UNIT_ROW.fullmatch(c) for c in body[0][1]):
-            body = body[1:] if any(str(c).isalpha() or "/" in str(c) for c in body[0][1]) else body
+        self.unit_row: list[str] = []
+        if body and is_unit_row(body[0][1], header):
+            self.unit_row = [as_text(cell) for cell in body.pop(0)[1]]
         self.rows = [Row(self, n, row) for n, row in body]
         own = grid_marks(grid._replace(rows=[row for _, row in body]))
         # With nothing to go by, only a comma or a tab between cells speaks for a decimal point.
         self.marks = own or marks or ({"."} if grid.delimiter == "," else set())
         self.prefers_point = not self.marks and grid.delimiter != ";"
         self.columns: dict[str, int] = {}
+        self.factors: dict[str, float] = {}  # by key: into the case's units
         self._check_unnamed()
 
     def _check_unnamed(self) -> None:
-        """Cells under no header are an error, bar a running index on the left."""
+        """Cells under no header are an error, bar an index of numbers or times on the left."""
         for row in self.rows:
             for c, cell in enumerate(row.cells):
                 is_unnamed = cell != "" and (c >= len(self.header) or not self.header[c])
-                if is_unnamed and (c > 0 or not as_text(cell).isdigit()):
+                if is_unnamed and (c > 0 or not _is_index(as_text(cell))):
                     raise CaseError(
                         f"{self.source}, row {row.number}, column {c + 1}: "
                         f"{checks.shown(as_text(cell))} is under no header"
@@ -83,12 +72,48 @@ class Sheet:
     def claim(self, key: str, column: int) -> None:
         if key in self.columns:
             raise CaseError(f"{self.at_header(column)}: a second column for {key}")
-        for unit in _BRACKETED.findall(self.header[column]):
-            if _OTHER_UNITS.fullmatch("".join(unit)):
-                raise CaseError(
-                    f"{self.at_header(column)}: nothing is converted; give MW, and ramps in MW/min"
-                )
         self.columns[key] = column
+
+    def heading(self, column: int) -> Heading:
+        """With the unit from the row of units, if it has one."""
+        heading = split_heading(self.header[column])
+        text = "".join(self.unit_row[column : column + 1]).strip("[] ")
+        if is_hint(text) or text == self.header[column]:
+            return heading
+        measure = parse_measure(text)
+        if measure and heading.measure and heading.measure[1:3] != measure[1:3]:
+            raise CaseError(f"{self.at_header(column)}: the row of units says {text}")
+        return Heading(heading.stem, measure, "" if measure else text)
+
+    def kind_of(self, key: str) -> Kind | None:
+        """None where the column is absent or states no unit."""
+        if key not in self.columns:
+            return None
+        _, measure, unknown = self.heading(self.columns[key])
+        if measure is None and unknown:
+            raise CaseError(
+                f"{self.at_header(self.columns[key])}: the unit {unknown!r} is not understood"
+            )
+        return measure and measure.kind
+
+    def convert(self, key: str, scales: Scales, *kinds: Kind, per: str = "") -> Kind | None:
+        """Have the column read in the case's units. It must be of one of these kinds.
+
+        `per` is "min" where the case counts minutes in place of hours.
+        """
+        if (kind := self.kind_of(key)) is None:
+            return None
+        at, measure = self.at_header(self.columns[key]), self.heading(self.columns[key]).measure
+        assert measure is not None
+        if kind not in kinds:
+            wanted = " or ".join(dict.fromkeys(scales.spelled(each) for each in kinds[:3]))
+            raise CaseError(f"{at}: is in {measure.text}, where a unit such as {wanted} is needed")
+        with located(at):
+            factor = float(f"{scales.factor(measure) * (60.0**kind.hours if per else 1):.14g}")
+        if factor != 1:
+            self.factors[key], to = factor, scales.spelled(kind)
+            note(f"{at}: converted from {measure.text} to {to[:-1] + per if per else to}")
+        return kind
 
     def require(self, *keys: str) -> None:
         for key in keys:
@@ -100,12 +125,8 @@ def _is_comment(row: list[Cell]) -> bool:
     return str(row[0]).startswith("# ") and not any(row[1:])
 
 
-def _header_position(rows: list[list[Cell]], known: Collection[str]) -> int:
-    def score(row: list[Cell]) -> tuple[int, int]:
-        matches = {folded(as_text(cell)) for cell in row if cell != ""}.intersection(known)
-        return len(matches), sum(cell != "" for cell in row) if matches else 0
-
-    return max(range(len(rows)), key=lambda n: score(rows[n]))
+def _is_index(text: str) -> bool:
+    return text.isdigit() or looks_like_time(text)
 
 
 def keyed_sheet(grid: Grid, keys: Mapping[str, str], marks: set[str] | None = None) -> Sheet:
@@ -113,10 +134,11 @@ def keyed_sheet(grid: Grid, keys: Mapping[str, str], marks: set[str] | None = No
     known = {folded(header): key for header, key in keys.items()}
     sheet = Sheet(grid, known, marks)
     for column, header in sheet.named_columns():
-        if folded(header) not in known:
+        key = known.get(folded(header)) or known.get(folded(split_heading(header).stem))
+        if key is None:
             hint = checks.suggestion(header, dict.fromkeys(keys.values()))
             raise CaseError(f"{sheet.at_header(column)}: unknown column{hint}")
-        sheet.claim(known[folded(header)], column)
+        sheet.claim(key, column)
     return sheet
 
 
@@ -152,7 +174,7 @@ class Row:
     def value(self, key: str, percent: bool = False) -> float:
         cell = self._filled(key)
         if isinstance(cell, float):
-            return cell
+            return cell * self.sheet.factors.get(key, 1.0)
         return self.number_in(key, as_text(cell), percent)
 
     def number_in(self, key: str, text: str, percent: bool = False) -> float:
@@ -161,7 +183,9 @@ class Row:
         is_percent = percent and text.endswith("%")
         marks = {"."} if self.sheet.prefers_point and "," not in text else self.sheet.marks
         try:
-            return parse_number(text[:-1], marks) / 100 if is_percent else parse_number(text, marks)
+            if is_percent:
+                return parse_number(text[:-1], marks) / 100
+            return parse_number(text, marks) * self.sheet.factors.get(key, 1.0)
         except CaseError as error:
             raise CaseError(f"{self.place(key)}: {error}") from None
 
