@@ -119,7 +119,7 @@ def test_size_limits(tmp_path, monkeypatch):
         ecd.read_case(tmp_path / "wide.json")
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(3 * 2**20))
-    monkeypatch.setattr("ecd._formats.text.grids.MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr("ecd._formats.text.workbooks.MAX_FILE_BYTES", 2**20)
     with pytest.raises(ecd.CaseError, match="unpacks to more than"):
         ecd.read_case(tmp_path / "bomb.xlsx")
 

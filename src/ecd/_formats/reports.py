@@ -13,8 +13,9 @@ from .cases import output_kind
 from .own.table_writer import by_period
 from .text import strict_json
 from .text.files import PathLike, as_path, write_text
-from .text.grids import Rows, write_folder, write_workbook
+from .text.grids import Rows, write_folder
 from .text.strict_json import Json
+from .text.workbooks import write_workbook
 
 _SUMMARY = (
     *("status", "message", "gap", "cost", "startup_cost", "allowance_cost", "penalty_cost"),

@@ -2,20 +2,17 @@
 
 import csv
 import io
-import math
 import os
 import re
 import shutil
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Collection, Mapping
-from datetime import date, datetime, time
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from ..._errors import CaseError, import_extra, located
-from .files import MAX_FILE_BYTES, read_bytes, read_text, replacing
+from ..._errors import CaseError, located
+from .files import read_text, replacing
 
 Cell: TypeAlias = str | float | datetime  # "" is a blank
 Rows: TypeAlias = list[list[Any]]
@@ -25,10 +22,7 @@ WORKBOOKS = (".xlsx", ".xlsm")
 
 _DELIMITERS = ",;\t|"
 _WORD = re.compile(r"\W*(?:\d+_|[^\W\d])")  # such as load or 101_CT_1
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_UNCALCULATED = re.compile(
-    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
-)
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 class Grid(NamedTuple):
@@ -38,9 +32,9 @@ class Grid(NamedTuple):
     first_row: int = 1
 
 
-def read_csv(path: Path) -> Grid:
+def read_csv(path: Path, encoding: str | None = None) -> Grid:
     with located(str(path)):
-        return parse_csv(read_text(path), str(path))
+        return parse_csv(read_text(path, encoding=encoding), str(path))
 
 
 def parse_csv(text: str, source: str) -> Grid:
@@ -77,6 +71,8 @@ def _sniff(sample: str) -> str:
                 best, best_score = max(
                     (best, best_score), (delimiter, (widths[len(row)], words)), key=lambda x: x[1]
                 )
+    if not best and (bare := re.match(r"\s*\"?\d+[-./]\d+[-./][^,;\t|\n]*([,;\t|])", sample)):
+        return bare[1]  # rows of a time and a value, with no header
     return best or (
         "," if re.match(r"\s*(,|\"?[^\W\d][^\n]*,)", sample) and _is_even(sample) else ""
     )
@@ -88,11 +84,11 @@ def _is_even(sample: str) -> bool:
 
 def _escaped(text: str) -> str:
     """A spreadsheet would run text that starts like a formula."""
-    return f"'{text}" if text.lstrip("'").startswith(_FORMULA_STARTS) else text
+    return f"'{text}" if text.lstrip("'").startswith(FORMULA_STARTS) else text
 
 
 def _unescaped(text: str) -> str:
-    return text[1:] if text[:1] == "'" and text.lstrip("'").startswith(_FORMULA_STARTS) else text
+    return text[1:] if text[:1] == "'" and text.lstrip("'").startswith(FORMULA_STARTS) else text
 
 
 def csv_text(rows: Rows) -> str:
@@ -125,86 +121,3 @@ def write_folder(folder: Path, tables: Mapping[str, Rows], owned: Collection[str
             (folder / f"{name}.csv").unlink(missing_ok=True)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
-
-
-def read_workbook(path: Path) -> dict[str, Grid]:
-    openpyxl = import_extra("openpyxl", "xlsx")
-    with located(str(path)):
-        data = io.BytesIO(read_bytes(path))
-        try:
-            _check_archive(data)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
-                book = openpyxl.load_workbook(data, read_only=True, data_only=True)
-                return {
-                    s.title: Grid(f"{path}, sheet {s.title!r}", _cells(s)) for s in book.worksheets
-                }
-        except CaseError:
-            raise
-        except Exception as error:  # openpyxl lets out whatever its XML and zip readers raise
-            raise CaseError(f"is not a readable .xlsx workbook: {error}") from None
-
-
-def _check_archive(data: io.BytesIO) -> None:
-    with zipfile.ZipFile(data) as archive:
-        if sum(item.file_size for item in archive.infolist()) > 2 * MAX_FILE_BYTES:
-            raise CaseError(f"unpacks to more than the limit of {MAX_FILE_BYTES >> 19} MiB")
-        for name in archive.namelist():
-            if "worksheets/" in name and (formula := _UNCALCULATED.search(archive.read(name))):
-                raise CaseError(
-                    f"cell {formula[1].decode()} of {Path(name).stem} is a formula with no saved "
-                    "value; open the workbook in a spreadsheet and save it"
-                )
-
-
-def _cells(sheet: Any) -> list[list[Cell]]:
-    sheet.reset_dimensions()  # some programs record them wrongly
-    rows, count = list[list[Cell]](), 0
-    for values in sheet.iter_rows(values_only=True):
-        count += len(values) + 1
-        if count > MAX_CELLS or len(rows) >= 2**20:
-            raise CaseError(f"sheet {sheet.title!r} has more than the limit of {MAX_CELLS:,} cells")
-        rows.append([_cell(value) for value in values])
-    return rows
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, int | float):
-        return float(value)
-    if isinstance(value, datetime):
-        return value
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return "" if value is None else str(value).strip()
-
-
-def write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
-    openpyxl = import_extra("openpyxl", "xlsx")
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in tables.items():
-        if len(rows) > 2**20 or len(rows[0]) > 2**14:
-            raise CaseError(f"table {name!r} is too large for a sheet; write a folder of CSV files")
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "B2"
-        for r, row in enumerate(rows, 1):
-            for c, value in enumerate(row, 1):
-                if value is not None:
-                    _put(sheet.cell(r, c), value)
-        for cell in sheet[1]:
-            cell.font = openpyxl.styles.Font(bold=True)
-            sheet.column_dimensions[cell.column_letter].width = max(len(str(cell.value)) + 3, 12)
-    with replacing(path) as temporary:
-        book.save(temporary)
-
-
-def _put(cell: Any, value: str | float) -> None:
-    if isinstance(value, str) or not math.isfinite(value):
-        text = str(value)
-        if len(text) > 32_767 or re.search("[\0-\x08\x0b-\x1f]", text):
-            raise CaseError(f"a workbook cannot hold the text {text[:40]!r}; write JSON instead")
-        cell.value = text
-        cell.data_type, cell.quotePrefix = "s", text.startswith(_FORMULA_STARTS)
-    else:
-        cell.value = repr(value)  # openpyxl itself would round to 16 digits
-        cell.data_type = "n"
