@@ -1,36 +1,77 @@
-"""Timestamps as people write them, and the periods that they imply."""
+"""Timestamps as people write them."""
 
 import re
-import warnings
-from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
-from itertools import pairwise
-from typing import NamedTuple
+from functools import lru_cache
 
-from ..._errors import CaseError, CaseWarning
+from ..._errors import CaseError
 from ..._model import checks
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
-_OFFSETS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+NO_DATE = datetime(1900, 1, 1)  # the day of a time that has none
+
+_MONTH_NAMES = (
+    *("jan ene gen", "feb fev fév", "mar mär mrz mrt", "apr avr abr", "may mai mei mag maj"),
+    *("jun juin giu", "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott out", "nov"),
+    "dec dez déc dic",
+)
+_MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+OFFSETS: dict[str, float] = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1}
+OFFSETS |= {"cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9, "sast": 2}
+OFFSETS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+OFFSETS |= {"ast": -4, "adt": -3, "akst": -9, "akdt": -8, "hst": -10, "nzst": 12, "nzdt": 13}
+OFFSETS |= {"aest": 10, "aedt": 11, "acst": 9.5, "acdt": 10.5, "awst": 8}
+# These say that the clock is the local one, or mark the second pass of an hour.
+_LOCAL = re.compile(r"(?<=[\dm.])(?:\s?\*|\s(?:dst|[ecmp]p?t|lt|local|uhr)|\[[a-z_/]+\])$")
 _CLOCK = re.compile(
     r"(?:^|[\st,:])(?P<hour>\d{1,2})(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s?[ap]\.?m))"
     r"\s?(?:(?P<half>[ap])\.?m\.?)?\s?(?P<zone>[a-z]{1,4})?\s?(?P<offset>[+-]\d\d:?(?:\d\d)?)?$"
 )
-_ZONES = ("America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland")
 _HOUR = timedelta(hours=1)
+_RANGE = re.compile(r"(.*\d:\d\d.*?)\s+(?:[-–—~/]|to|bis|à)\s+(.*\d.*)")
+_TIGHT_RANGE = re.compile(r"(.*\d:\d\dZ?)[-–—/](\d{4}-.*|\d\d?:\d\d)")
+_HOUR_RANGE = re.compile(r"(.*\s|)(\d\d?)\s*[-–—]\s*(\d\d?)")
 
 
-class Timing(NamedTuple):
-    start: datetime | None
-    minutes: float | None  # None if a single row leaves it open
-    slots: list[int] | None = None  # where gaps are allowed: each row's period
+def split_range(text: str) -> tuple[str, str] | None:
+    """Its two ends. A time that is followed by a UTC offset is no range."""
+    if len(text) > 130:
+        return None
+    if match := _RANGE.fullmatch(text):
+        return match[1], match[2]
+    if (match := _HOUR_RANGE.fullmatch(text)) and (int(match[3]) - int(match[2])) % 24 == 1:
+        return f"{match[1]}{match[2]}:00", f"{match[3]}:00"
+    match = _TIGHT_RANGE.fullmatch(text)
+    return (match[1], match[2]) if match and (len(match[1]) < 6 or len(match[2]) > 5) else None
+
+
+def looks_like_time(text: str) -> bool:
+    """A number alone never does."""
+    if not re.search(
+        r"\d[:/-]\s?\d|\d\.\d\d?\.\s?\d|\d\W*[^\W\d_]|[^\W\d]{3}\W+\d| - ", text[:130]
+    ):
+        return False
+    for day_first in False, True:
+        with suppress(CaseError):
+            return bool(parse_time((split_range(text) or (text,))[0], day_first))
+    return False
+
+
+def has_clock(text: str) -> bool:
+    return bool(_CLOCK.search(_tidied(text)) or re.search(r"\dT\d", text))
+
+
+def _tidied(text: str) -> str:
+    text = re.sub(r"\(([a-z]+)\)$", r" \1", " ".join(text.casefold().split()))
+    text = re.sub(r"(?<![\d.])(\d\d?)h(\d\d)$", r"\1:\2", " ".join(text.split()))
+    return _LOCAL.sub("", text)
 
 
 def parse_time(text: str, day_first: bool) -> datetime:
     """`day_first` settles dates such as 03/08/2026; those with dots always have the day first."""
-    text = " ".join(text.casefold().split())
+    with suppress(ValueError):
+        return datetime.fromisoformat(text)
+    text = _tidied(text)
     with suppress(ValueError, OverflowError):
         if len(text) > 60:
             raise ValueError
@@ -42,14 +83,16 @@ def parse_time(text: str, day_first: bool) -> datetime:
     raise CaseError(f"{checks.shown(text)} is not a time such as 2026-03-08 13:00")
 
 
+@lru_cache(maxsize=64)
 def _parse_date(text: str, day_first: bool) -> datetime:
     parts = re.findall(r"\d+", text)
-    named = [word[:3] for word in re.findall("[a-z]+", text) if word[:3] in _MONTHS]
+    words = [part for word in re.findall(r"[^\W\d_]+", text) for part in (word[:4], word[:3])]
+    named = [_MONTHS[word] for word in words if word in _MONTHS]
     if not text.strip():
-        return datetime(1900, 1, 1)  # a time of day alone
+        return NO_DATE
     if named:
         day, year = parts[::-1] if len(parts[0] if parts else "") == 4 else parts
-        month = str(1 + _MONTHS.index(named[0]))
+        month = str(named[-1])
     elif len(parts) == 1 and len(parts[0]) == 8:
         year, month, day = parts[0][:4], parts[0][4:6], parts[0][6:]
     elif parts and len(parts[0]) == 4:
@@ -63,11 +106,7 @@ def _parse_date(text: str, day_first: bool) -> datetime:
 
 def _with_clock(day: datetime, clock: re.Match[str]) -> datetime:
     hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
-    if (
-        hour > (12 if clock["half"] else 24)
-        or minute > 59
-        or clock["zone"] not in (None, *_OFFSETS)
-    ):
+    if hour > (12 if clock["half"] else 24) or minute > 59 or clock["zone"] not in (None, *OFFSETS):
         raise ValueError
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] == "p")
@@ -76,104 +115,16 @@ def _with_clock(day: datetime, clock: re.Match[str]) -> datetime:
             tzinfo=datetime.fromisoformat(f"2000-01-01T00:00{clock['offset'].rstrip(':')}").tzinfo
         )
     elif clock["zone"]:
-        day = day.replace(tzinfo=timezone(_OFFSETS[clock["zone"]] * _HOUR))
+        day = day.replace(tzinfo=timezone(OFFSETS[clock["zone"]] * _HOUR))
     return day + timedelta(
         hours=hour, minutes=minute, seconds=float((clock["second"] or "0").replace(",", "."))
     )
 
 
-def timing(
-    stamps: list[tuple[str, timedelta]],
-    places: list[str],
-    lengths: list[float] | None,
-    gaps_allowed: bool = False,
-) -> Timing:
-    """From each row's stamp, and any numbered hour to add to it. `lengths` are given minutes."""
-    outcomes, errors = [], []
-    for day_first in False, True:
-        times: list[datetime] = []
-        try:
-            for (text, extra), place in zip(stamps, places, strict=True):
-                try:
-                    moment = parse_time(text, day_first) + extra
-                    # Spreadsheets keep times as fractions of a day, which drift by microseconds.
-                    times.append((moment + timedelta(seconds=0.5)).replace(microsecond=0))
-                except (CaseError, OverflowError) as error:
-                    raise CaseError(f"{place}: {error}") from None
-            numbered = any(extra for _, extra in stamps)
-            outcomes.append(_spacing(times, places, lengths, numbered, gaps_allowed))
-        except CaseError as error:
-            errors.append((len(times), not day_first, error))
-        if not re.match(r"\s*\d{1,2}[/-]\d", stamps[0][0]):
-            break
-    if not outcomes:
-        raise max(errors, key=lambda item: item[:2])[2]
-    found, changes = outcomes[0]
-    if found.minutes != outcomes[-1][0].minutes:
-        raise CaseError(f"{places[0]}: the day or the month could come first; write 2026-03-08")
-    if found != outcomes[-1][0]:
-        changes = [
-            f"{places[0]}: the day or the month could come first, so start_time is left unset"
-        ]
-        found = found._replace(start=None)
-    for note in changes:
-        warnings.warn(note, CaseWarning, stacklevel=2)
-    return found
-
-
-def _spacing(
-    times: list[datetime],
-    places: list[str],
-    lengths: list[float] | None,
-    numbered: bool,
-    gaps_allowed: bool,
-) -> tuple[Timing, list[str]]:
-    for moment, place in zip(times, places, strict=True):
-        if (moment.tzinfo is None) != (times[0].tzinfo is None):
-            raise CaseError(f"{place}: some times have a UTC offset and some do not")
-    gaps = [after - before for before, after in pairwise(times)]
-    is_dateless = times[0].date() == datetime(1900, 1, 1).date()
-    if is_dateless:
-        gaps = [gap % timedelta(days=1) for gap in gaps]
-    counts = Counter(gap for gap in gaps if gap > timedelta())
-    usual = min(counts, key=lambda gap: (-counts[gap], gap), default=_HOUR)
-    notes, changed, slots = [], set(), [0]
-    for n, gap in enumerate(gaps):
-        slots.append(slots[-1] + 1)
-        extra = gap - (timedelta(minutes=min(abs(lengths[n]), 1e9)) if lengths else usual)
-        if abs(extra) <= timedelta(seconds=1):
-            continue
-        day = times[n] - _HOUR * numbered * (times[n].hour == 0)
-        if (
-            (numbered or day.hour <= 3)
-            and day.date() not in changed
-            and extra in _clock_changes(day)
-        ):
-            changed.add(day.date())
-            notes.append(
-                f"{places[n + 1]}: read as a clock change, giving a {24 - extra // _HOUR}-hour day"
-            )
-            continue
-        if gaps_allowed and extra > timedelta() and not extra % usual:
-            slots[-1] += extra // usual
-            continue
-        cause = "a gap" if extra > timedelta() else "a repeat" if not gap else "out of step"
-        raise CaseError(f"{places[n + 1]}: {cause} in the times: {times[n + 1]} follows {times[n]}")
-    minutes = usual.total_seconds() / 60 if gaps else None
-    return Timing(
-        None if is_dateless else times[0], minutes, slots if gaps_allowed else None
-    ), notes
-
-
-def _clock_changes(day: datetime) -> set[timedelta]:
-    """How far clocks commonly move on this date; nothing for a stated offset."""
-    from zoneinfo import ZoneInfo
-
-    changes = set()
-    for zone in _ZONES if day.tzinfo is None else ():
-        with suppress(KeyError, OSError, OverflowError):
-            start, end = (
-                day.replace(hour=h, tzinfo=ZoneInfo(zone)).astimezone(UTC) for h in (0, 12)
-            )
-            changes.add(12 * _HOUR - (end - start))
-    return changes
+def from_number(value: float) -> datetime:
+    """Seconds since 1970, or a spreadsheet's days, which rounding leaves good to the minute."""
+    if value < 1e9:
+        return datetime(1899, 12, 30) + timedelta(minutes=round(1440 * value))
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(
+        seconds=value / (1e3 if value > 1e11 else 1)
+    )
