@@ -1,0 +1,68 @@
+"""Tables that have no header, or a column for each hour, in the usual shape."""
+
+from collections.abc import Collection
+
+from ..._errors import note
+from .clock import has_clock, looks_like_time
+from .grids import Grid
+from .headers import as_text, is_data
+from .numerals import is_number
+from .sheets import Row, Sheet
+from .time_columns import count_in
+
+_LEAST_HOURS = 23
+
+
+def with_header(grid: Grid, known: Collection[str]) -> Grid:
+    """Bare numbers, or times and numbers, are a load; its header goes in the place of row 0."""
+    first = next((row for row in grid.rows if any(cell != "" for cell in row)), [])
+    texts = [as_text(cell) for cell in first if cell != ""]
+    is_bare = len(first) == 1 and all(len(row) <= 1 for row in grid.rows) and first is grid.rows[0]
+    is_timed = len(texts) == len(first) > 1 and all(map(looks_like_time, texts[:-1]))
+    if texts and is_number(texts[-1]) and (is_bare or (is_timed and is_data(first, known))):
+        header = [*("date", "time", "end")[: len(texts) - 1], "load"]
+        return grid._replace(rows=[[*header], *grid.rows], first_row=0)
+    return grid
+
+
+def by_period(sheet: Sheet) -> None:
+    """Turn a row for each day, with a column for each hour, into a row for each hour."""
+    counts = {c: count_in(text) for c, text in enumerate(sheet.header)}
+    wide = [c for c, count in counts.items() if count is not None]
+    title = "hour" if len(wide) <= 25 else "period"
+    if [counts[c] for c in wide] not in (
+        [*range(len(wide))],
+        [*range(1, len(wide) + 1)],
+    ) or not wide:
+        wide = [
+            c for c, text in enumerate(sheet.header) if looks_like_time(text) and len(text) < 15
+        ]
+        title = "time"
+    kept = [c for c in range(len(sheet.header)) if c not in wide]
+    first = [as_text(cell) for cell in sheet.rows[0].cells]
+    dates = [first[c] for c in kept if c < len(first) and looks_like_time(first[c])]
+    names = {sheet.header[c].casefold() for c in kept}
+    is_daily = any(not has_clock(t) or t.endswith("T00:00:00") for t in dates) or "day" in names
+    is_timed = any(has_clock(t) and not t.endswith("T00:00:00") for t in dates)
+    if len(wide) < _LEAST_HOURS or not is_daily or is_timed or names & {"hour", "period", "time"}:
+        return
+    rows = []
+    for row in sheet.rows:
+        cells = row.cells + [""] * (len(sheet.header) - len(row.cells))
+        own = [
+            c
+            for c in wide
+            if cells[c] != ""
+            or c not in wide[_LEAST_HOURS:]
+            or (len(wide) > 25 and c not in wide[-len(wide) // 12 :])
+        ]
+        rows += [
+            Row(sheet, row.number, [*(cells[k] for k in kept), sheet.header[c], cells[c]])
+            for c in own
+        ]
+    sheet.header, sheet.rows = [*(sheet.header[c] for c in kept), title, "load"], rows
+    sheet.unit_row = [sheet.unit_row[c] if c < len(sheet.unit_row) else "" for c in kept] + [
+        "",
+        *sheet.unit_row[wide[0] : wide[0] + 1],
+    ]
+    note(f"{sheet.source}: read as a row for each day and a column for each period")
