@@ -167,7 +167,6 @@ def test_days_of_23_and_25_hours(spelling, month, day, tons, tmp_path):
             {"load": LOAD.replace("1200.5", "1,200.5")},
             "row 2, column 3: '200.5' is under no header",
         ),
-        ({"load": LOAD.replace("load", "Load (kW)")}, "nothing is converted"),
         ({"load": "time,north,south\n2026-03-14,1,2"}, "needs one column named 'load'"),
         (
             {"units": UNITS.replace(",1.5,", ",,")},

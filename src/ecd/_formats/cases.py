@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from .._errors import CaseError, CaseWarning, located
+from .._errors import CaseError, located, note
 from .._model import checks
 from .._model.case import Case
 from .._model.checks import Series
-from .._model.frozen import Arguments
 from .foreign import pglib
 from .foreign.matpower import matpower_case
 from .foreign.rts_gmlc import is_rts_gmlc, rts_case
+from .loads import checked_choice, with_series
 from .own.document import case_from, document_of
+from .own.fleet_columns import is_fleet_list
+from .own.table_files import folder_grids, workbook_grids
 from .own.table_layout import TABLES
-from .own.table_reader import TableReader, folder_grids, workbook_grids
+from .own.table_reader import TableReader
 from .own.table_writer import case_tables
 from .text import strict_json
 from .text.files import PathLike, as_path, read_text, write_text
-from .text.grids import WORKBOOKS, read_csv, write_folder, write_workbook
-from .text.series import read_series
+from .text.grids import WORKBOOKS, Grid, read_csv, write_folder
+from .text.series import Choice, series_grid
+from .text.workbooks import write_workbook
 
 
 def read_case(
@@ -33,39 +35,76 @@ def read_case(
     load: PathLike | Series | Mapping[str, Series] | None = None,
     commitment: PathLike | Mapping[str, Series] | None = None,
     network: bool = True,
+    column: str | None = None,
+    where: Mapping[str, object] | str | None = None,
+    stamps: str | None = None,
+    encoding: str | None = None,
+    minutes: float | None = None,
 ) -> Case:
-    """Open a JSON case, a folder of tables, a workbook, or a MATPOWER, pglib-uc or gen.csv file.
+    """Open a JSON case, a folder of tables, a workbook, a list of units, or another program's file.
 
     `load` and `commitment`, as values or as a table's path, take the place of the file's own.
-    `network=False` leaves out a MATPOWER case's line limits. A CaseWarning says what else an
-    import leaves out.
+    `network=False` leaves out a MATPOWER case's line limits. The other arguments are `read_load`'s.
+    A CaseWarning tells of whatever is assumed or left out.
     """
-    path = as_path(path)
-    suffix, left_out, other_units = path.suffix.lower(), list[str](), list[str]()
-    is_rts = False
+    path, choice = as_path(path), checked_choice(column, where, stamps, encoding, minutes)
+    suffix = path.suffix.lower()
     if os.path.isdir(path):
-        case = TableReader(folder_grids(path), str(path)).case()
-    elif suffix in WORKBOOKS:
-        case = TableReader(workbook_grids(path), str(path)).case()
-    elif suffix in (".csv", ".tsv"):
-        if not (is_rts := is_rts_gmlc(grid := read_csv(path))):
-            raise CaseError(
-                f"{path} is one table; give the folder that holds units.csv and load.csv"
-            )
-        case, left_out, other_units = rts_case(grid)
+        return _from_tables(folder_grids(path, choice.encoding), path, load, commitment, choice)
+    if suffix in WORKBOOKS:
+        return _from_tables(workbook_grids(path), path, load, commitment, choice)
+    if suffix in (".csv", ".tsv"):
+        if not is_rts_gmlc(grid := read_csv(path, choice.encoding)):
+            if load is None or not is_fleet_list(grid):
+                raise CaseError(
+                    f"{path} is one table; give the folder that holds units.csv and load.csv, "
+                    "or a list of units and --load"
+                )
+            return _from_tables({"units": grid}, path, load, commitment, choice)
+        case, left_out, others = rts_case(grid)
         left_out += ["a load: the units' own MW Inj stands in for one"] * (load is None)
-    else:
-        with located(str(path)):
-            case, left_out = _text_case(path, commitment is not None, network)
+        note(f"{path}: left out: {'; '.join(left_out)}")
+        return with_series(case, load, commitment, choice, others, add_up=True)
+    with located(str(path)):
+        own, left_out = _text_case(path, commitment is not None, network, choice.encoding)
     if left_out:
-        warnings.warn(f"{path}: left out: {'; '.join(left_out)}", CaseWarning, stacklevel=2)
-    return with_series(case, load, commitment, other_units, add_up=is_rts)
+        note(f"{path}: left out: {'; '.join(left_out)}")
+    case = with_series(own, load, commitment, choice)
+    if suffix == ".m" and commitment is not None:  # what is out of service stays so, unless named
+        case = case.replace(commitment={**own.commitment, **case.commitment})
+    for unit in case.units:
+        if unit.fuel is None and np.any(case.fuel_price.get(unit.name, 0)):
+            note(f"{path}: unit {unit.name!r} has a fuel price by period, but burns no fuel")
+    return case
 
 
-def _text_case(path: Path, has_commitment: bool, network: bool) -> tuple[Case, list[str]]:
+def _from_tables(
+    grids: dict[str, Grid], path: Path, load: object, commitment: object, choice: Choice
+) -> Case:
+    """Tables that go with a load are matched to whichever load is read."""
+    is_written = "case" in grids and "load" in grids
+    if isinstance(load, str | os.PathLike) and not is_written:
+        grids["load"], load = series_grid(as_path(load), "load", choice.encoding), None
+        if isinstance(commitment, str | os.PathLike):
+            grids["commitment"] = series_grid(as_path(commitment), "commitment", choice.encoding)
+            commitment = None
+    if load is None:
+        case = TableReader(grids, str(path), choice).case()
+        return (
+            case
+            if commitment is None
+            else with_series(case, None, commitment, choice._replace(column=None, where={}))
+        )
+    grids.setdefault("load", Grid("the load", [["load"], [0.0]]))
+    return with_series(TableReader(grids, str(path), Choice()).case(), load, commitment, choice)
+
+
+def _text_case(
+    path: Path, has_commitment: bool, network: bool, encoding: str | None
+) -> tuple[Case, list[str]]:
     if path.suffix.lower() in (".xls", ".ods", ".mat"):
         raise CaseError(f"{path.suffix} files cannot be read; save it as .xlsx, CSV or .m")
-    text = read_text(path)
+    text = read_text(path, encoding=encoding)
     if path.suffix.lower() == ".m":
         return matpower_case(text, path.stem, network)
     document = strict_json.parse(text)
@@ -76,37 +115,7 @@ def _text_case(path: Path, has_commitment: bool, network: bool) -> tuple[Case, l
             "a pglib-uc file does not say which units are on line; give a commitment "
             "(--commitment FILE, a table with a 0/1 column for each unit)"
         )
-    return pglib.pglib_case(document, path.stem), pglib.LEFT_OUT
-
-
-def with_series(
-    case: Case,
-    load: object,
-    commitment: object,
-    ignored: Collection[str] = (),
-    add_up: bool = False,
-) -> Case:
-    """The case with another load or commitment, each given as values or as a table's path."""
-    changes: Arguments = {} if load is None else {"load": load}
-    if isinstance(load, str | os.PathLike):
-        table = read_series(as_path(load), case.companies, "load")
-        changes = {"load": table.load(add_up), "start_time": table.timing.start or case.start_time}
-        minutes = table.minutes or table.timing.minutes
-        differs = minutes is not None and set(np.ravel(minutes)) != set(
-            np.ravel(case.period_minutes)
-        )
-        if differs and any(limit._counts_periods for limit in case.limits):
-            raise CaseError(
-                f"{load}: its periods differ in length from those that the case's limits count"
-            )
-        changes["period_minutes"] = case.period_minutes if minutes is None else minutes
-    if isinstance(commitment, str | os.PathLike):
-        table = read_series(as_path(commitment), [*case.unit_names, *ignored], "commitment")
-        table.refuse_others(case.unit_names, "unit")
-        commitment = {name: table.switches(name) for name in table.names if name in case._position}
-    if commitment is not None:
-        changes["commitment"] = commitment
-    return case.replace(**changes) if changes else case
+    return pglib.pglib_case(document, path.stem)
 
 
 def write_case(case: Case, path: PathLike) -> None:

@@ -75,7 +75,7 @@ def _field(row: Row, key: str, names: Collection[str]) -> object:
     if key == "per" or (key == "every" and not is_number(text)):
         return row.word(key, CALENDAR if key == "every" else ("energy", "fuel"))
     if key in ("start", "stop") and not is_number(text):
-        return _time(row, key)
+        return time_in(row, key)
     if key == "history":
         return [_amount(row, key, part) for part in _parts(row, key, r"\|")]
     if key == "used" and "/" in text:
@@ -88,7 +88,7 @@ def _field(row: Row, key: str, names: Collection[str]) -> object:
     return row.value(key, key == "reduction")
 
 
-def _time(row: Row, key: str) -> datetime:
+def time_in(row: Row, key: str) -> datetime:
     readings, errors = set(), []
     for day_first in False, True:
         try:

@@ -1,28 +1,32 @@
 """A case from a folder of CSV tables or a workbook."""
 
-import warnings
 from collections.abc import Collection, Mapping
-from datetime import timedelta
-from difflib import get_close_matches
-from pathlib import Path
+from functools import partial
 
-from ..._errors import CaseError, CaseWarning, located
+import numpy as np
+
+from ..._errors import CaseError, located, note
 from ..._model import checks
 from ..._model.case import Case
 from ..._model.clock import Clock
 from ..._model.constraints import FlowLimit, Reserve
 from ..._model.frozen import Arguments
 from ..._model.losses import BMatrix, PenaltyFactors
-from ..text.clock import timing
-from ..text.grids import Grid, read_csv, read_workbook
-from ..text.series import SeriesTable
-from ..text.sheets import Row, Sheet, folded, grid_marks, keyed_sheet
+from ..._model.units import Unit
+from ..text.grids import Grid
+from ..text.headers import folded
+from ..text.joining import rows_for
+from ..text.scales import Scales
+from ..text.series import Choice, SeriesTable
+from ..text.sheets import Row, Sheet, grid_marks, keyed_sheet
+from .conversions import convert_table
 from .document import check_format
-from .limit_tables import excluded_columns, read_limit, unit_group
-from .table_layout import COLUMNS, FORMAT, IN_SERIES, LABELS, TABLES, UNIT_SERIES
+from .fleet_columns import fleet_sheet
+from .limit_tables import excluded_columns, read_limit, time_in, unit_group
+from .running_costs import RunningCosts, convert_columns, convert_fuel_price
+from .table_layout import COLUMNS, FORMAT, IN_SERIES, LABELS, UNIT_SERIES
 from .unit_tables import read_units
 
-_TABLE_NAMES = {folded(name): name for name in TABLES}
 _POLYNOMIAL = tuple(f"load_polynomial_{power}" for power in range(8))
 _SETTINGS = (
     *(
@@ -39,42 +43,10 @@ _SETTINGS = (
 )
 
 
-def folder_grids(folder: Path) -> dict[str, Grid]:
-    files = sorted(
-        f
-        for f in folder.iterdir()
-        if f.suffix.lower() in (".csv", ".tsv") and f.name[0] not in ".~"
-    )
-    return {
-        table: read_csv(files[n])
-        for table, n in _identified([f.stem for f in files], folder).items()
-    }
-
-
-def workbook_grids(path: Path) -> dict[str, Grid]:
-    sheets = {name: grid for name, grid in read_workbook(path).items() if any(map(any, grid.rows))}
-    grids = list(sheets.values())
-    return {table: grids[n] for table, n in _identified(list(sheets), path).items()}
-
-
-def _identified(names: list[str], path: Path) -> dict[str, int]:
-    tables: dict[str, int] = {}
-    for n, name in enumerate(names):
-        if table := _TABLE_NAMES.get(folded(name)):
-            if tables.setdefault(table, n) != n:
-                raise CaseError(f"{path}: {names[tables[table]]!r} and {name!r} are the same table")
-        elif near := get_close_matches(folded(name), _TABLE_NAMES, 1, 0.83):
-            raise CaseError(
-                f"{path}: unknown table {name!r}; did you mean {_TABLE_NAMES[near[0]]!r}?"
-            )
-        else:
-            warnings.warn(f"{path}: left out {name!r}, which is no table of a case", CaseWarning, 2)
-    return tables
-
-
 class TableReader:
-    def __init__(self, grids: Mapping[str, Grid], source: str) -> None:
-        self.grids, self.source = grids, source
+    def __init__(self, grids: Mapping[str, Grid], source: str, choice: Choice) -> None:
+        self.grids, self.source, self.choice = grids, source, choice
+        self._sheets: dict[str, Sheet] = {}
         # A table whose own numbers do not show their decimal mark goes by its fellows'.
         self.marks: dict[str, set[str]] = {}
         for grid in grids.values():
@@ -89,21 +61,25 @@ class TableReader:
         if "format" in self.settings:
             with self.settings["format"].errors():
                 check_format({"format": self.settings["format"].text("value")}, FORMAT)
-        self.series: list[SeriesTable] = []
 
     def case(self) -> Case:
         for table in "units", "load":
             if table not in self.grids:
-                raise CaseError(f"{self.source} has no {table!r} table")
-        units = read_units(
-            self.grids["units"],
-            self._rows("curves", "unit", "quantity", "form"),
-            self._rows("owners", "unit", "company", "share"),
-            self.marks[self.grids["units"].delimiter],
-        )
+                raise CaseError(
+                    f"{self.source} has no {table!r} table" + "; give --load" * (table == "load")
+                )
+        units = self._units()
         self.names = dict.fromkeys(unit.name for unit in units)
-        load = self._series("load", {company for unit in units for company in unit.owners})
+        stated = self.settings.get("period_minutes")
+        self.choice = self.choice._replace(
+            minutes=self.choice.minutes or (stated.value("value") if stated else None)
+        )
+        grid, companies = self.grids["load"], {name for unit in units for name in unit.owners}
+        self.load = load = SeriesTable(grid, companies, self.marks[grid.delimiter], self.choice)
         fields: Arguments = {key: self._by_unit(key) for key in UNIT_SERIES if key in self.grids}
+        if "format" not in self.settings:
+            _refuse_idle_prices(units, fields, self.grids.get("fuel_price"))
+        _take_outages(units, fields, self.source, "format" in self.settings)
         fields |= {
             key: self.settings[key].text("value")
             for key in ("name", "description")
@@ -114,56 +90,91 @@ class TableReader:
         security, series = self._security(excluded)
         fields |= self._clock(load) | security
         fields |= {
-            "load": load.load(),
+            "load": load.load(fields["period_minutes"]),
             "limits": [read_limit(row, self.names, series) for row in limits],
             "prices": self._prices(),
             "losses": self._losses(),
-            "labels": {
-                k: self.settings[f"{k}_label"].text("value")
-                for k in LABELS
-                if f"{k}_label" in self.settings
-            },
+            "labels": self.scales.case_labels,
         }
         with located(self.source):
             return Case(units, **fields)
 
+    def _units(self) -> list[Unit]:
+        """Also settles the units of measure. A limit's come first, since a permit has them."""
+        fleet = fleet_sheet(self.grids["units"], self.marks[self.grids["units"].delimiter])
+        curves = self._rows("curves", "unit", "quantity", "form")
+        sheets = [
+            self._sheet(table) for table in ("limits", "curves", "prices") if table in self.grids
+        ]
+        sheets.insert("limits" in self.grids, fleet.sheet)
+        self.scales = Scales(
+            {
+                k: self.settings[f"{k}_label"].text("value")
+                for k in LABELS
+                if f"{k}_label" in self.settings
+            },
+            (
+                m
+                for sheet in sheets
+                for c in sheet.columns.values()
+                if (m := sheet.heading(c).measure)
+            ),
+        )
+        for key, label in self.scales.case_labels.items():
+            if key not in self.scales.stated:
+                note(
+                    f"{self.source}: {key} is in {label}, as a header says; so is any figure "
+                    f"with no unit"
+                )
+        convert_columns(fleet, self.scales)
+        for table in COLUMNS.keys() & self.grids.keys() - {"units", "case"}:
+            convert_table(table, self._sheet(table), self.scales)
+        costs = RunningCosts(fleet, self.scales, "fuel_price" in self.grids)
+        return read_units(costs, curves, self._rows("owners", "unit", "company", "share"))
+
+    def _sheet(self, table: str) -> Sheet:
+        if table not in self._sheets:
+            grid, keys = self.grids[table], {key: key for key in COLUMNS[table]}
+            self._sheets[table] = keyed_sheet(grid, keys, self.marks[grid.delimiter])
+        return self._sheets[table]
+
     def _rows(self, table: str, *required: str) -> list[Row]:
         if table not in self.grids:
             return []
-        grid = self.grids[table]
-        sheet = keyed_sheet(grid, {key: key for key in COLUMNS[table]}, self.marks[grid.delimiter])
-        sheet.require(*required)
-        return sheet.rows
+        self._sheet(table).require(*required)
+        return self._sheet(table).rows
 
     def _series(self, table: str, names: Collection[str]) -> SeriesTable:
+        """With its rows as the load's periods take them."""
         grid = self.grids[table]
-        self.series.append(SeriesTable(grid, names, self.marks[grid.delimiter]))
-        check_aligned(self.series[-1], self.series[0])
-        return self.series[-1]
+        series = SeriesTable(grid, names, self.marks[grid.delimiter], self.choice.of_times)
+        series.sheet.rows = [series.sheet.rows[n] for n in rows_for(series.timed, self.load.timed)]
+        return series
 
     def _by_unit(self, key: str) -> Arguments:
         table = self._series(key, self.names)
         table.refuse_others(self.names, "unit")
-        return {
-            name: (table.switches if key == "commitment" else table.values)(name)
-            for name in table.names
-        }
+        if key == "commitment":
+            return {name: table.switches(name) for name in table.names}
+        convert = partial(convert_fuel_price, scales=self.scales) if key == "fuel_price" else None
+        return {name: table.values(name, convert) for name in table.names}
 
     def _clock(self, load: SeriesTable) -> Arguments:
-        start, minutes = load.timing.start, load.minutes or load.timing.minutes
+        minutes = load.timing.minutes
         if row := self.settings.get("period_minutes"):
             if minutes not in (None, row.value("value")):
                 raise CaseError(f"{row.place()}: period_minutes differs from the load table's")
             minutes = row.value("value")
         zone = self.settings["time_zone"].text("value") if "time_zone" in self.settings else None
+        start = load.timing.start_on(zone is not None)
         if row := self.settings.get("start_time"):
-            stated = timing([(row.text("value"), timedelta())], [row.place("value")], None).start
+            stated = time_in(row, "value")
             with row.errors():
                 if start is None or (
                     stated and Clock.starting(stated, zone).zero == Clock.starting(start, zone).zero
                 ):
                     start = stated
-        minutes = 60 if minutes is None else minutes
+        minutes = minutes or self.choice.minutes or 60
         return {"start_time": start, "time_zone": zone, "period_minutes": minutes}
 
     def _prices(self) -> Arguments:
@@ -283,14 +294,30 @@ class TableReader:
         return rows, is_matrix
 
 
-def check_aligned(table: SeriesTable, load: SeriesTable) -> None:
-    rows, periods = len(table.sheet.rows), len(load.sheet.rows)
-    if rows != periods:
-        raise CaseError(
-            f"{table.sheet.source} has {rows} periods, but {load.sheet.source} has {periods}"
-        )
-    for own, other in zip(table.timing[:2], load.timing[:2], strict=True):
-        if None not in (own, other) and own != other:
+def _refuse_idle_prices(units: list[Unit], fields: Arguments, prices: Grid | None) -> None:
+    for unit in units if prices else ():
+        if prices and unit.fuel is None and any(fields["fuel_price"].get(unit.name, ())):
             raise CaseError(
-                f"{table.sheet.source} has other times than {load.sheet.source}: {own}, not {other}"
+                f"{prices.source}: unit {unit.name!r} has a fuel price but no fuel curve; for a "
+                "price per MWh, give it b = 1"
             )
+
+
+def _take_outages(units: list[Unit], fields: Arguments, source: str, is_written: bool) -> None:
+    """A p_max of 0 says that a unit is out, where being on line would cost or be impossible."""
+    for unit in units:
+        if unit.name in fields.get("p_max", ()):
+            on = np.array(fields.get("commitment", {}).get(unit.name, True))
+            least = np.array(fields.get("p_min", {}).get(unit.name, unit.p_min))
+            idles = not is_written and unit.fuel is not None and unit.fuel(0) > 0
+            is_out = (
+                on
+                & (np.array(fields["p_max"][unit.name]) == 0)
+                & ((least > 0) | (idles & (least == 0)))
+            )
+            if is_out.any():
+                fields.setdefault("commitment", {})[unit.name] = on & ~is_out
+                note(
+                    f"{source}: unit {unit.name!r} is off line in the {is_out.sum():,} periods "
+                    f"in which its p_max is 0"
+                )

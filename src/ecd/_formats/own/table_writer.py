@@ -16,6 +16,7 @@ from ..._model.losses import BMatrix
 from ..._model.units import Unit
 from ..._results.tables import period_times
 from ..text.grids import Rows, csv_text, parse_csv
+from ..text.series import Choice
 from .limit_tables import excluded_column, joined, limit_cells
 from .table_layout import COEFFICIENTS, COLUMNS, FORMAT, IN_SERIES, UNIT_SERIES
 from .table_reader import TableReader
@@ -28,7 +29,7 @@ def case_tables(case: Case) -> dict[str, Rows]:
     tables = _tables(case)
     grids = {name: parse_csv(csv_text(rows), name) for name, rows in tables.items()}
     try:
-        if TableReader(grids, "the tables").case() != case:
+        if TableReader(grids, "the tables", Choice()).case() != case:
             raise CaseError("some text, such as a name with a space at its end, would change")
     except CaseError as error:
         raise CaseError(f"this case cannot be written as tables ({error}); write JSON") from None

@@ -4,13 +4,15 @@ import math
 import re
 from typing import Any
 
-from ..._errors import CaseError
-from ..._model.curves import Curve, Incremental, PerFuel, PiecewiseLinear, Polynomial, Segments
+from ..._errors import CaseError, note
+from ..._model.curves import Curve, Incremental, PerFuel, PiecewiseLinear, Segments
 from ..._model.frozen import Arguments
 from ..._model.units import Startup, Unit
-from ..text.grids import Grid
-from ..text.sheets import Row, as_text, keyed_sheet
-from .table_layout import COEFFICIENTS, COLUMNS, STARTUP_NUMBERS, UNIT_NUMBERS
+from ..text.headers import folded
+from ..text.measures import NUMBER
+from ..text.sheets import Row, Sheet
+from .running_costs import RunningCosts, polynomial_in
+from .table_layout import COEFFICIENTS, COLUMNS, STARTUP_NUMBERS
 
 _FORMS = {
     "polynomial": (*COEFFICIENTS, "k", "r"),
@@ -23,24 +25,14 @@ _FORMS = {
 }
 _EVENTS = ("per_start", "per_stop")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
-_PER_FUEL = re.compile(r"(.+?)[\s_-]*per[\s_-]*fuel\s*(?:[(\[].*)?", re.IGNORECASE)
 
 
-def read_units(
-    grid: Grid, curve_rows: list[Row], owner_rows: list[Row], marks: set[str]
-) -> list[Unit]:
-    keys = {key: key for key in (*COLUMNS["units"], *COEFFICIENTS, "owner")}
-    keys |= {f"fuel_{key}": key for key in COEFFICIENTS}
-    keys |= {"unit": "name", "unit name": "name", "company": "owner", "O&M cost": "om_cost"}
-    headers = (as_text(cell) for row in grid.rows[:50] for cell in row)
-    factors = {h: match[1] for h in headers if len(h) < 100 and (match := _PER_FUEL.fullmatch(h))}
-    sheet = keyed_sheet(grid, keys | {header: header for header in factors}, marks)
-    sheet.require("name", "p_min", "p_max")
+def read_units(costs: RunningCosts, curve_rows: list[Row], owner_rows: list[Row]) -> list[Unit]:
+    sheet = costs.sheet
     _refuse_total(sheet.rows)
-    rows: dict[str, Row] = {}
-    for row in sheet.rows:
-        if rows.setdefault(row.text("name"), row) is not row:
-            raise CaseError(f"{row.place('name')}: duplicate name {row.text('name')!r}")
+    rows = _by_name(sheet)
+    if "p_min" not in sheet.columns:
+        note(f"{sheet.source}: has no p_min, so each unit may fall to 0 MW")
     owners: dict[str, dict[str, float]] = {name: {} for name in rows}
     for row in owner_rows:
         shares = owners[row.name("unit", rows, "unit")]
@@ -53,7 +45,31 @@ def read_units(
         form = row.word("form", _FORMS)
         key = quantity, form if form in _EVENTS else ""
         curves[row.name("unit", rows, "unit")].setdefault(key, []).append(row)
-    return [_unit(row, curves[name], owners[name], factors) for name, row in rows.items()]
+    units = [_unit(name, row, curves[name], owners[name], costs) for name, row in rows.items()]
+    if costs.fleet.set_aside and not any(unit.fuel or unit.om_cost for unit in units):
+        raise CaseError(
+            f"{sheet.source}: no unit has a cost; give a marginal_cost, or a heat_rate and a "
+            f"fuel_price"
+        )
+    return units
+
+
+def _by_name(sheet: Sheet) -> dict[str, Row]:
+    """Many lists number the units within each plant."""
+    names = [row.text("name") for row in sheet.rows]
+    is_own = folded(sheet.header[sheet.columns["name"]]) == "name"
+    if (
+        len(set(names)) < len(names)
+        and not is_own
+        and sheet.columns.get("plant") not in (None, sheet.columns["name"])
+    ):
+        names = [f"{row.text('plant')} {row.text('name')}" for row in sheet.rows]
+        note(f"{sheet.source}: names repeat, so each has its plant's in front, as in {names[0]!r}")
+    rows: dict[str, Row] = {}
+    for name, row in zip(names, sheet.rows, strict=True):
+        if rows.setdefault(name, row) is not row:
+            raise CaseError(f"{row.place('name')}: duplicate name {name!r}")
+    return rows
 
 
 def _refuse_total(rows: list[Row]) -> None:
@@ -64,41 +80,24 @@ def _refuse_total(rows: list[Row]) -> None:
 
 
 def _unit(
+    name: str,
     row: Row,
     curve_rows: dict[tuple[str, str], list[Row]],
     owners: dict[str, float],
-    factors: dict[str, str],
+    costs: RunningCosts,
 ) -> Unit:
     given = {key: _curve(rows) for key, rows in curve_rows.items()}
-    curves: Arguments = {name: curve for (name, event), curve in given.items() if not event}
-    inline: Arguments = {}
-    if any(row.has(key) for key in COEFFICIENTS):
-        inline["fuel"] = _polynomial(row)
-    for header, pollutant in factors.items():
-        burns = "fuel" in inline or "fuel" in curves
-        if header in row.sheet.columns and (row.has(header) or (burns and pollutant not in curves)):
-            factor = row.value(header)
-            with row.errors(header):
-                inline[pollutant] = PerFuel(factor)
-    if twice := inline.keys() & curves.keys():
-        raise CaseError(f"{row.place()}: {min(twice)} is given here and in the curves table")
+    curves: Arguments = {key: curve for (key, event), curve in given.items() if not event}
+    fields = costs.fields(row, curves) | _ranges(row)
     if owners and row.has("owner"):
         raise CaseError(f"{row.place('owner')}: the owners table has this unit too")
-    curves |= inline
-    fields: Arguments = {key: row.value(key) for key in UNIT_NUMBERS if row.has(key)}
-    fields |= {key: row.value(key) for key in ("p_min", "p_max")}
-    for key, is_needed in ("fuel_price", "fuel" in curves), ("om_cost", True):
-        if key in row.sheet.columns and (is_needed or row.has(key)):
-            fields[key] = row.value(key)
-    if "fuel" not in curves and (fields.get("fuel_price", 1) not in (0, 1)):
-        raise CaseError(f"{row.place('fuel_price')}: the unit has a fuel price but no fuel curve")
     starting, stopping = (
-        {name: mass for (name, event), mass in given.items() if event == form} for form in _EVENTS
+        {key: mass for (key, event), mass in given.items() if event == form} for form in _EVENTS
     )
     startup = _startup(row, starting, stopping)
     with row.errors():
         return Unit(
-            row.text("name"),
+            name,
             fuel=curves.pop("fuel", None),
             emissions=curves,
             plant=row.text("plant") if row.has("plant") else None,
@@ -106,6 +105,27 @@ def _unit(
             startup=startup,
             **fields,
         )
+
+
+def _ranges(row: Row) -> Arguments:
+    """A minimum or a ramp may be a share of the capacity."""
+    sheet = row.sheet
+    fields = {
+        key: row.value(key) for key in ("initial_output", "initial_hours_off") if row.has(key)
+    }
+    most = row.value("p_max")
+    least = row.value("p_min", True) if "p_min" in sheet.columns else 0.0
+    if least and (
+        sheet.kind_of("p_min") == NUMBER
+        or row.text("p_min").endswith("%")
+        or folded(sheet.header[sheet.columns["p_min"]]) == "pminpu"
+    ):
+        least *= most
+    for key in "ramp_up", "ramp_down":
+        if row.has(source := key if key in sheet.columns else "ramp"):
+            kind = sheet.kind_of(source)
+            fields[key] = row.value(source) * (most if kind and not kind.mw else 1)
+    return fields | {"p_min": least, "p_max": most}
 
 
 def _startup(row: Row, emissions: Arguments, stopping: Arguments) -> Startup | None:
@@ -117,19 +137,12 @@ def _startup(row: Row, emissions: Arguments, stopping: Arguments) -> Startup | N
     if not (fields or emissions or stopping or row.has("startup_fixed_cost")):
         return None
     if "startup_fixed_cost" in row.sheet.columns:
-        fields["fixed_cost"] = row.value("startup_fixed_cost")
+        is_per_mw = (kind := row.sheet.kind_of("startup_fixed_cost")) and kind.mw
+        fields["fixed_cost"] = row.value("startup_fixed_cost") * (
+            row.value("p_max") if is_per_mw else 1
+        )
     with row.errors():
         return Startup(emissions=emissions, shutdown_emissions=stopping, **fields)
-
-
-def _polynomial(row: Row) -> Polynomial:
-    """A column that the table has must be filled in."""
-    terms = {key: row.value(key) for key in COEFFICIENTS if key in row.sheet.columns}
-    exponential = (row.value("k"), row.value("r")) if row.has("k") or row.has("r") else None
-    if not terms:
-        raise CaseError(f"{row.place()}: a polynomial needs columns a, b, c or d")
-    with row.errors():
-        return Polynomial(**terms, exponential=exponential)
 
 
 def _curve(rows: list[Row]) -> Curve | PerFuel | float:
@@ -141,14 +154,14 @@ def _curve(rows: list[Row]) -> Curve | PerFuel | float:
             if row.has(key) and key not in _FORMS[form]:
                 raise CaseError(f"{row.place(key)}: must be blank for the form {form!r}")
     if form == "polynomial":
-        return _polynomial(first)
+        return polynomial_in(first)
     if form in _EVENTS:
         return first.value("value")
     arguments: list[Any]
     if form == "per_fuel":
         arguments = [first.value("value")]
     elif form == "segments":
-        arguments = [[(row.value("mw"), _polynomial(row)) for row in rows]]
+        arguments = [[(row.value("mw"), polynomial_in(row)) for row in rows]]
     else:
         arguments = [first.value("first")] if form == "incremental" else []
         arguments.append([(row.value("mw"), row.value("value")) for row in rows])

@@ -1,0 +1,52 @@
+"""Which file of a folder, or which sheet of a workbook, is which table."""
+
+from difflib import get_close_matches
+from pathlib import Path
+
+from ..._errors import CaseError, note
+from ..text.grids import Grid, read_csv
+from ..text.headers import folded
+from ..text.workbooks import read_workbook
+from .table_layout import TABLES
+
+_TABLE_NAMES = {folded(name): name for name in TABLES}
+_OTHER_NAMES = dict.fromkeys(("generators", "fleet", "plants", "gens"), "units") | {
+    "demand": "load"
+}
+
+
+def folder_grids(folder: Path, encoding: str | None = None) -> dict[str, Grid]:
+    files = sorted(
+        f
+        for f in folder.iterdir()
+        if f.suffix.lower() in (".csv", ".tsv") and f.name[0] not in ".~"
+    )
+    return {
+        table: read_csv(files[n], encoding)
+        for table, n in _identified([f.stem for f in files], folder).items()
+    }
+
+
+def workbook_grids(path: Path) -> dict[str, Grid]:
+    sheets = {name: grid for name, grid in read_workbook(path).items() if any(map(any, grid.rows))}
+    grids = list(sheets.values())
+    if len(grids) == 1:
+        return {"units": grids[0]}
+    return {table: grids[n] for table, n in _identified(list(sheets), path).items()}
+
+
+def _identified(names: list[str], path: Path) -> dict[str, int]:
+    tables: dict[str, int] = {}
+    own = set(map(folded, names))
+    known = _TABLE_NAMES | {name: table for name, table in _OTHER_NAMES.items() if table not in own}
+    for n, name in enumerate(names):
+        if table := known.get(folded(name)):
+            if tables.setdefault(table, n) != n:
+                raise CaseError(f"{path}: {names[tables[table]]!r} and {name!r} are the same table")
+        elif near := get_close_matches(folded(name), _TABLE_NAMES, 1, 0.83):
+            raise CaseError(
+                f"{path}: unknown table {name!r}; did you mean {_TABLE_NAMES[near[0]]!r}?"
+            )
+        else:
+            note(f"{path}: left out {name!r}, which is no table of a case")
+    return tables
