@@ -18,7 +18,7 @@ _IGNORED = re.compile(
 _CONTINUED = "\x1f"  # stands for a line break that ends nothing
 _SKIPPED = re.compile(r"(?:[\s;,]++|function\b.*+|(?:end|return|endfunction)\b)*+")
 _ASSIGNMENT = re.compile(
-    rf"(?:\w++\.)?(?P<name>[\w.]++)\s*+=[ \t{_CONTINUED}]*+"
+    rf"(?:(?P<struct>\w++)\.)?(?P<name>[\w.]++)\s*+=[ \t{_CONTINUED}]*+"
     rf"(?P<value>\[[^\[\]]*+\]|\{{(?:{_STRING}|[^{{}}'\"])*+\}}|{_STRING}|[-+\w.]++)"
     r"[ \t]*+(?=[;,\n]|\Z)"
 )
@@ -29,10 +29,13 @@ _ROW = re.compile(rf"(?:{_NUMBER.pattern}(?: |\Z))*+")
 
 
 def assignments(text: str) -> dict[str, Literal]:
-    """By field name: `mpc.bus = [...]` gives "bus"."""
+    """By field name: `mpc.bus = [...]` gives "bus". Another struct's keep its name in front."""
     text = _IGNORED.sub(_blanked, re.sub(r"\r+\n?", "\n", text))
     values: dict[str, Literal] = {}
     position, line = 0, 1
+    returned = re.search(r"(?m)^\s*function\s+\[?\s*(\w+)\s*\]?\s*=", text)
+    first = re.search(r"(?m)^\s*(mpc)\.", text) or re.search(r"(?m)^\s*(\w+)\.", text)
+    own = (returned and f"{returned[1]}." in text and returned[1]) or (first and first[1]) or None
     while True:
         skipped = _SKIPPED.match(text, position)
         start = skipped.end() if skipped else position
@@ -47,7 +50,12 @@ def assignments(text: str) -> dict[str, Literal]:
                 "plain data. Statements are never run, and the tables may be wrong without them; "
                 "load the case in MATPOWER and write it out with savecase"
             )
-        values[match["name"]] = _literal(match["value"], line)
+        name = (
+            match["name"]
+            if match["struct"] == own
+            else f"{match['struct'] or 'plain'}.{match['name']}"
+        )
+        values[name] = _literal(match["value"], line)
         position, line = match.end(), line + _lines(match[0])
 
 

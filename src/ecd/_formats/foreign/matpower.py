@@ -13,7 +13,7 @@ from .network import Branches, flow_limits
 
 # MATPOWER's columns, from 0.
 BUS_I, BUS_TYPE, PD, GS = 0, 1, 2, 4
-GEN_BUS, GEN_STATUS, PMAX, PMIN, RAMPS = 0, 7, 8, 9, slice(16, 19)
+GEN_BUS, GEN_STATUS, PMAX, PMIN, CURVE, RAMPS = 0, 7, 8, 9, slice(10, 16), slice(16, 19)
 F_BUS, T_BUS, BR_X, RATE_A, TAP, SHIFT, BR_STATUS, ANGLES = 0, 1, 3, 5, 8, 9, 10, slice(11, 13)
 MODEL, STARTUP, SHUTDOWN, NCOST, COST = 0, 1, 2, 3, 4
 ISOLATED, PIECEWISE, POLYNOMIAL = 4, 1, 2
@@ -25,7 +25,7 @@ def matpower_case(text: str, name: str, network: bool) -> tuple[Case, list[str]]
     """The case, and what it leaves out."""
     fields = assignments(text)
     bus = _matrix(fields, "bus", (BUS_I, BUS_TYPE, PD, GS))
-    gen = _matrix(fields, "gen", (GEN_BUS, GEN_STATUS, PMAX, PMIN))
+    gen = _matrix(fields, "gen", (GEN_BUS, GEN_STATUS, PMAX, PMIN), (PMAX, PMIN))
     if not np.size(fields.get("gencost", ())):
         raise CaseError("has no gencost table: a power-flow case has no costs to dispatch by")
     cost = _matrix(fields, "gencost", (MODEL, NCOST))
@@ -36,12 +36,18 @@ def matpower_case(text: str, name: str, network: bool) -> tuple[Case, list[str]]
     left_out += ["reactive power costs"] * (len(cost) > len(gen))
     left_out += ["startup and shutdown costs"] * bool(cost[:, STARTUP : SHUTDOWN + 1].any())
     left_out += ["ramp rates"] * bool(gen[:, RAMPS].any())
+    left_out += ["capability curves"] * bool(gen[:, CURVE].any())
     left_out += [f"the {key} field" for key in fields if key not in _READ]
     is_live = bus[:, BUS_TYPE] != ISOLATED
     left_out += ["isolated buses"] * (not is_live.all())
     gen_bus = _bus_positions(bus, gen[:, GEN_BUS], "gen")
     in_service = (gen[:, GEN_STATUS] > 0) & is_live[gen_bus]
 
+    ranges = gen[:, [PMAX, PMIN]]
+    if np.isinf(ranges).any():
+        reach = 100 * max(np.abs(bus[:, PD]).sum() + np.abs(ranges[np.isfinite(ranges)]).sum(), 10)
+        gen[:, [PMAX, PMIN]] = np.nan_to_num(ranges, posinf=reach, neginf=-reach)
+        left_out.append(f"output beyond {reach:,.0f} MW, which stands for an infinite limit")
     units, kept = [], []
     for i, unit_name in enumerate(_names(fields.get("gen_name"), len(gen))):
         low, high = gen[i, PMIN], gen[i, PMAX]
@@ -59,18 +65,21 @@ def matpower_case(text: str, name: str, network: bool) -> tuple[Case, list[str]]
     case = Case(units, [demand.sum()], commitment=off, name=name, labels={"fuel": "$"})
     if not network:
         return case, [*left_out, "line limits"]
-    branches = _branches(fields, bus, is_live, left_out)
+    branches = _branches(fields, bus, is_live)
     return case.replace(
         flow_limits=flow_limits(branches, demand, gen_bus[kept], case.unit_names)
     ), left_out
 
 
-def _matrix(fields: dict[str, Literal], key: str, used: tuple[int, ...]) -> Floats:
+def _matrix(
+    fields: dict[str, Literal], key: str, used: tuple[int, ...], unbounded: tuple[int, ...] = ()
+) -> Floats:
     table = fields.get(key)
     if not isinstance(table, np.ndarray) or table.shape[1] <= max(used):
         raise CaseError(f"needs a {key} table of at least {max(used) + 1} columns")
     bad = np.zeros(table.shape, bool)
     bad[:, used] = ~(np.abs(table[:, used]) <= 1e12)
+    bad[:, unbounded] &= ~np.isinf(table[:, unbounded])
     if bad.any():
         row, column = checks.first(bad)
         raise CaseError(
@@ -113,9 +122,7 @@ def _cost_curve(row: Floats, low: float, high: float) -> Curve:
     )
 
 
-def _branches(
-    fields: dict[str, Literal], bus: Floats, is_live: Mask, left_out: list[str]
-) -> Branches:
+def _branches(fields: dict[str, Literal], bus: Floats, is_live: Mask) -> Branches:
     branch = np.empty((0, BR_STATUS + 1))
     if np.size(fields.get("branch", ())):
         branch = _matrix(fields, "branch", (F_BUS, T_BUS, BR_X, TAP, SHIFT, BR_STATUS))
@@ -123,13 +130,16 @@ def _branches(
     start, end = (_bus_positions(bus, branch[:, column], "branch") for column in (F_BUS, T_BUS))
     rows = np.flatnonzero((branch[:, BR_STATUS] != 0) & is_live[start] & is_live[end])
     branch = branch[rows]
-    angles = np.abs(branch[:, ANGLES])
-    left_out += ["angle-difference limits"] * bool(((angles > 0) & (angles < 360)).any())
     reactance = branch[:, BR_X] * np.where(branch[:, TAP] == 0, 1, branch[:, TAP])
     if (bad := ~((np.abs(reactance) > 1e-12) & (branch[:, RATE_A] >= 0))).any():
         raise CaseError(
             f"branch row {rows[bad.argmax()] + 1}: needs a reactance and a rating of 0 or more"
         )
+    rating = np.where(
+        (branch[:, RATE_A] == 0) | (branch[:, RATE_A] >= 1e9), np.inf, branch[:, RATE_A]
+    )
+    shift = np.radians(branch[:, SHIFT])
+    by_angle = np.sort(base / reactance[:, None] * (_angle_limits(branch) - shift[:, None]), axis=1)
     return Branches(
         names=[
             f"{a:.0f}-{b:.0f} (branch {row + 1})"
@@ -138,8 +148,16 @@ def _branches(
         start=start[rows],
         end=end[rows],
         susceptance=base / reactance,
-        shift=np.radians(branch[:, SHIFT]),
-        rating=np.where(
-            (branch[:, RATE_A] == 0) | (branch[:, RATE_A] >= 1e9), np.inf, branch[:, RATE_A]
-        ),
+        shift=shift,
+        least=np.maximum(-rating, by_angle[:, 0]),
+        most=np.minimum(rating, by_angle[:, 1]),
     )
+
+
+def _angle_limits(branch: Floats) -> Floats:
+    """In radians. Two zeros stand for no limit, as does a whole turn."""
+    limits = np.tile([-np.inf, np.inf], (len(branch), 1))
+    if (given := branch[:, ANGLES]).shape[1] == 2:
+        is_real = (np.abs(given) < 360) & given.any(axis=1, keepdims=True)
+        limits[is_real] = np.radians(given[is_real])
+    return limits

@@ -19,7 +19,8 @@ class Branches(NamedTuple):
     end: Indices
     susceptance: Floats  # MW a radian
     shift: Floats  # radians
-    rating: Floats  # MW; infinite if there is none
+    least: Floats  # MW; infinite if there is no bound
+    most: Floats
 
 
 def flow_limits(
@@ -42,19 +43,22 @@ def flow_limits(
     incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), ends), shape=(count, buses))
     _, island = connected_components(abs(incidence).T @ abs(incidence), directed=False)
     island_demand = np.bincount(island, demand).astype(float)
+    # Loads that cancel are no guide to where one more MW would go.
+    size = np.bincount(island, np.abs(demand)).astype(float)
+    spread = np.where((np.abs(island_demand) > 0.1 * size)[island], demand, np.abs(demand))
+    total = np.bincount(island, spread)[island]
+    weights = np.divide(spread, total, out=np.zeros(buses), where=total != 0)
     limits = _island_balances(island.astype(np.intp), island_demand, unit_bus, names)
-    rated = np.flatnonzero(branches.rating < np.inf)
+    rated = np.flatnonzero((branches.least > -np.inf) | (branches.most < np.inf))
     if not len(rated):
         return limits
 
-    weights = np.divide(
-        demand, island_demand[island], out=np.zeros(buses), where=island_demand[island] != 0
-    )
     injections = -weights[:, None] * (island[:, None] == island[unit_bus])
     injections[unit_bus, np.arange(len(names))] += 1
-    # Last comes what no output causes: phase shifters, and loads that cancel within an island.
+    # Last comes what no output causes: phase shifters, and loads that the weights miss.
     shifted = -branches.susceptance * branches.shift
-    fixed = -(incidence.T @ shifted) - np.where(island_demand[island] == 0, demand, 0)
+    missed = demand - weights * island_demand[island]
+    fixed = -(incidence.T @ shifted) - np.where(np.abs(missed) > 1e-9, missed, 0)
     injections = np.column_stack([injections, fixed])
     by_angle = sparse.csr_array(incidence.multiply(branches.susceptance[:, None]))
     free = np.setdiff1d(np.arange(buses), np.unique(island, return_index=True)[1])
@@ -71,24 +75,28 @@ def flow_limits(
     table[np.abs(table) <= _NEGLIGIBLE] = 0
     position = {name: i for i, name in enumerate(names)}
     for b, row, offset in zip(rated.tolist(), read_only(table)[:, :-1], offsets, strict=True):
-        rating, factors = float(branches.rating[b]), ShiftFactors(position, row)
-        limits.append(FlowLimit(branches.names[b], factors, offset, -rating, rating))
+        bounds = [
+            float(mw) if abs(mw) < 1e9 else None for mw in (branches.least[b], branches.most[b])
+        ]
+        if bounds != [None, None]:
+            limits.append(
+                FlowLimit(branches.names[b], ShiftFactors(position, row), offset, *bounds)
+            )
     return limits
 
 
 def _island_balances(
     island: Indices, demand: Floats, unit_bus: Indices, names: Sequence[str]
 ) -> list[FlowLimit]:
-    """Every island but the one with most load must serve its own."""
+    """Every island but the one with most load must serve its own share of the whole."""
     others = (set(np.flatnonzero(demand).tolist()) | set(island[unit_bus].tolist())) - {
         demand.argmax()
     }
-    return [
-        FlowLimit(
-            f"island {k + 1}",
-            {names[i]: 1.0 for i in np.flatnonzero(island[unit_bus] == k).tolist()},
-            min=demand[k],
-            max=demand[k],
-        )
-        for k in sorted(others)
-    ]
+    total, limits = float(demand.sum()), []
+    for k in sorted(others):
+        share = float(demand[k]) / total if total > 0.1 * np.abs(demand).sum() else 0.0
+        factors = ((island[unit_bus] == k) - share).tolist()
+        own = {name: factor for name, factor in zip(names, factors, strict=True) if factor}
+        rest = 0.0 if share else demand[k]
+        limits.append(FlowLimit(f"island {k + 1}", own, min=rest, max=rest))
+    return limits

@@ -10,7 +10,7 @@ from ..._model.curves import PiecewiseLinear
 from ..._model.units import Startup, Unit
 from ..text.strict_json import Json
 
-LEFT_OUT = [
+_LEFT_OUT = [
     "must-run flags and minimum up and down times, which the commitment is trusted to keep",
     "startup and shutdown ramp limits",
     "warm-start costs: each start costs as a cold one",
@@ -33,8 +33,8 @@ def _number(item: Json, key: str) -> float:
     return checks.number(_get(item, key), key)
 
 
-def pglib_case(document: dict[str, Json], name: str) -> Case:
-    """Every unit is on line; the caller sets the commitment."""
+def pglib_case(document: dict[str, Json], name: str) -> tuple[Case, list[str]]:
+    """The case with every unit on line, and what it leaves out."""
     thermal = checks.keyed(_get(document, "thermal_generators"), "thermal_generators", _thermal)
     ranges = checks.keyed(document.get("renewable_generators"), "renewable_generators", _ranges)
     units = [Unit(key, **fields) for key, fields in thermal.items()]
@@ -53,7 +53,8 @@ def pglib_case(document: dict[str, Json], name: str) -> Case:
         raise CaseError(
             f"time_periods is {document['time_periods']}, but demand has {case.periods}"
         )
-    return case
+    shared = "that a unit's reserve and its rise in output share one ramp: here each has all of it"
+    return case, _LEFT_OUT + [shared] * bool(case.reserves)
 
 
 def _thermal(item: Json, place: str) -> dict[str, Json]:
@@ -63,6 +64,9 @@ def _thermal(item: Json, place: str) -> dict[str, Json]:
             _number(start, "cost") for start in checks.listed(item.get("startup", ()), "startup")
         ]
         was_on = _number(item, "unit_on_t0") > 0
+        # 0 MW alone would not say that the unit is on line.
+        is_at_zero = was_on and _number(item, "power_output_t0") == 0
+        hours_off = (0 if is_at_zero else None) if was_on else _number(item, "time_down_t0")
         return {
             "p_min": _number(item, "power_output_minimum"),
             "p_max": _number(item, "power_output_maximum"),
@@ -70,7 +74,7 @@ def _thermal(item: Json, place: str) -> dict[str, Json]:
             "ramp_up": _number(item, "ramp_up_limit") / 60,
             "ramp_down": _number(item, "ramp_down_limit") / 60,
             "initial_output": _number(item, "power_output_t0") if was_on else None,
-            "initial_hours_off": None if was_on else _number(item, "time_down_t0"),
+            "initial_hours_off": hours_off,
             "startup": Startup(fixed_cost=max(starts)) if starts else None,
         }
 

@@ -8,8 +8,9 @@ from ..._model.case import Case
 from ..._model.curves import PerFuel, PiecewiseLinear
 from ..._model.units import Startup, Unit
 from ..text.grids import Grid
+from ..text.headers import as_text
 from ..text.numerals import is_number
-from ..text.sheets import Row, Sheet, as_text
+from ..text.sheets import Row, Sheet
 
 _EMISSION = re.compile(r"emissions(\w+?)lbsmmbtu")
 _POLLUTANTS = {"nox": "NOx", "part": "particulates", "vocs": "VOCs"}
