@@ -15,12 +15,13 @@ import details
 import forecast_errors
 import online
 import scale
+import stack_records
 import versus
 
 import ecdcore
 
 DOCS = Path(__file__).parents[1] / "docs"
-PARTS = ("peers", "details", "cliffs", "scale", "online", "errors")
+PARTS = ("peers", "details", "cliffs", "scale", "online", "errors", "records")
 
 
 def machine() -> str:
@@ -50,6 +51,7 @@ def main() -> None:
         "cliffs": lambda: cliffs.report(min(rounds, 3)),
         "scale": lambda: scale.report(min(rounds, 5)),
         "online": lambda: online.report(arguments.quick),
+        "records": lambda: stack_records.report(arguments.quick),
         "errors": lambda: forecast_errors.report(arguments.quick),
     }
     is_written = not arguments.quick and (arguments.write or not arguments.parts)

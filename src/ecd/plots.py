@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._compiled.windows import column_weights
 from ._errors import CaseError, import_extra
+from ._formats.cems.fleet import CemsRecord
 from ._model.frozen import Floats
 from ._model.limits import Limit
 from ._online.step import Step
@@ -18,9 +19,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
 
-__all__ = ["budget", "dispatch", "emissions", "frontier", "overview"]
+__all__ = ["budget", "dispatch", "emissions", "fits", "frontier", "overview"]
 
 _MAX_BANDS, _MAX_PANELS, _MAX_POINTS = 10, 9, 1500
+_MAX_FITS = 60
 _BLUE, _RED = "#2a6fb0", "#c0392b"
 _COLOURS = (
     *("#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#76b7b2"),
@@ -104,6 +106,27 @@ def budget(steps: Sequence[Step]) -> "Figure":
             axes.xaxis.set_major_formatter(
                 dates.ConciseDateFormatter(axes.xaxis.get_major_locator())
             )
+    return figure
+
+
+def fits(record: CemsRecord) -> "Figure":
+    """Each unit's steady hours and its curves, for the units that gave the most energy."""
+    case = record.case
+    largest = np.argsort(-record.output.sum(axis=0), kind="stable")[
+        : min(_MAX_FITS, len(record._points))
+    ]
+    amounts = ["fuel", *case.pollutants]
+    figure = _figure(0.4 + 1.7 * len(largest))
+    for row, i in zip(
+        figure.subplots(len(largest), len(amounts), squeeze=False), largest, strict=True
+    ):
+        unit = case.units[i]
+        points, mw = record._points[unit.name], np.linspace(unit.p_min, unit.p_max, 50)
+        for axes, amount in zip(row, amounts, strict=True):
+            axes.plot(points["mw"], points[amount], ".", color=_BLUE, markersize=2, alpha=0.5)
+            if callable(curve := unit.fuel if amount == "fuel" else unit.emissions.get(amount)):
+                axes.plot(mw, curve(mw), color=_RED)
+            _style(axes, "MW", f"{case._label(amount)}/h", f"{_short(unit.name)} {amount}")
     return figure
 
 

@@ -1,0 +1,1 @@
+"""The US EPA's hourly stack-monitor records."""

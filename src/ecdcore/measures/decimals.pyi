@@ -1,0 +1,3 @@
+from ecdcore.base.arrays import Flags, Floats
+
+def plain_decimals(cells: Flags) -> Floats | None: ...
