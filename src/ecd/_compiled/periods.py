@@ -10,6 +10,7 @@ from .._errors import CaseError
 from .._model import checks
 from .._model.case import Case, checked_load
 from .._model.checks import Series
+from .._model.frames import labels_of
 from .._model.frozen import Flags, Floats, Indices
 from .._model.losses import PenaltyFactors
 from .form import Fleet, Periods, Ramps
@@ -52,7 +53,7 @@ def demand_for(case: Case, load: Floats) -> Floats:
 
 
 def with_load(case: Case, fleet: Fleet, periods: Periods, load: object) -> Periods:
-    checked = checked_load(load)
+    checked = checked_load(load, fleet.companies)
     given = sorted(checked) if isinstance(checked, Mapping) else []
     if given != sorted(fleet.companies) and (given or len(fleet.companies) > 1):
         wanted = f"given for {', '.join(fleet.companies)}" if fleet.companies else "one series"
@@ -65,7 +66,7 @@ def with_commitment(
     case: Case, fleet: Fleet, periods: Periods, ramps: Ramps | None, commitment: object
 ) -> Periods:
     """A mapping changes the units that it names; an array gives them all."""
-    if checks.is_keyed(commitment):
+    if checks.is_keyed(commitment) or (labels_of(commitment) or [""])[0] in case._position:
         changes = checks.keyed(commitment, "commitment", checks.switch_series)
         for name, value in changes.items():
             checks.choice(name, "commitment", case._position, "unit")

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from . import checks
 from .checks import LARGEST_MW, Series, non_negative
 from .clock import Clock, checked_time, zone_named
 from .constraints import FlowLimit, Reserve, ShiftFactors
+from .frames import first_times
 from .frozen import Floats, FrozenDict, Record
 from .limits import Limit
 from .losses import BMatrix, PenaltyFactors
+from .timed import Unstated, with_own_times
 from .units import Unit, UnitCurves
 
 megawatts = partial(checks.series, least=-LARGEST_MW, most=LARGEST_MW)
@@ -27,6 +30,7 @@ class Case(Record):
     """Units, load and everything that constrains them.
 
     A series is one number or one number a period, and is stored as a float or a read-only array.
+    pandas and polars objects are matched by label and by time.
 
     >>> Case([Unit("coal", 0, 200, Polynomial(0, 20, 0.05))], load=[150, 180]).periods
     2
@@ -59,7 +63,7 @@ class Case(Record):
     units: Sequence[Unit]
     load: Series | Mapping[str, Series]
     _: KW_ONLY
-    period_minutes: Series = 60.0
+    period_minutes: Series = Unstated(60)  # noqa: RUF009  # a float
     commitment: Mapping[str, Series] = field(default_factory=dict)
     p_min: Mapping[str, Series] = field(default_factory=dict)
     p_max: Mapping[str, Series] = field(default_factory=dict)
@@ -83,6 +87,7 @@ class Case(Record):
     _clock: Clock | None = field(init=False)  # in minutes
 
     def __post_init__(self) -> None:
+        self._set(**with_own_times(vars(self)))
         self._check_fields()
         self._check_clock()
         self._check_names()
@@ -90,6 +95,14 @@ class Case(Record):
         for limit in self.limits:
             self._check_limit(limit)
         self._check_ranges()
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with these fields changed, checked like a new one. A load's times come with it."""
+        if first_times(changes.get("load"), "load"):
+            is_counted = any(limit._counts_periods for limit in self.limits)
+            own = {} if is_counted else {"period_minutes": Unstated(60)}
+            changes = {"start_time": None, **own, **changes}
+        return super().replace(**changes)
 
     def __repr__(self) -> str:
         counts = {
@@ -120,7 +133,7 @@ class Case(Record):
             raise CaseError("units is empty")
         self._set(
             units=units,
-            load=checked_load(self.load),
+            load=checked_load(self.load, [name for unit in units for name in unit.owners]),
             period_minutes=checks.series(self.period_minutes, "period_minutes", 1e-3, 1e7),
             commitment=checks.keyed(self.commitment, "commitment", checks.switch_series),
             p_min=checks.keyed(self.p_min, "p_min", megawatts),
@@ -202,7 +215,7 @@ class Case(Record):
         is_row = isinstance(factors, ShiftFactors) and factors.position is self._position
         return factors.row if is_row else None  # type: ignore[attr-defined]
 
-    def _series(self) -> Iterator[tuple[str, object]]:
+    def _series(self) -> Iterator[tuple[str, Any]]:
         for key in "load", "period_minutes", "commitment", "p_min", "p_max", "fuel_price":
             value = getattr(self, key)
             if isinstance(value, Mapping):
@@ -308,11 +321,16 @@ class Case(Record):
                 curves[i] = unit._curves_over(float(least[i]), float(most[i]))
         self._set(_curves=tuple(curves))
         if isinstance(self.losses, BMatrix):
+            self._set(losses=self.losses._in_order_of(self.unit_names))
             self.losses._check_fits(self.unit_names, least, most)
 
 
-def checked_load(value: object) -> float | Floats | FrozenDict[float | Floats]:
-    if not checks.is_keyed(value):
+def checked_load(
+    value: object, companies: Collection[str] = ()
+) -> float | Floats | FrozenDict[float | Floats]:
+    """A frame with one column that is no company's is the whole load."""
+    columns = checks.data_columns(value) if hasattr(value, "columns") else []
+    if not checks.is_keyed(value) or (len(columns) == 1 and columns[0] not in companies):
         return megawatts(value, "load")
     loads = checks.keyed(value, "load", megawatts)
     if not loads:

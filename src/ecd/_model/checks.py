@@ -110,13 +110,18 @@ def suggestion(value: object, known: Collection[str]) -> str:
 
 def floats(value: object, place: str, axes: tuple[str, ...] = ("period",)) -> Floats:
     """Numbers, NaN included, as a float array that may share the caller's memory."""
+    if isinstance(value, np.ndarray) and (mask := getattr(value, "mask", None)) is not None:
+        value = np.where(mask, np.nan, np.asarray(value))  # a masked value is a missing one
     try:
         array = np.asarray(value)
     except (ValueError, TypeError, OverflowError):
         raise CaseError(f"{place} must be numbers in rows of equal length") from None
     if array.dtype.kind not in "fiub":
-        for position, item in np.ndenumerate(np.asarray(value, dtype=object)):
-            if item is not None and not isinstance(item, float):
+        array = np.array(value, dtype=object)
+        for position, item in np.ndenumerate(array):
+            if type(item).__name__ in ("NAType", "MaskedConstant"):
+                array[position] = np.nan
+            elif item is not None and not isinstance(item, float):
                 number(item, _at(place, position, axes))
     return array.astype(np.float64, copy=False)
 
@@ -151,14 +156,14 @@ def series(
 ) -> float | Floats:
     if value is None or isinstance(value, int | float | str):
         return number(value, place, least, most)
-    array = numbers(value, place, least, most)
+    array = numbers(_only_column(value), place, least, most)
     _check_series_shape(array, place)
     return float(array) if array.ndim == 0 else array
 
 
 def switches(value: object, place: str, axes: tuple[str, ...] = ("period",)) -> Mask:
     """Zeros and ones as booleans, which may share the caller's memory."""
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biu":
+    if type(value) is np.ndarray and value.dtype.kind in "biu":
         array = value
     else:
         array = floats(value, place, axes)
@@ -172,7 +177,7 @@ def switches(value: object, place: str, axes: tuple[str, ...] = ("period",)) -> 
 
 
 def switch_series(value: object, place: str) -> bool | Mask:
-    on = switches(value, place)
+    on = switches(_only_column(value), place)
     _check_series_shape(on, place)
     return bool(on) if on.ndim == 0 else read_only(on.copy())
 
@@ -189,15 +194,30 @@ def is_keyed(value: object) -> bool:
     return isinstance(value, Mapping) or hasattr(value, "columns")
 
 
+def holds_times(column: object) -> bool:
+    kind = getattr(column, "dtype", None)
+    return getattr(kind, "kind", "") == "M" or type(kind).__name__ in ("Datetime", "Date")
+
+
+def data_columns(frame: Any) -> list[Any]:
+    """All but those of times."""
+    return [column for column in frame.columns if not holds_times(frame[column])]
+
+
+def _only_column(value: Any) -> Any:
+    is_single = hasattr(value, "columns") and len(columns := data_columns(value)) == 1
+    return value[columns[0]] if is_single else value
+
+
 def keyed(value: Any, place: str, check: Callable[[Any, str], Value]) -> FrozenDict[Value]:
     """A mapping, a data frame's columns or a labelled column, with each value checked."""
     in_place = f"a name in {place}"
     if value is None:
         pairs = []
+    elif hasattr(value, "columns"):
+        pairs = [(column, value[column]) for column in data_columns(value)]
     elif hasattr(value, "items"):
         pairs = list(value.items())
-    elif hasattr(value, "columns"):
-        pairs = [(column, value[column]) for column in value.columns]
     else:
         raise CaseError(f"{place} must map names to values, not {shown(value)}")
     distinct([name(key, in_place) for key, _ in pairs], place)

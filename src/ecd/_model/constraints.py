@@ -11,11 +11,12 @@ import numpy as np
 from .._errors import CaseError
 from . import checks, limits
 from .checks import LARGEST_MW, Series
-from .frozen import Floats, Record
+from .frozen import Floats
+from .timed import TimedRecord
 
 
 @dataclass(frozen=True, eq=False)
-class Reserve(Record):
+class Reserve(TimedRecord):
     """MW that the units on line must be able to add, or drop, in time. Each is met on its own.
 
     Attributes:
@@ -35,6 +36,7 @@ class Reserve(Record):
     def __post_init__(self) -> None:
         name = checks.name(self.name, "a reserve's name")
         at = f"reserve {name!r}:"
+        self._keep_times("requirement")
         self._set(
             requirement=checks.series(self.requirement, f"{at} requirement", 0, LARGEST_MW),
             minutes=checks.positive(self.minutes, f"{at} minutes"),
@@ -65,7 +67,7 @@ class ShiftFactors(Mapping[str, float]):
 
 
 @dataclass(frozen=True, eq=False)
-class FlowLimit(Record):
+class FlowLimit(TimedRecord):
     """min ≤ Σ factor·output + offset ≤ max in each period.
 
     Attributes:
@@ -85,6 +87,7 @@ class FlowLimit(Record):
     def __post_init__(self) -> None:
         name = checks.name(self.name, "a flow limit's name")
         at = f"flow limit {name!r}:"
+        self._keep_times("offset", "min", "max")
         if not isinstance(self.factors, ShiftFactors):
             self._set(factors=checks.keyed(self.factors, f"{at} factor", checks.number))
         for key in "offset", "min", "max":

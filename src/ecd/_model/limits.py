@@ -13,13 +13,13 @@ from .._errors import CaseError
 from . import checks
 from .checks import Series
 from .clock import CALENDAR, checked_time, is_time
-from .frozen import Record
+from .timed import TimedRecord
 
 Amount: TypeAlias = float | tuple[float, float]  # with `per`: (amount, divisor)
 
 
 @dataclass(frozen=True, eq=False)
-class Limit(Record):
+class Limit(TimedRecord):
     """A bound on a total over each of a set of windows of time.
 
     Amounts are in the quantity's own unit: mass, MBtu or MWh. A window that outlasts the case
@@ -75,6 +75,7 @@ class Limit(Record):
     outlook: float | None = None
 
     def __post_init__(self) -> None:
+        self._keep_times("exclude")
         quantity = checks.name(self.quantity, "a limit's quantity")
         name = "" if self.name is None else checks.text(self.name, "a limit's name")
         at = f"limit {name or quantity!r}:"

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import CaseError
 from . import checks
+from .frames import labels_of, order_by_label
 from .frozen import Floats, Record, read_only
 
 
@@ -41,7 +42,7 @@ class PenaltyFactors(Record):
 
 @dataclass(frozen=True, eq=False)
 class BMatrix(Record):
-    """Losses in MW are P·B·P + B0·P + B00, with P in MW and the units in the case's order.
+    """Losses in MW are P·B·P + B0·P + B00, with P in MW, by label or else in the case's order.
 
     Attributes:
         B: A square matrix, per MW.
@@ -64,6 +65,9 @@ class BMatrix(Record):
             raise CaseError(
                 f"losses: B0 must be {len(matrix)} numbers, not of shape {linear.shape}"
             )
+        self._set(
+            _labels=(labels_of(getattr(self.B, "T", None)), labels_of(self.B), labels_of(self.B0))
+        )
         self._set(B=matrix, B0=linear, B00=checks.number(self.B00, "losses: B00", -1e9, 1e9))
 
     @classmethod
@@ -72,7 +76,21 @@ class BMatrix(Record):
     ) -> BMatrix:
         """From coefficients for outputs and losses in per unit of `base_mva`."""
         given, base = cls(B, B0, B00), checks.positive(base_mva, "base_mva")
-        return cls(np.asarray(given.B) / base, given.B0, given.B00 * base)
+        scaled = cls(np.asarray(given.B) / base, given.B0, given.B00 * base)
+        scaled._set(_labels=vars(given)["_labels"])
+        return scaled
+
+    def _in_order_of(self, names: Sequence[str]) -> BMatrix:
+        rows, columns, linear = (
+            order_by_label(own, names, "losses") for own in vars(self)["_labels"]
+        )
+        if not (rows or columns or linear):
+            return self
+        every = list(range(len(np.asarray(self.B))))
+        rows, columns = rows or columns or every, columns or rows or every
+        return BMatrix(
+            np.asarray(self.B)[np.ix_(rows, columns)], np.asarray(self.B0)[linear or rows], self.B00
+        )
 
     def __repr__(self) -> str:
         return f"BMatrix({len(np.asarray(self.B))} units)"

@@ -40,6 +40,8 @@ def by_unit_or_nan(
     """
     names = (*case.unit_names, *retired)
     named, count = np.arange(len(names)) < len(case.units), len(case.units)
+    if hasattr(values, "columns") and len(values) == 1:  # type: ignore[arg-type]
+        values = checks.keyed(values, place, lambda column, at: checks.floats(column, at)[0])
     if hasattr(values, "items"):
         given = dict(values.items())
         for name in given.keys() - names:

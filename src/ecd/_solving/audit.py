@@ -13,7 +13,9 @@ from .._compiled.problem import compile_unlimited
 from .._errors import CaseError
 from .._model import checks
 from .._model.case import Case
+from .._model.frames import in_unit_order
 from .._model.frozen import Floats
+from .._model.timed import for_periods
 from .._results.breaches import Audit
 from .solver import check_case, limited
 
@@ -49,6 +51,7 @@ def audit(case: Case, output: ArrayLike, shares: Mapping[str, ArrayLike] | None 
 
 def _checked(case: Case, values: ArrayLike, place: str) -> Floats:
     limit, shape = checks.LARGEST_MW, (case.periods, len(case.units))
+    values = in_unit_order(for_periods(case, {place: values})[place], case.unit_names, place)
     table = np.atleast_2d(checks.numbers(values, place, -limit, limit, ("period", "unit")))
     if table.shape != shape:
         raise CaseError(f"{place} must have shape {shape}, not {table.shape}")

@@ -10,6 +10,7 @@ from .._compiled.problem import minimising, unweighted_cost, without_rows
 from .._compiled.rows import NO_ROWS
 from .._errors import CaseError, Error
 from .._model import checks
+from .._model.frames import first_times, frame_of, in_unit_order
 from .._model.frozen import Flags, Floats
 from .exact import no_deadline
 from .threads import WORTH_THREADS, Spans, Threads
@@ -29,6 +30,10 @@ def evaluate(
     if not relax:
         _refuse_coupling(problem)
     block = _one_block(problem, period)
+    if (times := first_times(load, "load")) and first_times(commitment, "commitment"):
+        in_order = frame_of(times, "load", None).matched(commitment, "commitment", 0)
+        commitment = in_unit_order(in_order, case.unit_names, "commitment")[times.rows.argsort()]
+    commitment = in_unit_order(commitment, case.unit_names, "commitment")
     demand = demand_for(case, _checked_load(problem, load))
     on = _checked_commitment(commitment, len(demand), len(case.units))
     if case.p_min or case.p_max:
@@ -95,7 +100,9 @@ def _checked_load(problem: Problem, load: object) -> Floats:
     def column(values: object, place: str) -> Floats:
         return checks.numbers(values, place, -checks.LARGEST_MW, checks.LARGEST_MW, ("row",))
 
-    if checks.is_keyed(load):
+    if hasattr(load, "columns") and not companies:
+        load = load[checks.data_columns(load)]  # type: ignore[index]
+    elif checks.is_keyed(load):
         by_company = checks.keyed(load, "load", column)
         if (
             sorted(by_company) != sorted(companies)

@@ -27,6 +27,7 @@ from .._model.case import Case
 from .._model.checks import Series
 from .._model.frozen import Arguments, Floats
 from .._model.losses import BMatrix
+from .._model.timed import for_periods
 from .._results.answer import Answer, Status
 from .._results.infeasible import InfeasibleError
 from .._results.result import Result
@@ -155,8 +156,18 @@ class Solver:
         """
         return evaluate(self._problem, load, commitment, period, relax, self._options.threads)
 
+    @property
+    def _may_move(self) -> bool:
+        """Nothing but the load ties the case to its times."""
+        case = self.case
+        others = (v for at, v in case._series() if not at.startswith(("load", "period_minutes")))
+        return not any(map(np.ndim, others)) and not any(limit._is_dated for limit in case.limits)
+
     def _changed(self, load: object, commitment: object) -> Problem:
         case, fleet, periods = self._problem.case, self._problem.fleet, self._problem.periods
+        if not (isinstance(load, np.ndarray | None) and isinstance(commitment, np.ndarray | None)):
+            given = {"load": load, "commitment": commitment}
+            load, commitment = for_periods(case, given, self._may_move).values()
         if load is not None:
             periods = with_load(case, fleet, periods, load)
         if commitment is not None:
