@@ -18,6 +18,8 @@ if _TYPE_CHECKING:
     from ._compiled.startups import Shutdown, Start
     from ._examples import example, example_load, examples
     from ._formats.cases import read_case, write_case
+    from ._formats.cems.fleet import CemsRecord, read_cems
+    from ._formats.loads import LoadRecord, read_load
     from ._formats.reports import write_result
     from ._model.case import Case
     from ._model.constraints import FlowLimit, Reserve
@@ -45,6 +47,8 @@ else:
         "._compiled.startups": "Shutdown Start",
         "._examples": "example example_load examples",
         "._formats.cases": "read_case write_case",
+        "._formats.cems.fleet": "CemsRecord read_cems",
+        "._formats.loads": "LoadRecord read_load",
         "._formats.reports": "write_result",
         "._model.case": "Case",
         "._model.constraints": "FlowLimit Reserve",
@@ -90,6 +94,7 @@ __all__ = [
     "Case",
     "CaseError",
     "CaseWarning",
+    "CemsRecord",
     "Curve",
     "Dispatcher",
     "Error",
@@ -100,6 +105,7 @@ __all__ = [
     "InfeasibleError",
     "Limit",
     "LimitWindow",
+    "LoadRecord",
     "MissingExtraError",
     "PenaltyFactors",
     "PerFuel",
@@ -127,6 +133,8 @@ __all__ = [
     "frontier",
     "plots",
     "read_case",
+    "read_cems",
+    "read_load",
     "solve",
     "solve_many",
     "write_case",

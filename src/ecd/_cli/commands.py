@@ -8,11 +8,13 @@ from typing import Any
 
 from .. import _examples
 from .._errors import CaseError, import_extra
-from .._formats.cases import output_kind, read_case, with_series, write_case
+from .._formats.cases import output_kind, read_case, write_case
+from .._formats.loads import checked_choice, with_series
 from .._formats.own.document import document_of
 from .._formats.reports import plain, result_json, write_result
 from .._formats.text import strict_json
 from .._formats.text.files import read_text, replacing, write_text
+from .._formats.text.series import Choice
 from .._model import checks
 from .._model.case import Case
 from .._model.frozen import Arguments
@@ -27,12 +29,17 @@ from .report import heading, solve_report, titled
 SOLVED, BAD_INPUT, INFEASIBLE, STOPPED = 0, 2, 3, 4
 
 
-def open_case(arguments: Namespace) -> Case:
+def load_choice(arguments: Namespace) -> Choice:
+    return checked_choice(*(getattr(arguments, key) for key in Choice._fields))
+
+
+def open_case(arguments: Namespace, choice: Choice | None = None) -> Case:
     name, series = arguments.case, {"load": arguments.load, "commitment": arguments.commitment}
+    choice = choice or load_choice(arguments)
     if name in _examples.examples() and not os.path.isfile(name) and not _holds_tables(name):
-        case = with_series(_examples.example(name), **series)
+        case = with_series(_examples.example(name), **series, choice=choice)
     elif os.path.lexists(name):
-        case = read_case(name, network=not arguments.no_network, **series)
+        case = read_case(name, network=not arguments.no_network, **series, **choice._asdict())
     else:
         hint = checks.suggestion(name, _examples.examples())
         raise CaseError(f"{name}: no such file or example{hint}")
@@ -188,15 +195,6 @@ def frontier_command(arguments: Namespace) -> int:
             advice += printable(f"\nThe case's other limits hold throughout: {', '.join(kept)}.")
         print(heading(case), aligned(header, rows), advice, sep="\n\n")
     save_plot("frontier", points, arguments.plot)
-    return SOLVED
-
-
-def check_command(arguments: Namespace) -> int:
-    case = open_case(arguments)
-    print(heading(case))
-    print(f"Valid: {printable(repr(case)[1:-1].rpartition(': ')[2])}.")
-    solve(case)
-    print("Feasible.")
     return SOLVED
 
 

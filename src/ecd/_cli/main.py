@@ -15,6 +15,8 @@ from .._results.infeasible import InfeasibleError
 from .._results.tables import GROUPINGS
 from .._version import __version__
 from . import commands
+from .cems import cems_command
+from .check import check_command
 from .layout import printable
 from .replay import replay_command
 
@@ -99,10 +101,17 @@ def _parser() -> ArgumentParser:
     add("--checkpoint", metavar="FILE", help="save here as it goes, and resume from here")
     add("--plot", metavar="FILE", help="draw each limit's total, projection and price")
 
-    command("check", commands.check_command, "validate a case, and see whether it can be met")
+    command("check", check_command, "say what was understood, and see whether it can be met")
 
     add = command("convert", commands.convert_command, "write a case in another format")
     add("out", metavar="OUT", help=".json, .xlsx, or a folder for CSV tables")
+
+    add = command("cems", cems_command, "a fleet from EPA's hourly stack records", False)
+    add("file", metavar="FILE", help="CSV or zip")
+    add("out", nargs="?", metavar="OUT", help="write the case: .json, .xlsx, or a folder")
+    add("--fuel-price", action="append", required=True, metavar="P", help="$/MBtu, or UNIT=P")
+    add("--facility", action="append", metavar="ID", help="only these facilities")
+    add("--plot", metavar="FILE", help="draw each unit's fit")
 
     add = command("example", commands.example_command, "list the examples, or copy one", False)
     add("name", nargs="?", metavar="NAME")
@@ -114,6 +123,11 @@ def _parser() -> ArgumentParser:
 def _add_case_arguments(add: Callable[..., object]) -> None:
     add("case", metavar="CASE", help="a file, a folder of tables, or an example's name")
     add("--load", metavar="FILE", help="a table of load to use instead")
+    add("--column", metavar="NAME", help="the load's header, or the start of it")
+    add("--where", action="append", default=[], metavar="COLUMN=VALUE", help="the load's rows")
+    add("--stamps", choices=("beginning", "ending"), help="the end of its period that a time marks")
+    add("--minutes", type=float, metavar="N", help="the length of periods that are only numbered")
+    add("--encoding", metavar="NAME", help="for text that is not Unicode, such as cp1250")
     add("--commitment", metavar="FILE", help="a table with a 0/1 column for each unit")
     add("--limit", action="append", default=[], metavar="NAME=MAX", help="NOx=799 or NOx=-4%%")
     add("--price", action="append", default=[], metavar="NAME=PRICE", help="such as SO2=275")

@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import _examples
 from .._errors import CaseError
-from .._formats.text.series import read_series
+from .._formats.text.series import Choice, SeriesTable, series_grid
 from .._model.case import Case, checked_load
 from .._model.frozen import Floats
 from .._online.alarms import BREACHES
@@ -22,7 +22,7 @@ from .._online.dispatcher import Dispatcher
 from .._online.hindsight import hindsight_case
 from .._online.step import Step
 from .._solving.solver import solve
-from .commands import INFEASIBLE, SOLVED, check_plot_path, open_case, save_plot
+from .commands import INFEASIBLE, SOLVED, check_plot_path, load_choice, open_case, save_plot
 from .layout import Figure, aligned, printable
 from .report import heading, limit_table
 
@@ -37,9 +37,14 @@ class Recording(NamedTuple):
 
 
 def replay_command(arguments: Namespace) -> int:
-    case = open_case(arguments)
+    choice = load_choice(arguments)
+    # The flags are the recording's. A forecast from the same file shares all but the column.
+    is_same = arguments.load == arguments.actual
+    case = open_case(
+        arguments, choice._replace(column=None) if is_same else Choice(encoding=choice.encoding)
+    )
     check_plot_path(arguments.plot)
-    case, recording = _recording(case, arguments)
+    case, recording = _recording(case, arguments, choice)
     loop = _start(case, recording.minutes, arguments)
     if (last := recording.slots[-1] + 1) > loop.steps + loop.steps_left:
         raise CaseError(
@@ -64,13 +69,16 @@ def replay_command(arguments: Namespace) -> int:
     return INFEASIBLE if is_passed or is_unserved else SOLVED
 
 
-def _recording(case: Case, arguments: Namespace) -> tuple[Case, Recording]:
+def _recording(case: Case, arguments: Namespace, choice: Choice) -> tuple[Case, Recording]:
     """A case with no start time takes the table's."""
     path = Path(arguments.actual)
     if arguments.actual in _examples.LOADS and not path.exists():
         path = _examples.FOLDER / f"{arguments.actual}.csv"
-    table = read_series(path, case.companies, "load", gaps=True)
-    lengths = {arguments.interval, *(table.minutes or {table.timing.minutes})}
+    choice = choice._replace(minutes=choice.minutes or arguments.interval)
+    table = SeriesTable(
+        series_grid(path, "load", choice.encoding), case.companies, None, choice, True
+    )
+    lengths = {choice.minutes, arguments.interval, *np.ravel(table.timing.minutes or ()).tolist()}
     known = [length for length in lengths if length is not None]
     if len(known) > 1:
         raise CaseError(f"{path}: the intervals must be of one length, not {sorted(known)} minutes")
@@ -78,7 +86,7 @@ def _recording(case: Case, arguments: Namespace) -> tuple[Case, Recording]:
     interval = known[0] if known else 5.0
     if not known and len(slots) == case.periods and not np.ndim(case.period_minutes):
         interval = float(np.asarray(case.period_minutes))
-    start = table.timing.start
+    start = table.timing.start_on(case._clock is not None and case._clock.zone is not None)
     if case._clock is None and (start or slots[-1] >= len(slots)):
         case = case.replace(start_time=start or _SOME_MONDAY)
     if start is not None and case._clock is not None:
@@ -88,7 +96,7 @@ def _recording(case: Case, arguments: Namespace) -> tuple[Case, Recording]:
                 f"{path} starts at {start}, which is no interval of the case from {case.start_time}"
             )
         slots = [slot + round(first) for slot in slots]
-    load = cast("Floats | Mapping[str, Floats]", checked_load(table.load()))
+    load = cast("Floats | Mapping[str, Floats]", checked_load(table.load(interval, is_actual=True)))
     return case, Recording(load, slots, interval)
 
 
