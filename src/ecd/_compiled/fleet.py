@@ -9,8 +9,9 @@ from ecdcore.form.curves import CurveTable
 
 from .._model.case import Case
 from .._model.frozen import Flags, Floats, Indices, Mask
+from .._model.shapes import merged
 from .._model.units import UnitCurves
-from .form import Fleet
+from .form import Fleet, Shapes
 
 
 def compile_fleet(case: Case) -> Fleet:
@@ -48,6 +49,33 @@ def compile_fleet(case: Case) -> Fleet:
         curves=curves,
         om_cost=np.array([unit.om_cost for unit in units]),
         typical_output=share * [0.25 * unit.p_min + 0.75 * unit.p_max for unit in units],
+        shapes=_shapes(tables, members, share, rates.shape[1]),
+    )
+
+
+def _shapes(
+    tables: Sequence[UnitCurves], members: Indices, share: Floats, slots: int
+) -> Shapes | None:
+    """A unit's zones bar its total, where several owners dispatch it."""
+    if not any(table.zones or table.is_bumpy for table in tables):
+        return None
+    origins, start = np.full((sum(len(table.ends) for table in tables), slots), np.inf), 0
+    counts, dispatched = np.bincount(members).tolist(), np.bincount(members, share).tolist()
+    tracks, joint = [], {}
+    for table, unit, part in zip(tables, members.tolist(), share.tolist(), strict=True):
+        origins[start : start + len(table.ends), : table.kind[1]] = part * table.origins
+        start += len(table.ends)
+        if table.zones and counts[unit] > 1:
+            joint[unit] = [(dispatched[unit] * a, dispatched[unit] * b) for a, b in table.zones]
+        zones = merged(table.jumps + table.zones * (counts[unit] == 1), -np.inf, np.inf)
+        tracks.append([(part * low, part * high) for low, high in zones])
+    tracks += joint.values()
+    return Shapes(
+        origins,
+        is_bumpy=np.array([table.is_bumpy for table in tables], np.uint8),
+        first_zone=np.array([0, *accumulate(map(len, tracks))], np.intp),
+        zones=np.array([zone for zones in tracks for zone in zones], float).reshape(-1, 2),
+        joint=np.array([*joint], np.intp),
     )
 
 

@@ -12,6 +12,7 @@ from ecdcore.form.records import (
     Ramps,
     Reserves,
     Rows,
+    Shapes,
     Windows,
 )
 
@@ -31,6 +32,7 @@ __all__ = [
     "Ramps",
     "Reserves",
     "Rows",
+    "Shapes",
     "Windows",
 ]
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from functools import partial
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -115,6 +116,11 @@ class Case(Record):
         parts = [f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n]
         parts += ["losses"] * (self.losses is not None)
         return f"<Case{f' {self.name!r}' if self.name else ''}: {', '.join(parts)}>"
+
+    @property
+    def _first_nonconvex(self) -> str | None:
+        shaped = (table.zones or table.is_bumpy for table in self._curves)
+        return next(compress(self.unit_names, shaped), None)
 
     def _label(self, quantity: str) -> str:
         """The unit in which reports give "cost", "energy", "fuel" or a pollutant."""

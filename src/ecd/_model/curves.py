@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import CaseError
+from .._errors import CaseError, located
 from . import checks
 from .frozen import Floats, Record
 from .pieces import RATE_NOISE, SLOPE_NOISE, Piece, convex_pieces, lower_hull, within
+from .shapes import Zones, smooth_pieces
 
 Points: TypeAlias = tuple[tuple[float, float], ...]
 
@@ -24,9 +25,15 @@ class _Curve(Record):
         """The rate per hour at each output. The end pieces run on past a table."""
         x = checks.floats(mw, "mw")
         table = np.array(self._pieces())
-        _, a, b, c, d, k, r = np.moveaxis(table[np.searchsorted(table[:-1, 0], x)], -1, 0)
-        rate: Floats = a + x * (b + x * (c + x * d)) + k * np.exp(r * x)
-        return rate
+
+        def on_side(side: Literal["left", "right"]) -> Floats:
+            chosen = table[np.searchsorted(table[:-1, 0], x, side)]
+            _, a, b, c, d, k, r, e, f, origin = np.moveaxis(chosen, -1, 0)
+            rate: Floats = a + x * (b + x * (c + x * d)) + k * np.exp(r * x)
+            return rate + np.abs(e * np.sin(f * (x - origin)))
+
+        lower: Floats = np.minimum(on_side("left"), on_side("right"))
+        return lower
 
     def _pieces(self) -> list[Piece]:
         raise NotImplementedError
@@ -37,13 +44,19 @@ class _Curve(Record):
     def _without_noise(self, low: float, high: float) -> list[Piece]:
         return self._pieces()
 
-    def _convex_over(self, low: float, high: float) -> list[Piece]:
+    def _over(self, low: float, high: float, nonconvex: bool) -> tuple[list[Piece], Zones, bool]:
+        """As `smooth_pieces`. Without `nonconvex`, only valve points may break convexity."""
         start, end = self._cover()
         slack = 1e-6 * max(abs(low), abs(high))
         if start > low + slack or end < high - slack:
             covered = f"{start:g} to {end:g}" if start > -math.inf else f"up to {end:g}"
             raise CaseError(f"covers {covered} MW, not the whole range of {low:g} to {high:g} MW")
-        return convex_pieces(self._without_noise(low, high), low, high)
+        if not nonconvex:
+            pieces = self._without_noise(low, high)
+            if not any(piece.e for piece in pieces):
+                return convex_pieces(pieces, low, high), (), False
+            convex_pieces([piece._replace(e=0.0) for piece in pieces], low, high)
+        return smooth_pieces(self._pieces(), low, high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +69,8 @@ class Polynomial(_Curve):
         c: Per MW².
         d: Per MW³.
         exponential: (k, r) adds k·exp(rP); k is a rate, and r is per MW.
+        valve_point: (e, f, origin) adds |e·sin(f·(origin − P))|; e is a rate, f is in radians per
+            MW, and origin is in MW.
     """
 
     a: float = 0.0
@@ -63,6 +78,7 @@ class Polynomial(_Curve):
     c: float = 0.0
     d: float = 0.0
     exponential: Sequence[float] | None = None
+    valve_point: Sequence[float] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._set(
@@ -73,12 +89,20 @@ class Polynomial(_Curve):
             if pair.shape != (2,):
                 raise CaseError("exponential must be two numbers, k and r of k·exp(rP)")
             self._set(exponential=tuple(pair.tolist()))
+        if self.valve_point is not None:
+            terms = checks.numbers(self.valve_point, "valve_point", axes=("item",))
+            if terms.shape != (3,):
+                raise CaseError(
+                    "valve_point must be three numbers: e, f and origin of |e·sin(f·(origin − P))|"
+                )
+            self._set(valve_point=tuple(terms.tolist()))
 
     def _pieces(self) -> list[Piece]:
         k, r = self.exponential or (0.0, 0.0)
-        if k == 0 or r == 0:
-            return [Piece(math.inf, self.a + k, self.b, self.c, self.d)]
-        return [Piece(math.inf, self.a, self.b, self.c, self.d, k, r)]
+        e, f, origin = self.valve_point or (0.0, 0.0, 0.0)
+        a, growth = (self.a, (k, r)) if k and r else (self.a + k, (0.0, 0.0))
+        ripple = (abs(e), abs(f), origin) if e and f else (0.0, 0.0, 0.0)
+        return [Piece(math.inf, a, self.b, self.c, self.d, *growth, *ripple)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +202,7 @@ def _checked_points(value: object, second: str, steps: bool) -> Points:
 
 @dataclass(frozen=True, eq=False)
 class Segments(_Curve):
-    """A polynomial for each stretch of the range.
+    """A polynomial for each stretch of the range. Where two meet, the lower value counts.
 
     Attributes:
         pieces: (MW at which it ends, Polynomial) pairs.
@@ -206,27 +230,30 @@ class Segments(_Curve):
 
 
 def _checked_segment(piece: object, place: str) -> tuple[float, Polynomial]:
-    exponential = None
+    exponential = valve_point = None
     if isinstance(piece, Mapping):
         for key in piece:
-            checks.choice(key, place, ("to", "polynomial", "exponential"), "key")
-        exponential = piece.get("exponential")
+            checks.choice(key, place, ("to", "polynomial", "exponential", "valve_point"), "key")
+        exponential, valve_point = piece.get("exponential"), piece.get("valve_point")
         piece = piece.get("to"), piece.get("polynomial")
     pair = checks.listed(piece, place)
     if len(pair) != 2:
         raise CaseError(f"{place} must be the MW at which it ends and a polynomial")
     to, curve = pair
     if not isinstance(curve, Polynomial):
-        curve = polynomial_from(curve, exponential)
+        with located(place):
+            curve = polynomial_from(curve, exponential, valve_point)
     return checks.number(to, f"{place}: to"), curve
 
 
-def polynomial_from(coefficients: object, exponential: Sequence[float] | None = None) -> Polynomial:
+def polynomial_from(
+    coefficients: object, exponential: Sequence[float] | None, valve_point: Sequence[float] | None
+) -> Polynomial:
     terms = checks.listed(coefficients, "polynomial")
     if not 1 <= len(terms) <= 4:
         raise CaseError(f"a polynomial has 1 to 4 coefficients, constant first, not {len(terms)}")
     a, b, c, d = (*terms, 0, 0, 0)[:4]
-    return Polynomial(a, b, c, d, exponential)
+    return Polynomial(a, b, c, d, exponential, valve_point=valve_point)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,10 @@ RATE_NOISE = 1e-5  # and so is a bump or a step of this share of the largest rat
 
 
 class Piece(NamedTuple):
-    """a + bP + cP² + dP³ + k·exp(rP), up to `end` MW."""
+    """a + bP + cP² + dP³ + k·exp(rP) + |e·sin(f·(P − origin))|, up to `end` MW.
+
+    `slope` and `bend` leave the last term out.
+    """
 
     end: float
     a: float
@@ -21,9 +24,13 @@ class Piece(NamedTuple):
     d: float = 0.0
     k: float = 0.0
     r: float = 0.0
+    e: float = 0.0
+    f: float = 0.0
+    origin: float = 0.0
 
     def value(self, mw: float) -> float:
-        return self.a + mw * (self.b + mw * (self.c + mw * self.d)) + self._growth(mw)
+        value = self.a + mw * (self.b + mw * (self.c + mw * self.d)) + self._growth(mw)
+        return value + abs(self.e * math.sin(self.f * (mw - self.origin))) if self.e else value
 
     def slope(self, mw: float) -> float:
         return self.b + mw * (2 * self.c + 3 * mw * self.d) + self.r * self._growth(mw)
@@ -35,7 +42,9 @@ class Piece(NamedTuple):
         return self.k * math.exp(min(self.r * mw, 700)) if self.k else 0.0
 
     def scaled(self, factor: float) -> "Piece":
-        return Piece(self.end, *(factor * term for term in self[1:6]), self.r)  # type: ignore[call-arg]
+        end, a, b, c, d, k, r, e, f, origin = self
+        a, b, c, d, k, e = (factor * term for term in (a, b, c, d, k, e))
+        return Piece(end, a, b, c, d, k, r, e, f, origin)
 
 
 def within(pieces: list[Piece], low: float, high: float) -> list[Piece]:
@@ -57,16 +66,24 @@ def lower_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return hull
 
 
+def check_size(pieces: list[Piece], low: float, high: float) -> float:
+    """Returns the largest rate at any piece's end."""
+    edges = [low, *(piece.end for piece in pieces[:-1]), high]
+    largest = 0.0
+    for piece, ends in zip(pieces, pairwise(edges), strict=True):
+        for mw in ends:
+            if not ((size := abs(piece.value(mw))) <= LARGEST and abs(piece.r * mw) <= 200):
+                raise CaseError(f"overflows at {mw:g} MW")
+            largest = max(largest, size)
+    return largest
+
+
 def convex_pieces(pieces: list[Piece], low: float, high: float) -> list[Piece]:
     """The pieces over a range, with rounding noise at their joints taken out."""
     pieces = within(pieces, low, high)
     edges = [low, *(piece.end for piece in pieces[:-1]), high]
-    largest = 0.0
+    largest = check_size(pieces, low, high)
     for piece, (start, end) in zip(pieces, pairwise(edges), strict=True):
-        for mw in start, end:
-            if not (abs(piece.value(mw)) <= LARGEST and abs(piece.r * mw) <= 200):
-                raise CaseError(f"overflows at {mw:g} MW")
-            largest = max(largest, abs(piece.value(mw)))
         _check_bend(piece, start, end)
     joined = pieces[:1]
     for n, (before, after) in enumerate(pairwise(pieces)):
@@ -88,16 +105,22 @@ def convex_pieces(pieces: list[Piece], low: float, high: float) -> list[Piece]:
     return joined
 
 
-def _check_bend(piece: Piece, start: float, end: float) -> None:
+def least_bend(piece: Piece, start: float, end: float) -> tuple[float, float]:
+    """The MW at which the slope falls fastest, and how fast; 0 if that is only rounding."""
     if start == end:
-        return
+        return start, 0.0
     places = [start, end]
     third = piece.k * piece.r**3
     if third * piece.d < 0:  # the bend has a turning point
         places.append(min(max(math.log(-6 * piece.d / third) / piece.r, start), end))
     noise = 1e-12 * max(abs(piece.slope(start)), abs(piece.slope(end))) / (end - start)
     worst = min(places, key=piece.bend)
-    if piece.bend(worst) < -noise:
+    return worst, piece.bend(worst) if piece.bend(worst) < -noise else 0.0
+
+
+def _check_bend(piece: Piece, start: float, end: float) -> None:
+    worst, bend = least_bend(piece, start, end)
+    if bend < 0:
         low, high = _last_falling(piece, worst, start), _last_falling(piece, worst, end)
         raise CaseError(f"is not convex from {low:.6g} to {high:.6g} MW: its slope falls there")
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from .checks import LARGEST_MW, non_negative
 from .curves import Curve, PerFuel, Polynomial
 from .frozen import Floats, Record
 from .pieces import Piece
+from .shapes import Zones, checked_zones, merged
 
 RESERVED = ("cost", "fuel", "energy")  # objectives and quantities that are not pollutants
 
@@ -61,10 +63,14 @@ class Startup(Record):
 class UnitCurves(NamedTuple):
     """A unit's fuel and emission curves, cut at the union of their knots."""
 
-    kind: tuple[tuple[str, ...], int]  # the curves' quantities; the number of exponentials
+    kind: tuple[tuple[str, ...], int]  # the curves' quantities; the number of rates
     ends: tuple[float, ...]  # of each segment; the last is infinite
     terms: Floats  # (quantity, segment, a b c d and a k for each rate)
-    rates: Floats  # (segment, exponential)
+    rates: Floats  # (segment, exponential or ripple)
+    origins: Floats  # of the ripples, and infinite for the exponentials
+    zones: Zones = ()  # those of the unit's that bar some of the range
+    jumps: Zones = ()  # the narrow band beside each
+    is_bumpy: bool = False  # some curve is not convex
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +92,8 @@ class Unit(Record):
         initial_output: MW just before the first period, from which the unit ramps.
         initial_hours_off: Hours off line before the first period; 0 says that it is on line.
         startup: What a start and a stop take.
+        prohibited_zones: (low, high) pairs in MW. The unit may sit at either end, and not between.
+        nonconvex: Its curves may be concave, or jump where two segments meet.
     """
 
     name: str
@@ -102,6 +110,8 @@ class Unit(Record):
     initial_output: float | None = None
     initial_hours_off: float | None = None
     startup: Startup | None = None
+    prohibited_zones: Sequence[Sequence[float]] = field(default=(), kw_only=True)
+    nonconvex: bool = field(default=False, kw_only=True)
     _curves: UnitCurves = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -115,6 +125,8 @@ class Unit(Record):
             emissions=checks.keyed(self.emissions, f"{at} emissions", self._checked_emission),
             plant=None if self.plant is None else checks.name(self.plant, f"{at} plant"),
             owners=checks.keyed(self.owners, f"{at} owners' share", checks.positive),
+            prohibited_zones=checked_zones(self.prohibited_zones, f"{at} prohibited_zones"),
+            nonconvex=checks.flag(self.nonconvex, f"{at} nonconvex"),
         )
         for key in "ramp_up", "ramp_down", "initial_output", "initial_hours_off":
             self._set(**{key: checks.optional(getattr(self, key), f"{at} {key}", 0, LARGEST_MW)})
@@ -134,6 +146,10 @@ class Unit(Record):
             if pollutant in RESERVED:
                 raise CaseError(f"{at} {pollutant!r} is reserved and cannot name a pollutant")
         self._set(_curves=self._curves_over(self.p_min, self.p_max))
+        if any(low < self.p_min and high > self.p_max for low, high in self._curves.zones):
+            raise CaseError(
+                f"{at} prohibited_zones leave nothing of its {self.p_min:g} to {self.p_max:g} MW"
+            )
 
     def _checked_emission(self, curve: object, place: str) -> Curve | PerFuel:
         if not isinstance(curve, Curve | PerFuel):
@@ -153,42 +169,61 @@ class Unit(Record):
         return self.initial_output if self.initial_output or self.initial_hours_off == 0 else None
 
     def _curves_over(self, low: float, high: float) -> UnitCurves:
-        fuel = self._convex("fuel", self.fuel or Polynomial(), low, high)
+        fuel, jumps, is_bumpy = self._cut("fuel", self.fuel or Polynomial(), low, high)
         curves = [fuel]
         for pollutant, curve in self.emissions.items():
             if isinstance(curve, PerFuel):
                 curves.append([piece.scaled(curve.factor) for piece in fuel])
             else:
-                curves.append(self._convex(pollutant, curve, low, high))
-        return _on_common_segments(("fuel", *self.emissions), curves)
+                pieces, more, bumps = self._cut(pollutant, curve, low, high)
+                curves.append(pieces)
+                jumps, is_bumpy = jumps + more, is_bumpy or bumps
+        zones = merged(((start, end) for start, end in self.prohibited_zones), low, high)
+        # A knot in each zone lets the loop put a toll on crossing it.
+        knots = [middle for middle in (0.5 * sum(zone) for zone in zones) if low < middle < high]
+        table = _on_common_segments(("fuel", *self.emissions), curves, knots)
+        if zones or is_bumpy:
+            return table._replace(zones=zones, jumps=jumps, is_bumpy=is_bumpy)
+        return table
 
-    def _convex(self, quantity: str, curve: Curve, low: float, high: float) -> list[Piece]:
+    def _cut(
+        self, quantity: str, curve: Curve, low: float, high: float
+    ) -> tuple[list[Piece], Zones, bool]:
         try:
-            return curve._convex_over(low, high)
+            return curve._over(low, high, self.nonconvex)
         except CaseError as error:
-            hint = "; ecd.convexify repairs a table" if "convex" in str(error) else ""
+            hint = "; set nonconvex=True to take it as it is, or repair a table with ecd.convexify"
+            hint *= "convex" in str(error)
             raise CaseError(f"unit {self.name!r}: the {quantity} curve {error}{hint}") from None
 
 
-def _on_common_segments(names: tuple[str, ...], curves: list[list[Piece]]) -> UnitCurves:
+def _on_common_segments(
+    names: tuple[str, ...], curves: list[list[Piece]], knots: list[float]
+) -> UnitCurves:
     own_ends = [[piece.end for piece in pieces] for pieces in curves]
-    ends = sorted(set().union(*own_ends))
+    ends = sorted(set(knots).union(*own_ends))
     segments = [
         [pieces[bisect_left(own, end)] for pieces, own in zip(curves, own_ends, strict=True)]
         for end in ends
     ]
-    rates = [sorted({piece.r for piece in segment if piece.k}) for segment in segments]
-    count = max(map(len, rates))
-    table = UnitCurves(
-        (names, count),
-        tuple(ends),
-        np.zeros((len(curves), len(ends), 4 + count)),
-        np.zeros((len(ends), count)),
-    )
-    for s, segment in enumerate(segments):
-        table.rates[s, : len(rates[s])] = rates[s]
+    # Each rate with its origin.
+    slots = [
+        sorted(
+            {(piece.r, math.inf) for piece in segment if piece.k}
+            | {(piece.f, piece.origin) for piece in segment if piece.e}
+        )
+        for segment in segments
+    ]
+    count = max(map(len, slots))
+    terms, rates = np.zeros((len(curves), len(ends), 4 + count)), np.zeros((len(ends), count))
+    origins = np.full(rates.shape, np.inf) if count else rates
+    for s, (segment, own) in enumerate(zip(segments, slots, strict=True)):
+        for n, slot in enumerate(own):
+            rates[s, n], origins[s, n] = slot
         for c, piece in enumerate(segment):
-            table.terms[c, s, :4] = piece[1:5]
+            terms[c, s, :4] = piece[1:5]
             if piece.k:
-                table.terms[c, s, 4 + rates[s].index(piece.r)] = piece.k
-    return table
+                terms[c, s, 4 + own.index((piece.r, math.inf))] = piece.k
+            if piece.e:
+                terms[c, s, 4 + own.index((piece.f, piece.origin))] = piece.e
+    return UnitCurves((names, count), tuple(ends), terms, rates, origins)

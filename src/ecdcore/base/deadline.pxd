@@ -13,4 +13,4 @@ cdef class Deadline:
 
     cdef bint spent(self) noexcept nogil
     cdef void fail(self, object error) noexcept
-    cdef int reraise(self) except -1
+    cpdef int reraise(self) except -1

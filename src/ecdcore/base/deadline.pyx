@@ -50,11 +50,18 @@ cdef class Deadline:
             self.iterations += 1
         return self.expired
 
+    def is_spent(self):
+        """`spent`, for a loop in Python."""
+        return self.spent()
+
+    def stop(self):
+        self.expired = True
+
     cdef void fail(self, object error) noexcept:
         self.error = error
         self.expired = True
 
-    cdef int reraise(self) except -1:
+    cpdef int reraise(self) except -1:
         if self.error is not None:
             error, self.error = self.error, None
             raise error

@@ -41,7 +41,6 @@ cdef class Screen:
         self.model, self.table = model, model.table
         self.floor = self.low = output.copy()
         self.ceiling = self.high = output.copy()
-        self.family_price = empty((model.periods, model.families))
         self.supply = empty((2, BANDS))
         self.slope = empty(model.table.segments)
         self.has_ramps = problem.ramps is not None
@@ -61,17 +60,10 @@ cdef class Screen:
         """Take in whatever pays or nearly pays at these prices, and return the gain that the box
         had left out. `doubt` is how far reserves may lower and raise each period's slopes."""
         cdef double gain = 0, below, above
-        cdef index t, b, r
+        cdef index t, b
+        self.family_price = self.model.family_prices(row_price)
         self.surcharge, self.has_surcharge = surcharge, surcharge is not None
         with nogil:
-            if self.model.families:
-                memset(&self.family_price[0, 0], 0,
-                       self.model.periods * self.model.families * sizeof(double))
-            for r in range(self.model.rows):
-                if row_price[r] > 0:
-                    for t in range(self.model.row_start[r], self.model.row_stop[r]):
-                        self.family_price[t, self.model.row_family[r]] += (
-                            row_price[r] * self.model.row_share(r, t))
             for t in range(self.model.periods):
                 self.price_segments(t)
                 for b in range(self.model.balances):

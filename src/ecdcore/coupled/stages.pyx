@@ -159,7 +159,7 @@ cdef class Stages:
             for term in range(self.first_term[t], self.first_term[t + 1]):
                 reserves += self.kind[term] == RESERVE
             for c in range(self.first_cell[t], self.first_cell[t + 1]):
-                i = self.column[c]
+                i = self.model.curve(t, self.column[c])
                 most += reserves + self.table.first[i + 1] - self.table.first[i]
         self.cell, self.segment = empty((2, most + 1), INDEX)
         self.origin, self.width = empty((2, most + 1))
@@ -168,7 +168,7 @@ cdef class Stages:
                 i, mw, self.first_slice[c] = self.column[c], self.low[c], k
                 high = series(self.model.high, t, i)
                 while mw < high:
-                    s = self.table.segment_at(i, mw + NARROWEST)
+                    s = self.table.segment_at(self.model.curve(t, i), mw + NARROWEST)
                     end = self.table.end[s]
                     for term in range(self.first_term[t], self.first_term[t + 1]):
                         if self.kind[term] == RESERVE and self.reserve_cap[self.which[term], i] > 0:

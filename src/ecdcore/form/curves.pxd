@@ -1,6 +1,7 @@
 # Curves cut into segments, and their values at any output.
 
 cimport cython
+from libc.math cimport INFINITY
 
 from ecdcore.base.lanes cimport index
 
@@ -22,14 +23,18 @@ cdef inline double cubic_rise(const Cubic* curve, double low, double used) noexc
 cdef class CurveTable:
     cdef const index[::1] first
     cdef const double[::1] start, end
-    cdef const double[:, ::1] rates
+    cdef const double[:, ::1] rates, origins
     cdef const double[:, :, ::1] terms
-    cdef index columns, segments, exponentials
+    cdef index columns, segments, exponentials  # the last counts the ripples too
+    cdef bint has_ripples
 
     cdef double exponential(self, index c, index s, double mw, int order) noexcept nogil
     cdef bint is_zero(self, index c, index s, index first_term) noexcept nogil
     cdef bint lacks(self, index c, index column) noexcept nogil
     cdef bint bends(self, index first_curve) noexcept nogil
+
+    cdef inline bint is_ripple(self, index s, index e) noexcept nogil:
+        return self.has_ripples and self.origins[s, e] < INFINITY
 
     cdef inline index segment_at(self, index column, double mw) noexcept nogil:
         """At a knot, the segment above it."""

@@ -1,7 +1,7 @@
 # Curves cut into segments, and their values at any output.
 
 cimport cython
-from libc.math cimport exp
+from libc.math cimport cos, exp, fabs, sin
 
 from ecdcore.base.lanes cimport empty, index, zeros
 from ecdcore.form.records cimport Fleet
@@ -12,7 +12,8 @@ cdef class CurveTable:
     """Curve c on segment s is a + bP + cP² + dP³ + Σ k·exp(rate·P).
 
     `terms[c, s]` holds a, b, c, d and then a k for each of `rates[s]`. Column i owns segments
-    `first[i]` to `first[i + 1]`; its outermost ones run on to infinity.
+    `first[i]` to `first[i + 1]`; its outermost ones run on to infinity. A term with an origin is a
+    ripple, k·|sin(rate·(P − origin))|, and its segment lies within the first hump.
     """
 
     def __cinit__(self, Fleet fleet, const double[:, :, ::1] terms):
@@ -24,15 +25,22 @@ cdef class CurveTable:
         self.columns = self.first.shape[0] - 1
         self.segments = self.start.shape[0]
         self.exponentials = self.rates.shape[1]
+        self.has_ripples = fleet.shapes is not None
+        if self.has_ripples:
+            self.origins = fleet.shapes.origins
 
     cdef double exponential(self, index c, index s, double mw, int order) noexcept nogil:
-        """The derivative of this order of the exponential terms alone."""
-        cdef double term, total = 0
+        """The derivative of this order of the exponentials and ripples alone."""
+        cdef double term, angle, total = 0
         cdef index e
         for e in range(self.exponentials):
             term = self.terms[c, s, 4 + e]
             if term != 0:
-                term *= exp(self.rates[s, e] * mw)
+                if self.is_ripple(s, e):
+                    angle = self.rates[s, e] * (mw - self.origins[s, e])
+                    term *= cos(angle) if order == 1 else (1 - order) * fabs(sin(angle))
+                else:
+                    term *= exp(self.rates[s, e] * mw)
                 for _ in range(order):
                     term *= self.rates[s, e]
                 total += term

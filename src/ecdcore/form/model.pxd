@@ -27,6 +27,8 @@ cdef class Model:
     cdef const index[::1] exclusion
     cdef const unsigned char[:, :, ::1] excluded
     cdef bint excludes  # some family leaves out some columns in some periods
+    cdef const index[:, ::1] curve_of
+    cdef bint is_mapped  # the columns' curves change by period, which only `coupled` can follow
     cdef bint fuel_is_priced, has_losses
     cdef readonly bint is_straight  # every segment of the objective and the families is
     cdef const double[:, ::1] loss_matrix
@@ -39,11 +41,15 @@ cdef class Model:
 
     cdef void find_spans(self) noexcept
     cdef void find_scales(self, const double[::1] typical) noexcept
-    cdef inline double objective_value(self, index t, index i, index s, double mw) noexcept nogil
+    cdef double priced(self, index t, index i, double mw,
+                       const double[:, ::1] family_price) noexcept nogil
     cdef double rate(self, index c, index t, const double[:, ::1] output) noexcept nogil
     cdef double coupling(self, index t, index i, const double[:, ::1] output) noexcept nogil
     cdef double delivered(self, index t, index b, const double[:, ::1] output) noexcept nogil
     cdef double cost_of(self, const double[:, ::1] output) noexcept nogil
+
+    cdef inline index curve(self, index t, index i) noexcept nogil:
+        return self.curve_of[t, i] if self.is_mapped else i
 
     cdef inline double row_share(self, index r, index t) noexcept nogil:
         """The part of period t, one of row r's, that lies in its window."""
@@ -67,6 +73,12 @@ cdef class Model:
     cdef inline double fuel_factor(self, index t, index i) noexcept nogil:
         """The fuel curve's weight in the objective, where that varies by period."""
         return self.fuel_weight[i] * series(self.fuel_price, t, i) if self.fuel_is_priced else 0
+
+    cdef inline double objective_value(self, index t, index i, index s, double mw) noexcept nogil:
+        cdef double value = self.table.value(OBJECTIVE, s, mw)
+        if self.fuel_is_priced:
+            value += self.fuel_factor(t, i) * self.table.value(FUEL, s, mw)
+        return value
 
     cdef inline double objective_slope(self, index t, index i, index s, double mw) noexcept nogil:
         cdef double slope = self.table.slope(OBJECTIVE, s, mw)

@@ -50,7 +50,10 @@ cdef class Model:
             self.loss_linear = losses.linear
             self.loss_constant = losses.constant
         self.periods = self.hours.shape[0]
-        self.columns = self.table.columns
+        self.columns = self.on.shape[1]
+        self.is_mapped = periods.curve_of is not None
+        if self.is_mapped:
+            self.curve_of = periods.curve_of
         self.balances = self.first_column.shape[0] - 1
         self.families = self.table.terms.shape[0] - FAMILIES
         self.rows = self.row_bound.shape[0]
@@ -63,11 +66,13 @@ cdef class Model:
 
     cdef void find_spans(self) noexcept:
         cdef index c, first, stop
+        cdef bint is_sparse
         for c in range(self.span.shape[0]):
             first, stop = 0, self.columns
-            while c >= FAMILIES and first < stop and self.table.lacks(c, first):
+            is_sparse = c >= FAMILIES and not self.is_mapped
+            while is_sparse and first < stop and self.table.lacks(c, first):
                 first += 1
-            while c >= FAMILIES and first < stop and self.table.lacks(c, stop - 1):
+            while is_sparse and first < stop and self.table.lacks(c, stop - 1):
                 stop -= 1
             self.span[c, 0], self.span[c, 1] = first, stop
 
@@ -77,7 +82,7 @@ cdef class Model:
         for f in range(-1, self.families):
             size = weight = 0
             for i in range(self.columns):
-                s = self.table.segment_at(i, typical[i])
+                s = self.table.segment_at(self.curve(0, i), typical[i])
                 slope = (self.objective_slope(0, i, s, typical[i]) if f < 0
                          else self.table.slope(FAMILIES + f, s, typical[i]))
                 size += fabs(slope * typical[i])
@@ -88,11 +93,38 @@ cdef class Model:
             else:
                 self.price_scale[f] = self.slope_scale / size
 
-    cdef inline double objective_value(self, index t, index i, index s, double mw) noexcept nogil:
-        cdef double value = self.table.value(OBJECTIVE, s, mw)
-        if self.fuel_is_priced:
-            value += self.fuel_factor(t, i) * self.table.value(FUEL, s, mw)
+    cdef double priced(self, index t, index i, double mw,
+                       const double[:, ::1] family_price) noexcept nogil:
+        """A column's hourly objective, plus its families at these prices."""
+        cdef index f, s = self.table.segment_at(self.curve(t, i), mw)
+        cdef double value = self.objective_value(t, i, s, mw)
+        for f in range(self.families):
+            if self.counts(f, t, i):
+                value += family_price[t, f] * self.table.value(FAMILIES + f, s, mw)
         return value
+
+    def priced_values(self, const index[::1] periods, const double[:, ::1] output,
+                      const double[:, ::1] family_price):
+        """`priced` for each column on line, where each row of `output` is of one of `periods`."""
+        result = zeros((periods.shape[0], self.columns))
+        cdef double[:, ::1] value = result
+        cdef index n, i
+        for n in range(periods.shape[0]):
+            for i in range(self.columns):
+                if self.on[periods[n], i]:
+                    value[n, i] = self.priced(periods[n], i, output[n, i], family_price)
+        return result
+
+    def family_prices(self, const double[::1] row_price):
+        """What the rows' prices put on each family, shaped (period, family)."""
+        result = zeros((self.periods, self.families))
+        cdef double[:, ::1] price = result
+        cdef index r, t
+        for r in range(self.rows):
+            if row_price[r] > 0:
+                for t in range(self.row_start[r], self.row_stop[r]):
+                    price[t, self.row_family[r]] += row_price[r] * self.row_share(r, t)
+        return result
 
     cdef double rate(self, index c, index t, const double[:, ::1] output) noexcept nogil:
         """The fleet's hourly total of curve c in period t."""
@@ -101,7 +133,7 @@ cdef class Model:
         for i in range(self.span[c, 0], self.span[c, 1]):
             if self.on[t, i] and (c < FAMILIES or self.counts(c - FAMILIES, t, i)):
                 mw = output[t, i]
-                s = self.table.segment_at(i, mw)
+                s = self.table.segment_at(self.curve(t, i), mw)
                 total += (self.objective_value(t, i, s, mw) if c == OBJECTIVE
                           else self.table.value(c, s, mw))
         return total

@@ -1,14 +1,23 @@
 # The compiled form.
 #
 # A *column* is a unit, or one company's share of it. Its range is cut into *segments*, on each of
-# which every curve is one polynomial plus exponentials. A *family* is a weighted sum of the
-# columns' curves, and a *row* bounds a family's total over a window of periods from above; a lower
-# bound is a row of the negated family.
+# which every curve is one polynomial plus exponentials and ripples.
+# A *family* is a weighted sum of the columns' curves, and a *row* bounds a family's total over a
+# window of periods from above; a lower bound is a row of the negated family.
 #
 # Arrays are C-contiguous. One marked (T|1, n) has a single row if it is the same in every period.
 
 cdef class Record:
     pass
+
+
+cdef class Shapes(Record):
+    # Its *tracks* are the columns, and then the total of each unit in `joint`.
+    cdef readonly object origins  # as `Fleet.rates`: finite where the term is a ripple
+    cdef readonly object is_bumpy  # by column: some curve of its is not convex
+    cdef readonly object first_zone  # of each track, and the count
+    cdef readonly object zones  # (zone, 2): MW between which a track may not lie
+    cdef readonly object joint  # the zoned units that have several columns
 
 
 cdef class Fleet(Record):
@@ -25,6 +34,7 @@ cdef class Fleet(Record):
     cdef readonly object curves  # (quantity, segment, term)
     cdef readonly object om_cost
     cdef readonly object typical_output
+    cdef readonly Shapes shapes  # None if every unit is convex
 
 
 cdef class Periods(Record):
@@ -40,6 +50,7 @@ cdef class Periods(Record):
     cdef readonly object linked  # (T, n): a ramp ties this period to the one before
     cdef readonly object ramp_conflict  # period, column, MW: range against ramp
     cdef readonly object excluded  # (exclusion, T, n): what the families that name it leave out
+    cdef readonly object curve_of  # (T, n): if given, whose segments each column has in each period
 
 
 cdef class Objective(Record):

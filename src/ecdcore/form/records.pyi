@@ -6,6 +6,25 @@ from ecdcore.base.arrays import Flags, Floats, Indices
 class Record:
     fields: ClassVar[tuple[str, ...]]
 
+class Shapes(Record):
+    origins: Floats
+    is_bumpy: Flags
+    first_zone: Indices
+    zones: Floats
+    joint: Indices
+    def __init__(
+        self, origins: Floats, is_bumpy: Flags, first_zone: Indices, zones: Floats, joint: Indices
+    ) -> None: ...
+    def replace(
+        self,
+        *,
+        origins: Floats = ...,
+        is_bumpy: Flags = ...,
+        first_zone: Indices = ...,
+        zones: Floats = ...,
+        joint: Indices = ...,
+    ) -> Self: ...
+
 class Fleet(Record):
     companies: tuple[str, ...]
     first_column: Indices
@@ -20,6 +39,7 @@ class Fleet(Record):
     curves: Floats
     om_cost: Floats
     typical_output: Floats
+    shapes: Shapes | None
     def __init__(
         self,
         companies: tuple[str, ...],
@@ -35,6 +55,7 @@ class Fleet(Record):
         curves: Floats,
         om_cost: Floats,
         typical_output: Floats,
+        shapes: Shapes | None = None,
     ) -> None: ...
     def replace(
         self,
@@ -52,6 +73,7 @@ class Fleet(Record):
         curves: Floats = ...,
         om_cost: Floats = ...,
         typical_output: Floats = ...,
+        shapes: Shapes | None = ...,
     ) -> Self: ...
 
 class Periods(Record):
@@ -67,6 +89,7 @@ class Periods(Record):
     linked: Flags | None
     ramp_conflict: tuple[int, int, float] | None
     excluded: Flags | None
+    curve_of: Indices | None
     def __init__(
         self,
         hours: Floats,
@@ -81,6 +104,7 @@ class Periods(Record):
         linked: Flags | None = ...,
         ramp_conflict: tuple[int, int, float] | None = ...,
         excluded: Flags | None = ...,
+        curve_of: Indices | None = None,
     ) -> None: ...
     def replace(
         self,
@@ -97,6 +121,7 @@ class Periods(Record):
         linked: Flags | None = ...,
         ramp_conflict: tuple[int, int, float] | None = ...,
         excluded: Flags | None = ...,
+        curve_of: Indices | None = ...,
     ) -> Self: ...
 
 class Objective(Record):

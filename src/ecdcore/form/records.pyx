@@ -16,13 +16,25 @@ cdef class Record:
         return type(self), tuple([getattr(self, name) for name in self.fields])
 
 
+cdef class Shapes(Record):
+    fields = ("origins", "is_bumpy", "first_zone", "zones", "joint")
+
+    def __cinit__(self, origins, is_bumpy, first_zone, zones, joint):
+        self.origins = origins
+        self.is_bumpy = is_bumpy
+        self.first_zone = first_zone
+        self.zones = zones
+        self.joint = joint
+
+
 cdef class Fleet(Record):
     fields = ("companies", "first_column", "unit", "share", "first_segment", "column",
               "segment_start", "segment_end", "rates", "quantities", "curves", "om_cost",
-              "typical_output")
+              "typical_output", "shapes")
 
     def __cinit__(self, tuple companies, first_column, unit, share, first_segment, column,
-                  segment_start, segment_end, rates, quantities, curves, om_cost, typical_output):
+                  segment_start, segment_end, rates, quantities, curves, om_cost, typical_output,
+                  Shapes shapes=None):
         self.companies = companies
         self.first_column = first_column
         self.unit = unit
@@ -36,14 +48,15 @@ cdef class Fleet(Record):
         self.curves = curves
         self.om_cost = om_cost
         self.typical_output = typical_output
+        self.shapes = shapes
 
 
 cdef class Periods(Record):
     fields = ("hours", "load", "demand", "on", "p_min", "p_max", "low", "high", "fuel_price",
-              "linked", "ramp_conflict", "excluded")
+              "linked", "ramp_conflict", "excluded", "curve_of")
 
     def __cinit__(self, hours, load, demand, on, p_min, p_max, low, high, fuel_price,
-                  linked=None, ramp_conflict=None, excluded=None):
+                  linked=None, ramp_conflict=None, excluded=None, curve_of=None):
         self.hours = hours
         self.load = load
         self.demand = demand
@@ -56,6 +69,7 @@ cdef class Periods(Record):
         self.linked = linked
         self.ramp_conflict = ramp_conflict
         self.excluded = excluded
+        self.curve_of = curve_of
 
 
 cdef class Objective(Record):

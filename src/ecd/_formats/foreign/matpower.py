@@ -112,7 +112,7 @@ def _cost_curve(row: Floats, low: float, high: float) -> Curve:
     if row[MODEL] == POLYNOMIAL:
         if values[:-4].any():
             raise CaseError("the cost is a polynomial above the third degree")
-        return polynomial_from(values[::-1][:4].tolist() or [0])
+        return polynomial_from(values[::-1][:4].tolist() or [0], None, None)
     curve = PiecewiseLinear(values.reshape(-1, 2))
     mw = values[::2]
     # The end segments run on to the unit's limits.

@@ -28,7 +28,7 @@ from ..text.strict_json import Json
 FORMAT = "ecd-case/1"
 
 _CURVE_KEYS = {
-    "polynomial": ("polynomial", "exponential"),
+    "polynomial": ("polynomial", "exponential", "valve_point"),
     "points": ("points",),
     "incremental": ("first", "incremental"),
     "segments": ("segments",),
@@ -118,7 +118,7 @@ def _curve(item: Json, place: str) -> Curve | PerFuel:
         checks.choice(key, place, _CURVE_KEYS[kind] if kind else ("first", *_CURVE_KEYS), "key")
     with located(place):
         if kind == "polynomial":
-            return polynomial_from(item[kind], item.get("exponential"))
+            return polynomial_from(item[kind], item.get("exponential"), item.get("valve_point"))
         if kind == "incremental":
             return Incremental(item.get("first"), item[kind])  # type: ignore[arg-type]
         if kind is None:
@@ -168,8 +168,8 @@ def _plain_curve(curve: Curve | PerFuel) -> dict[str, Json]:
         terms = [curve.a, curve.b, curve.c, curve.d]
         while len(terms) > 1 and terms[-1] == 0:
             terms.pop()
-        growth = {} if curve.exponential is None else {"exponential": list(curve.exponential)}
-        return {"polynomial": terms, **growth}
+        more = {"exponential": curve.exponential, "valve_point": curve.valve_point}
+        return {"polynomial": terms} | {key: list(each) for key, each in more.items() if each}
     if isinstance(curve, PiecewiseLinear):
         return {"points": _plain(curve.points)}
     if isinstance(curve, Incremental):
