@@ -4,11 +4,11 @@ from ..._errors import CaseError
 from ..text.measures import ENERGY, FUEL, MASS, MONEY, NUMBER, POWER, TIME, Kind
 from ..text.scales import Scales
 from ..text.sheets import Row, Sheet
-from .running_costs import term_kinds
+from .running_costs import check_valve_frequency, term_kinds
 from .table_layout import COEFFICIENTS
 
 _FIXED: dict[str, dict[str, tuple[Kind, ...]]] = {
-    "curves": {"mw": (POWER,)},
+    "curves": {"mw": (POWER,), "valve_origin": (POWER,)},
     "owners": {"share": (NUMBER,)},
     "limits": {"reduction": (NUMBER,)},
     "prices": {"price": (MONEY.per(MASS),)},
@@ -21,6 +21,7 @@ _FIXED: dict[str, dict[str, tuple[Kind, ...]]] = {
 def convert_table(table: str, sheet: Sheet, scales: Scales) -> None:
     for key, kinds in _FIXED.get(table, {}).items():
         sheet.convert(key, scales, *kinds)
+    check_valve_frequency(sheet)
     sheet.convert("minutes", scales, TIME, per="min")
     for key in "every", "rolling":
         measure = sheet.heading(sheet.columns[key]).measure if sheet.kind_of(key) else None
@@ -32,7 +33,7 @@ def convert_table(table: str, sheet: Sheet, scales: Scales) -> None:
     if table == "limits":
         _convert_by_row(sheet, scales, ("max", "min", "used", "outlook", "history", "penalty"))
     if table == "curves":
-        _convert_by_row(sheet, scales, (*COEFFICIENTS, "k", "value", "first"))
+        _convert_by_row(sheet, scales, (*COEFFICIENTS, "k", "value", "first", "valve_e"))
 
 
 def _convert_by_row(sheet: Sheet, scales: Scales, keys: tuple[str, ...]) -> None:

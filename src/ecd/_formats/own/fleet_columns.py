@@ -41,7 +41,8 @@ _SPELLINGS = {
     "d": "fueld c3",
     "valve_e": "e",
     "valve_f": "f",
-    "prohibited_zones": "prohibitedoperatingzones poz",
+    "valve_origin": "",
+    "prohibited_zones": "prohibitedzone prohibitedoperatingzones forbiddenzones roughzones poz",
 }
 _KEYS = {folded(key): (key, 0) for key in (*COLUMNS["units"], *_SPELLINGS)}
 _KEYS |= {

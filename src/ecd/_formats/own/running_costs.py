@@ -1,5 +1,6 @@
 """A unit's fuel curve, costs and emission rates, from the columns of its own row."""
 
+import re
 from statistics import median
 
 from ..._errors import CaseError, note
@@ -9,9 +10,10 @@ from ..text.measures import ENERGY, FUEL, GJ, MASS, MONEY, NUMBER, POWER, TIME, 
 from ..text.scales import Scales
 from ..text.sheets import Row, Sheet
 from .fleet_columns import FleetSheet
-from .table_layout import COEFFICIENTS
+from .table_layout import COEFFICIENTS, VALVE_POINT
 
 _MWH = 3.6 * GJ  # MBtu
+_PER_MW = re.compile(r"((rad(ian)?s?|1) ?(/|per) ?MW|MW\^?-1)?", re.IGNORECASE)
 
 
 def term_kinds(power: int, *amounts: Kind) -> list[Kind]:
@@ -21,7 +23,7 @@ def term_kinds(power: int, *amounts: Kind) -> list[Kind]:
 
 def convert_columns(fleet: FleetSheet, scales: Scales) -> None:
     sheet = fleet.sheet
-    for key in "p_max", "initial_output":
+    for key in "p_max", "initial_output", "prohibited_zones", "valve_origin":
         sheet.convert(key, scales, POWER)
     sheet.convert("p_min", scales, POWER, NUMBER)
     for key in "ramp", "ramp_up", "ramp_down":
@@ -45,6 +47,14 @@ def convert_columns(fleet: FleetSheet, scales: Scales) -> None:
         sheet.convert(key, scales, MASS.per(per), NUMBER.per(per))
     _convert_heat_rate(sheet, scales)
     _check_order_of_terms(sheet)
+    check_valve_frequency(sheet)
+
+
+def check_valve_frequency(sheet: Sheet) -> None:
+    if "valve_f" in sheet.columns:
+        _, measure, unknown = sheet.heading(column := sheet.columns["valve_f"])
+        if not _PER_MW.fullmatch(measure.text if measure else unknown):
+            raise CaseError(f"{sheet.at_header(column)}: must be in rad/MW")
 
 
 def convert_fuel_price(sheet: Sheet, key: str, scales: Scales) -> None:
@@ -112,12 +122,14 @@ class RunningCosts:
         )
         self.in_money = [k for k in COEFFICIENTS if (kind := self.sheet.kind_of(k)) and kind.money]
 
-    def fields(self, row: Row, curves: Arguments) -> Arguments:
+    def fields(self, row: Row, curves: Arguments, p_min: float) -> Arguments:
         """`curves` has those of the curves table, and gains the row's own."""
         inline: Arguments = {}
         heat_rate, columns = self._heat_rate(row), self.sheet.columns
         if any(map(row.has, COEFFICIENTS)):
-            inline["fuel"] = polynomial_in(row)
+            inline["fuel"] = polynomial_in(row, p_min)
+        elif key := next((key for key in VALVE_POINT[:2] if row.has(key) and row.value(key)), None):
+            raise CaseError(f"{row.place(key)}: needs the curve's a, b and c in the same row")
         elif heat_rate:
             inline["fuel"] = Polynomial(0, heat_rate)
         burns = "fuel" in inline or "fuel" in curves
@@ -210,11 +222,15 @@ class RunningCosts:
         return (fuel or Polynomial()).replace(a=amount / price)
 
 
-def polynomial_in(row: Row) -> Polynomial:
-    """A column that the table has must be filled in."""
+def polynomial_in(row: Row, p_min: float) -> Polynomial:
+    """A coefficient that the table has must be filled in. Valve points start from `p_min`."""
+    valve_point = None
+    if any(map(row.has, VALVE_POINT)):
+        origin = row.value("valve_origin") if row.has("valve_origin") else p_min
+        valve_point = row.value("valve_e"), row.value("valve_f"), origin
     terms = {key: row.value(key) for key in COEFFICIENTS if key in row.sheet.columns}
     exponential = (row.value("k"), row.value("r")) if row.has("k") or row.has("r") else None
     if not terms:
         raise CaseError(f"{row.place()}: a polynomial needs columns a, b, c or d")
     with row.errors():
-        return Polynomial(**terms, exponential=exponential)
+        return Polynomial(**terms, exponential=exponential, valve_point=valve_point)

@@ -6,6 +6,7 @@ UNIT_SERIES = ("commitment", "p_min", "p_max", "fuel_price")
 UNIT_NUMBERS = ("ramp_up", "ramp_down", "initial_output", "initial_hours_off")
 STARTUP_NUMBERS = ("cold_fuel", "time_constant", "banking_fuel", "fuel_price")
 COEFFICIENTS = ("a", "b", "c", "d")
+VALVE_POINT = ("valve_e", "valve_f", "valve_origin")
 LABELS = ("mass", "fuel", "currency")
 IN_SERIES = "series"  # in a cell: look in the table of that name
 
@@ -14,8 +15,12 @@ COLUMNS = {
     "units": (
         *("name", "plant", "p_min", "p_max", "fuel_price", "om_cost", *UNIT_NUMBERS),
         *(f"startup_{key}" for key in ("mode", "fixed_cost", *STARTUP_NUMBERS)),
+        *("prohibited_zones", "nonconvex"),
     ),
-    "curves": ("unit", "quantity", "form", *COEFFICIENTS, "k", "r", "mw", "value", "first"),
+    "curves": (
+        *("unit", "quantity", "form", *COEFFICIENTS, "k", "r", "mw", "value", "first"),
+        *VALVE_POINT,
+    ),
     "owners": ("unit", "company", "share"),
     "limits": (
         *("name", "quantity", "max", "min", "reduction", "units", "plant", "company"),

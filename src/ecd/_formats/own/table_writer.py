@@ -18,8 +18,9 @@ from ..._results.tables import period_times
 from ..text.grids import Rows, csv_text, parse_csv
 from ..text.series import Choice
 from .limit_tables import excluded_column, joined, limit_cells
-from .table_layout import COEFFICIENTS, COLUMNS, FORMAT, IN_SERIES, UNIT_SERIES
+from .table_layout import COEFFICIENTS, COLUMNS, FORMAT, IN_SERIES, UNIT_SERIES, VALVE_POINT
 from .table_reader import TableReader
+from .zone_cells import zones_cell
 
 _ALWAYS = ("case", "units", "curves", "limits")  # so that a template shows their columns
 
@@ -131,7 +132,7 @@ def _unit(unit: Unit) -> Arguments:
         if key.startswith("startup_")
         else getattr(unit, key)
         for key in COLUMNS["units"]
-    }
+    } | {"prohibited_zones": zones_cell(unit), "nonconvex": 1 if unit.nonconvex else None}
 
 
 def _curves(unit: Unit) -> Iterator[Arguments]:
@@ -159,6 +160,7 @@ def _curves(unit: Unit) -> Iterator[Arguments]:
 
 def _terms(curve: Polynomial) -> dict[str, float]:
     terms = {key: getattr(curve, key) for key in COEFFICIENTS}
+    terms |= dict(zip(VALVE_POINT, curve.valve_point or (), strict=False))
     return terms | dict(zip("kr", curve.exponential or (), strict=False))
 
 

@@ -12,13 +12,14 @@ from ..text.headers import folded
 from ..text.measures import NUMBER
 from ..text.sheets import Row, Sheet
 from .running_costs import RunningCosts, polynomial_in
-from .table_layout import COEFFICIENTS, COLUMNS, STARTUP_NUMBERS
+from .table_layout import COEFFICIENTS, COLUMNS, STARTUP_NUMBERS, VALVE_POINT
+from .zone_cells import zones_in
 
 _FORMS = {
-    "polynomial": (*COEFFICIENTS, "k", "r"),
+    "polynomial": (*COEFFICIENTS, "k", "r", *VALVE_POINT),
     "points": ("mw", "value"),
     "incremental": ("mw", "value", "first"),
-    "segments": ("mw", *COEFFICIENTS, "k", "r"),
+    "segments": ("mw", *COEFFICIENTS, "k", "r", *VALVE_POINT),
     "per_fuel": ("value",),
     "per_start": ("value",),
     "per_stop": ("value",),
@@ -86,15 +87,18 @@ def _unit(
     owners: dict[str, float],
     costs: RunningCosts,
 ) -> Unit:
-    given = {key: _curve(rows) for key, rows in curve_rows.items()}
+    fields = _ranges(row)
+    given = {key: _curve(rows, fields["p_min"]) for key, rows in curve_rows.items()}
     curves: Arguments = {key: curve for (key, event), curve in given.items() if not event}
-    fields = costs.fields(row, curves) | _ranges(row)
+    fields |= costs.fields(row, curves, fields["p_min"])
     if owners and row.has("owner"):
         raise CaseError(f"{row.place('owner')}: the owners table has this unit too")
     starting, stopping = (
         {key: mass for (key, event), mass in given.items() if event == form} for form in _EVENTS
     )
     startup = _startup(row, starting, stopping)
+    fields["prohibited_zones"] = zones_in(row, "prohibited_zones")
+    fields["nonconvex"] = row.has("nonconvex") and row.switch("nonconvex")
     with row.errors():
         return Unit(
             name,
@@ -145,7 +149,7 @@ def _startup(row: Row, emissions: Arguments, stopping: Arguments) -> Startup | N
         return Startup(emissions=emissions, shutdown_emissions=stopping, **fields)
 
 
-def _curve(rows: list[Row]) -> Curve | PerFuel | float:
+def _curve(rows: list[Row], p_min: float) -> Curve | PerFuel | float:
     first, form = rows[0], rows[0].word("form", _FORMS)
     for row in rows:
         if row is not first and (row.word("form", _FORMS) != form or "mw" not in _FORMS[form]):
@@ -154,14 +158,15 @@ def _curve(rows: list[Row]) -> Curve | PerFuel | float:
             if row.has(key) and key not in _FORMS[form]:
                 raise CaseError(f"{row.place(key)}: must be blank for the form {form!r}")
     if form == "polynomial":
-        return polynomial_in(first)
+        return polynomial_in(first, p_min)
     if form in _EVENTS:
         return first.value("value")
     arguments: list[Any]
     if form == "per_fuel":
         arguments = [first.value("value")]
     elif form == "segments":
-        arguments = [[(row.value("mw"), polynomial_in(row)) for row in rows]]
+        ends = [row.value("mw") for row in rows]
+        arguments = [list(zip(ends, map(polynomial_in, rows, [p_min, *ends]), strict=True))]
     else:
         arguments = [first.value("first")] if form == "incremental" else []
         arguments.append([(row.value("mw"), row.value("value")) for row in rows])
