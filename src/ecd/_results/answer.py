@@ -1,5 +1,6 @@
 """What a method hands back, still in the compiled form's terms."""
 
+import math
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -37,6 +38,7 @@ class Answer(NamedTuple):
     security_prices: Floats | None = None  # laid out as `security_overrun`
     message: str = ""
     cost: float | None = None  # the running cost, where it came free
+    bound: float = -math.inf  # proven, where the method kept it; infinite if nothing is feasible
 
     @property
     def is_met(self) -> bool:

@@ -17,7 +17,7 @@ from .concave_limits import search_segments, tabled_columns
 from .interior import solve_interior
 from .threads import Threads
 from .twins import Twins
-from .verdict import judged, relative_gap, stopped
+from .verdict import gap_floor, judged, relative_gap, stopped
 
 _OPTIMAL, _CONVERGED = Status.OPTIMAL, int(Ending.CONVERGED)
 _CAREFUL_HARDNESS = 1.0, 1e-2, 30.0  # tried in turn where the interior point stalls
@@ -32,7 +32,8 @@ class ExactMethod:
     def __init__(self, problem: Problem, evens_twins: bool = True) -> None:
         self.problem, self._evens_twins = problem, evens_twins
         self.model = Model(problem)
-        self.search = PriceSearch(self.model, problem)
+        is_mapped = problem.periods.curve_of is not None
+        self.search = _NoSearch(problem) if is_mapped else PriceSearch(self.model, problem)
         self.is_coupled = bool(problem.ramps or problem.reserves or problem.flows)
         self._simplex: DualSimplex | None = None  # with the basis of the last solve, if it made one
         self._twins: Twins | None = None
@@ -71,11 +72,11 @@ class ExactMethod:
                 return pivoted
         # Leave ramps, reserves and lines out first: if they then hold, that is the optimum.
         ending, output, prices, objective, bound, cost = self.search.solve(deadline, warm, team)
-        if ending == _CONVERGED and (not self.is_coupled or self._is_secure(output)):
+        if ending == _CONVERGED and (not self.is_coupled or is_secure(self.problem, output)):
             if objective - bound < GAP_TOLERANCE * abs(objective):
                 gap = (objective - bound) / abs(objective) if objective > bound else 0.0
                 return Answer(_OPTIMAL, output, prices, objective, gap, None, "", cost)
-            small_gap = relative_gap(objective, bound, self._gap_floor())
+            small_gap = relative_gap(objective, bound, gap_floor(self.problem, self.model))
             if small_gap is not None and small_gap <= GAP_TOLERANCE:
                 return Answer(_OPTIMAL, output, prices, objective, small_gap)
         relaxed = Answer(Status.STOPPED, output, prices, objective)
@@ -123,16 +124,26 @@ class ExactMethod:
                 or (retry.is_met and retry.objective < answer.objective)
             ):
                 answer = retry
-        if answer.status is not _OPTIMAL and not deadline.expired and len(tabled_columns(problem)):
+        if (
+            answer.status is not _OPTIMAL
+            and not deadline.expired
+            and problem.rows.concave.any()
+            and len(tabled_columns(problem))
+        ):
             answer = search_segments(problem, model, answer, deadline)
-        if not answer.is_met and ending is Ending.CONVERGED and self._is_secure(relaxed.output):
-            return judged(problem, model, relaxed, bound, self._gap_floor())
+        if (
+            not answer.is_met
+            and ending is Ending.CONVERGED
+            and is_secure(self.problem, relaxed.output)
+        ):
+            return judged(problem, model, relaxed, bound, gap_floor(self.problem, self.model))
         return answer
 
     @property
     def _is_linear(self) -> bool:
         problem = self.problem
-        return self.model.is_straight and problem.losses is None and not problem.rows.concave.any()
+        is_plain = problem.losses is None and problem.periods.curve_of is None
+        return self.model.is_straight and is_plain and not problem.rows.concave.any()
 
     def _pivot(self, simplex: DualSimplex, deadline: Deadline) -> Answer | None:
         """None unless the simplex method settles the matter, or runs out of time."""
@@ -144,28 +155,47 @@ class ExactMethod:
             self._twins = self._twins or Twins(problem)
             self._twins.even_out(output)
         answer = Answer(Status.STOPPED, output, prices, np.nan, None, security_prices)
-        answer = judged(problem, self.model, answer, bound, self._gap_floor())
+        answer = judged(problem, self.model, answer, bound, gap_floor(self.problem, self.model))
         if ending == Ending.STOPPED:
             return stopped(answer)
         if answer.status is _OPTIMAL:
             self._simplex = simplex if ending == Ending.CONVERGED else None
             return answer
-        return answer if ending == Ending.UNREACHABLE and not answer.is_met else None
+        is_disproved = ending == Ending.UNREACHABLE and not answer.is_met
+        return answer._replace(bound=np.inf) if is_disproved else None
 
-    def _is_secure(self, output: Floats) -> bool:
-        problem, tolerance = self.problem, 0.1 * MW_TOLERANCE
-        if problem.ramps is not None and (
-            worst_ramp_breach(problem.periods, problem.ramps, output) > tolerance
-        ):
-            return False
-        return not (problem.reserves or problem.flows) or bool(
-            security_overrun(problem, output).max() <= tolerance
-        )
 
-    def _gap_floor(self) -> float:
-        periods = self.problem.periods
-        energy = float(periods.hours @ np.abs(periods.demand).sum(axis=1))
-        return 1e-3 * self.model.slope_scale * energy or 1.0
+class _NoSearch:
+    """Where the price search cannot run, it gives up at once."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def adopt(self, prices: Floats) -> None:
+        pass
+
+    def shadow_prices(self) -> Floats:
+        return np.zeros(len(self._problem.rows.bound))
+
+    overruns = shadow_prices
+
+    def solve(self, *_: object) -> tuple[int, Floats, Floats, float, float, None]:
+        periods = self._problem.periods
+        prices = np.zeros(periods.demand.size + len(self._problem.rows.bound))
+        output = 0.5 * (periods.low + periods.high) * periods.on
+        return Ending.STALLED, output, prices, np.nan, -np.inf, None
+
+
+def is_secure(problem: Problem, output: Floats) -> bool:
+    """The ramps, reserves and flow limits hold."""
+    tolerance = 0.1 * MW_TOLERANCE
+    if problem.ramps is not None and (
+        worst_ramp_breach(problem.periods, problem.ramps, output) > tolerance
+    ):
+        return False
+    return not (problem.reserves or problem.flows) or bool(
+        security_overrun(problem, output).max() <= tolerance
+    )
 
 
 def no_deadline() -> Deadline:

@@ -61,6 +61,10 @@ def solve_interior(
             bound -= gain
         elif box:
             bound = -np.inf
+        if ending == Ending.UNREACHABLE and bound > -np.inf:
+            return Ending.UNREACHABLE, judged(problem, model, answer, bound, floor)._replace(
+                bound=np.inf
+            )
         if not missed or ending in (Ending.STOPPED, Ending.UNREACHABLE):
             return Ending(ending), judged(problem, model, answer, bound, floor)
         near *= 2

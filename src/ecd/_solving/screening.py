@@ -38,6 +38,7 @@ class Screening:
             or problem.losses
             or problem.rows.concave.any()
             or problem.periods.excluded is not None
+            or problem.periods.curve_of is not None
             or not model.is_straight
         ):
             return None

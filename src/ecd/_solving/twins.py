@@ -1,10 +1,11 @@
-"""Give identical units identical output, where a method has broken the tie between them."""
+"""Identical units: their equal outputs in a convex problem, and their order in any other."""
 
 import numpy as np
 
 from .._compiled.fleet import balance_of_columns
 from .._compiled.form import FAMILIES, Problem
 from .._compiled.periods import in_every_period
+from .._compiled.tracks import shapes_of
 from .._model.frozen import Floats, Indices
 
 _WEIGHTS = np.sqrt([2, 3, 5, 7, 11])  # under which unequal ranges do not add up alike
@@ -52,6 +53,34 @@ class Twins:
         flat[self._cells] = (
             np.bincount(self._leaders, flat[self._cells])[self._leaders] / self._counts
         )
+
+
+class Peers:
+    """Columns that could exchange their outputs in one period, with nothing else changed."""
+
+    def __init__(self, problem: Problem) -> None:
+        fleet, shapes, self._periods = problem.fleet, shapes_of(problem), problem.periods
+        self._group: dict[int, list[int]] = {}
+        groups: dict[tuple[bytes, ...], list[int]] = {}
+        for i, (key, is_tied) in enumerate(zip(*_keys(problem), strict=True)):
+            if is_tied and len(self._periods.hours) > 1:
+                continue
+            if problem.losses is None and fleet.unit[i] not in shapes.joint:
+                zones = shapes.zones[slice(*shapes.first_zone[i : i + 2])]
+                origins = shapes.origins[slice(*fleet.first_segment[i : i + 2])]
+                self._group[i] = groups.setdefault((key, zones.tobytes(), origins.tobytes()), [])
+                self._group[i].append(i)
+        self._found: dict[tuple[int, int], list[int]] = {}
+
+    def of(self, t: int, i: int) -> list[int]:
+        """It is one of them itself."""
+        if (t, i) not in self._found:
+            periods = self._periods
+            tables = periods.low, periods.high, periods.fuel_price, periods.p_min, periods.p_max
+            rows = [periods.on[t], *(table[min(t, len(table) - 1)] for table in tables)]
+            group = self._group.get(i, [i])
+            self._found[t, i] = [j for j in group if j == i or all(r[j] == r[i] for r in rows)]
+        return self._found[t, i]
 
 
 def _keys(problem: Problem) -> tuple[list[bytes], list[bool]]:

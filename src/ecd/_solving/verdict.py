@@ -38,6 +38,12 @@ def relative_gap(objective: float, bound: float, floor: float) -> float | None:
     return max(objective - bound, 0.0) / max(abs(objective), floor)
 
 
+def gap_floor(problem: Problem, model: Model) -> float:
+    periods = problem.periods
+    energy = float(periods.hours @ np.abs(periods.demand).sum(axis=1))
+    return 1e-3 * model.slope_scale * energy or 1.0
+
+
 def judged(
     problem: Problem,
     model: Model,
@@ -52,6 +58,7 @@ def judged(
         if is_met:
             break
     gap = relative_gap(objective, bound, floor) if is_met else None
+    answer = answer._replace(bound=bound)
     if gap is not None and gap <= GAP_TOLERANCE:
         return answer._replace(status=Status.OPTIMAL, objective=objective, gap=gap, message="")
     status = Status.FEASIBLE if is_met else Status.INFEASIBLE

@@ -1,0 +1,1 @@
+"""Branch and bound, for units that are not convex. Start at `search.py`."""
