@@ -111,6 +111,7 @@ def solve_command(arguments: Namespace) -> int:
         "method",
         "emission_penalty_factors",
         "time_limit",
+        "gap",
         "max_iterations",
         "threads",
     )
@@ -121,7 +122,9 @@ def solve_command(arguments: Namespace) -> int:
     else:
         unlimited = None
         if case.limits and result._answer.is_met and arguments.objective == "cost":
-            unlimited = solve(case.replace(limits=()), time_limit=arguments.time_limit)
+            unlimited = solve(
+                case.replace(limits=()), time_limit=arguments.time_limit, gap=arguments.gap
+            )
         is_comparable = unlimited is not None and unlimited._answer.is_met
         print(solve_report(case, result, arguments.by, unlimited if is_comparable else None))
     if arguments.out is not None:

@@ -82,6 +82,7 @@ def _parser() -> ArgumentParser:
     add("--closest", action="store_true", help="if infeasible, report the closest dispatch")
     add("--emission-penalty-factors", action="store_true", help="the thesis's 1/pf weighting")
     add("--time-limit", type=float, metavar="SECONDS")
+    add("--gap", type=float, help="for units that are not convex: search until proven this near")
     add("--max-iterations", type=int, metavar="N")
     add("--threads", type=int, default=1, metavar="N")
 

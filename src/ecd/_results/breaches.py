@@ -8,6 +8,7 @@ import numpy as np
 
 from ecdcore.form.model import Model
 
+from .._compiled.fleet import dispatched_share
 from .._compiled.form import Problem
 from .._compiled.security import security_overrun, split_security
 from .._model.frozen import Floats
@@ -20,7 +21,7 @@ class Breach:
     """One thing that a dispatch breaks.
 
     Attributes:
-        kind: "range", "ramp", "short", "surplus", "reserve", "flow" or "limit".
+        kind: "range", "zone", "ramp", "short", "surplus", "reserve", "flow" or "limit".
         name: The unit, company, reserve, flow limit or limit; empty for a pool's load.
         period: For a limit, its window's first.
         amount: MW, or in a limit's own terms.
@@ -68,6 +69,7 @@ class Audit(Dispatch):
         on, output = self._by_unit(periods.on.astype(float)) > 0, self.output
         low, high = (self._by_unit(bound * periods.on) for bound in (periods.p_min, periods.p_max))
         yield from _listed("range", names, np.maximum(low - output, output - high))
+        yield from _listed("zone", names, zone_depth(self._problem, output) * on)
         if ramps is not None:
             up, down, initial = (
                 self._by_unit(values.copy()) for values in (ramps.up, ramps.down, ramps.initial)
@@ -84,6 +86,17 @@ def _listed(kind: str, names: Sequence[str], amounts: Floats) -> list[Breach]:
         Breach(kind, names[j], t, float(amounts[t, j]))
         for t, j in np.argwhere(amounts > MW_TOLERANCE).tolist()
     ]
+
+
+def zone_depth(problem: Problem, output: Floats) -> Floats:
+    """By unit, the MW to the nearer edge of the zone that it is in."""
+    case, depth = problem.case, np.zeros(output.shape)
+    shares = dispatched_share(problem.fleet, len(case.units))
+    for i, table in enumerate(case._curves):
+        for low, high in table.zones:
+            inside = np.minimum(output[:, i] - shares[i] * low, shares[i] * high - output[:, i])
+            depth[:, i] = np.maximum(depth[:, i], inside)
+    return depth
 
 
 def load_breaches(problem: Problem, short: Floats) -> list[Breach]:

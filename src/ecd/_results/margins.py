@@ -13,6 +13,7 @@ from .._compiled.fleet import balance_of_columns, by_balance
 from .._compiled.form import FAMILIES, FUEL, OBJECTIVE, Problem
 from .._compiled.periods import in_every_period
 from .._compiled.security import security_overrun, split_security
+from .._compiled.tracks import between_zones
 from .._model.frozen import Floats
 from .._model.losses import PenaltyFactors
 from .answer import LIMIT_TOLERANCE, Answer, Status
@@ -31,7 +32,7 @@ def next_lambdas(problem: Problem, answer: Answer) -> Floats:
     """By period and balance. Where several λ fit, the method may have found any of them."""
     lambdas, rows = answer.lambdas(problem), problem.rows
     is_coupled = len(rows.bound) or problem.ramps or problem.reserves or problem.flows
-    if answer.status is not Status.OPTIMAL or not is_coupled:
+    if answer.status is not Status.OPTIMAL or not is_coupled or problem.fleet.shapes:
         return lambdas
     model = Model(problem)
     overrun = model.measure(answer.output)[1]
@@ -50,6 +51,8 @@ def next_megawatt(
 ) -> Floats:
     """dP/dload of each column in the first `periods`; 0 where no more can be served."""
     fleet = problem.fleet
+    if fleet.shapes is not None:
+        problem, model = between_zones(problem, answer.output), None
     slopes, prices = _binding_security(problem, answer, periods)
     surcharge = None
     if prices.size:
@@ -82,7 +85,8 @@ def regulation(problem: Problem, model: Model, answer: Answer) -> Floats:
 
     Regulation acts within the interval, so later ramps do not hold it back.
     """
-    if problem.losses is None and answer.security_prices is None and not problem.fleet.companies:
+    is_plain = not (problem.losses or problem.fleet.companies or problem.fleet.shapes)
+    if is_plain and answer.security_prices is None:
         room, prices = problem.periods.high[:1] - answer.output[0], answer.row_prices(problem)
         change = marginal_give(model, answer.output, prices, room, None)[0]
     else:

@@ -1,6 +1,7 @@
 """The words for why a case has no solution."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -38,7 +39,16 @@ def ramp_conflict(problem: Problem) -> str:
     return f"unit {name!r} cannot ramp into its range in period {period}: it misses by {_mw(miss)}"
 
 
-def load(problem: Problem, short: Floats) -> list[str]:
+def zone_conflict(problem: Problem, period: int, column: int) -> str:
+    name = problem.case.unit_names[problem.fleet.unit[column]]
+    held_by = "its range holds" if problem.ramps is None else "its range and ramps hold"
+    return f"unit {name!r} cannot keep out of a prohibited zone in period {period}: {held_by} it"
+
+
+def load(
+    problem: Problem, short: Floats, gap: Callable[[int, int], tuple[float, float] | None]
+) -> list[str]:
+    """`gap` gives the nearest demands that can be served, by period and balance."""
     periods, causes = problem.periods, []
     for breach, others in _worst_of_each(load_breaches(problem, short)):
         t, is_short = breach.period, breach.kind == "short"
@@ -47,11 +57,20 @@ def load(problem: Problem, short: Floats) -> list[str]:
         edge = edges[min(t, len(edges) - 1)] * periods.on[t]
         reach = delivered(problem, edge)[b]
         served = periods.demand[t, b] - short[t, b]
-        if problem.ramps is not None and abs(reach - served) > 1e-4:
+        whose = f" for {breach.name}" if breach.name else ""
+        if sides := gap(t, b):
+            causes.append(
+                f"period {t}{whose}{others} asks for {_mw(periods.demand[t, b])}, which prohibited "
+                f"zones rule out: the nearest that can be served are {_mw(sides[0])} and "
+                f"{_mw(sides[1])}"
+            )
+            continue
+        if problem.fleet.shapes is not None and abs(reach - served) > 1e-4:
+            why = f"{'ramps and ' * bool(problem.ramps)}prohibited zones leave the units at"
+        elif problem.ramps is not None and abs(reach - served) > 1e-4:
             why = "ramps cannot follow the load, and the units reach"
         else:
             why = f"the units on line give at {'most' if is_short else 'least'}"
-        whose = f" for {breach.name}" if breach.name else ""
         causes.append(
             f"period {t} is {_mw(breach.amount)} {'short' if is_short else 'over'}{whose}{others}: "
             f"{why} {_mw(served)} against {_mw(periods.demand[t, b])}"
@@ -85,7 +104,8 @@ def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats
             w = own[beyond.argmax()]
             has_fellows = np.count_nonzero(windows.limit == limit) > 1
             where = _where(problem, w) if has_fellows or windows.share[w] < 1 else ""
-            verb = "found" if rows.concave[rows.family[rows.window == w]].any() else "reachable"
+            is_local = problem.fleet.shapes or rows.concave[rows.family[rows.window == w]].any()
+            verb = "found" if is_local else "reachable"
             scale = " × its rates" if case.limits[limit]._rates else ""
             figures.append(
                 f"its {side} is {getattr(windows, side)[w]:.10g}{scale}, and the {best} {verb} is "

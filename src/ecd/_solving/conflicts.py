@@ -17,6 +17,8 @@ from .._model.frozen import Floats, Mask
 from .._results.answer import LIMIT_TOLERANCE, Status
 from . import causes
 from .exact import ExactMethod
+from .methods import SIDE_EFFORT, method_for
+from .nonconvex.search import GlobalSearch
 
 _MAX_SUBSETS = 120  # of one size to try, before settling for a set that no limit can leave
 
@@ -38,7 +40,7 @@ class Conflicts:
         self.owner = problem.windows.limit[problem.rows.window]
         self.everyone = frozenset(self.owner[self.hard].tolist())
         self._attempts: dict[tuple[frozenset[int], frozenset[int]], Attempt] = {}
-        self._last: tuple[frozenset[int], ExactMethod, Floats] | None = None
+        self._last: tuple[frozenset[int], ExactMethod | GlobalSearch, Floats] | None = None
 
     def pass_least(self, soft: Collection[int], among: Collection[int] = ()) -> Attempt:
         """With the least sum of relative overruns on the `soft` limits, and the others held."""
@@ -72,7 +74,8 @@ class Conflicts:
             method.repenalise(penalty[chosen] * (fit if 1e-3 < fit < 1e3 else 1))
         else:
             priced = self.problem.replace(rows=select_rows(rows.replace(penalty=penalty), chosen))
-            method = ExactMethod(with_objective(priced, 0.0, Objective("cost")), False)
+            flat = with_objective(priced, 0.0, Objective("cost"))
+            method = method_for(flat, False, effort=SIDE_EFFORT)
         answer = method.solve(self.deadline, method.has_basis)
         prices = answer.row_prices(method.problem)
         self._last = among, method, prices

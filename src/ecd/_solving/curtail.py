@@ -38,6 +38,8 @@ def check_curtailable(case: Case, objective: str) -> None:
         for key in ("min", "per", "penalty", "exclude")
         if getattr(limit, key) not in (None, {})
     ]
+    if name := case._first_nonconvex:
+        refused.append(f"the prohibited zones or non-convex curves of unit {name!r}")
     if case.limits and objective != "cost":
         refused.append(f"limits while it minimises {objective}")
     if refused:

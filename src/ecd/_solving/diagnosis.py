@@ -1,7 +1,8 @@
 """Why a problem has no solution, and the dispatch that comes closest.
 
 Constraints give way in turn, each as little as it can: first the load, then reserves and flows,
-then the limits. Ranges and ramps never do. What is left is solved for the true objective.
+then the limits. Ranges and ramps never do, and zones only for a unit that cannot keep out of them.
+ What is left is solved for the true objective.
 """
 
 import numpy as np
@@ -10,13 +11,16 @@ from ecdcore.base.deadline import Deadline
 from ecdcore.form.model import Model
 
 from .._compiled.form import Elastic, Objective, Problem
-from .._compiled.problem import with_objective, without_rows
+from .._compiled.problem import delivered, with_objective, without_rows
 from .._compiled.security import security_overrun, split_security
+from .._compiled.spans import span_of
+from .._compiled.tracks import Tracks, without_zones
 from .._model.frozen import Floats
 from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
 from . import causes
 from .conflicts import Conflicts
-from .exact import ExactMethod
+from .methods import SIDE_EFFORT, method_for
+from .nonconvex.search import UNDECIDED
 from .verdict import judged, stopped
 
 
@@ -32,6 +36,8 @@ class Diagnosis:
         """`attempt` is the exact method's last dispatch, which is kept if time runs out."""
         if self.original.periods.ramp_conflict is not None:
             self.causes.append(causes.ramp_conflict(self.original))
+        if self.original.fleet.shapes is not None:
+            self._ease_zones()
         model = Model(self.original)
         output = attempt.output
         steps = [self._ease_load, self._ease_security, self._ease_limits]
@@ -41,7 +47,7 @@ class Diagnosis:
                 return stopped(attempt._replace(status=Status.INFEASIBLE))
             output = output if eased_output is None else eased_output
         for hardness in 1.0, 1e3:
-            answer = ExactMethod(self.eased).solve(self.deadline, hardness=hardness)
+            answer = method_for(self.eased, start=output).solve(self.deadline, hardness=hardness)
             if answer.status is not Status.INFEASIBLE:
                 break
         if not answer.is_met:
@@ -49,6 +55,8 @@ class Diagnosis:
         if self.causes:
             objective = model.measure(answer.output)[0] if not answer.is_met else answer.objective
             message = "; ".join(self.causes)
+            if attempt.message == UNDECIDED:
+                message = f"{UNDECIDED}. In the closest that it found, {message}"
             return answer._replace(
                 status=Status.INFEASIBLE, gap=None, objective=objective, message=message
             )
@@ -61,13 +69,19 @@ class Diagnosis:
             return answer._replace(message="no dispatch was found within the tolerances")
         return answer
 
+    def _ease_zones(self) -> None:
+        while stuck := (tracks := Tracks(self.eased)).tighten(*tracks.ranges()):
+            self.causes.append(causes.zone_conflict(self.eased, stuck[0], tracks.leader[stuck[1]]))
+            self.eased = without_zones(self.eased, stuck[1])
+            self._conflicts = Conflicts(self.eased, self.deadline)
+
     def _only_limits_fail(self) -> bool:
         limits = self._conflicts.everyone
         return bool(limits) and self._conflicts.pass_least(limits).is_met
 
     def _least_breach(self, problem: Problem) -> Floats:
         flat = with_objective(problem, 0.0, Objective("cost"))
-        return ExactMethod(flat, False).solve(self.deadline).output
+        return method_for(flat, False, effort=SIDE_EFFORT).solve(self.deadline).output
 
     def _ease_load(self) -> Floats:
         problem, count = self.eased, len(self.eased.periods.hours)
@@ -76,10 +90,34 @@ class Diagnosis:
         bare = without_rows(problem).replace(reserves=None, flows=None, elastic=elastic)
         output = self._least_breach(bare)
         short = Model(bare).measure(output)[2]
-        self.causes += causes.load(problem, short)
+        self.causes += causes.load(problem, short, lambda t, b: self._gap(bare, t, b))
         demand = problem.periods.demand - np.where(np.abs(short) > 0.1 * MW_TOLERANCE, short, 0)
         self.eased = problem.replace(periods=problem.periods.replace(demand=demand))
         return output
+
+    def _gap(self, bare: Problem, t: int, b: int) -> tuple[float, float] | None:
+        """The nearest demands on each side that the period alone can serve, if zones bar its own.
+
+        Nothing lies nearer than the nearest, so each miss can be mirrored until the far side shows.
+        """
+        if bare.fleet.shapes is None:
+            return None
+        alone, wanted = span_of(bare, t, t + 1), float(bare.periods.demand[t, b])
+        demand, sides = alone.periods.demand.copy(), dict[bool, float]()
+        periods = alone.periods
+        least, most = (
+            delivered(alone, e[0] * periods.on[0])[b] for e in (periods.low, periods.high)
+        )
+        while len(sides) < 2 and least <= wanted <= most and not self.deadline.expired:
+            trial = alone.replace(periods=periods.replace(demand=demand.copy()))
+            served = float(delivered(trial, self._least_breach(trial)[0])[b])
+            if abs(served - wanted) <= MW_TOLERANCE:
+                return None
+            sides[served > wanted] = served
+            if demand[0, b] in (least, most) and len(sides) < 2:
+                return None
+            demand[0, b] = np.clip(2 * demand[0, b] - served, least, most)
+        return (sides[False], sides[True]) if len(sides) == 2 else None
 
     def _ease_security(self) -> Floats | None:
         problem, count = self.eased, len(self.eased.periods.hours)

@@ -13,6 +13,7 @@ from .._model import checks
 from .._model.frames import first_times, frame_of, in_unit_order
 from .._model.frozen import Flags, Floats
 from .exact import no_deadline
+from .nonconvex.rows import search_rows
 from .threads import WORTH_THREADS, Spans, Threads
 
 _LANES = 8
@@ -39,6 +40,8 @@ def evaluate(
     if case.p_min or case.p_max:
         ever_on = on.max(axis=0, keepdims=True, initial=0)[:, block.fleet.unit]
         check_ranges(case, block.fleet, block.periods.p_min, block.periods.p_max, ever_on)
+    if problem.fleet.shapes is not None:
+        return search_rows(block, demand, on)
     cost = np.empty(len(demand))
 
     def work(_: int, spans: Spans) -> None:

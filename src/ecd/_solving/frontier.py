@@ -14,7 +14,8 @@ from .._model.limits import Limit
 from .._results.answer import LIMIT_TOLERANCE, Status
 from .._results.result import Result
 from .._results.tables import Table
-from .exact import ExactMethod, no_deadline
+from .exact import no_deadline
+from .methods import method_for
 from .solver import Solver, check_case
 from .ties import at_the_minimum
 
@@ -59,11 +60,11 @@ class Frontier:
         return {key: getattr(self, key).tolist() for key in ("emission", "cost", "marginal_cost")}
 
 
-def frontier(case: Case, pollutant: str, points: int = 25) -> Frontier:
+def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None = None) -> Frontier:
     """The least cost at evenly spaced totals of a pollutant, or of "fuel".
 
     The total is what varies, so the case's price on the pollutant and its cap on the whole
-    system and horizon are set aside. Everything else holds.
+    system and horizon are set aside. Everything else holds. `gap` is as for `solve`.
     """
     check_case(case)
     checks.choice(pollutant, "frontier", (*case.pollutants, "fuel"), "pollutant")
@@ -74,12 +75,14 @@ def frontier(case: Case, pollutant: str, points: int = 25) -> Frontier:
         ],
         prices={name: price for name, price in case.prices.items() if name != pollutant},
     )
-    solver = Solver(free)
+    solver = Solver(free, gap=gap)
     economic, problem = solver.solve(), solver._problem
+    if economic.status is Status.STOPPED:  # a search takes Ctrl-C for a time limit
+        raise KeyboardInterrupt
     family = problem.fleet.curves[problem.fleet.quantities[pollutant]]
     hard = problem.rows.replace(penalty=np.where(problem.rows.penalty < np.inf, 0, np.inf))
     cleanest = with_objective(problem.replace(rows=hard), family, Objective(str(pollutant)))
-    least = ExactMethod(cleanest).solve(no_deadline())
+    least = method_for(cleanest, gap=gap, start=economic._columns).solve(no_deadline())
     most = float(economic._amounts(pollutant).sum())
     span = max(most - least.objective, 0.0) if least.is_met else 0.0
 
@@ -87,14 +90,16 @@ def frontier(case: Case, pollutant: str, points: int = 25) -> Frontier:
 
     def at(total: float) -> Result:
         capped = with_cap(problem, family, total, scale)
-        answer = ExactMethod(capped).solve(no_deadline())
+        answer = method_for(capped, gap=gap, start=least.output).solve(no_deadline())
         if not answer.is_met:
             raise Error(f"no dispatch was found for a {pollutant} total of {total:.8g}")
         return Result(capped, answer)
 
     def cleanest_point() -> Result:
+        if problem.fleet.shapes is not None:  # dispatches far apart may share the least
+            return at(least.objective + 0.1 * LIMIT_TOLERANCE * scale)
         held = at_the_minimum(problem, family, least, scale)
-        answer = ExactMethod(held).solve(no_deadline())
+        answer = method_for(held).solve(no_deadline())
         if answer.status is not Status.OPTIMAL:
             return at(least.objective + 0.5 * LIMIT_TOLERANCE * scale)
         return Result(held.replace(periods=problem.periods), answer)

@@ -26,6 +26,7 @@ def solve_many(
     emission_penalty_factors: bool = False,
     time_limit: float | None = None,
     max_iterations: int | None = None,
+    gap: float | None = None,
 ) -> list[Result | Exception]:
     """Solve each case, on a thread a processor or on `executor`, and keep their order.
 
@@ -42,6 +43,7 @@ def solve_many(
         emission_penalty_factors=emission_penalty_factors,
         time_limit=time_limit,
         max_iterations=max_iterations,
+        gap=gap,
     )
     listed = checks.listed(cases, "cases")
     if executor is None:

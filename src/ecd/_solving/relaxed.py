@@ -6,16 +6,20 @@ from ecdcore.base.deadline import Deadline
 
 from .._compiled.form import FAMILIES, Elastic, Objective, Problem
 from .._compiled.problem import with_objective, without_rows
+from .._compiled.stand_ins import convexified
 from .._model.frozen import Floats
 from .exact import ExactMethod
 
 
 def period_by_period(problem: Problem, deadline: Deadline) -> tuple[Floats, Floats]:
-    """The outputs that minimise the objective in each period alone, and their λ."""
+    """The outputs that minimise the objective in each period alone, and their λ.
+
+    Curves that are not convex give way to their envelopes.
+    """
     count = len(problem.periods.hours)
     elastic = Elastic(np.full(count, 1e3), np.full(count, np.inf), 0)
     bare = without_rows(problem).replace(ramps=None, reserves=None, flows=None, elastic=elastic)
-    _, output, prices, *_ = ExactMethod(bare).search.solve(deadline, False, None)
+    _, output, prices, *_ = ExactMethod(convexified(bare)).search.solve(deadline, False, None)
     return output, prices.reshape(problem.periods.demand.shape)
 
 

@@ -35,6 +35,8 @@ from .curtail import Curtailing, check_curtailable
 from .diagnosis import Diagnosis
 from .evaluate import evaluate
 from .exact import ExactMethod, no_deadline
+from .methods import SIDE_EFFORT, method_for
+from .nonconvex.search import GlobalSearch
 from .threads import WORTH_THREADS, Threads
 from .ties import cheapest_tie
 
@@ -52,6 +54,7 @@ class Options(NamedTuple):
     time_limit: float | None
     max_iterations: int | None
     threads: int
+    gap: float | None = None
 
 
 class Solver:
@@ -71,6 +74,7 @@ class Solver:
         time_limit: float | None = None,
         max_iterations: int | None = None,
         threads: int = 1,
+        gap: float | None = None,
     ) -> None:
         check_case(case)
         self._options = options = Options(
@@ -81,13 +85,14 @@ class Solver:
             None if time_limit == np.inf else checks.optional(time_limit, "time_limit", 0),
             None if max_iterations is None else checks.whole(max_iterations, "max_iterations", 1),
             min(checks.whole(threads, "threads", 1), 256),
+            checks.optional(gap, "gap", 0, 1),
         )
         _check_options(case, options)
         self._unlimited = compile_unlimited(
             case, options.objective, options.emission_penalty_factors
         )
         self._problem = limited(self._unlimited)
-        self._exact = ExactMethod(self._problem)
+        self._exact = ExactMethod(self._problem) if self._problem.fleet.shapes is None else None
         self._curtailing: list[Curtailing] = []
         self._lock = allocate_lock()
         self._seconds = np.inf if options.time_limit is None else options.time_limit
@@ -123,11 +128,13 @@ class Solver:
         if load is not None or commitment is not None:
             problem = self._changed(load, commitment)
         deadline = Deadline(self._seconds, self._iterations)
-        if self._lock.acquire(False):
+        if self._exact is None:
+            answer = self._search(problem, deadline)
+        elif self._lock.acquire(False):
             try:
                 exact = self._exact
                 if exact.problem is not problem:
-                    exact = self._laid_out(problem, warm_start)
+                    exact = self._exact = _laid_out(exact, problem, warm_start)
                 if self._is_plain:
                     answer = exact.solve(deadline, warm_start)
                 else:
@@ -176,15 +183,9 @@ class Solver:
             return limited(self._unlimited.replace(periods=periods))
         return self._problem.replace(periods=periods)
 
-    def _laid_out(self, problem: Problem, warm: bool) -> ExactMethod:
-        last = self._exact
-        if last.problem.periods.on is problem.periods.on and last.problem.rows is problem.rows:
-            last.serve(problem)
-        else:
-            self._exact = ExactMethod(problem)
-            if warm and len(problem.rows.bound) == len(last.problem.rows.bound):
-                self._exact.adopt(last.search.shadow_prices())
-        return self._exact
+    def _search(self, problem: Problem, deadline: Deadline) -> Answer:
+        answer = GlobalSearch(problem, self._options.gap, stops=True).solve(deadline)
+        return self._settled(problem, answer, deadline)
 
     def _run(self, exact: ExactMethod, deadline: Deadline, warm: bool) -> Answer:
         if self._options.method == "curtail" and self.case.limits:
@@ -200,9 +201,12 @@ class Solver:
                 answer = exact.solve(deadline, warm, team)
         else:
             answer = exact.solve(deadline, warm)
+        return self._settled(exact.problem, answer, deadline)
+
+    def _settled(self, problem: Problem, answer: Answer, deadline: Deadline) -> Answer:
         if self._options.objective != "cost":
-            answer = cheapest_tie(exact.problem, answer, deadline)
-        if exact.problem.objective.reciprocal_factors and answer.is_met:
+            answer = cheapest_tie(problem, answer, deadline)
+        if problem.objective.reciprocal_factors and answer.is_met:
             message = "emission penalty factors are a policy, and do not give the least emission"
             answer = answer._replace(status=Status.FEASIBLE, gap=None, message=message)
         return answer
@@ -215,6 +219,16 @@ class Solver:
         return result
 
 
+def _laid_out(last: ExactMethod, problem: Problem, warm: bool) -> ExactMethod:
+    if last.problem.periods.on is problem.periods.on and last.problem.rows is problem.rows:
+        last.serve(problem)
+        return last
+    method = ExactMethod(problem)
+    if warm and len(problem.rows.bound) == len(last.problem.rows.bound):
+        method.adopt(last.search.shadow_prices())
+    return method
+
+
 def solve(
     case: Case,
     objective: str = "cost",
@@ -225,6 +239,7 @@ def solve(
     time_limit: float | None = None,
     max_iterations: int | None = None,
     threads: int = 1,
+    gap: float | None = None,
 ) -> Result:
     """Dispatch a case.
 
@@ -234,6 +249,8 @@ def solve(
     emission_penalty_factors: weight a pollutant by 1 / penalty factor, as the thesis does.
     time_limit (seconds), max_iterations: stop there, with status "stopped".
     threads: for long horizons; the answer has the same bits with any number.
+    gap: where units are not convex, search until the answer is proven this near, however long
+        that takes. By default the search ends at a fixed effort.
     """
     return Solver(
         case,
@@ -244,6 +261,7 @@ def solve(
         time_limit=time_limit,
         max_iterations=max_iterations,
         threads=threads,
+        gap=gap,
     ).solve(warm_start=False)
 
 
@@ -265,6 +283,11 @@ def _check_options(case: Case, options: Options) -> None:
     if options.emission_penalty_factors:
         if options.objective not in case.pollutants:
             raise CaseError("emission_penalty_factors needs a pollutant as the objective")
+        if isinstance(case.losses, BMatrix) and (name := case._first_nonconvex):
+            raise CaseError(
+                "emission_penalty_factors with a B matrix is a rule for convex units, and "
+                f"{name!r} is not one"
+            )
         ramps = any(u.ramp_up is not None or u.ramp_down is not None for u in case.units)
         if isinstance(case.losses, BMatrix) and (
             ramps or case.reserves or case.flow_limits or case.limits
@@ -289,5 +312,5 @@ def limited(unlimited: Problem) -> Problem:
 
 def unlimited_output(unlimited: Problem) -> Floats:
     economic, deadline = minimising(unlimited, "cost"), no_deadline()
-    answer = ExactMethod(economic).solve(deadline)
+    answer = method_for(economic, effort=SIDE_EFFORT).solve(deadline)
     return (answer if answer.is_met else Diagnosis(economic, deadline).closest(answer)).output

@@ -9,7 +9,7 @@ from .._compiled.periods import in_every_period, narrowed
 from .._compiled.problem import minimising, with_cap
 from .._model.frozen import Floats
 from .._results.answer import GAP_TOLERANCE, Answer, Status
-from .exact import ExactMethod
+from .methods import SIDE_EFFORT, method_for
 
 _SLIVER = 1e-7  # MW
 
@@ -22,7 +22,8 @@ def cheapest_tie(problem: Problem, least: Answer, deadline: Deadline) -> Answer:
         return least
     scale = max(abs(least.objective), 1e-4 * float(np.abs(terms[:, 1]).max() * least.output.sum()))
     scale = scale or 1.0
-    method = ExactMethod(at_the_minimum(minimising(problem, "cost"), terms, least, scale))
+    held = at_the_minimum(minimising(problem, "cost"), terms, least, scale)
+    method = method_for(held, effort=SIDE_EFFORT, start=least.output)
     cheapest = method.solve(deadline)
     if not cheapest.is_met:
         return least
