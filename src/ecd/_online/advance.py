@@ -4,12 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecdcore.form.model import Model
+
+from .._compiled.stand_ins import convexified
 from .._errors import CaseError
 from .._model.clock import checked_time, time_at
 from .._model.frozen import Floats
 from .._results.answer import Status
+from .._solving.exact import ExactMethod, no_deadline
 from . import booking, inputs, learning, report
 from .alarms import Alarm, AlarmKind
+from .base_points import settled
 from .budget import Budget
 from .horizon import Layer
 from .learning import Learner
@@ -186,15 +191,20 @@ def _dispatched(
     if settings.load_error != 0 and (doubt := calibration.unsettled(now, settings)) is not None:
         pacer.weigh_doubt(doubt.ravel())
     odds = pacer.hold_back(now, surprise, plan.coming)
-    method, prices = plan.method, budget.last_prices(memory.price_keys, memory.prices)
+    problem, model = plan.problem, plan.model
+    prices = budget.last_prices(memory.price_keys, memory.prices)
     answer, overrun = plan.solve(prices)
     projected = report.projections(plan, answer)
     if answer.is_met:
         prices = answer.row_prices(plan.problem).copy()
     else:
         alarms.append(Alarm(AlarmKind.REPLAN_FAILED))
-        method, answer = plan.at_last_prices(prices)
+        problem = plan.alone(prices)
+        model, answer = Model(problem), ExactMethod(convexified(problem)).solve(no_deadline())
         answer = answer._replace(status=Status.STOPPED)
+    if problem.fleet.shapes is not None:
+        answer, missed, crossings = settled(plan, answer, prices, memory.output)
+        short, alarms = (missed + short).tolist(), alarms + crossings
 
     output = answer.output[0]
     modelled = layer.amounts(output, plan.on)
@@ -219,8 +229,8 @@ def _dispatched(
         cost=memory.cost + cost,
         startup_cost=memory.startup_cost + start_cost,
     )
-    alarms += report.service_alarms(method.problem, answer, short)
+    alarms += report.service_alarms(problem, answer, short)
     if pacer.read(ledger.total.ravel()) or overrun is not None or odds < report.POOR_ODDS:
         alarms += report.limit_alarms(budget, ledger, overrun)
-    step = report.step_of(plan, method, answer, ledger, prices, projected, cost, alarms)
+    step = report.step_of(plan, problem, model, answer, ledger, prices, projected, cost, alarms)
     return State(horizon, ledger, calibration, after, before, state.upcoming, plan), step

@@ -22,6 +22,7 @@ class AlarmKind(StrEnum):
     MEASUREMENT_SUSPECT = "measurement_suspect"
     UNIT_NOT_FOLLOWING = "unit_not_following"
     LIMIT_AT_RISK = "limit_at_risk"
+    CROSSING_ZONE = "crossing_zone"
 
 
 BREACHES = {
@@ -52,6 +53,9 @@ _MESSAGES = {
     AlarmKind.MEASUREMENT_SUSPECT: "unit {subject!r} reads {amount:.6g}, which is set aside",
     AlarmKind.UNIT_NOT_FOLLOWING: "unit {subject!r} stays {amount:+.6g} MW from its base points",
     AlarmKind.LIMIT_AT_RISK: "limit {subject!r} may well be missed: only {amount:.6g} is to spare",
+    AlarmKind.CROSSING_ZONE: (
+        "unit {subject!r} is sent across a zone, {amount:+.6g} MW further than its ramp reaches"
+    ),
 }
 
 

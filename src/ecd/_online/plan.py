@@ -2,23 +2,27 @@
 
 Nothing in it is hard but ranges, ramps and the present load, which is first cut to what is in
 reach, so it always has a solution. The prices at which the rest gives way set the priorities.
+Units that are not convex are planned on their envelopes.
 """
 
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
+from ecdcore.form.model import Model
 from ecdcore.online.pacing import LoadCorrector
 
 from .._compiled.calendar import Timeline
-from .._compiled.form import FAMILIES, OBJECTIVE, Elastic, Periods, Ramps, Rows, Windows
+from .._compiled.form import FAMILIES, OBJECTIVE, Elastic, Periods, Problem, Ramps, Rows, Windows
 from .._compiled.periods import resampled, within_reach
 from .._compiled.problem import delivered, with_objective, without_rows
 from .._compiled.security import with_security_of
+from .._compiled.spans import rows_within, span_of
+from .._compiled.stand_ins import convexified
 from .._compiled.startups import find_events
 from .._compiled.windows import event_totals, select_windows, window_totals
 from .._model.frozen import Floats, Indices, Mask
 from .._results.answer import LIMIT_TOLERANCE, Answer
-from .._solving.exact import ExactMethod, no_deadline
+from .._solving.exact import ExactMethod
 from .budget import Budget
 
 # Times a typical incremental cost. Limits give way before any of these.
@@ -46,7 +50,8 @@ class Plan:
         rows, elastic = _rows(budget, ticks), Elastic(penalties[0], penalties[1], 1)
         problem = base.replace(periods=periods, rows=rows, ramps=ramps, elastic=elastic)
         self.problem = with_security_of(problem, source)
-        self.method = ExactMethod(self.problem)
+        self.method = ExactMethod(convexified(self.problem))
+        self.model = self.method.model if base.fleet.shapes is None else Model(self.problem)
         self.on = periods.on[0]
         self.unit_on = layer.by_unit(1.0 * self.on) > 0
         self.unit_prices = np.zeros((2, len(layer.layout.columns)))
@@ -105,30 +110,22 @@ class Plan:
                 return answer, overrun / pacer.share
             held = margin  # one limit's cushion must not cost another its bound
 
-    def at_last_prices(self, prices: Floats) -> tuple[ExactMethod, Answer]:
-        """This interval alone, which is quick however large the plan."""
-        problem, rows, first = self.problem, self.problem.rows, np.zeros(1, np.intp)
+    def alone(self, prices: Floats, keeps_closing_rows: bool = False) -> Problem:
+        """This interval, with these prices in place of the rows. It is quick to solve."""
+        problem, rows = self.problem, self.problem.rows
+        if keeps_closing_rows:
+            prices = prices * ~rows_within(problem, 0, 1)
         whole = problem.periods
         families = problem.terms[FAMILIES + rows.family]
         if whole.excluded is not None:
             exclusion = rows.exclusion[rows.family]
             left_out = (exclusion[:, None] >= 0) & (whole.excluded[exclusion, 0] > 0)
             families = families * ~left_out[:, problem.fleet.column, None]
-        priced = np.tensordot(prices * self.budget.is_open, families, 1)
-        periods = resampled(whole, first, whole.hours[:1]).replace(
-            low=whole.low[:1],
-            high=whole.high[:1],
-            linked=None if whole.linked is None else whole.linked[:1],
-        )
-        elastic = problem.elastic and Elastic(
-            problem.elastic.load[:1], problem.elastic.security[:1], 1
-        )
-        single = without_rows(problem).replace(periods=periods, elastic=elastic)
-        single = with_security_of(single, first)
-        method = ExactMethod(
-            with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective)
-        )
-        return method, method.solve(no_deadline())
+        priced = np.tensordot(prices * self.budget.is_open * (rows.start == 0), families, 1)
+        single = span_of(problem, 0, 1)
+        if not (keeps_closing_rows and len(single.rows.bound)):
+            single = without_rows(single)
+        return with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective)
 
 
 def _grid(budget: Budget, now: int) -> tuple[Indices, Indices]:

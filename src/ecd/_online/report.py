@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ecdcore.form.model import Model
+
 from .._compiled.fleet import by_unit
 from .._compiled.form import Problem
 from .._compiled.security import flows_under, reserve_held, security_overrun
@@ -11,7 +13,6 @@ from .._model.frozen import Floats, FrozenDict, Mask, read_only
 from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
 from .._results.breaches import security_breaches
 from .._results.margins import incremental_costs, regulation
-from .._solving.exact import ExactMethod
 from .alarms import BREACHES, Alarm, AlarmKind
 from .budget import Budget
 from .horizon import Horizon
@@ -120,12 +121,12 @@ def _remaining(budget: Budget) -> FrozenDict[float]:
     return FrozenDict(remaining)
 
 
-def _lambdas(plan: Plan, method: ExactMethod, answer: Answer, change: Floats) -> list[float]:
+def _lambdas(plan: Plan, problem: Problem, answer: Answer, change: Floats) -> list[float]:
     """The plan's own, unless a price at which something gives way has found its way into them.
 
     Then each is the incremental cost of the units that would take the next MW.
     """
-    problem, scale = method.problem, plan.budget.horizon.slope_scale
+    scale = plan.budget.horizon.slope_scale
     lambdas: list[float] = answer.prices[: len(problem.fleet.first_column) - 1].tolist()
     prices = answer.row_prices(problem)
     is_dear = plan.is_at_penalty and problem is plan.problem
@@ -142,7 +143,8 @@ def _lambdas(plan: Plan, method: ExactMethod, answer: Answer, change: Floats) ->
 
 def step_of(
     plan: Plan,
-    method: ExactMethod,
+    problem: Problem,
+    model: Model,
     answer: Answer,
     ledger: Ledger,
     prices: Floats,
@@ -150,11 +152,11 @@ def step_of(
     cost: float,
     alarms: list[Alarm],
 ) -> Step:
-    problem, budget, layer = method.problem, plan.budget, plan.budget.horizon.layer
+    budget, layer = plan.budget, plan.budget.horizon.layer
     case, fleet = layer.case, layer.fleet
     units, output = len(case.units), answer.output[0].copy()
-    change = regulation(problem, method.model, answer)
-    lambdas = _lambdas(plan, method, answer, change)
+    change = regulation(problem, model, answer)
+    lambdas = _lambdas(plan, problem, answer, change)
     system_lambda = lambdas[0]
     if len(lambdas) > 1:
         weights = [abs(load) + 1e-300 for load in problem.periods.load[0].tolist()]

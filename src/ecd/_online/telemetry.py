@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.frozen import Floats, Mask
+from .._results.breaches import zone_depth
 from .alarms import Alarm, AlarmKind
 from .horizon import Layer
 
@@ -58,6 +59,8 @@ def screened(
     away = np.where(plausible, mw - last, 0)
     side = np.sign(away) * (np.abs(away) > np.maximum(np.minimum(_ASTRAY * size, 0.5 * step), 1e-3))
     side = np.nan_to_num(side)
+    if layer.fleet.shapes is not None:  # a unit may need several intervals to get across a zone
+        side *= ~((zone_depth(layer.problem, mw[None])[0] > 0) & ((mw - scans[_RAW]) * side < 0))
     straying = np.where(side * scans[_STRAYING] > 0, scans[_STRAYING] + side, side)
     repeats = np.where(mw == scans[_RAW], scans[_REPEATS] + 1, 0)
     suspect = ~(missing | plausible)
