@@ -49,11 +49,27 @@ def terms_at(unit: ecd.Unit, quantity: str, mw: float) -> Array:
     return terms
 
 
+def ripple_at(unit: ecd.Unit, quantity: str, mw: float) -> tuple[float, float, float]:
+    """e, f and origin of the piece that holds this output."""
+    curve = unit.fuel if quantity == "fuel" else unit.emissions.get(quantity)
+    if isinstance(curve, ecd.PerFuel):
+        e, f, origin = ripple_at(unit, "fuel", mw)
+        return curve.factor * e, f, origin
+    if isinstance(curve, ecd.Segments):
+        curve = next((piece for to, piece in curve.pieces if mw <= to), curve.pieces[-1][1])
+    return getattr(curve, "valve_point", None) or (0.0, 0.0, 0.0)
+
+
+def zones_of(unit: ecd.Unit) -> list[tuple[float, float]]:
+    return [(low, high) for low, high in unit.prohibited_zones if low < high]
+
+
 class Formulation:
     """Minimise row 0 subject to lower ≤ row ≤ upper, where the rows are
     constant + linear·x + Σ curved[q]·(the nonlinear part of quantity q on each piece).
 
     With `outputs`, each cell's output is a variable too, which keeps ramp and flow rows sparse.
+    Zones, jumps and valve points are left to `scip_peer`.
     """
 
     def __init__(self, case: ecd.Case, objective: str = "cost", outputs: bool = False) -> None:
@@ -113,6 +129,7 @@ class Formulation:
                 cuts = {
                     share * mw for c in (unit.fuel, *unit.emissions.values()) for mw in knots(c)
                 }
+                cuts |= {share * mw for zone in zones_of(unit) for mw in zone}
                 edges = [low, *sorted(mw for mw in cuts if low + 1e-9 < mw < high - 1e-9), high]
                 terms = [
                     [terms_at(unit, q, (start + end) / 2 / share) for q in quantities]
@@ -131,6 +148,13 @@ class Formulation:
         self.base = dict(
             zip(quantities, (a + start * (b + start * (c + start * d)) + k)[:, first], strict=True)
         )
+        for n, j in enumerate(first):
+            unit, share = case.units[self.unit[n]], self.share[n]
+            for q in quantities:
+                e, f, origin = ripple_at(unit, q, (start[j] + width[j] / 2) / share)
+                if e:
+                    self.base[q][n] += share * abs(e * np.sin(f * (start[j] / share - origin)))
+        self.cell_of_piece, self.piece_start = cell[moves], start[moves]
         shifted = np.array([b + start * (2 * c + 3 * d * start), c + 3 * d * start, d, k, r])[
             :, :, moves
         ]
@@ -292,9 +316,7 @@ class Formulation:
             *self.blocks,
         ]
         linear, constant = [], []
-        curved: dict[str, list[Any]] = {
-            q: [] for q, shape in self.shape.items() if shape[1:4].any()
-        }
+        curved: dict[str, list[Any]] = {q: [] for q in self.shape}
         for sums, extra, lower, _ in blocks:
             rows, fixed = sparse.csr_matrix((len(lower), size)), np.zeros(len(lower))
             on_pieces = {
@@ -314,8 +336,12 @@ class Formulation:
             constant.append(fixed)
         self.linear, self.constant = sparse.vstack(linear, "csr"), np.concatenate(constant)
         self.linear.eliminate_zeros()
-        stacked = {q: sparse.vstack(matrices, "csr") for q, matrices in curved.items()}
-        self.curved = {q: matrix for q, matrix in stacked.items() if matrix.count_nonzero()}
+        self.by_piece = {q: sparse.vstack(matrices, "csr") for q, matrices in curved.items()}
+        self.curved = {
+            q: matrix
+            for q, matrix in self.by_piece.items()
+            if matrix.count_nonzero() and self.shape[q][1:4].any()
+        }
         self.lower, self.upper = (np.concatenate([block[n] for block in blocks]) for n in (2, 3))
         self.rise = _widened(self.rise, size)
 

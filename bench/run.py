@@ -13,6 +13,7 @@ from pathlib import Path
 import cliffs
 import details
 import forecast_errors
+import nonconvex
 import online
 import scale
 import stack_records
@@ -21,13 +22,15 @@ import versus
 import ecdcore
 
 DOCS = Path(__file__).parents[1] / "docs"
-PARTS = ("peers", "details", "cliffs", "scale", "online", "errors", "records")
+PARTS = ("peers", "details", "cliffs", "nonconvex", "scale", "online", "errors", "records")
 
 
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    peers = ", ".join(f"{name} {version(name)}" for name in ("numpy", "casadi", "highspy", "piqp"))
+    peers = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "casadi", "highspy", "piqp", "pyscipopt")
+    )
     return (
         f"Measured on {model[1] if model else platform.processor()} ({os.cpu_count()} processors, "
         f"{platform.system()}) with the {ecdcore.build} build, "
@@ -49,6 +52,7 @@ def main() -> None:
         "peers": lambda: outcomes.extend(versus.run(rounds)) or versus.report(outcomes),
         "details": lambda: details.report(rounds),
         "cliffs": lambda: cliffs.report(min(rounds, 3)),
+        "nonconvex": lambda: nonconvex.report(arguments.quick),
         "scale": lambda: scale.report(min(rounds, 5)),
         "online": lambda: online.report(arguments.quick),
         "records": lambda: stack_records.report(arguments.quick),

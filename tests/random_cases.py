@@ -4,6 +4,7 @@ Run as `python tests/random_cases.py KIND FIRST STOP` for a longer campaign than
 """
 
 import sys
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -367,14 +368,18 @@ def compare_with_peer(case):
     return "same optimum"
 
 
-if __name__ == "__main__":
-    from collections import Counter
-
+def campaign(kind, compare, seeds):
     outcomes = Counter()
-    for seed in range(int(sys.argv[2]), int(sys.argv[3])):
+    for seed in range(*map(int, seeds)):
         try:
-            outcomes[compare_with_peer(random_case(sys.argv[1], seed))] += 1
+            outcomes[compare(seed)] += 1
         except Exception as error:
             outcomes["DISAGREED"] += 1
-            print(sys.argv[1], seed, type(error).__name__, str(error)[:300], flush=True)
-    print(sys.argv[1], dict(outcomes))
+            print(kind, seed, type(error).__name__, str(error)[:300], flush=True)
+    print(kind, dict(outcomes))
+
+
+if __name__ == "__main__":
+    campaign(
+        sys.argv[1], lambda seed: compare_with_peer(random_case(sys.argv[1], seed)), sys.argv[2:]
+    )
