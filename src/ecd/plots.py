@@ -11,6 +11,7 @@ from ._errors import CaseError, import_extra
 from ._formats.cems.fleet import CemsRecord
 from ._model.frozen import Floats
 from ._model.limits import Limit
+from ._model.units import Unit
 from ._online.step import Step
 from ._results.result import Result
 from ._solving.frontier import Frontier
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
 
-__all__ = ["budget", "dispatch", "emissions", "fits", "frontier", "overview"]
+__all__ = ["budget", "curves", "dispatch", "emissions", "fits", "frontier", "overview"]
 
 _MAX_BANDS, _MAX_PANELS, _MAX_POINTS = 10, 9, 1500
 _MAX_FITS = 60
@@ -106,6 +107,22 @@ def budget(steps: Sequence[Step]) -> "Figure":
             axes.xaxis.set_major_formatter(
                 dates.ConciseDateFormatter(axes.xaxis.get_major_locator())
             )
+    return figure
+
+
+def curves(unit: Unit) -> "Figure":
+    """A unit's fuel curve and its slope, with its prohibited zones shaded."""
+    if not isinstance(unit, Unit) or unit.fuel is None:
+        raise CaseError("curves needs a Unit that has a fuel curve")
+    figure, mw = _figure(3.4), np.linspace(unit.p_min, unit.p_max, _MAX_POINTS)
+    rate, slope = figure.subplots(1, 2)
+    rate.plot(mw, unit.fuel(mw), color=_BLUE)
+    if unit.p_max > unit.p_min:
+        slope.stairs(np.diff(unit.fuel(mw)) / np.diff(mw), mw, baseline=None, color=_BLUE)
+    for axes, label in (rate, "Fuel an hour"), (slope, "Fuel for one more MWh"):
+        for low, high in unit._curves.zones:
+            axes.axvspan(low, high, color=_RED, alpha=0.15, linewidth=0)
+        _style(axes, "MW", label, unit.name)
     return figure
 
 
