@@ -1,9 +1,10 @@
 """The compiled form, which `ecdcore/form/records.pxd` describes, tied to the case that it is of."""
 
 from ecdcore.form import records
-from ecdcore.form.codes import FAMILIES, FUEL, OBJECTIVE
+from ecdcore.form.codes import ALWAYS, FAMILIES, FUEL, OBJECTIVE
 from ecdcore.form.records import (
     Elastic,
+    Extras,
     Fleet,
     Flows,
     Losses,
@@ -13,16 +14,19 @@ from ecdcore.form.records import (
     Reserves,
     Rows,
     Shapes,
+    Stores,
     Windows,
 )
 
 from .._model.case import Case
 
 __all__ = [
+    "ALWAYS",
     "FAMILIES",
     "FUEL",
     "OBJECTIVE",
     "Elastic",
+    "Extras",
     "Fleet",
     "Flows",
     "Losses",
@@ -33,6 +37,7 @@ __all__ = [
     "Reserves",
     "Rows",
     "Shapes",
+    "Stores",
     "Windows",
 ]
 

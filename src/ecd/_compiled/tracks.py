@@ -61,7 +61,7 @@ class Tracks:
         return self.zones.tighten(low, high, first, stop)
 
     def held_to(self, low: Floats, high: Floats) -> Problem:
-        """The problem within these ranges. A total's is a flow limit, after the case's own."""
+        """The problem within these ranges. A total's is a firm flow limit, after the case's own."""
         problem, n = self.problem, self.columns
         bounds = (np.ascontiguousarray(edge[:, :n]) for edge in (low, high))
         periods = problem.periods.replace(low=next(bounds), high=next(bounds))
@@ -72,9 +72,11 @@ class Tracks:
         if (own := problem.flows) is not None:
             flows = Flows(
                 np.vstack((own.factors, flows.factors)),
-                *(np.hstack((getattr(own, k), getattr(flows, k))) for k in Flows.fields[1:]),
+                np.hstack((own.offset, flows.offset)),
+                np.hstack((own.min, least)),
+                np.hstack((own.max, most)),
             )
-        return problem.replace(periods=periods, flows=flows)
+        return problem.replace(periods=periods, flows=flows.replace(firm=len(self.members)))
 
     def own_prices(self, prices: Floats | None) -> Floats | None:
         """Security prices of `held_to`'s problem, without the totals'."""

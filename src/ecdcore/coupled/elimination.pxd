@@ -28,6 +28,7 @@ cdef class Elimination:
     cdef void advance_covariance(self, index t) noexcept nogil
     cdef void split_terms(self) noexcept nogil
     cdef void add_terms(self, index t) noexcept nogil
+    cdef inline double shared_tilt(self, index a, index b) noexcept nogil
     cdef void observe_rows(self, index t) noexcept nogil
     cdef void observe(self, index r, index position, index size) noexcept nogil
     cdef void solve(self, double[::1] step, const double[::1] link_force, double[::1] row_step,

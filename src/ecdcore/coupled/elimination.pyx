@@ -61,7 +61,8 @@ cdef class Elimination:
     cdef void place_entries(self, index t, index term) noexcept nogil:
         cdef index k, entry = self.stages.first_entry[term]
         cdef index weight = self.stages.first_weight[term] - self.stages.first_cell[t]
-        for k in range(self.stages.slice_start(t), self.stages.slice_start(t + 1)):
+        cdef index first = self.stages.term_slice(term)
+        for k in range(first, first + self.stages.term_slices(term)):
             self.entry_slice[entry], self.entry_weight[entry] = k, weight + self.stages.cell[k]
             entry += 1
 
@@ -152,34 +153,39 @@ cdef class Elimination:
 
     cdef void add_terms(self, index t) noexcept nogil:
         cdef index slots = self.stages.slots, width = self.width
-        cdef index first = self.stages.first_cell[t], cells = self.stages.first_cell[t + 1] - first
-        cdef index slices = self.stages.slice_start(t + 1) - self.stages.slice_start(t)
+        cdef index first = self.stages.first_cell[t]
         cdef index linked = self.stages.linked_cells[t], size = slots + linked
         cdef index first_term = self.stages.first_term[t]
         cdef index terms = self.stages.first_term[t + 1] - first_term
-        cdef index a, b, i, w, row, weight, other, entry
+        cdef index a, b, i, w, row, weight, low, high
         cdef double value, prior, share
         for a in range(terms):
             row, weight = (size + a) * width, self.stages.first_weight[first_term + a]
-            entry = self.stages.first_entry[first_term + a]
+            low = self.stages.term_cell[first_term + a] - first
+            high = self.stages.term_stop[first_term + a] - first
             short_clear(self.covariance, row, size)
-            for i in range(linked):
+            for i in range(linked if low < linked else 0):
                 short_add(self.covariance, row, self.stages.weight[weight + i], self.covariance,
                           (slots + i) * width, slots + i)
                 self.covariance[row + slots + i] += short_dot(
                     self.covariance, (slots + i) * width + slots, self.stages.weight, weight, i + 1)
-            short_product(self.cell_work, 0, 1, self.prior, first, self.stages.weight, weight,
-                          cells)
-            prior = short_dot(self.cell_work, 0, self.stages.weight, weight, cells)
-            short_copy(self.cell_work, self.covariance, row + slots, linked)
+            if low < linked:  # a term that has a linked cell varies with them all
+                low, high = 0, max(high, linked)
+            short_product(self.cell_work, 0, 1, self.prior, first + low, self.stages.weight,
+                          weight + low, high - low)
+            prior = short_dot(self.cell_work, 0, self.stages.weight, weight + low, high - low)
+            if low < linked:
+                short_copy(self.cell_work, self.covariance, row + slots, linked)
             value = 0
             for b in range(a + 1):
-                other, value = self.stages.first_entry[first_term + b], 0
-                if entry >= 0 and other >= 0:
-                    value = short_dot(self.scaled_tilt, entry, self.tilt, other, slices)
+                if (self.stages.term_stop[first_term + b] <= first + low
+                        or self.stages.term_cell[first_term + b] >= first + high):
+                    self.covariance[row + size + b] = value = 0
+                    continue
+                value = self.shared_tilt(first_term + a, first_term + b)
                 self.covariance[row + size + b] = value + short_dot(
-                    self.cell_work, 0, self.stages.weight, self.stages.first_weight[first_term + b],
-                    cells)
+                    self.cell_work, 0, self.stages.weight,
+                    self.stages.first_weight[first_term + b] + low, high - low)
             self.moved[a] = prior + value
             if self.stages.row[first_term + a] >= 0:
                 self.row_prior[self.stages.row[first_term + a]] = self.moved[a]
@@ -193,6 +199,17 @@ cdef class Elimination:
                 for i in range(size + terms):
                     self.covariance[self.place(w, i)] += share * (
                         value if i == w else self.covariance[self.place(size + a, i)])
+
+    cdef inline double shared_tilt(self, index a, index b) noexcept nogil:
+        """The covariance that two terms have from their slices' tilts."""
+        cdef index mine = self.stages.term_slice(a), other = self.stages.term_slice(b)
+        cdef index first = max(mine, other)
+        if self.stages.first_entry[a] < 0 or self.stages.first_entry[b] < 0:
+            return 0
+        return short_dot(
+            self.scaled_tilt, self.stages.first_entry[a] + first - mine, self.tilt,
+            self.stages.first_entry[b] + first - other,
+            min(mine + self.stages.term_slices(a), other + self.stages.term_slices(b)) - first)
 
     cdef void observe_rows(self, index t) noexcept nogil:
         cdef index size = self.stages.slots + self.stages.linked_cells[t]
@@ -261,13 +278,13 @@ cdef class Elimination:
     cdef void filter_forward(self, const double[::1] wanted,
                              const double[::1] cell_step) noexcept nogil:
         """Each row's innovation; the state holds the filter's mean less the free step."""
-        cdef index slots = self.stages.slots, t, i, w, r, a, term, first, linked, size, start
+        cdef index slots = self.stages.slots, t, i, w, r, a, term, first, linked, size, low
         cdef index weight, offset = 0
         cdef double value
         clear(self.state, 0, self.stages.widest)
         for t in range(self.stages.periods):
             first, linked = self.stages.first_cell[t], self.stages.linked_cells[t]
-            size, start = slots + linked, self.stages.slice_start(t)
+            size = slots + linked
             for i in range(linked):
                 self.moved[i] = (
                     self.carry[first + i] * self.state[max(self.before[first + i] + offset, 0)])
@@ -275,12 +292,12 @@ cdef class Elimination:
                 self.state[slots + i] = self.moved[i]
             offset = slots - first
             for term in range(self.stages.first_term[t], self.stages.first_term[t + 1]):
-                weight = self.stages.first_weight[term]
-                value = short_dot(self.stages.weight, weight, cell_step, first,
-                                  self.stages.first_cell[t + 1] - first)
+                weight, low = self.stages.first_weight[term], self.stages.term_cell[term]
+                value = short_dot(self.stages.weight, weight + low - first, cell_step, low,
+                                  self.stages.term_stop[term] - low)
                 if self.stages.first_entry[term] >= 0:
                     value += short_dot(self.tilt, self.stages.first_entry[term], self.slice_work,
-                                       start, self.stages.slice_start(t + 1) - start)
+                                       self.stages.term_slice(term), self.stages.term_slices(term))
                 self.state[size + term - self.stages.first_term[t]] = short_dot(
                     self.stages.weight, weight, self.moved, 0, linked) - value
             for w in range(slots):
@@ -304,12 +321,12 @@ cdef class Elimination:
 
     cdef void smooth_backward(self, double[::1] row_step, double[::1] step) noexcept nogil:
         """Find dy, and take Jᵀ·dy from the forces on the cells and slices."""
-        cdef index slots = self.stages.slots, t, i, w, r, a, term, first, linked, size, start, terms
+        cdef index slots = self.stages.slots, t, i, w, r, a, term, first, linked, size, low, terms
         cdef double price
         clear(self.state, 0, self.stages.widest)
         for t in range(self.stages.periods - 1, -1, -1):
             first, linked = self.stages.first_cell[t], self.stages.linked_cells[t]
-            size, start = slots + linked, self.stages.slice_start(t)
+            size = slots + linked
             terms = self.stages.first_term[t + 1] - self.stages.first_term[t]
             for w in range(slots - 1, -1, -1):
                 r = self.closing_row(t, w)
@@ -333,12 +350,13 @@ cdef class Elimination:
                 term, price = self.stages.first_term[t] + a, self.state[size + a]
                 short_add(self.state, slots, price, self.stages.weight,
                           self.stages.first_weight[term], linked)
-                short_add(self.force, first, -price, self.stages.weight,
-                          self.stages.first_weight[term],
-                          self.stages.first_cell[t + 1] - first)
+                low = self.stages.term_cell[term]
+                short_add(self.force, low, -price, self.stages.weight,
+                          self.stages.first_weight[term] + low - first,
+                          self.stages.term_stop[term] - low)
                 if self.stages.first_entry[term] >= 0:
-                    short_add(step, start, -price, self.tilt, self.stages.first_entry[term],
-                              self.stages.slice_start(t + 1) - start)
+                    short_add(step, self.stages.term_slice(term), -price, self.tilt,
+                              self.stages.first_entry[term], self.stages.term_slices(term))
             if t:
                 for i in range(linked):
                     self.moved[i] = self.carry[first + i] * self.state[slots + i]

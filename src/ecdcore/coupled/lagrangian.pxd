@@ -27,8 +27,8 @@ cdef class Lagrangian:
     cdef double add_entries(self, index t, index stop, index entry, index term, double price,
                             const double[::1] used) noexcept nogil
     cdef double exponential_size(self, index t, index k, index term, index e) noexcept nogil
-    cdef double add_exponentials(self, index t, index entry, index term, double price,
-                                 const double[::1] used) noexcept nogil
+    cdef double add_exponentials(self, index t, index entry, index start, index count, index term,
+                                 double price, const double[::1] used) noexcept nogil
     cdef void write_output(self, index t, const double[::1] rise) noexcept nogil
     cdef double weigh_losses(self, index t, index term) noexcept nogil
     cdef double drop_to_box(self, const double[::1] slack) noexcept nogil

@@ -52,8 +52,7 @@ cdef class Lagrangian:
 
     cdef void evaluate_period(self, index t, const double[::1] used,
                               const double[::1] row_price) noexcept nogil:
-        cdef index first = self.stages.first_cell[t], cells = self.stages.first_cell[t + 1] - first
-        cdef index term, r, w, window
+        cdef index term, r, w, window, first, cells, weight
         cdef double value
         for term in range(self.stages.first_term[t], self.stages.first_term[t + 1]):
             r = self.stages.row[term]
@@ -68,13 +67,16 @@ cdef class Lagrangian:
                 value = self.stages.constant[term] + self.add_entries(
                     t, t + 1, self.stages.first_entry[term], term, self.term_price[term], used)
             else:
+                first = self.stages.term_cell[term]
+                cells = self.stages.term_stop[term] - first
+                weight = self.stages.first_weight[term] + first - self.stages.first_cell[t]
                 if self.stages.kind[term] == BALANCE and self.model.has_losses:
                     value = self.weigh_losses(t, term)
                 else:
                     value = self.stages.constant[term] + short_dot(
-                        self.stages.weight, self.stages.first_weight[term], self.rise, first, cells)
-                short_add(self.cell_price, first, self.term_price[term], self.stages.weight,
-                          self.stages.first_weight[term], cells)
+                        self.stages.weight, weight, self.rise, first, cells)
+                short_add(self.cell_price, first, self.term_price[term], self.stages.weight, weight,
+                          cells)
             if r >= 0:
                 self.overrun[r] += value
             for w in range(self.stages.slots if r < 0 else 0):
@@ -95,6 +97,8 @@ cdef class Lagrangian:
         cdef index start = self.stages.slice_start(t)
         cdef index k, count = self.stages.slice_start(stop) - start
         cdef double u, value
+        if term >= 0:
+            start, count = self.stages.term_slice(term), self.stages.term_slices(term)
         if self.stages.curved:
             for k in range(count):
                 u = used[start + k]
@@ -111,7 +115,7 @@ cdef class Lagrangian:
                     + u * (1.0 / 3) * self.stages.cubic[entry + k])
             value = short_dot(self.work, 0, used, start, count)
             if self.model.table.exponentials and (term < 0 or self.stages.kind[term] == LIMIT):
-                value += self.add_exponentials(t, entry, term, price, used)
+                value += self.add_exponentials(t, entry, start, count, term, price, used)
         else:
             value = short_dot(self.entry_slope, entry, used, start, count)
         short_add(self.gradient, start, price, self.entry_slope, entry, count)
@@ -132,11 +136,11 @@ cdef class Lagrangian:
             return 0
         return hours * size * exp(self.model.table.rates[s, e] * self.stages.origin[k])
 
-    cdef double add_exponentials(self, index t, index entry, index term, double price,
-                                 const double[::1] used) noexcept nogil:
-        cdef index k, e, start = self.stages.slice_start(t)
+    cdef double add_exponentials(self, index t, index entry, index start, index count, index term,
+                                 double price, const double[::1] used) noexcept nogil:
+        cdef index k, e
         cdef double size, rate, grown, value = 0
-        for k in range(start, self.stages.slice_start(t + 1)):
+        for k in range(start, start + count):
             for e in range(self.model.table.exponentials):
                 size = self.exponential_size(t, k, term, e)
                 if size != 0:
@@ -157,6 +161,8 @@ cdef class Lagrangian:
         self.write_output(t, self.rise)
         for c in range(first, self.stages.first_cell[t + 1]):
             i = self.stages.column[c]
+            if i >= self.model.first_extra:
+                continue
             self.stages.weight[self.stages.first_weight[term] + c - first] = self.model.hours[t] * (
                 2 * self.model.coupling(t, i, self.stages.output) + self.model.loss_linear[i] - 1)
         return -self.model.hours[t] * self.model.delivered(t, 0, self.stages.output)
@@ -188,6 +194,8 @@ cdef class Lagrangian:
             if needed > 0 or suspect:
                 for k in range(self.stages.slice_start(t), self.stages.slice_start(t + 1)):
                     c = self.stages.cell[k]
+                    if self.stages.column[c] >= self.model.first_extra:
+                        continue
                     if self.stages.width[k] * (self.least_bend(t, k) - needed * (
                             self.stages.first_slice[c + 1] - self.stages.first_slice[c])) < (
                                 -1e-9 * self.model.slope_scale * self.model.hours[t]):
@@ -198,8 +206,9 @@ cdef class Lagrangian:
         cdef double bend = self.stages.bend[k], cubic = self.stages.cubic[k], size, rate
         cdef index term, entry, e
         for term in range(self.stages.first_term[t], self.stages.first_term[t + 1]):
-            if self.stages.kind[term] == LIMIT:
-                entry = self.stages.first_entry[term] + k - self.stages.slice_start(t)
+            entry = k - self.stages.term_slice(term)
+            if self.stages.first_entry[term] >= 0 and 0 <= entry < self.stages.term_slices(term):
+                entry += self.stages.first_entry[term]
                 bend += self.term_price[term] * self.stages.bend[entry]
                 cubic += self.term_price[term] * self.stages.cubic[entry]
         bend += min(2 * cubic * self.stages.width[k], 0)

@@ -12,6 +12,7 @@ cdef class Stages:
     cdef Model model
     cdef CurveTable table
     cdef index periods, cells, slices, links, terms, rows, constraints, entries, slots, widest
+    cdef unsigned char[::1] is_plain  # by family: one slope a column, so its terms need no entries
     cdef bint curved  # some slope changes along a slice
     # Periods. Linked cells come first, and terms that windows share come before rows' own.
     cdef index[::1] first_cell, first_term, linked_cells, shared_terms
@@ -21,8 +22,9 @@ cdef class Stages:
     cdef index[::1] column, first_slice, cell, segment, link_to, link_from
     cdef double[::1] low, origin, width, rise_limit, fall_limit
     # Terms. Each has a weight a cell, from `first_weight`. A limit's or reserve's also has an
-    # entry a slice, from `first_entry`; the objective's entries come first.
-    cdef index[::1] kind, which, row, first_weight, first_entry
+    # entry a slice, from `first_entry`; the objective's entries come first. Only the cells from
+    # `term_cell` to `term_stop` count in it, and only their slices have entries.
+    cdef index[::1] kind, which, row, first_weight, first_entry, term_cell, term_stop
     cdef double[::1] constant, weight, slope, bend, cubic
     cdef double objective_constant
     cdef double[:, ::1] output
@@ -41,6 +43,8 @@ cdef class Stages:
     cdef int weigh_terms(self) except -1
     cdef inline void add_curve(self, index entry, index k, index curve,
                                double scale) noexcept nogil
+    cdef void find_cells(self, index t, index term) noexcept nogil
+    cdef bint is_linear(self, index f) noexcept nogil
     cdef void weigh_limit(self, index t, index term) noexcept nogil
     cdef void weigh_reserve(self, index t, index term) noexcept nogil
     cdef inline double linear_factor(self, index term, index i) noexcept nogil
@@ -54,6 +58,12 @@ cdef class Stages:
     cdef inline double counted_hours(self, index t, index term) noexcept nogil:
         """Of a limit's term. One that windows share is whole, and each takes its share of it."""
         return self.model.hours[t] * (1 if self.row[term] < 0 else self.first_share[self.row[term]])
+
+    cdef inline index term_slice(self, index term) noexcept nogil:
+        return self.first_slice[self.term_cell[term]]
+
+    cdef inline index term_slices(self, index term) noexcept nogil:
+        return self.first_slice[self.term_stop[term]] - self.term_slice(term)
 
     cdef inline index slice_start(self, index t) noexcept nogil:
         return self.first_slice[self.first_cell[t]]

@@ -67,6 +67,7 @@ cdef class Stages:
         self.terms = np.sum(self.family_term) + np.sum(own)
         self.kind, self.which, self.row, self.first_weight, self.first_entry = empty(
             (5, self.terms), INDEX)
+        self.term_cell, self.term_stop = empty((2, self.terms), INDEX)
         self.first_term, self.shared_terms = empty((2, self.periods + 1), INDEX)
         for t in range(self.periods):
             self.first_term[t] = term
@@ -184,13 +185,18 @@ cdef class Stages:
 
     cdef int weigh_terms(self) except -1:
         cdef index t, term, k, weights = 0, entries = self.slices
+        self.is_plain = empty(self.model.families, np.uint8)
+        for k in range(self.model.families):
+            self.is_plain[k] = self.is_linear(k)
         for t in range(self.periods):
             for term in range(self.first_term[t], self.first_term[t + 1]):
                 self.first_weight[term], self.first_entry[term] = weights, -1
                 weights += self.first_cell[t + 1] - self.first_cell[t]
-                if self.kind[term] == LIMIT or self.kind[term] == RESERVE:
+                self.find_cells(t, term)
+                if self.kind[term] == RESERVE or (
+                        self.kind[term] == LIMIT and not self.is_plain[self.which[term]]):
                     self.first_entry[term] = entries
-                    entries += self.slice_start(t + 1) - self.slice_start(t)
+                    entries += self.term_slices(term)
         self.constant, self.weight = empty(self.terms), zeros(weights + LANES)
         self.slope, self.bend, self.cubic = padded(3, entries)
         self.entries = entries
@@ -225,13 +231,40 @@ cdef class Stages:
             self.cubic[entry] += scale * 3 * d
             self.curved = True
 
+    cdef void find_cells(self, index t, index term) noexcept nogil:
+        cdef index first = self.first_cell[t], stop = self.first_cell[t + 1], low, high
+        if self.kind[term] == LIMIT:
+            low = self.model.span[FAMILIES + self.which[term], 0]
+            high = self.model.span[FAMILIES + self.which[term], 1]
+            while first < stop and not low <= self.column[first] < high:
+                first += 1
+            while first < stop and not low <= self.column[stop - 1] < high:
+                stop -= 1
+        self.term_cell[term], self.term_stop[term] = first, stop
+
+    cdef bint is_linear(self, index f) noexcept nogil:
+        cdef index i, s, curve = FAMILIES + f
+        for i in range(self.table.columns):
+            for s in range(self.table.first[i], self.table.first[i + 1]):
+                if not self.table.is_zero(curve, s, 2) or (
+                        self.table.terms[curve, s, 1]
+                        != self.table.terms[curve, self.table.first[i], 1]):
+                    return False
+        return True
+
     cdef void weigh_limit(self, index t, index term) noexcept nogil:
-        cdef index k, first = self.slice_start(t), curve = FAMILIES + self.which[term]
-        cdef double hours = self.counted_hours(t, term)
-        self.constant[term] = hours * self.model.rate(curve, t, self.output)
-        for k in range(first, self.slice_start(t + 1)):
-            if self.model.counts(self.which[term], t, self.column[self.cell[k]]):
-                self.add_curve(self.first_entry[term] + k - first, k, curve, hours)
+        cdef index c, k, first = self.first_cell[t], f = self.which[term]
+        cdef index entry = self.first_entry[term] - self.term_slice(term)
+        cdef double weight, hours = self.counted_hours(t, term)
+        self.constant[term] = hours * self.model.rate(FAMILIES + f, t, self.output)
+        for c in range(self.term_cell[term], self.term_stop[term]):
+            weight = hours * self.model.weight(f, t, self.column[c])
+            if self.is_plain[f]:
+                self.weight[self.first_weight[term] + c - first] = weight * self.table.terms[
+                    FAMILIES + f, self.segment[self.first_slice[c]], 1]
+            elif weight != 0:
+                for k in range(self.first_slice[c], self.first_slice[c + 1]):
+                    self.add_curve(entry + k, k, FAMILIES + f, weight)
 
     cdef void weigh_reserve(self, index t, index term) noexcept nogil:
         cdef index i, k, first = self.slice_start(t), j = self.which[term]
@@ -251,6 +284,8 @@ cdef class Stages:
 
     cdef inline double linear_factor(self, index term, index i) noexcept nogil:
         cdef index which = self.which[term]
+        if self.kind[term] == BALANCE and i >= self.model.first_extra:
+            return -self.model.delivery[which, i - self.model.first_extra]
         if self.kind[term] == BALANCE:
             return (-1 if self.model.first_column[which] <= i < self.model.first_column[which + 1]
                     else 0)

@@ -5,6 +5,9 @@ cpdef enum:  # positions in `Problem.terms`
     OBJECTIVE = 1
     FAMILIES = 2
 
+cpdef enum:  # in `Rows.window`
+    ALWAYS = -2  # a row that is too likely to bind to be left out
+
 cpdef enum Ending:  # how a search ended
     CONVERGED = 0
     STOPPED = 1

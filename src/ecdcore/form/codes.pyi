@@ -1,5 +1,6 @@
 from enum import IntEnum
 
+ALWAYS: int
 FUEL: int
 OBJECTIVE: int
 FAMILIES: int

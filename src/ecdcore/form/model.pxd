@@ -29,6 +29,10 @@ cdef class Model:
     cdef bint excludes  # some family leaves out some columns in some periods
     cdef const index[:, ::1] curve_of
     cdef bint is_mapped  # the columns' curves change by period, which only `coupled` can follow
+    cdef index first_extra  # the count of columns, if there are no extras
+    cdef const double[:, ::1] delivery
+    cdef const index[::1] weighting
+    cdef const double[:, :, ::1] weights
     cdef bint fuel_is_priced, has_losses
     cdef readonly bint is_straight  # every segment of the objective and the families is
     cdef const double[:, ::1] loss_matrix
@@ -69,6 +73,12 @@ cdef class Model:
 
     cdef inline bint counts(self, index f, index t, index i) noexcept nogil:
         return not (self.is_partial(f) and self.excluded[self.exclusion[f], t, i])
+
+    cdef inline double weight(self, index f, index t, index i) noexcept nogil:
+        """`counts`, for a kernel that takes extras."""
+        if i >= self.first_extra and self.weighting[f] >= 0:
+            return self.weights[self.weighting[f], t, i - self.first_extra]
+        return self.counts(f, t, i)
 
     cdef inline double fuel_factor(self, index t, index i) noexcept nogil:
         """The fuel curve's weight in the objective, where that varies by period."""

@@ -55,6 +55,10 @@ cdef class Model:
         if self.is_mapped:
             self.curve_of = periods.curve_of
         self.balances = self.first_column.shape[0] - 1
+        self.first_extra = self.first_column[self.balances]
+        if problem.extras is not None:
+            self.delivery, self.weights = problem.extras.delivery, problem.extras.weights
+            self.weighting = problem.extras.weighting
         self.families = self.table.terms.shape[0] - FAMILIES
         self.rows = self.row_bound.shape[0]
         self.is_straight = not self.table.bends(FUEL if self.fuel_is_priced else OBJECTIVE)
@@ -99,8 +103,8 @@ cdef class Model:
         cdef index f, s = self.table.segment_at(self.curve(t, i), mw)
         cdef double value = self.objective_value(t, i, s, mw)
         for f in range(self.families):
-            if self.counts(f, t, i):
-                value += family_price[t, f] * self.table.value(FAMILIES + f, s, mw)
+            value += (self.weight(f, t, i) * family_price[t, f]
+                      * self.table.value(FAMILIES + f, s, mw))
         return value
 
     def priced_values(self, const index[::1] periods, const double[:, ::1] output,
@@ -128,21 +132,22 @@ cdef class Model:
 
     cdef double rate(self, index c, index t, const double[:, ::1] output) noexcept nogil:
         """The fleet's hourly total of curve c in period t."""
-        cdef double mw, total = 0
+        cdef double mw, weight, total = 0
         cdef index i, s
         for i in range(self.span[c, 0], self.span[c, 1]):
-            if self.on[t, i] and (c < FAMILIES or self.counts(c - FAMILIES, t, i)):
+            weight = self.weight(c - FAMILIES, t, i) if c >= FAMILIES else 1
+            if self.on[t, i] and weight != 0:
                 mw = output[t, i]
                 s = self.table.segment_at(self.curve(t, i), mw)
                 total += (self.objective_value(t, i, s, mw) if c == OBJECTIVE
-                          else self.table.value(c, s, mw))
+                          else weight * self.table.value(c, s, mw))
         return total
 
     cdef double coupling(self, index t, index i, const double[:, ::1] output) noexcept nogil:
         """Row i of B times the outputs."""
         cdef double total = 0
         cdef index j
-        for j in range(self.columns):
+        for j in range(self.first_extra):
             total += self.loss_matrix[i, j] * output[t, j]
         return total
 
@@ -154,6 +159,8 @@ cdef class Model:
             total += output[t, i]
             if self.has_losses:
                 total -= output[t, i] * (self.coupling(t, i, output) + self.loss_linear[i])
+        for i in range(self.first_extra, self.columns):
+            total += self.delivery[b, i - self.first_extra] * output[t, i]
         return total
 
     def serve(self, const double[:, ::1] demand):

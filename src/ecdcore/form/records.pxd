@@ -81,7 +81,7 @@ cdef class Rows(Record):
     cdef readonly object bound
     cdef readonly object penalty  # infinite for a hard row
     cdef readonly object scale  # what its tolerance is relative to
-    cdef readonly object window  # −1 for a row that is no limit's
+    cdef readonly object window  # −1 or ALWAYS for a row that is no limit's
     cdef readonly object signs  # (row, 2): the weights of the window's quantity and divisor
     cdef readonly object edges  # as a window's; a row of one period has its share first, and then 1
     cdef readonly object exclusion  # by family: its place in `Periods.excluded`, or −1
@@ -113,12 +113,39 @@ cdef class Flows(Record):
     cdef readonly object offset  # (T, flow)
     cdef readonly object min  # infinite where there is no bound
     cdef readonly object max
+    cdef readonly Py_ssize_t firm  # how many of the last ones never give way
 
 
 cdef class Elastic(Record):
     cdef readonly object load
     cdef readonly object security  # reserves and flows
     cdef readonly Py_ssize_t first_soft_period  # for the load
+
+
+cdef class Stores(Record):
+    cdef readonly object charge_max  # (T, store), as are the next three
+    cdef readonly object discharge_max
+    cdef readonly object inflow
+    cdef readonly object least  # MWh at each period's end
+    cdef readonly object capacity
+    cdef readonly object charging  # efficiency
+    cdef readonly object discharging
+    cdef readonly object retention  # the share that is left after an hour
+    cdef readonly object initial
+    cdef readonly object final
+    cdef readonly double final_price  # at which `final` gives way; infinite if it cannot
+    cdef readonly object om_cost
+    cdef readonly object price  # what the objective puts on a MWh given
+    cdef readonly object delivery  # (balance, store): the share that each takes
+    cdef readonly object factors  # (flow, store)
+    cdef readonly object reserve_hours  # (reserve, store): how long it must last; 0 if not named
+
+
+cdef class Extras(Record):
+    # The columns after the last balance's, which only `coupled` can take.
+    cdef readonly object delivery  # (balance, extra): the share of its output that each takes
+    cdef readonly object weighting  # by family: its table of weights, or −1
+    cdef readonly object weights  # (table, T, extra): on that family's curves
 
 
 cdef class Problem(Record):
@@ -134,6 +161,8 @@ cdef class Problem(Record):
     cdef readonly Reserves reserves
     cdef readonly Flows flows
     cdef readonly Elastic elastic
+    cdef readonly Stores stores  # no kernel solves these, until they are made into extras
+    cdef readonly Extras extras
 
 
 cdef class WorkingRows(Record):

@@ -274,9 +274,18 @@ class Flows(Record):
     offset: Floats
     min: Floats
     max: Floats
-    def __init__(self, factors: Floats, offset: Floats, min: Floats, max: Floats) -> None: ...
+    firm: int
+    def __init__(
+        self, factors: Floats, offset: Floats, min: Floats, max: Floats, firm: int = 0
+    ) -> None: ...
     def replace(
-        self, *, factors: Floats = ..., offset: Floats = ..., min: Floats = ..., max: Floats = ...
+        self,
+        *,
+        factors: Floats = ...,
+        offset: Floats = ...,
+        min: Floats = ...,
+        max: Floats = ...,
+        firm: int = ...,
     ) -> Self: ...
 
 class Elastic(Record):
@@ -286,6 +295,72 @@ class Elastic(Record):
     def __init__(self, load: Floats, security: Floats, first_soft_period: int) -> None: ...
     def replace(
         self, *, load: Floats = ..., security: Floats = ..., first_soft_period: int = ...
+    ) -> Self: ...
+
+class Stores(Record):
+    charge_max: Floats
+    discharge_max: Floats
+    inflow: Floats
+    least: Floats
+    capacity: Floats
+    charging: Floats
+    discharging: Floats
+    retention: Floats
+    initial: Floats
+    final: Floats
+    final_price: float
+    om_cost: Floats
+    price: Floats
+    delivery: Floats
+    factors: Floats
+    reserve_hours: Floats
+    def __init__(
+        self,
+        charge_max: Floats,
+        discharge_max: Floats,
+        inflow: Floats,
+        least: Floats,
+        capacity: Floats,
+        charging: Floats,
+        discharging: Floats,
+        retention: Floats,
+        initial: Floats,
+        final: Floats,
+        final_price: float,
+        om_cost: Floats,
+        price: Floats,
+        delivery: Floats,
+        factors: Floats,
+        reserve_hours: Floats,
+    ) -> None: ...
+    def replace(
+        self,
+        *,
+        charge_max: Floats = ...,
+        discharge_max: Floats = ...,
+        inflow: Floats = ...,
+        least: Floats = ...,
+        capacity: Floats = ...,
+        charging: Floats = ...,
+        discharging: Floats = ...,
+        retention: Floats = ...,
+        initial: Floats = ...,
+        final: Floats = ...,
+        final_price: float = ...,
+        om_cost: Floats = ...,
+        price: Floats = ...,
+        delivery: Floats = ...,
+        factors: Floats = ...,
+        reserve_hours: Floats = ...,
+    ) -> Self: ...
+
+class Extras(Record):
+    delivery: Floats
+    weighting: Indices
+    weights: Floats
+    def __init__(self, delivery: Floats, weighting: Indices, weights: Floats) -> None: ...
+    def replace(
+        self, *, delivery: Floats = ..., weighting: Indices = ..., weights: Floats = ...
     ) -> Self: ...
 
 class Problem(Record):
@@ -301,6 +376,8 @@ class Problem(Record):
     reserves: Reserves | None
     flows: Flows | None
     elastic: Elastic | None
+    stores: Stores | None
+    extras: Extras | None
     def __init__(
         self,
         case: object,
@@ -315,6 +392,8 @@ class Problem(Record):
         reserves: Reserves | None,
         flows: Flows | None,
         elastic: Elastic | None = ...,
+        stores: Stores | None = None,
+        extras: Extras | None = None,
     ) -> None: ...
     def replace(
         self,
@@ -331,6 +410,8 @@ class Problem(Record):
         reserves: Reserves | None = ...,
         flows: Flows | None = ...,
         elastic: Elastic | None = ...,
+        stores: Stores | None = ...,
+        extras: Extras | None = ...,
     ) -> Self: ...
 
 class WorkingRows(Record):

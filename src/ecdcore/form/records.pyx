@@ -154,9 +154,10 @@ cdef class Reserves(Record):
 
 
 cdef class Flows(Record):
-    fields = ("factors", "offset", "min", "max")
+    fields = ("factors", "offset", "min", "max", "firm")
 
-    def __cinit__(self, factors, offset, min, max):
+    def __cinit__(self, factors, offset, min, max, Py_ssize_t firm=0):
+        self.firm = firm
         self.factors = factors
         self.offset = offset
         self.min = min
@@ -174,14 +175,49 @@ cdef class Elastic(Record):
         self.first_soft_period = first_soft_period
 
 
+cdef class Stores(Record):
+    fields = ("charge_max", "discharge_max", "inflow", "least", "capacity", "charging",
+              "discharging", "retention", "initial", "final", "final_price", "om_cost", "price",
+              "delivery", "factors", "reserve_hours")
+
+    def __cinit__(self, charge_max, discharge_max, inflow, least, capacity, charging, discharging,
+                  retention, initial, final, final_price, om_cost, price, delivery, factors,
+                  reserve_hours):
+        self.charge_max = charge_max
+        self.discharge_max = discharge_max
+        self.inflow = inflow
+        self.least = least
+        self.capacity = capacity
+        self.charging = charging
+        self.discharging = discharging
+        self.retention = retention
+        self.initial = initial
+        self.final = final
+        self.final_price = final_price
+        self.om_cost = om_cost
+        self.price = price
+        self.delivery = delivery
+        self.factors = factors
+        self.reserve_hours = reserve_hours
+
+
+cdef class Extras(Record):
+    fields = ("delivery", "weighting", "weights")
+
+    def __cinit__(self, delivery, weighting, weights):
+        self.delivery = delivery
+        self.weighting = weighting
+        self.weights = weights
+
+
 cdef class Problem(Record):
     fields = ("case", "fleet", "periods", "terms", "objective", "windows", "rows", "losses",
-              "ramps", "reserves", "flows", "elastic")
+              "ramps", "reserves", "flows", "elastic", "stores", "extras")
 
     def __cinit__(self, case, Fleet fleet not None, Periods periods not None, terms,
                   Objective objective not None, Windows windows not None, Rows rows not None,
                   Losses losses, Ramps ramps, Reserves reserves, Flows flows,
-                  Elastic elastic=None):
+                  Elastic elastic=None, Stores stores=None, Extras extras=None):
         self.case = case
         self.fleet = fleet
         self.periods = periods
@@ -194,6 +230,8 @@ cdef class Problem(Record):
         self.reserves = reserves
         self.flows = flows
         self.elastic = elastic
+        self.stores = stores
+        self.extras = extras
 
 
 cdef class WorkingRows(Record):

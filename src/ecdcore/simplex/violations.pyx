@@ -198,8 +198,10 @@ cdef class Violations:
                     program.put_cell(t, i, (hours if worst < self.flows else -hours)
                                      * factors[worst % self.flows, i])
                 self.is_in[first + worst] = True
+                is_firm = worst % self.flows >= self.flows - flows.firm
                 program.close_row(first + worst, hours * self.flow[worst],
-                                  self.security_penalty[t], hours * MW_TOLERANCE)
+                                  INFINITY if is_firm else self.security_penalty[t],
+                                  hours * MW_TOLERANCE)
         return 0
 
 
