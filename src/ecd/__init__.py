@@ -27,6 +27,7 @@ if _TYPE_CHECKING:
     from ._model.fitting import Fit, Repair, convexify, fit_curve
     from ._model.limits import Limit
     from ._model.losses import BMatrix, PenaltyFactors
+    from ._model.storage import Storage
     from ._model.units import Startup, Unit
     from ._online.alarms import Alarm, AlarmKind
     from ._online.dispatcher import Dispatcher
@@ -56,6 +57,7 @@ else:
         "._model.curves": "Curve Incremental PerFuel PiecewiseLinear Polynomial Segments",
         "._model.fitting": "Fit Repair convexify fit_curve",
         "._model.losses": "BMatrix PenaltyFactors",
+        "._model.storage": "Storage",
         "._model.units": "Startup Unit",
         "._online.alarms": "Alarm AlarmKind",
         "._online.dispatcher": "Dispatcher",
@@ -122,6 +124,7 @@ __all__ = [
     "Startup",
     "Status",
     "Step",
+    "Storage",
     "Unit",
     "__version__",
     "audit",

@@ -12,6 +12,7 @@ from .form import FAMILIES, FUEL, OBJECTIVE, Fleet, Losses, Objective, Problem, 
 from .periods import compile_periods
 from .rows import NO_ROWS, compile_rows
 from .security import compile_flows, compile_ramps, compile_reserves
+from .stores import compile_stores
 from .windows import NO_WINDOWS
 
 
@@ -33,6 +34,7 @@ def compile_unlimited(case: Case, quantity: str = "cost", reciprocal: bool = Fal
         ramps=ramps,
         reserves=compile_reserves(case, fleet, ramps),
         flows=compile_flows(case, fleet),
+        stores=compile_stores(case, fleet),
     )
     return minimising(problem, quantity, reciprocal)
 
@@ -85,13 +87,18 @@ def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Pro
     else:
         terms = fleet.curves[fleet.quantities[quantity]]
         objective = Objective(quantity, None, reciprocal)
-    return with_objective(problem, weight[fleet.column, None] * terms, objective)
+    problem = with_objective(problem, weight[fleet.column, None] * terms, objective)
+    if quantity == "cost" and (stores := problem.stores) is not None:
+        return problem.replace(stores=stores.replace(price=stores.om_cost))
+    return problem
 
 
 def with_objective(problem: Problem, terms: Floats | float, objective: Objective) -> Problem:
-    table = problem.terms.copy()
+    """It puts no price on the stores."""
+    table, stores = problem.terms.copy(), problem.stores
     table[OBJECTIVE] = terms
-    return problem.replace(terms=table, objective=objective)
+    stores = stores and stores.replace(price=0 * stores.price)
+    return problem.replace(terms=table, objective=objective, stores=stores)
 
 
 def with_limits(problem: Problem, windows: Windows) -> Problem:

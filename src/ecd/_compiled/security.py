@@ -8,6 +8,7 @@ from .._model.case import Case
 from .._model.checks import Series
 from .._model.frozen import Floats, Indices
 from .form import Fleet, Flows, Problem, Ramps, Reserves
+from .stores import stores_over
 
 
 def compile_ramps(case: Case, fleet: Fleet) -> Ramps | None:
@@ -56,7 +57,8 @@ def compile_flows(case: Case, fleet: Fleet) -> Flows | None:
         if (ready := case._shift_row(flow)) is not None:
             row[:] = ready
         else:
-            row[[case._position[name] for name in flow.factors]] = list(flow.factors.values())
+            names = case._without_stores(flow.factors)
+            row[[case._position[name] for name in names]] = [flow.factors[name] for name in names]
     return Flows(
         factors=factors.take(fleet.unit, axis=1) if fleet.companies else factors,
         offset=_table(case, [flow.offset for flow in flows]),
@@ -66,13 +68,14 @@ def compile_flows(case: Case, fleet: Fleet) -> Flows | None:
 
 
 def with_security_of(problem: Problem, source: Indices) -> Problem:
-    """For a problem whose periods are copies of these."""
+    """With the reserves, flow limits and stores of a problem whose periods are copies of these."""
     reserves, flows = problem.reserves, problem.flows
     if reserves is not None:
         reserves = reserves.replace(requirement=reserves.requirement[source])
     if flows is not None:
         flows = Flows(flows.factors, flows.offset[source], flows.min[source], flows.max[source])
-    return problem.replace(reserves=reserves, flows=flows)
+    stores = problem.stores and stores_over(problem.stores, source)
+    return problem.replace(reserves=reserves, flows=flows, stores=stores)
 
 
 def reserve_held(problem: Problem, output: Floats) -> Floats:
@@ -98,6 +101,18 @@ def security_overrun(problem: Problem, output: Floats) -> Floats:
         flow = flows_under(problem, output)
         parts += [flow - problem.flows.max, problem.flows.min - flow]
     return np.concatenate(parts, axis=1)
+
+
+def security_prices(problem: Problem, period: Indices, item: Indices) -> Floats:
+    """The prices at which these places of `security_overrun` give way."""
+    if problem.elastic is None:
+        return np.full(len(period), np.inf)
+    prices, flows = problem.elastic.security[period], problem.flows
+    if flows is not None and flows.firm:
+        flow = item - (0 if problem.reserves is None else len(problem.reserves.cap))
+        count = len(flows.factors)
+        prices[(flow >= 0) & (flow % count >= count - flows.firm)] = np.inf
+    return prices
 
 
 def split_security(problem: Problem, table: Floats) -> list[Floats]:

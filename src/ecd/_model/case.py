@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from functools import partial
@@ -20,6 +20,7 @@ from .frames import first_times
 from .frozen import Floats, FrozenDict, Record
 from .limits import Limit
 from .losses import BMatrix, PenaltyFactors
+from .storage import SERIES, Storage
 from .timed import Unstated, with_own_times
 from .units import Unit, UnitCurves
 
@@ -55,6 +56,7 @@ class Case(Record):
         start_time: When the first period begins, as a datetime or ISO text.
         time_zone: An IANA name, or an offset such as "-05:00", for times that have no offset and
             for the calendar.
+        storage: Batteries, pumped hydro and reservoirs.
         periods: How many there are. This and the next three are worked out from the rest.
         unit_names: In the units' order.
         pollutants: Every one that some unit emits.
@@ -79,6 +81,7 @@ class Case(Record):
     labels: Mapping[str, str] = field(default_factory=dict)
     start_time: datetime | str | None = None
     time_zone: str | None = None
+    storage: Sequence[Storage] = ()
     periods: int = field(init=False)
     unit_names: tuple[str, ...] = field(init=False)
     pollutants: tuple[str, ...] = field(init=False)
@@ -109,6 +112,7 @@ class Case(Record):
         counts = {
             "unit": len(self.units),
             "period": self.periods,
+            "store": len(self.storage),
             "limit": len(self.limits),
             "reserve": len(self.reserves),
             "flow limit": len(self.flow_limits),
@@ -149,6 +153,7 @@ class Case(Record):
             prices=checks.keyed(self.prices, "prices", _checked_price),
             reserves=checks.instances(self.reserves, "reserves", Reserve),
             flow_limits=checks.instances(self.flow_limits, "flow_limits", FlowLimit),
+            storage=checks.instances(self.storage, "storage", Storage),
             name=checks.text(self.name, "name"),
             description=checks.text(self.description, "description"),
             labels=checks.keyed(self.labels, "labels", checks.text),
@@ -183,6 +188,8 @@ class Case(Record):
     def _check_names(self) -> None:
         for key in "units", "limits", "reserves", "flow_limits":
             checks.distinct((item.name for item in getattr(self, key)), key)
+        if self.storage:
+            self._check_storage()
         for label in self.labels:
             checks.choice(label, "labels", ("mass", "fuel", "currency"), "key")
         for pollutant in self.prices:
@@ -199,6 +206,19 @@ class Case(Record):
             if len(self.load) > 1 and isinstance(self.losses, BMatrix):
                 raise CaseError("losses: a B matrix needs a single balance, not a load by company")
 
+    def _check_storage(self) -> None:
+        names = [store.name for store in self.storage]
+        checks.distinct([*self.unit_names, *names], "units and storage")
+        for store in self.storage if isinstance(self.load, Mapping) else ():
+            if not store.owners.keys() & self.load.keys():  # type: ignore[union-attr]
+                raise CaseError(
+                    f"storage {store.name!r} needs an owner with a load, since load is by company"
+                )
+
+    def _without_stores(self, names: Iterable[str]) -> list[str]:
+        stores = {store.name for store in self.storage}
+        return [name for name in names if name not in stores]
+
     def _unit_references(self) -> Iterator[tuple[str, Sequence[str] | Mapping[str, object]]]:
         for key in "commitment", "p_min", "p_max", "fuel_price":
             yield key, getattr(self, key)
@@ -208,10 +228,10 @@ class Case(Record):
         for limit in self.limits:
             yield f"limit {limit.name!r}", [*(limit.units or ()), *limit._rates, *limit.exclude]
         for reserve in self.reserves:
-            yield f"reserve {reserve.name!r}", reserve.units or ()
+            yield f"reserve {reserve.name!r}", self._without_stores(reserve.units or ())
         for flow in self.flow_limits:
             if self._shift_row(flow) is None:
-                yield f"flow limit {flow.name!r}", flow.factors
+                yield f"flow limit {flow.name!r}", self._without_stores(flow.factors)
         if isinstance(self.losses, PenaltyFactors):
             yield "losses: penalty_factors", self.losses.penalty_factors
 
@@ -236,6 +256,9 @@ class Case(Record):
         for flow in self.flow_limits:
             for key in "offset", "min", "max":
                 yield f"flow limit {flow.name!r}: {key}", getattr(flow, key)
+        for store in self.storage:
+            for key in SERIES:
+                yield f"storage {store.name!r}: {key}", getattr(store, key)
 
     def _check_periods(self) -> None:
         lengths = [(at, len(item)) for at, item in self._series() if isinstance(item, np.ndarray)]
@@ -300,7 +323,7 @@ class Case(Record):
 
     def _is_among(self, names: Sequence[str] | None) -> Floats:
         among = np.zeros(len(self.units))
-        among[[self._position[name] for name in names or self.unit_names]] = 1
+        among[[self._position[name] for name in self._without_stores(names or self.unit_names)]] = 1
         return among
 
     def _check_ranges(self) -> None:

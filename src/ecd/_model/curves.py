@@ -30,7 +30,8 @@ class _Curve(Record):
             chosen = table[np.searchsorted(table[:-1, 0], x, side)]
             _, a, b, c, d, k, r, e, f, origin = np.moveaxis(chosen, -1, 0)
             rate: Floats = a + x * (b + x * (c + x * d)) + k * np.exp(r * x)
-            return rate + np.abs(e * np.sin(f * (x - origin)))
+            rate += np.abs(e * np.sin(f * (x - origin)))
+            return rate
 
         lower: Floats = np.minimum(on_side("left"), on_side("right"))
         return lower

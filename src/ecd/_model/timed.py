@@ -12,7 +12,7 @@ from .frames import Frame, Times, first_times, frame_of
 from .frozen import Arguments, Floats, Record
 
 BY_PERIOD = ("load", "commitment", "p_min", "p_max", "fuel_price")
-WITH_SERIES = ("limits", "reserves", "flow_limits")
+WITH_SERIES = ("limits", "reserves", "flow_limits", "storage")
 
 
 class Unstated(float):

@@ -1,0 +1,126 @@
+"""Stores as arrays, and what their schedule leaves for the units to do."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ecdcore.measures.storage import trace_energy
+
+from .._model.case import Case
+from .._model.frozen import Floats, Indices
+from .form import Fleet, Problem, Stores
+
+
+class StoreSchedule(NamedTuple):
+    """Each is shaped (period, store)."""
+
+    output: Floats  # MW given to the grid
+    energy: Floats  # MWh at the period's end
+    spill: Floats  # MW
+    value: Floats  # of one more MWh held then
+
+
+def compile_stores(case: Case, fleet: Fleet) -> Stores | None:
+    if not case.storage:
+        return None
+
+    def each(key: str) -> Floats:
+        return np.array([getattr(store, key) for store in case.storage], float)
+
+    def table(key: str) -> Floats:
+        return np.column_stack([np.full(case.periods, getattr(s, key)) for s in case.storage])
+
+    names, count = [store.name for store in case.storage], len(case.storage)
+    shares = [[store.owners.get(name, 0.0) for store in case.storage] for name in fleet.companies]
+    delivery = np.array(shares or [[1.0] * count])
+    factors = [[flow.factors.get(name, 0.0) for name in names] for flow in case.flow_limits]
+    hours = [[r.minutes / 60 * (name in (r.units or ())) for name in names] for r in case.reserves]
+    om_cost = each("om_cost") * delivery.sum(axis=0)
+    return Stores(
+        charge_max=table("charge_max"),
+        discharge_max=table("discharge_max"),
+        inflow=table("inflow"),
+        least=table("min_energy"),
+        capacity=each("capacity"),
+        charging=each("charge_efficiency"),
+        discharging=each("discharge_efficiency"),
+        retention=1 - each("standing_loss"),
+        initial=each("initial_energy"),
+        final=each("_final"),
+        final_price=np.inf,
+        om_cost=om_cost,
+        price=om_cost,
+        delivery=delivery,
+        factors=np.reshape(factors, (-1, count)),
+        reserve_hours=np.reshape(hours, (-1, count)),
+    )
+
+
+def stores_over(stores: Stores, source: Indices) -> Stores:
+    """For periods that are copies of these."""
+    return stores.replace(
+        charge_max=stores.charge_max[source],
+        discharge_max=stores.discharge_max[source],
+        inflow=stores.inflow[source],
+        least=stores.least[source],
+    )
+
+
+def floors(stores: Stores) -> Floats:
+    """The MWh that each must hold at each period's end."""
+    least = stores.least.copy()
+    if stores.final_price == np.inf:
+        least[-1] = np.maximum(least[-1], stores.final)
+    return least
+
+
+def traced(
+    stores: Stores,
+    hours: Floats,
+    output: Floats,
+    slack: float,
+    mends: bool,
+    top: Floats | None = None,
+) -> StoreSchedule:
+    """As `trace_energy`, up to the capacity unless there is a lower `top`."""
+    top = np.tile(stores.capacity, (len(hours), 1)) if top is None else top
+    energy, spill = trace_energy(stores, hours, output, floors(stores), top, slack, mends)
+    return StoreSchedule(output, energy, spill, np.zeros(output.shape))
+
+
+def stores_reserve(problem: Problem, schedule: StoreSchedule) -> Floats:
+    """MW, shaped (period, reserve): what power allows, and energy can keep up for its minutes."""
+    stores, reserves, (output, energy, _, _) = problem.stores, problem.reserves, schedule
+    assert stores is not None and reserves is not None
+    held = np.zeros(reserves.requirement.shape)
+    for j, s in np.argwhere(stores.reserve_hours).tolist():
+        if reserves.is_up[j]:
+            power = stores.discharge_max[:, s] - output[:, s]
+            room = (energy[:, s] - stores.least[:, s]) * stores.discharging[s]
+        else:
+            power = stores.charge_max[:, s] + output[:, s]
+            room = (stores.capacity[s] - energy[:, s]) / stores.charging[s]
+        held[:, j] += np.minimum(power, room / stores.reserve_hours[j, s]).clip(0)
+    return held
+
+
+def net_of(problem: Problem, schedule: StoreSchedule | None) -> Problem:
+    """The units' own problem, once the stores' schedule is fixed."""
+    stores, reserves, flows = problem.stores, problem.reserves, problem.flows
+    if stores is None or schedule is None:
+        return problem
+    demand = problem.periods.demand - (schedule.output[:, None] * stores.delivery).sum(axis=2)
+    if reserves is not None:
+        left = reserves.requirement - stores_reserve(problem, schedule)
+        reserves = reserves.replace(requirement=left)
+    if flows is not None:
+        carried = (schedule.output[:, None] * stores.factors).sum(axis=2)
+        flows = flows.replace(offset=flows.offset + carried)
+    periods = problem.periods.replace(demand=demand)
+    return problem.replace(periods=periods, reserves=reserves, flows=flows, stores=None)
+
+
+def discharge_costs(problem: Problem, schedule: StoreSchedule, prices: Floats) -> Floats:
+    """Shaped (period, store), at these prices for a MWh given."""
+    costs: Floats = schedule.output.clip(0) * prices * problem.periods.hours[:, None]
+    return costs
