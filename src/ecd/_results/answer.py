@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from .._compiled.form import Problem
+from .._compiled.stores import StoreSchedule
 from .._model.frozen import Floats
 
 # What `optimal` promises.
@@ -39,6 +40,7 @@ class Answer(NamedTuple):
     message: str = ""
     cost: float | None = None  # the running cost, where it came free
     bound: float = -math.inf  # proven, where the method kept it; infinite if nothing is feasible
+    storage: StoreSchedule | None = None
 
     @property
     def is_met(self) -> bool:

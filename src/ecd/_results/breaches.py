@@ -11,6 +11,7 @@ from ecdcore.form.model import Model
 from .._compiled.fleet import dispatched_share
 from .._compiled.form import Problem
 from .._compiled.security import security_overrun, split_security
+from .._compiled.stores import StoreSchedule, floors
 from .._model.frozen import Floats
 from .answer import MW_TOLERANCE
 from .dispatch import Dispatch
@@ -21,10 +22,11 @@ class Breach:
     """One thing that a dispatch breaks.
 
     Attributes:
-        kind: "range", "zone", "ramp", "short", "surplus", "reserve", "flow" or "limit".
-        name: The unit, company, reserve, flow limit or limit; empty for a pool's load.
+        kind: "range", "zone", "ramp", "short", "surplus", "reserve", "flow", "limit", or for a
+            store "range" or "energy".
+        name: The unit, store, company, reserve, flow limit or limit; empty for a pool's load.
         period: For a limit, its window's first.
-        amount: MW, or in a limit's own terms.
+        amount: MW, MWh, or in a limit's own terms.
     """
 
     kind: str
@@ -36,8 +38,12 @@ class Breach:
 class Audit(Dispatch):
     """The cost, totals and breaches of a dispatch from any source."""
 
-    def __init__(self, problem: Problem, columns: Floats) -> None:
-        self.__dict__.update(_problem=problem, _columns=columns)
+    def __init__(self, problem: Problem, columns: Floats, storage: StoreSchedule | None) -> None:
+        self.__dict__.update(_problem=problem, _columns=columns, _schedule=storage)
+
+    @property
+    def _storage(self) -> StoreSchedule | None:
+        return vars(self).get("_schedule")
 
     def __repr__(self) -> str:
         return f"<Audit: cost {self.cost:,.2f}, {len(self.breaches):,} breaches>"
@@ -50,11 +56,12 @@ class Audit(Dispatch):
     @cached_property
     def breaches(self) -> tuple[Breach, ...]:
         """Everything broken by more than the tolerances. Passing a soft limit is no breach."""
-        problem = self._problem
+        problem = self._net
         short = Model(problem).measure(self._columns)[2]
         hard = {limit.name for limit in problem.case.limits if limit.penalty is None}
         return (
             *self._unit_breaches(),
+            *self._store_breaches(),
             *load_breaches(problem, short),
             *security_breaches(problem, security_overrun(problem, self._columns)),
             *(
@@ -63,6 +70,19 @@ class Audit(Dispatch):
                 if window.excess and window.name in hard
             ),
         )
+
+    def _store_breaches(self) -> Iterator[Breach]:
+        stores, names = self._problem.stores, [store.name for store in self._problem.case.storage]
+        if stores is not None and self._storage is not None:
+            output, energy, spill, _ = self._storage
+            beyond = (
+                output - stores.discharge_max,
+                -output - stores.charge_max,
+                spill - stores.inflow,
+            )
+            yield from _listed("range", names, np.max(beyond, axis=0))
+            outside = np.maximum(floors(stores) - energy, energy - stores.capacity)
+            yield from _listed("energy", names, outside)
 
     def _unit_breaches(self) -> Iterator[Breach]:
         periods, ramps, names = self._problem.periods, self._problem.ramps, self.unit_names

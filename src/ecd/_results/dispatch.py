@@ -13,16 +13,18 @@ from .._compiled.form import Problem
 from .._compiled.problem import allowance_prices, matrix_losses
 from .._compiled.security import flows_under, reserve_held
 from .._compiled.startups import Shutdown, Start, find_shutdowns, find_starts
+from .._compiled.stores import StoreSchedule, discharge_costs, net_of, stores_reserve
 from .._compiled.windows import overruns, window_totals
 from .._model import checks
 from .._model.constraints import FlowLimit, Reserve
 from .._model.frozen import Floats, FrozenDict, read_only, row_sums
+from .._model.storage import Storage
 from .ownership import Settlement, by_company, running_costs, settle
 from .tables import Table, tabulate
 from .windows import LimitWindow, limit_windows, tightest
 
 
-def by_name(items: Sequence[Reserve | FlowLimit], table: Floats) -> Mapping[str, Floats]:
+def by_name(items: Sequence[Reserve | FlowLimit | Storage], table: Floats) -> Mapping[str, Floats]:
     """A table's columns under the items' names."""
     return FrozenDict({item.name: read_only(table[:, j].copy()) for j, item in enumerate(items)})
 
@@ -35,6 +37,10 @@ class Dispatch:
 
     _problem: Problem
     _columns: Floats
+
+    @property
+    def _storage(self) -> StoreSchedule | None:
+        raise NotImplementedError
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} cannot be changed")
@@ -59,6 +65,21 @@ class Dispatch:
     def shares(self) -> Mapping[str, Floats]:
         """MW of each company's part of each unit."""
         return by_company(self._problem.case, self._problem.fleet, self._columns)
+
+    @cached_property
+    def storage_output(self) -> Mapping[str, Floats]:
+        """MW that each store gives to the grid; negative when it charges."""
+        return self._by_store("output")
+
+    @cached_property
+    def stored_energy(self) -> Mapping[str, Floats]:
+        """MWh in each store at each period's end."""
+        return self._by_store("energy")
+
+    @cached_property
+    def spill(self) -> Mapping[str, Floats]:
+        """MW of each store's inflow that it lets go."""
+        return self._by_store("spill")
 
     @cached_property
     def load(self) -> Floats:
@@ -87,7 +108,7 @@ class Dispatch:
     @cached_property
     def cost(self) -> float:
         """Running cost in currency: fuel and O&M at true prices."""
-        return Model(self._problem).running_cost(self._columns)
+        return Model(self._problem).running_cost(self._columns) + float(self._store_costs.sum())
 
     @cached_property
     def startups(self) -> tuple[Start, ...]:
@@ -138,13 +159,16 @@ class Dispatch:
 
     @cached_property
     def reserve_held(self) -> Mapping[str, Floats]:
-        """MW that the units can give towards each reserve."""
-        return by_name(self._problem.case.reserves, reserve_held(self._problem, self._columns))
+        """MW that the units and stores can give towards each reserve."""
+        held = reserve_held(self._problem, self._columns)
+        if held.size and self._storage is not None:
+            held += stores_reserve(self._problem, self._storage)
+        return by_name(self._problem.case.reserves, held)
 
     @cached_property
     def flows(self) -> Mapping[str, Floats]:
         """MW on each flow limit, offset included."""
-        return by_name(self._problem.case.flow_limits, flows_under(self._problem, self._columns))
+        return by_name(self._problem.case.flow_limits, flows_under(self._net, self._columns))
 
     @cached_property
     def settlement(self) -> tuple[Settlement, ...]:
@@ -152,14 +176,37 @@ class Dispatch:
         return settle(self._problem, self._columns)
 
     def table(self, by: str = "unit") -> Table:
-        """Totals by "unit", "plant", "company", "period" or "system", as named columns."""
+        """Totals by "unit", "plant", "company", "period" or "system", as named columns.
+
+        A store's energy is what it gave less what it took.
+        """
         amounts = {name: self._amounts(name) for name in ("energy", "fuel")}
         amounts["cost"] = running_costs(self._problem, self._columns)
         amounts |= {name: self._amounts(name) for name in self._problem.case.pollutants}
-        return tabulate(self._problem, by, amounts, self.startups, self._period_columns())
+        stored = {}
+        if self._storage is not None:
+            energy = self._storage.output * self._problem.periods.hours[:, None]
+            stored = {"energy": energy, "cost": self._store_costs}
+        return tabulate(self._problem, by, amounts, stored, self.startups, self._period_columns())
 
     def _period_columns(self) -> dict[str, Floats]:
-        return {"load": self.load, "generation": self._columns.sum(axis=1), "losses": self.losses}
+        columns = {"load": self.load, "generation": self._columns.sum(axis=1)}
+        if self._storage is not None:
+            columns["storage"] = self._storage.output.sum(axis=1)
+        return columns | {"losses": self.losses}
+
+    @cached_property
+    def _net(self) -> Problem:
+        return net_of(self._problem, self._storage)
+
+    @property
+    def _store_costs(self) -> Floats:
+        if self._problem.stores is None or self._storage is None:
+            return np.empty(0)
+        return discharge_costs(self._problem, self._storage, self._problem.stores.om_cost)
+
+    def _by_store(self, key: str) -> Mapping[str, Floats]:
+        return by_name(self._problem.case.storage, getattr(self._storage, key, np.empty(0)))
 
     def _row_prices(self) -> Floats:
         return np.zeros(len(self._problem.rows.bound))

@@ -32,7 +32,12 @@ def next_lambdas(problem: Problem, answer: Answer) -> Floats:
     """By period and balance. Where several λ fit, the method may have found any of them."""
     lambdas, rows = answer.lambdas(problem), problem.rows
     is_coupled = len(rows.bound) or problem.ramps or problem.reserves or problem.flows
-    if answer.status is not Status.OPTIMAL or not is_coupled or problem.fleet.shapes:
+    if (
+        answer.status is not Status.OPTIMAL
+        or not is_coupled
+        or problem.fleet.shapes
+        or problem.stores
+    ):
         return lambdas
     model = Model(problem)
     overrun = model.measure(answer.output)[1]

@@ -8,6 +8,7 @@ import numpy as np
 from .._compiled.fleet import by_unit
 from .._compiled.form import Problem
 from .._compiled.security import split_security
+from .._compiled.stores import StoreSchedule
 from .._model.frozen import Floats, FrozenDict, Indices, Mask, read_only, row_sums
 from .answer import Answer, Status
 from .dispatch import Dispatch, by_name
@@ -83,7 +84,7 @@ class Result(Dispatch):
 
     @cached_property
     def participation(self) -> Floats:
-        """The MW that each unit adds for one more MW of load, at fixed emission prices."""
+        """The MW that each unit adds for one more MW of load, with prices and stores held."""
         return self._by_unit(self._next_megawatt)
 
     @cached_property
@@ -109,6 +110,11 @@ class Result(Dispatch):
         return by_name(self._problem.case.flow_limits, np.abs(above - below))
 
     @cached_property
+    def storage_value(self) -> Mapping[str, Floats]:
+        """The saving from one more MWh in each store at each period's end."""
+        return self._by_store("value")
+
+    @cached_property
     def ramp_binding(self) -> Mask:
         """True where a unit moves into a period as fast as it can."""
         periods, ramps = self._problem.periods, self._problem.ramps
@@ -126,13 +132,17 @@ class Result(Dispatch):
         """The periods in which some ramp binds."""
         return read_only(np.flatnonzero(self.ramp_binding.any(axis=1)))
 
+    @property
+    def _storage(self) -> StoreSchedule | None:
+        return self._answer.storage
+
     @cached_property
     def _lambdas(self) -> Floats:
         return next_lambdas(self._problem, self._answer)
 
     @cached_property
     def _next_megawatt(self) -> Floats:
-        return next_megawatt(self._problem, self._answer, len(self._columns))
+        return next_megawatt(self._net, self._answer, len(self._columns))
 
     @cached_property
     def _security_prices(self) -> list[Floats]:

@@ -24,25 +24,30 @@ def tabulate(
     problem: Problem,
     by: str,
     amounts: dict[str, Floats],
+    stored: dict[str, Floats],
     starts: tuple[Start, ...],
     period_columns: dict[str, Floats],
 ) -> Table:
-    """`amounts` are shaped (period, column)."""
+    """`amounts` are shaped (period, column), and the stores' own (period, store)."""
     checks.choice(by, "table", GROUPINGS, "grouping")
     case, fleet, hours = problem.case, problem.fleet, problem.periods.hours
     columns = [
         *amounts.items(),
         ("startup_cost", start_amounts(case, fleet, starts, "cost", len(hours))),
     ]
+    nothing = np.zeros((len(hours), len(case.storage)))
+    stores = np.array([stored.get(key, nothing) for key, _ in columns])
     table: Table
     if by == "period":
         table = {"period": list(range(len(hours)))}
         if times := period_times(case):
             table["time"] = [time.isoformat() for time in times]
         table |= {"hours": hours.tolist(), **{key: v.tolist() for key, v in period_columns.items()}}
-        totals = np.array([values.sum(axis=1) for _, values in columns])
+        totals = np.array([values.sum(axis=1) for _, values in columns]) + stores.sum(axis=2)
     else:
         names, totals = _grouped(problem, by, np.array([v.sum(axis=0) for _, v in columns]))
+        if case.storage:
+            names, totals = _with_stores(case, by, names, totals, stores.sum(axis=1))
         table = {by: names}
     for (key, _), values in zip(columns, totals.tolist(), strict=True):
         table[f"{key} emission" if key in table else key] = values
@@ -65,6 +70,22 @@ def _grouped(problem: Problem, by: str, totals: Floats) -> tuple[list[str], Floa
         groups = {name: part.sum(axis=1) for name, part in by_company(case, fleet, totals).items()}
         if unowned := [i for i, unit in enumerate(case.units) if not unit.owners]:
             groups[NO_OWNER] = units[:, unowned].sum(axis=1)
+    return list(groups), np.transpose(list(groups.values()))
+
+
+def _with_stores(
+    case: Case, by: str, names: list[str], totals: Floats, stored: Floats
+) -> tuple[list[str], Floats]:
+    groups = dict(zip(names, totals.T, strict=True))
+    for store, own in zip(case.storage, stored.T, strict=True):
+        shares = {
+            "unit": {store.name: 1.0},
+            "plant": {store.plant or store.name: 1.0},
+            "company": store.owners or {NO_OWNER: 1.0},
+            "system": {names[0]: 1.0},
+        }
+        for name, share in shares[by].items():
+            groups[name] = groups.get(name, 0) + share * own
     return list(groups), np.transpose(list(groups.values()))
 
 

@@ -10,27 +10,40 @@ from numpy.typing import ArrayLike
 from .._compiled.fleet import balance_of_columns, by_balance, by_unit, dispatched_share
 from .._compiled.form import Problem
 from .._compiled.problem import compile_unlimited
-from .._errors import CaseError
+from .._compiled.stores import StoreSchedule, net_of, traced
+from .._errors import CaseError, note
 from .._model import checks
-from .._model.case import Case
+from .._model.case import Case, megawatts
+from .._model.checks import Series
 from .._model.frames import in_unit_order
 from .._model.frozen import Floats
 from .._model.timed import for_periods
+from .._results.answer import MW_TOLERANCE
 from .._results.breaches import Audit
 from .solver import check_case, limited
 
 
-def audit(case: Case, output: ArrayLike, shares: Mapping[str, ArrayLike] | None = None) -> Audit:
+def audit(
+    case: Case,
+    output: ArrayLike,
+    shares: Mapping[str, ArrayLike] | None = None,
+    *,
+    storage_output: Mapping[str, Series] | None = None,
+    spill: Mapping[str, Series] | None = None,
+) -> Audit:
     """The cost, totals and breaches of `output`, in MW and shaped (periods, units).
 
     Where load is by company, `shares` gives each company's part of that output. Without it,
     jointly-owned units are split as near to ownership as the companies' loads allow.
+    `storage_output` and `spill` are {store: MW}. A store that is not named is idle, and by default
+    each spills as little as it can.
     """
     check_case(case)
     problem = limited(compile_unlimited(case))
     fleet, total = problem.fleet, _checked(case, output, "output")
+    storage = _schedule(problem, storage_output, spill)
     if not fleet.companies:
-        return Audit(problem, total)
+        return Audit(problem, total, storage)
     unserved = (dispatched_share(fleet, len(case.units)) == 0) & total.any(axis=0)
     if unserved.any():
         name = case.unit_names[unserved.argmax()]
@@ -38,7 +51,7 @@ def audit(case: Case, output: ArrayLike, shares: Mapping[str, ArrayLike] | None 
             f"output: unit {name!r} runs, but none of its owners has a load in the case"
         )
     if shares is None:
-        return Audit(problem, _split(problem, total))
+        return Audit(problem, _split(net_of(problem, storage), total), storage)
     parts = checks.keyed(shares, "shares", lambda values, place: _checked(case, values, place))
     if sorted(parts) != sorted(fleet.companies):
         raise CaseError(f"shares must be given for {', '.join(fleet.companies)}")
@@ -46,7 +59,31 @@ def audit(case: Case, output: ArrayLike, shares: Mapping[str, ArrayLike] | None 
     columns = np.ascontiguousarray(stacked[balance_of_columns(fleet), :, fleet.unit].T)
     if not np.allclose(by_unit(fleet, columns, len(case.units)), total, rtol=0, atol=1e-6):
         raise CaseError("the owners' shares do not add up to output")
-    return Audit(problem, columns)
+    return Audit(problem, columns, storage)
+
+
+def _schedule(problem: Problem, output: object, spill: object) -> StoreSchedule | None:
+    case, stores = problem.case, problem.stores
+    names = [store.name for store in case.storage]
+
+    def table(given: object, place: str) -> Floats:
+        columns = np.zeros((case.periods, len(names)))
+        for name, mw in checks.keyed(
+            for_periods(case, {place: given})[place], place, megawatts
+        ).items():
+            if np.size(mw) not in (1, case.periods):
+                raise CaseError(f"{place} of {name!r} has {np.size(mw)} values, not {case.periods}")
+            columns[:, names.index(checks.choice(name, place, names, "store"))] = mw
+        return columns
+
+    given, spilt = table(output, "storage_output"), table(spill, "spill").clip(0)
+    if stores is None:
+        return None
+    if output is None:
+        note("audit: with no storage_output, the stores are taken as idle")
+    stores = stores.replace(inflow=(stores.inflow - spilt).clip(0))
+    schedule = traced(stores, problem.periods.hours, given, MW_TOLERANCE, False)
+    return schedule._replace(spill=schedule.spill + spilt)
 
 
 def _checked(case: Case, values: ArrayLike, place: str) -> Floats:

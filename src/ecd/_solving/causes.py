@@ -7,9 +7,11 @@ import numpy as np
 
 from .._compiled.form import Problem
 from .._compiled.problem import delivered
+from .._compiled.stores import StoreSchedule
 from .._compiled.windows import as_bounded, at_this_pace, window_totals
 from .._model.clock import time_at
 from .._model.frozen import Floats
+from .._results.answer import MW_TOLERANCE
 from .._results.breaches import Breach, load_breaches, security_breaches
 
 
@@ -46,7 +48,10 @@ def zone_conflict(problem: Problem, period: int, column: int) -> str:
 
 
 def load(
-    problem: Problem, short: Floats, gap: Callable[[int, int], tuple[float, float] | None]
+    problem: Problem,
+    short: Floats,
+    schedule: StoreSchedule | None,
+    gap: Callable[[int, int], tuple[float, float] | None],
 ) -> list[str]:
     """`gap` gives the nearest demands that can be served, by period and balance."""
     periods, causes = problem.periods, []
@@ -65,7 +70,9 @@ def load(
                 f"{_mw(sides[1])}"
             )
             continue
-        if problem.fleet.shapes is not None and abs(reach - served) > 1e-4:
+        if schedule is not None:
+            why = f"{_stores_at_fault(problem, schedule, t, is_short)}the units and stores give"
+        elif problem.fleet.shapes is not None and abs(reach - served) > 1e-4:
             why = f"{'ramps and ' * bool(problem.ramps)}prohibited zones leave the units at"
         elif problem.ramps is not None and abs(reach - served) > 1e-4:
             why = "ramps cannot follow the load, and the units reach"
@@ -74,6 +81,37 @@ def load(
         causes.append(
             f"period {t} is {_mw(breach.amount)} {'short' if is_short else 'over'}{whose}{others}: "
             f"{why} {_mw(served)} against {_mw(periods.demand[t, b])}"
+        )
+    return causes
+
+
+def _stores_at_fault(problem: Problem, schedule: StoreSchedule, t: int, is_short: bool) -> str:
+    """Those that have the power to do more, and so lack the energy or the room."""
+    stores = problem.stores
+    assert stores is not None
+    power = stores.discharge_max[t] if is_short else stores.charge_max[t]
+    spare = power - schedule.output[t] * (1 if is_short else -1)
+    names = [repr(problem.case.storage[s].name) for s in np.flatnonzero(spare > 1e-4).tolist()]
+    state = "runs empty" if is_short else "fills up"
+    return f"storage {', '.join(names)} {state}, and " if names else ""
+
+
+def stores_short(problem: Problem, energy: Floats, when: str) -> list[str]:
+    """For each store whose `energy`, the most that it can hold, is under a floor."""
+    stores, causes = problem.stores, []
+    assert stores is not None
+    for s, store in enumerate(problem.case.storage):
+        held, least = energy[:, s], stores.least[:, s]
+        if (least - held).max() > MW_TOLERANCE:
+            t = int((least - held).argmax())
+            wanted = f"keep its min_energy of {least[t]:.10g} MWh in period {t}"
+        elif stores.final[s] - held[-1] > MW_TOLERANCE:
+            t, wanted = -1, f"reach its final_energy of {stores.final[s]:.10g} MWh"
+        else:
+            continue
+        most = _rounded_out(float(held[t]), -1)
+        causes.append(
+            f"storage {store.name!r} cannot {wanted}: {when}, the most is {most:.10g} MWh"
         )
     return causes
 

@@ -14,17 +14,15 @@ from .._compiled.form import Objective, Problem
 from .._compiled.problem import select_rows, with_limits, with_objective
 from .._compiled.windows import as_bounded, at_this_pace, window_totals
 from .._model.frozen import Floats, Mask
-from .._results.answer import LIMIT_TOLERANCE, Status
+from .._results.answer import LIMIT_TOLERANCE, Answer, Status
 from . import causes
-from .exact import ExactMethod
-from .methods import SIDE_EFFORT, method_for
-from .nonconvex.search import GlobalSearch
+from .methods import SIDE_EFFORT, AnyMethod, method_for
 
 _MAX_SUBSETS = 120  # of one size to try, before settling for a set that no limit can leave
 
 
 class Attempt(NamedTuple):
-    output: Floats
+    answer: Answer
     overrun: Floats  # by row; −inf for one that could not give way
     is_met: bool  # everything that could not give way is
     passed: frozenset[int]  # the limits that it breaks
@@ -40,7 +38,7 @@ class Conflicts:
         self.owner = problem.windows.limit[problem.rows.window]
         self.everyone = frozenset(self.owner[self.hard].tolist())
         self._attempts: dict[tuple[frozenset[int], frozenset[int]], Attempt] = {}
-        self._last: tuple[frozenset[int], ExactMethod | GlobalSearch, Floats] | None = None
+        self._last: tuple[frozenset[int], AnyMethod, Floats] | None = None
 
     def pass_least(self, soft: Collection[int], among: Collection[int] = ()) -> Attempt:
         """With the least sum of relative overruns on the `soft` limits, and the others held."""
@@ -84,7 +82,7 @@ class Conflicts:
         worth = prices * rows.scale[chosen]
         in_the_way = self.owner[chosen][worth > 1e-7 * worth.max()].tolist()
         return Attempt(
-            answer.output,
+            answer,
             np.where(gives, overrun, -np.inf),
             answer.is_met,
             frozenset(self.owner[passed].tolist()),
@@ -115,7 +113,7 @@ class Conflicts:
 
     def _figure(self, limit: int, among: list[int]) -> str:
         attempt = self.pass_least({limit}, among)
-        output = attempt.output
+        output = attempt.answer.output
         if self.problem.case.limits[limit].per:
             output = self._best_ratio(limit, among, output)
         return causes.nearest_figure(self.problem, limit, output, attempt.overrun)
@@ -141,5 +139,5 @@ class Conflicts:
             if limit in attempt.passed:
                 low = trial
             else:
-                output, high = attempt.output, min(worst(attempt.output), trial)
+                output, high = attempt.answer.output, min(worst(attempt.answer.output), trial)
         return output

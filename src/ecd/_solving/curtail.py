@@ -25,7 +25,8 @@ _USE_EXACT = 'use method="exact"'
 
 
 def check_curtailable(case: Case, objective: str) -> None:
-    refused = [f"reserve {reserve.name!r}" for reserve in case.reserves]
+    refused = [f"storage {store.name!r}" for store in case.storage]
+    refused += [f"reserve {reserve.name!r}" for reserve in case.reserves]
     refused += [f"flow limit {flow.name!r}" for flow in case.flow_limits]
     refused += [
         f"the ramp limit of unit {unit.name!r}"

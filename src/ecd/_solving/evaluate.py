@@ -68,6 +68,7 @@ def _refuse_coupling(problem: Problem) -> None:
         "ramps": problem.ramps,
         "reserves": problem.reserves,
         "flow limits": problem.flows,
+        f"storage {', '.join(repr(store.name) for store in problem.case.storage)}": problem.stores,
     }
     if names := [name for name, value in present.items() if value]:
         raise CaseError(
@@ -88,7 +89,9 @@ def _one_block(problem: Problem, period: int | None) -> Problem:
     p_min, p_max, fuel_price = (table[None, min(t, len(table) - 1)] for table in tables)
     demand, on = np.zeros((_LANES, balances)), np.zeros((_LANES, p_min.shape[1]), np.uint8)
     block = Periods(np.ones(_LANES), demand, demand, on, p_min, p_max, p_min, p_max, fuel_price)
-    bare = without_rows(problem).replace(periods=block, ramps=None, reserves=None, flows=None)
+    bare = without_rows(problem).replace(
+        periods=block, ramps=None, reserves=None, flows=None, stores=None
+    )
     bare = minimising(bare, problem.objective.quantity, problem.objective.reciprocal_factors)
     cost = unweighted_cost(bare, fuel_price[0])
     if np.array_equal(cost, bare.terms[OBJECTIVE]):

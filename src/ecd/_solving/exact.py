@@ -32,7 +32,7 @@ class ExactMethod:
     def __init__(self, problem: Problem, evens_twins: bool = True) -> None:
         self.problem, self._evens_twins = problem, evens_twins
         self.model = Model(problem)
-        is_mapped = problem.periods.curve_of is not None
+        is_mapped = problem.periods.curve_of is not None or problem.extras is not None
         self.search = _NoSearch(problem) if is_mapped else PriceSearch(self.model, problem)
         self.is_coupled = bool(problem.ramps or problem.reserves or problem.flows)
         self._simplex: DualSimplex | None = None  # with the basis of the last solve, if it made one
@@ -83,6 +83,11 @@ class ExactMethod:
         answer = self._go_on(Ending(ending), relaxed, bound, deadline, hardness)
         return stopped(answer) if deadline.expired and answer.status is not _OPTIMAL else answer
 
+    def solve_from(self, guess: Answer, deadline: Deadline, hardness: float) -> Answer:
+        """By the interior point, from any outputs and prices."""
+        answer = self._interior(guess, deadline, hardness, False)
+        return stopped(answer) if deadline.expired and answer.status is not _OPTIMAL else answer
+
     def overruns(self, answer: Answer) -> Floats:
         """Each row's total less its bound, under the answer that `solve` has just given."""
         if answer.status is _OPTIMAL and answer.security_prices is None:
@@ -108,7 +113,15 @@ class ExactMethod:
             # The prices of a search that failed are no guide.
             relaxed.row_prices(problem)[:] = 0
             relaxed.lambdas(problem)[:] = model.slope_scale
-        is_relaxed_optimum = ending is Ending.CONVERGED
+        answer = self._interior(relaxed, deadline, hardness, ending is Ending.CONVERGED)
+        if not answer.is_met and ending is Ending.CONVERGED and is_secure(problem, relaxed.output):
+            return judged(problem, model, relaxed, bound, gap_floor(problem, model))
+        return answer
+
+    def _interior(
+        self, relaxed: Answer, deadline: Deadline, hardness: float, is_relaxed_optimum: bool
+    ) -> Answer:
+        problem, model = self.problem, self.model
         last, answer = solve_interior(
             problem, model, relaxed, deadline, hardness, is_relaxed_optimum
         )
@@ -131,18 +144,12 @@ class ExactMethod:
             and len(tabled_columns(problem))
         ):
             answer = search_segments(problem, model, answer, deadline)
-        if (
-            not answer.is_met
-            and ending is Ending.CONVERGED
-            and is_secure(self.problem, relaxed.output)
-        ):
-            return judged(problem, model, relaxed, bound, gap_floor(self.problem, self.model))
         return answer
 
     @property
     def _is_linear(self) -> bool:
         problem = self.problem
-        is_plain = problem.losses is None and problem.periods.curve_of is None
+        is_plain = problem.losses is None and not isinstance(self.search, _NoSearch)
         return self.model.is_straight and is_plain and not problem.rows.concave.any()
 
     def _pivot(self, simplex: DualSimplex, deadline: Deadline) -> Answer | None:

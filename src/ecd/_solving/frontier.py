@@ -82,7 +82,7 @@ def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None 
     family = problem.fleet.curves[problem.fleet.quantities[pollutant]]
     hard = problem.rows.replace(penalty=np.where(problem.rows.penalty < np.inf, 0, np.inf))
     cleanest = with_objective(problem.replace(rows=hard), family, Objective(str(pollutant)))
-    least = method_for(cleanest, gap=gap, start=economic._columns).solve(no_deadline())
+    least = method_for(cleanest, gap=gap, start=economic._answer).solve(no_deadline())
     most = float(economic._amounts(pollutant).sum())
     span = max(most - least.objective, 0.0) if least.is_met else 0.0
 
@@ -90,7 +90,7 @@ def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None 
 
     def at(total: float) -> Result:
         capped = with_cap(problem, family, total, scale)
-        answer = method_for(capped, gap=gap, start=least.output).solve(no_deadline())
+        answer = method_for(capped, gap=gap, start=least).solve(no_deadline())
         if not answer.is_met:
             raise Error(f"no dispatch was found for a {pollutant} total of {total:.8g}")
         return Result(capped, answer)

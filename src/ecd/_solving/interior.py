@@ -8,8 +8,8 @@ from ecdcore.form.codes import Ending, RowKind
 from ecdcore.form.model import Model
 from ecdcore.form.records import WorkingRows
 
-from .._compiled.form import Elastic, Problem, Rows
-from .._compiled.security import security_overrun, split_security
+from .._compiled.form import ALWAYS, Problem, Rows
+from .._compiled.security import security_overrun, security_prices, split_security
 from .._model.frozen import Floats, Mask
 from .._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
 from .screening import Screening
@@ -33,6 +33,7 @@ def solve_interior(
     rows, bounds = problem.rows, _security_bounds(problem)
     size = _security_size(problem)
     limits = (guess.row_prices(problem) > 0) | (len(rows.bound) <= _FEW_ROWS)
+    limits |= rows.window == ALWAYS
     security = np.zeros(bounds.shape, bool)
     overrun = _row_overrun(problem, model, guess, limits)
     over = security_overrun(problem, guess.output)
@@ -122,9 +123,7 @@ def _working_rows(
     problem: Problem, guess: Answer, limits: Mask, security: Mask, bounds: Floats
 ) -> WorkingRows:
     hours, demand, rows = problem.periods.hours, problem.periods.demand, problem.rows
-    hard = np.full(len(hours), np.inf)
-    elastic = problem.elastic or Elastic(hard, hard, len(hours))
-    load_penalty, security_penalty = elastic.load, elastic.security
+    load_penalty = np.full(len(hours), np.inf) if problem.elastic is None else problem.elastic.load
     tolerance = 0.02 * MW_TOLERANCE * hours
 
     t, b = np.divmod(np.arange(demand.size), demand.shape[1])
@@ -146,7 +145,7 @@ def _working_rows(
     t, j = np.divmod(np.flatnonzero(security), max(security.shape[1], 1))
     secured = (
         *(kind[j], which[j], t, t + 1, *np.ones((2, len(t)))),
-        *(hours[t] * bounds[t, j], security_penalty[t], tolerance[t], np.zeros(len(t))),
+        *(hours[t] * bounds[t, j], security_prices(problem, t, j), tolerance[t], np.zeros(len(t))),
     )
     rank = 0 if problem.losses is None else len(problem.losses.root)
     t, j = np.divmod(np.arange(len(hours) * rank), max(rank, 1))
@@ -169,8 +168,8 @@ def _spread(
     """Put the working rows' prices in their places."""
     balances = problem.periods.demand.size
     secured = balances + np.count_nonzero(limits)
-    all_prices, security_prices = np.zeros(balances + len(limits)), np.zeros(security.shape)
+    all_prices, secured_prices = np.zeros(balances + len(limits)), np.zeros(security.shape)
     all_prices[:balances] = prices[:balances]
     all_prices[balances:][limits] = prices[balances:secured]
-    security_prices[security] = prices[secured : secured + np.count_nonzero(security)]
-    return Answer(Status.STOPPED, output, all_prices, np.nan, None, security_prices)
+    secured_prices[security] = prices[secured : secured + np.count_nonzero(security)]
+    return Answer(Status.STOPPED, output, all_prices, np.nan, None, secured_prices)

@@ -1,9 +1,14 @@
 """The method that suits a problem."""
 
+from typing import TypeAlias
+
 from .._compiled.form import Problem
-from .._model.frozen import Floats
+from .._results.answer import Answer
 from .exact import ExactMethod
 from .nonconvex.search import GlobalSearch
+from .storage import StorageMethod
+
+AnyMethod: TypeAlias = ExactMethod | GlobalSearch | StorageMethod
 
 SIDE_EFFORT = 0.1  # of the default, for the searches that only serve another
 
@@ -14,11 +19,12 @@ def method_for(
     *,
     gap: float | None = None,
     effort: float = 1.0,
-    start: Floats | None = None,
-) -> ExactMethod | GlobalSearch:
-    """The keywords matter only where units are not convex. `start` meets everything."""
-    if problem.fleet.shapes is None:
+    stops: bool = False,
+    start: Answer | None = None,
+) -> AnyMethod:
+    """The keywords are for the global search. `start` meets everything."""
+    if problem.stores is None and problem.fleet.shapes is None:
         return ExactMethod(problem, evens_twins)
-    search = GlobalSearch(problem, gap, effort)
-    search.start = start
-    return search
+    method = (StorageMethod if problem.stores else GlobalSearch)(problem, gap, effort, stops)
+    method.start = start
+    return method

@@ -36,7 +36,6 @@ from .diagnosis import Diagnosis
 from .evaluate import evaluate
 from .exact import ExactMethod, no_deadline
 from .methods import SIDE_EFFORT, method_for
-from .nonconvex.search import GlobalSearch
 from .threads import WORTH_THREADS, Threads
 from .ties import cheapest_tie
 
@@ -92,7 +91,8 @@ class Solver:
             case, options.objective, options.emission_penalty_factors
         )
         self._problem = limited(self._unlimited)
-        self._exact = ExactMethod(self._problem) if self._problem.fleet.shapes is None else None
+        is_simple = self._problem.fleet.shapes is None and not case.storage
+        self._exact = ExactMethod(self._problem) if is_simple else None
         self._curtailing: list[Curtailing] = []
         self._lock = allocate_lock()
         self._seconds = np.inf if options.time_limit is None else options.time_limit
@@ -158,8 +158,8 @@ class Solver:
         """The hourly cost of each of m rows, allowances included; inf where it cannot be served.
 
         `load` is (m,) and `commitment` (m, units). Rows stand alone, so a case with limits,
-        ramps, reserves or flow limits is refused unless `relax` leaves those out. `period` picks
-        the ranges and fuel prices, where they vary.
+        ramps, reserves, flow limits or storage is refused unless `relax` leaves those out.
+        `period` picks the ranges and fuel prices, where they vary.
         """
         return evaluate(self._problem, load, commitment, period, relax, self._options.threads)
 
@@ -184,7 +184,7 @@ class Solver:
         return self._problem.replace(periods=periods)
 
     def _search(self, problem: Problem, deadline: Deadline) -> Answer:
-        answer = GlobalSearch(problem, self._options.gap, stops=True).solve(deadline)
+        answer = method_for(problem, gap=self._options.gap, stops=True).solve(deadline)
         return self._settled(problem, answer, deadline)
 
     def _run(self, exact: ExactMethod, deadline: Deadline, warm: bool) -> Answer:
@@ -290,11 +290,11 @@ def _check_options(case: Case, options: Options) -> None:
             )
         ramps = any(u.ramp_up is not None or u.ramp_down is not None for u in case.units)
         if isinstance(case.losses, BMatrix) and (
-            ramps or case.reserves or case.flow_limits or case.limits
+            ramps or case.reserves or case.flow_limits or case.limits or case.storage
         ):
             raise CaseError(
                 "emission_penalty_factors with a B matrix is a rule for one period at a time, and "
-                "cannot honour limits, ramps, reserves or flow limits"
+                "cannot honour limits, ramps, reserves, flow limits or storage"
             )
 
 

@@ -18,12 +18,13 @@ def cheapest_tie(problem: Problem, least: Answer, deadline: Deadline) -> Answer:
     """Keeps `least`'s prices, which are in the unit of its objective."""
     terms = problem.terms[OBJECTIVE]
     is_straight = ~terms[:, 2:].any(axis=1)
-    if least.status is not Status.OPTIMAL or len({*problem.fleet.column[is_straight]}) < 2:
+    free = len({*problem.fleet.column[is_straight]}) + len(problem.case.storage)
+    if least.status is not Status.OPTIMAL or free < 2:
         return least
     scale = max(abs(least.objective), 1e-4 * float(np.abs(terms[:, 1]).max() * least.output.sum()))
     scale = scale or 1.0
     held = at_the_minimum(minimising(problem, "cost"), terms, least, scale)
-    method = method_for(held, effort=SIDE_EFFORT, start=least.output)
+    method = method_for(held, effort=SIDE_EFFORT, start=least)
     cheapest = method.solve(deadline)
     if not cheapest.is_met:
         return least
@@ -32,7 +33,13 @@ def cheapest_tie(problem: Problem, least: Answer, deadline: Deadline) -> Answer:
     if gap > GAP_TOLERANCE:
         return least
     return least._replace(
-        output=cheapest.output, objective=least.objective + rise, gap=gap, cost=cheapest.cost
+        storage=cheapest.storage
+        and least.storage
+        and cheapest.storage._replace(value=least.storage.value),
+        output=cheapest.output,
+        objective=least.objective + rise,
+        gap=gap,
+        cost=cheapest.cost,
     )
 
 

@@ -62,7 +62,8 @@ class Peers:
         fleet, shapes, self._periods = problem.fleet, shapes_of(problem), problem.periods
         self._group: dict[int, list[int]] = {}
         groups: dict[tuple[bytes, ...], list[int]] = {}
-        for i, (key, is_tied) in enumerate(zip(*_keys(problem), strict=True)):
+        keys = ([], []) if problem.extras else _keys(problem)
+        for i, (key, is_tied) in enumerate(zip(*keys, strict=True)):
             if is_tied and len(self._periods.hours) > 1:
                 continue
             if problem.losses is None and fleet.unit[i] not in shapes.joint:

@@ -6,7 +6,7 @@ from ecdcore.form.model import Model
 from ecdcore.measures.ramps import make_safe
 
 from .._compiled.form import Problem
-from .._compiled.security import security_overrun
+from .._compiled.security import security_overrun, security_prices
 from .._model.frozen import Floats
 from .._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
 
@@ -24,7 +24,8 @@ def measure(problem: Problem, model: Model, output: Floats) -> tuple[float, bool
         if amounts.max(initial=0) <= MW_TOLERANCE:
             continue
         periods, items = np.nonzero(~(amounts <= MW_TOLERANCE))
-        price = np.inf if elastic is None else (elastic.load, elastic.security)[position][periods]
+        price = np.inf if elastic is None else elastic.load[periods]
+        price = security_prices(problem, periods, items) if position else price
         penalties.append(price * hours[periods] * amounts[periods, items])
     penalty = np.concatenate(penalties)
     soft = np.isfinite(penalty)
@@ -65,6 +66,15 @@ def judged(
     may_be_concave = problem.losses is not None or problem.rows.concave.any()
     message = NOT_CONVEX if gap is None and may_be_concave else NO_PROOF
     return answer._replace(status=status, objective=objective, gap=gap, message=message)
+
+
+def with_gap(answer: Answer, gap: float | None) -> Answer:
+    """For a dispatch that is known to meet everything."""
+    if gap is not None and gap <= GAP_TOLERANCE:
+        return answer._replace(status=Status.OPTIMAL, gap=gap, message="")
+    proof = "has no bound" if gap is None else f"is proven within {gap:.2g} of the best"
+    message = f"the dispatch meets every constraint, and {proof}"
+    return answer._replace(status=Status.FEASIBLE, gap=gap, message=message)
 
 
 def stopped(answer: Answer) -> Answer:

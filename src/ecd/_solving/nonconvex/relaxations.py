@@ -71,7 +71,10 @@ def _is_out_of_reach(problem: Problem) -> bool:
     """More output always delivers more, so the ranges' ends settle this."""
     periods = problem.periods
     for sign, edge in (1, periods.low * periods.on), (-1, periods.high * periods.on):
-        given = by_balance(problem.fleet, edge)
+        first_extra = problem.fleet.first_column[-1]
+        given = by_balance(problem.fleet, edge[:, :first_extra])
+        if problem.extras is not None:
+            given = given + (edge[:, None, first_extra:] * problem.extras.delivery).sum(axis=2)
         if problem.losses is not None:
             given = given - matrix_losses(problem.losses, edge)[:, None]
         missed = (sign * (given - periods.demand) > 0.5 * MW_TOLERANCE).any(axis=1)

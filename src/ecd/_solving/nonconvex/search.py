@@ -21,7 +21,7 @@ from ..._compiled.tracks import Tracks
 from ..._model.frozen import Floats, Mask
 from ..._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
 from ..exact import no_deadline
-from ..verdict import gap_floor, measure, relative_gap, stopped
+from ..verdict import gap_floor, measure, relative_gap, stopped, with_gap
 from .effort import Effort
 from .incumbent import GRAZE
 from .tree import Tree
@@ -43,7 +43,7 @@ class GlobalSearch:
         self.problem, self.model = problem, Model(problem)
         self._gap, self._stops = gap, stops
         self._share = effort if gap is None else np.inf
-        self.start: Floats | None = None  # a dispatch that is known to meet everything
+        self.start: Answer | None = None  # known to meet everything
 
     def repenalise(self, penalty: Floats) -> None:
         self.problem = self.problem.replace(rows=self.problem.rows.replace(penalty=penalty))
@@ -57,7 +57,7 @@ class GlobalSearch:
         try:
             progress.search_periods(deadline)
             deadline.reraise()
-            progress.grow_trees(deadline, self.start)
+            progress.grow_trees(deadline, self.start and self.start.output)
         except KeyboardInterrupt:
             if not self._stops:
                 raise
@@ -85,7 +85,7 @@ class _Progress:
         problem, periods = self.problem, self.problem.periods
         if self.tracks.tighten(self.low, self.high):
             self.bounds[:] = np.inf
-        elif problem.losses is None:
+        elif problem.losses is None and problem.extras is None:
             search, free = (
                 PeriodSearch(self.model, problem),
                 self.model.family_prices(self.prices[periods.demand.size :]),
@@ -220,12 +220,7 @@ class _Progress:
                 objective=objective, bound=bound, message=UNDECIDED * is_undecided
             )
         gap = relative_gap(objective, bound, self.floor)
-        answer = answer._replace(status=Status.OPTIMAL, objective=objective, gap=gap, bound=bound)
-        if gap is not None and gap <= GAP_TOLERANCE:
-            return answer
-        proof = "has no bound" if gap is None else f"is proven within {gap:.2g} of the best"
-        message = f"the dispatch meets every constraint, and {proof}"
-        return answer._replace(status=Status.FEASIBLE, message=message)
+        return with_gap(answer._replace(objective=objective, bound=bound), gap)
 
     def _keep_out_of_zones(self) -> None:
         """With no true dispatch, give one that keeps at least the ranges, ramps and zones."""

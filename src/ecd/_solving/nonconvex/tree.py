@@ -59,7 +59,7 @@ class Tree:
         self.stand_ins = StandIns(self.tracks, self.model)
         self.best = Incumbent(self.stand_ins, self.model, self.low, self.high)
         self.nearest: Floats | None = None  # a relaxed dispatch, in case no true one is found
-        self._mixtures = None if problem.losses else Mixtures(problem, self.model)
+        self._mixtures = None if problem.losses or problem.extras else Mixtures(problem, self.model)
         self._peers: Peers | None = None
         self._floor, self._order = gap_floor(problem, self.model), count(0, -1)
         self._waiting = [Node(bound, next(self._order), None, np.zeros(len(problem.rows.bound)))]
