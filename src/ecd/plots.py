@@ -29,6 +29,7 @@ _COLOURS = (
     *("#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#76b7b2"),
     *("#edc948", "#b07aa1", "#9c755f", "#ff9da7", "#a0cbe8"),
 )
+_STORE_COLOURS = ("#1b1f5e", "#6d28d9", "#0f766e", "#555555")
 
 
 def __dir__() -> list[str]:
@@ -36,7 +37,10 @@ def __dir__() -> list[str]:
 
 
 def dispatch(result: Result) -> "Figure":
-    """Stacked output with the load, over λ. A large fleet is shown by plant, largest first."""
+    """Stacked output with the load, over λ. A large fleet is shown by plant, largest first.
+
+    Stores charge below the axis, and a panel has the energy that they hold.
+    """
     figure = _figure(5.2)
     _draw_dispatch(figure, result)
     return figure
@@ -222,15 +226,26 @@ def _draw_dispatch(figure: "FigureBase", result: Result) -> None:
         energy: Floats = np.add.reduceat(values * np.diff(elapsed), firsts)
         return energy / np.diff(edges)
 
-    stack, price = figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
+    heights = [3, *[1] * bool(case.storage), 1]
+    stack, *held, price = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
     floor = np.zeros(len(firsts))
     for colour, (name, output) in zip(_COLOURS, _bands(result).items(), strict=False):
         top = floor + means(output)
         stack.stairs(top, edges, baseline=floor, fill=True, color=colour, label=f" {_short(name)}")
         floor = top
+    below = np.zeros(len(firsts))
+    for shade, (name, mw) in enumerate(result.storage_output.items()):
+        style = {"fill": True, "color": _STORE_COLOURS[shade % len(_STORE_COLOURS)]}
+        top, bottom = floor + means(mw.clip(0)), below + means(mw.clip(None, 0))
+        stack.stairs(top, edges, baseline=floor, label=f" {_short(name)}", **style)
+        stack.stairs(bottom, edges, baseline=below, **style)
+        energy = np.append(case.storage[shade].initial_energy, result.stored_energy[name])
+        held[0].plot(elapsed, energy, color=style["color"], linewidth=1)
+        _style(held[0], "", "Held (MWh)")
+        floor, below = top, bottom
     stack.stairs(means(result.load), edges, baseline=None, color="black", label=" Load")
     stack.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, reverse=True)
-    stack.set(xlim=(0, elapsed[-1]), ylim=(min(floor.min(), 0), None))
+    stack.set(xlim=(0, elapsed[-1]), ylim=(min(floor.min(), below.min()), None))
     price.stairs(means(result.system_lambda), edges, baseline=None, color=_BLUE)
     price.use_sticky_edges = False
     _style(stack, "", "Output (MW)", f"{case.name or 'Dispatch'}: {result.status}")

@@ -143,7 +143,10 @@ def test_public_rts_gmlc_files():
     on = public_file("rts-gmlc/PLEXOS_DA_solution_commitment.csv")
     case = ecd.read_case(public_file("rts-gmlc/gen.csv"), load=reference.load, commitment=on)
     free = case.replace(units=[unit.replace(ramp_up=None, ramp_down=None) for unit in case.units])
-    assert ecd.solve(free).cost == pytest.approx(ecd.solve(reference).cost, rel=1e-6)
+    assert [store.name for store in case.storage] == ["313_STORAGE_1"]
+    assert ecd.solve(free.replace(storage=())).cost == pytest.approx(
+        ecd.solve(reference).cost, rel=1e-6
+    )
     regional = public_file("rts-gmlc/DAY_AHEAD_regional_Load.csv")
     year = ecd.read_case(public_file("rts-gmlc/gen.csv"), load=regional)
     assert year.load == near(np.loadtxt(regional, delimiter=",", skiprows=1)[:, 4:].sum(axis=1))

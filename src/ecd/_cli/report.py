@@ -29,6 +29,7 @@ def solve_report(case: Case, result: Result, by: str, unlimited: Result | None) 
         heading(case),
         _totals(case, result, by),
         limit_table(case, result.limits, per),
+        _storage(case, result, per),
         _security(case, result, per),
         _settlement(case, result),
         _costs(case, result, unlimited),
@@ -44,7 +45,10 @@ def titled(case: Case, key: str) -> str:
     others = {
         "startup_cost": f"Startups ({case._label('cost')})",
         "system_lambda": "λ (per MWh)",
-        **{name: f"{name.capitalize()} (MW)" for name in ("load", "generation", "losses")},
+        **{
+            name: f"{name.capitalize()} (MW)"
+            for name in ("load", "generation", "storage", "losses")
+        },
     }
     return others.get(key, key.capitalize())
 
@@ -102,6 +106,19 @@ def _span(window: LimitWindow) -> str:
     if opens is None or closes is None:
         return f"{window.start}-{window.stop - 1}"
     return f"{opens:%Y-%m-%d %H:%M} to {closes:%Y-%m-%d %H:%M}"
+
+
+def _storage(case: Case, result: Result, per: str) -> str:
+    hours, rows = result._problem.periods.hours, []
+    for name, mw in result.storage_output.items():
+        amounts = (hours @ each for each in ((-mw).clip(0), mw.clip(0), result.spill[name]))
+        value = result.storage_value[name]
+        span = Figure(f"{figure(value.min())} to {figure(value.max())}")
+        rows.append(
+            [name, *(round(float(x), 3) for x in (*amounts, result.stored_energy[name][-1])), span]
+        )
+    energies = (f"{word} (MWh)" for word in ("Taken", "Given", "Spilt", "At the end"))
+    return aligned(["Storage", *energies, f"Value ({per}/MWh)"], rows) if rows else ""
 
 
 def _security(case: Case, result: Result, per: str) -> str:

@@ -61,7 +61,9 @@ def read_case(
                     "or a list of units and --load"
                 )
             return _from_tables({"units": grid}, path, load, commitment, choice)
-        case, left_out, others = rts_case(grid)
+        beside = path.with_name("storage.csv")
+        volumes = read_csv(beside, choice.encoding) if os.path.isfile(beside) else None
+        case, left_out, others = rts_case(grid, volumes)
         left_out += ["a load: the units' own MW Inj stands in for one"] * (load is None)
         note(f"{path}: left out: {'; '.join(left_out)}")
         return with_series(case, load, commitment, choice, others, add_up=True)

@@ -21,10 +21,12 @@ _SUMMARY = (
     *("status", "message", "gap", "cost", "startup_cost", "allowance_cost", "penalty_cost"),
     *("total_cost", "objective_value"),
 )
+_STORED = ("storage_output", "stored_energy", "spill", "storage_value")
 _DETAIL = (
     *("unit_names", "load", "output", "shares", "fuel", "emissions", "losses", "system_lambda"),
     *("company_lambda", "limits", "startups", "settlement", "participation", "marginal_emissions"),
     *("reserve_held", "reserve_price", "flows", "flow_price", "ramp_periods", "shutdowns"),
+    *_STORED,
 )
 _BY_PERIOD = (
     "company_lambda",
@@ -33,6 +35,7 @@ _BY_PERIOD = (
     "reserve_price",
     "flows",
     "flow_price",
+    *_STORED,
 )
 _RECORDS = {
     "limit_totals": "limits",

@@ -1,11 +1,12 @@
-"""The thermal units of RTS-GMLC's gen.csv."""
+"""The thermal units and the storage of RTS-GMLC's gen.csv."""
 
 import re
 from collections.abc import Iterator
 
-from ..._errors import CaseError, located
+from ..._errors import CaseError, located, note
 from ..._model.case import Case
 from ..._model.curves import PerFuel, PiecewiseLinear
+from ..._model.storage import Storage
 from ..._model.units import Startup, Unit
 from ..text.grids import Grid
 from ..text.headers import as_text
@@ -15,6 +16,7 @@ from ..text.sheets import Row, Sheet
 _EMISSION = re.compile(r"emissions(\w+?)lbsmmbtu")
 _POLLUTANTS = {"nox": "NOx", "part": "particulates", "vocs": "VOCs"}
 _ABSENT = ("", "na", "n/a")
+_STORED_HOURS = 3.0  # at full output, as RTS-GMLC's own storage.csv has it
 
 
 def _key(header: str) -> str:
@@ -25,8 +27,11 @@ def is_rts_gmlc(grid: Grid) -> bool:
     return any(_key(as_text(cell)) == "genuid" for row in grid.rows[:50] for cell in row)
 
 
-def rts_case(grid: Grid) -> tuple[Case, list[str], list[str]]:
-    """One period at the file's own injections, what it leaves out, and the units among that."""
+def rts_case(grid: Grid, volumes: Grid | None) -> tuple[Case, list[str], list[str]]:
+    """One period at the file's own injections, what it leaves out, and the units among that.
+
+    `volumes` is the storage.csv that lies beside it.
+    """
     sheet = Sheet(grid, ("genuid", "busid", "unittype"))
     for column, header in sheet.named_columns():
         sheet.claim(_key(header), column)
@@ -34,10 +39,10 @@ def rts_case(grid: Grid) -> tuple[Case, list[str], list[str]]:
     rows = [row for row in sheet.rows if row.value("fuelpricemmbtu") > 0]
     others = [row.text("genuid") for row in sheet.rows if row.value("fuelpricemmbtu") <= 0]
     left_out = ["the network, outage rates and minimum up and down times"]
-    if others:
-        left_out.append(
-            f"{len(others)} units that buy no fuel, whose output comes from other files"
-        )
+    storing = [row for row in sheet.rows if as_text(row.cell("unittype")).casefold() == "storage"]
+    stores = [_store(row, volumes) for row in storing]
+    if count := len(set(others) - {store.name for store in stores}):
+        left_out.append(f"{count} units that buy no fuel, whose output comes from other files")
     pollutants = {}
     for key in sheet.columns:
         if match := _EMISSION.fullmatch(key):
@@ -54,8 +59,36 @@ def rts_case(grid: Grid) -> tuple[Case, list[str], list[str]]:
     units = [_unit(row, pollutants) for row in rows]
     load = sum(row.value("mwinj") for row in rows) if "mwinj" in sheet.columns else 0.0
     with located(sheet.source):
-        case = Case(units, load, name="RTS-GMLC", labels={"mass": "lb", "fuel": "MBtu"})
+        case = Case(
+            units, load, storage=stores, name="RTS-GMLC", labels={"mass": "lb", "fuel": "MBtu"}
+        )
     return case, left_out, others
+
+
+def _store(row: Row, volumes: Grid | None) -> Storage:
+    name, power = row.text("genuid"), row.value("pmaxmw")
+    energies = [_STORED_HOURS * power, 0.5 * _STORED_HOURS * power]
+    own = []
+    if volumes is not None:
+        sheet = Sheet(volumes, ("genuid", "storage"))
+        for column, header in sheet.named_columns():
+            sheet.claim(_key(header), column)
+        own = [each for each in sheet.rows if each.text("genuid") == name]
+    if heads := [each for each in own if "tail" not in as_text(each.cell("storage")).casefold()]:
+        energies = [1000 * heads[0].value(key) for key in ("maxvolumegwh", "initialvolumegwh")]
+    else:
+        note(
+            f"{row.place()}: no storage.csv has {name}, so it holds {energies[0]:g} MWh, half full"
+        )
+    pumping, round_trip = row.value("pumploadmw"), row.value("storageroundtripefficiency")
+    each_way = max(round_trip / 100, 0) ** 0.5
+    with row.errors():
+        return Storage(
+            *(name, pumping, power, energies[0], each_way, each_way),
+            initial_energy=energies[1],
+            om_cost=row.value("vom") if row.has("vom") else 0.0,
+            plant=row.text("busid") if row.has("busid") else None,
+        )
 
 
 def _points(row: Row) -> Iterator[tuple[float, float]]:

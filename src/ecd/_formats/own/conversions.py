@@ -15,6 +15,13 @@ _FIXED: dict[str, dict[str, tuple[Kind, ...]]] = {
     "reserves": {"requirement": (POWER,)},
     "flow_limits": dict.fromkeys(("offset", "min", "max"), (POWER,)),
     "flow_factors": {"factor": (NUMBER,)},
+    "storage": {
+        **dict.fromkeys(("charge_max", "discharge_max", "inflow"), (POWER,)),
+        **dict.fromkeys(("capacity", "initial_energy", "min_energy", "final_energy"), (ENERGY,)),
+        **dict.fromkeys(("charge_efficiency", "discharge_efficiency"), (NUMBER,)),
+        "standing_loss": (NUMBER, NUMBER.per(TIME)),
+        "om_cost": (MONEY.per(ENERGY),),
+    },
 }
 
 

@@ -22,6 +22,7 @@ from ..._model.curves import (
 from ..._model.frozen import Record
 from ..._model.limits import Limit
 from ..._model.losses import BMatrix, PenaltyFactors
+from ..._model.storage import Storage
 from ..._model.units import Startup, Unit
 from ..text.strict_json import Json
 
@@ -54,7 +55,8 @@ def case_from(document: Json) -> Case:
     if isinstance(values["units"], list) and isinstance(values["load"], list):
         checks.size(len(values["units"]), len(values["load"]))
     values["units"] = [_unit(item, at) for item, at in _entries(values["units"], "units")]
-    for key, kind in ("limits", Limit), ("reserves", Reserve), ("flow_limits", FlowLimit):
+    kinds = {"limits": Limit, "reserves": Reserve, "flow_limits": FlowLimit, "storage": Storage}
+    for key, kind in kinds.items():
         entries = _entries(values.get(key, ()), key)
         values[key] = [kind(**_fields(kind, item, at)) for item, at in entries]
     if "losses" in values:

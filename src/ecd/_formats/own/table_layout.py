@@ -31,5 +31,10 @@ COLUMNS = {
     "reserves": ("name", "requirement", "minutes", "units", "direction"),
     "flow_limits": ("name", "offset", "min", "max"),
     "flow_factors": ("flow_limit", "unit", "factor"),
+    "storage": (
+        *("name", "plant", "charge_max", "discharge_max", "capacity", "charge_efficiency"),
+        *("discharge_efficiency", "standing_loss", "initial_energy", "min_energy", "final_energy"),
+        *("inflow", "om_cost"),
+    ),
 }
 TABLES = (*COLUMNS, "load", *UNIT_SERIES, "losses", IN_SERIES)

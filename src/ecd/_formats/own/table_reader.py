@@ -12,6 +12,7 @@ from ..._model.clock import Clock
 from ..._model.constraints import FlowLimit, Reserve
 from ..._model.frozen import Arguments
 from ..._model.losses import BMatrix, PenaltyFactors
+from ..._model.storage import SERIES
 from ..._model.units import Unit
 from ..text.grids import Grid
 from ..text.headers import folded
@@ -24,6 +25,7 @@ from .document import check_format
 from .fleet_columns import fleet_sheet
 from .limit_tables import excluded_columns, read_limit, time_in, unit_group
 from .running_costs import RunningCosts, convert_columns, convert_fuel_price
+from .storage_table import read_store
 from .table_layout import COLUMNS, FORMAT, IN_SERIES, LABELS, UNIT_SERIES
 from .unit_tables import read_units
 
@@ -68,6 +70,7 @@ class TableReader:
                 raise CaseError(
                     f"{self.source} has no {table!r} table" + "; give --load" * (table == "load")
                 )
+        self.stores = [row.text("name") for row in self._rows("storage", "name")]
         units = self._units()
         self.names = dict.fromkeys(unit.name for unit in units)
         stated = self.settings.get("period_minutes")
@@ -130,7 +133,8 @@ class TableReader:
         for table in COLUMNS.keys() & self.grids.keys() - {"units", "case"}:
             convert_table(table, self._sheet(table), self.scales)
         costs = RunningCosts(fleet, self.scales, "fuel_price" in self.grids)
-        return read_units(costs, curves, self._rows("owners", "unit", "company", "share"))
+        owners = self._rows("owners", "unit", "company", "share")
+        return read_units(costs, curves, [r for r in owners if r.text("unit") not in self.stores])
 
     def _sheet(self, table: str) -> Sheet:
         if table not in self._sheets:
@@ -190,15 +194,16 @@ class TableReader:
         return prices
 
     def _security(self, excluded: list[str]) -> tuple[Arguments, SeriesTable | None]:
-        """Also returns the series table, which holds the limits' `excluded` columns too."""
+        """And the stores. Also returns the series table, which holds `excluded` too."""
         reserves, flows = (
             self._rows("reserves", "name", "requirement"),
             self._rows("flow_limits", "name"),
         )
+        stores, names = self._rows("storage"), [*self.names, *self.stores]
         wanted = excluded + [
             f"{row.text('name')} {key}"
-            for row in reserves + flows
-            for key in ("requirement", "offset", "min", "max")
+            for row in reserves + flows + stores
+            for key in ("requirement", "offset", "min", "max", *SERIES)
             if str(row.cell(key)).casefold() == IN_SERIES
         ]
         table = self._series(IN_SERIES, wanted) if IN_SERIES in self.grids else None
@@ -217,14 +222,15 @@ class TableReader:
         factors: dict[str, dict[str, float]] = {row.text("name"): {} for row in flows}
         for row in self._rows("flow_factors", *COLUMNS["flow_factors"]):
             own = factors[row.name("flow_limit", factors, "flow limit")]
-            if (unit := row.name("unit", self.names, "unit")) in own:
+            if (unit := row.name("unit", names, "unit")) in own:
                 raise CaseError(f"{row.place()}: a second factor for this unit")
             own[unit] = row.value("factor")
         built: Arguments = {"reserves": [], "flow_limits": []}
+        built["storage"] = [read_store(row, series, self._rows("owners")) for row in stores]
         for row in reserves:
             fields: Arguments = {
                 "requirement": series(row, "requirement"),
-                "units": unit_group(row, "units", self.names),
+                "units": unit_group(row, "units", names),
             }
             fields |= {"minutes": row.value("minutes")} if row.has("minutes") else {}
             fields |= (

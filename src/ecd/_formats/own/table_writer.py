@@ -13,6 +13,7 @@ from ..._model.curves import Incremental, PerFuel, Polynomial, Segments
 from ..._model.frozen import Arguments
 from ..._model.limits import Limit
 from ..._model.losses import BMatrix
+from ..._model.storage import Storage
 from ..._model.units import Unit
 from ..._results.tables import period_times
 from ..text.grids import Rows, csv_text, parse_csv
@@ -40,7 +41,7 @@ def case_tables(case: Case) -> dict[str, Rows]:
 def _tables(case: Case) -> dict[str, Rows]:
     series: Arguments = {}
 
-    def record(item: Limit | Reserve | FlowLimit, table: str) -> Arguments:
+    def record(item: Limit | Reserve | FlowLimit | Storage, table: str) -> Arguments:
         fields = {key: getattr(item, key) for key in COLUMNS[table]}
         if isinstance(item, Limit):
             fields |= limit_cells(item)
@@ -62,7 +63,8 @@ def _tables(case: Case) -> dict[str, Rows]:
         "curves": [row for unit in case.units for row in _curves(unit)],
         "owners": [
             {"unit": unit.name, "company": company, "share": share}
-            for unit in case.units
+            for units in (case.units, case.storage)
+            for unit in units
             for company, share in unit.owners.items()
         ],
         "prices": [
@@ -76,7 +78,7 @@ def _tables(case: Case) -> dict[str, Rows]:
             for unit, factor in flow.factors.items()
         ],
     }
-    for table in "limits", "reserves", "flow_limits":
+    for table in "limits", "reserves", "flow_limits", "storage":
         records[table] = [record(item, table) for item in getattr(case, table)]
     tables: dict[str, Rows] = {
         table: [list(columns), *([row.get(key) for key in columns] for row in records[table])]
