@@ -6,12 +6,12 @@ import numpy as np
 
 from ecdcore.form.model import Model
 
-from .._compiled.stand_ins import convexified
+from .._compiled.stores import discharge_costs
 from .._errors import CaseError
 from .._model.clock import checked_time, time_at
 from .._model.frozen import Floats
 from .._results.answer import Status
-from .._solving.exact import ExactMethod, no_deadline
+from .._solving.exact import no_deadline
 from . import booking, inputs, learning, report
 from .alarms import Alarm, AlarmKind
 from .base_points import settled
@@ -21,12 +21,13 @@ from .learning import Learner
 from .ledger import Entry
 from .meters import book_meters, checked_readings
 from .orders import Orders
-from .plan import Plan
+from .plan import Plan, convex_method
 from .renewal import in_force
 from .schedule import tick_of
 from .settings import DETAIL_DAYS
 from .state import Memory, State, current_horizon
 from .step import Step
+from .stored import final_alarms, moved_on, with_readings
 from .telemetry import screened
 
 
@@ -39,6 +40,7 @@ class Call(NamedTuple):
     emitted: object = None
     at: object = None
     ranges: object = None
+    stored: object = None
 
 
 def advance(state: State, call: Call) -> tuple[State, Step]:
@@ -60,6 +62,12 @@ def advance(state: State, call: Call) -> tuple[State, Step]:
     initial, scans = before.output, None
     if call.measured is not None:
         state, initial, scans = _measured(state, call.measured, 1 + missed, alarms)
+    if call.stored is not None:
+        charges, doubts = with_readings(layer.case, state.memory.charges, call.stored)
+        state, alarms = (
+            state._replace(memory=state.memory._replace(charges=charges)),
+            alarms + doubts,
+        )
     if call.emitted is not None:
         state = _metered(state, call.emitted, alarms)
     return _dispatched(state, before, loads, initial, scans, alarms)
@@ -178,7 +186,7 @@ def _dispatched(
         budget = Budget(horizon, ledger, learning.belief_of(learner, settings))
         alarms += report.just_closed(horizon, ledger) if calibration.when == now > 0 else ()
     if plan is None or not plan.serves(budget, now):
-        plan = Plan(budget, now, initial)
+        plan = Plan(budget, now, initial, memory.charges)
     if now < layer.end:
         seen = learner.actual + sum(loads), learner.expected + budget.expected_load
         learner = Learner(*learner[:6], *seen, learner.intervals + 1)
@@ -200,7 +208,7 @@ def _dispatched(
     else:
         alarms.append(Alarm(AlarmKind.REPLAN_FAILED))
         problem = plan.alone(prices)
-        model, answer = Model(problem), ExactMethod(convexified(problem)).solve(no_deadline())
+        model, answer = Model(problem), convex_method(problem).solve(no_deadline())
         answer = answer._replace(status=Status.STOPPED)
     if problem.fleet.shapes is not None:
         answer, missed, crossings = settled(plan, answer, prices, memory.output)
@@ -216,6 +224,11 @@ def _dispatched(
         Entry(modelled, booked, None, starting, budget.excluded), layer.detail
     )
     cost = float(np.vdot(plan.unit_prices, modelled[:2]))  # fuel and energy come first
+    charges = memory.charges
+    if problem.stores is not None and (schedule := answer.storage) is not None:
+        cost += float(discharge_costs(problem, schedule, problem.stores.om_cost)[0].sum())
+        alarms += final_alarms(charges, schedule.energy[-1]) if problem is plan.problem else ()
+        charges = moved_on(charges, settings.hours, schedule.output[0], schedule.energy[0])
     hours_off = memory.hours_off + settings.hours
     hours_off[plan.unit_on] = 0
     after = Memory(
@@ -228,6 +241,7 @@ def _dispatched(
         prices=prices,
         cost=memory.cost + cost,
         startup_cost=memory.startup_cost + start_cost,
+        charges=charges,
     )
     alarms += report.service_alarms(problem, answer, short)
     if pacer.read(ledger.total.ravel()) or overrun is not None or odds < report.POOR_ODDS:

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 
 class AlarmKind(StrEnum):
-    """What an alarm is about. The manual's page on embedding has a table of them."""
+    """What an alarm is about. The manual's page on the loop has a table of them."""
 
     LOAD_SHORT = "load_short"
     LOAD_SURPLUS = "load_surplus"
@@ -23,6 +23,7 @@ class AlarmKind(StrEnum):
     UNIT_NOT_FOLLOWING = "unit_not_following"
     LIMIT_AT_RISK = "limit_at_risk"
     CROSSING_ZONE = "crossing_zone"
+    STORAGE_SHORT = "storage_short"
 
 
 BREACHES = {
@@ -56,6 +57,7 @@ _MESSAGES = {
     AlarmKind.CROSSING_ZONE: (
         "unit {subject!r} is sent across a zone, {amount:+.6g} MW further than its ramp reaches"
     ),
+    AlarmKind.STORAGE_SHORT: "storage {subject!r} will end {amount:.6g} MWh under its final energy",
 }
 
 
@@ -65,8 +67,8 @@ class Alarm:
 
     Attributes:
         kind: What it is about.
-        subject: The unit, company, reserve, flow limit or limit, if there is one.
-        amount: In MW, in a limit's quantity, or a count of intervals.
+        subject: The unit, store, company, reserve, flow limit or limit, if there is one.
+        amount: In MW or MWh, in a limit's quantity, or a count of intervals.
     """
 
     kind: AlarmKind

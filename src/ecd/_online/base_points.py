@@ -8,16 +8,16 @@ import numpy as np
 from .._compiled.fleet import by_unit, dispatched_share
 from .._compiled.form import OBJECTIVE, Elastic, Problem
 from .._compiled.problem import delivered, with_objective
+from .._compiled.stores import StoreSchedule, net_of
 from .._compiled.tracks import Tracks, without_zones
 from .._model.frozen import Floats, Mask
 from .._results.answer import MW_TOLERANCE, Answer, Status
 from .._solving.exact import no_deadline
 from .._solving.nonconvex.search import GlobalSearch
 from .alarms import Alarm, AlarmKind
-from .plan import Plan
+from .plan import STEP_EFFORT, Plan
 
 _TOLL = 0.01  # of a typical incremental cost, on each MW of a zone's width
-_EFFORT = 0.015  # of a solve's default
 _LOAD_PRICE = 10  # times that of the present reserves and flows
 
 
@@ -29,7 +29,8 @@ class BasePoints(NamedTuple):
 
 def settled(plan: Plan, planned: Answer, prices: Floats, last: Floats) -> BasePoints:
     """The best dispatch of this interval at the rows' `prices`. `last` has the last base points."""
-    reach = plan.alone(prices, keeps_closing_rows=True)
+    schedule = planned.storage and StoreSchedule(*(table[:1] for table in planned.storage))
+    reach = net_of(plan.alone(prices, keeps_closing_rows=True), schedule)
     initial = last if reach.ramps is None else reach.ramps.initial
     last = np.where(np.isnan(last), initial, last)
     tolled = _with_toll(reach, last, plan.budget.horizon.slope_scale)
@@ -41,7 +42,7 @@ def settled(plan: Plan, planned: Answer, prices: Floats, last: Floats) -> BasePo
         lambda: _giving_way(_with_crossings(tolled, last, initial, None)),
     )
     for attempt in attempts:
-        found = GlobalSearch(attempt(), effort=_EFFORT).solve(no_deadline())
+        found = GlobalSearch(attempt(), effort=STEP_EFFORT).solve(no_deadline())
         if found.is_met:
             break
     output = planned.output.copy()

@@ -10,6 +10,7 @@ from .inputs import spread
 from .ledger import Entry, Ledger
 from .plan import Plan
 from .state import Memory, State
+from .stored import coasted
 
 _RUNNING = 0.05  # of its size, above which a unit that was to be off is taken to have run
 
@@ -84,8 +85,12 @@ def held(state: State, count: int) -> State:
     fuel, energy = modelled[:2, :columns]
     cost = float((fuel * prices[min(period, len(prices) - 1)] + energy * layer.fleet.om_cost).sum())
     is_off = np.isnan(layer.by_unit(memory.output))
+    charges, storing = memory.charges, 0.0
+    if (stores := layer.problem.stores) is not None:
+        charges, storing = coasted(charges, stores, period, count * layer.settings.hours)
     memory = memory._replace(
-        cost=memory.cost + count * cost,
+        charges=charges,
+        cost=memory.cost + count * cost + storing,
         hours_off=memory.hours_off + is_off * count * layer.settings.hours,
     )
     return state._replace(ledger=ledger, memory=memory, earlier=None, plan=None)

@@ -29,6 +29,7 @@ from .orders import Orders
 from .schedule import Account, Schedule, period_edges
 from .settings import Settings, checked_settings
 from .state import Memory, State, new_horizon
+from .stored import Charge
 
 FORMAT = "ecd-checkpoint/2"
 
@@ -209,6 +210,7 @@ def _plain_memory(memory: Memory) -> Json:
         "cost": memory.cost,
         "startup_cost": memory.startup_cost,
         "alarms": [[alarm.kind, alarm.subject, alarm.amount] for alarm in memory.alarms],
+        "charges": memory.charges,
     }
 
 
@@ -236,4 +238,11 @@ def _memory_from(saved: Json, schedule: Schedule, settings: Settings) -> Memory:
         tuple(
             Alarm(AlarmKind(kind), name, float(amount)) for kind, name, amount in saved["alarms"]
         ),
+        {store.name: _charge_from(saved["charges"][store.name]) for store in case.storage},
     )
+
+
+def _charge_from(saved: Json) -> Charge:
+    energy, target, output, reading, hours, moved = saved
+    reading = None if reading is None else float(reading)
+    return Charge(float(energy), float(target), float(output), reading, float(hours), float(moved))

@@ -156,6 +156,7 @@ class Dispatcher:
         *,
         at: datetime | str | None = None,
         ranges: Mapping[str, tuple[float, float] | None] | None = None,
+        stored: Mapping[str, float | None] | None = None,
     ) -> Step:
         """Base points for the next interval.
 
@@ -169,8 +170,9 @@ class Dispatcher:
                 known output, and the same interval again replaces its earlier call.
             ranges: {unit: (low, high)} in MW, until changed. Equal ends hold a unit on manual,
                 and None releases it.
+            stored: {store: MWh} held now; by default, what its base points have left in it.
         """
-        call = Call(load, measured, commitment, emitted, at, ranges)
+        call = Call(load, measured, commitment, emitted, at, ranges, stored)
         with self._lock:
             self._state, step = advance(self._state, call)
         return step
@@ -217,7 +219,7 @@ class Dispatcher:
     def update(self, case: Case, *, elapsed_minutes: float | None = None) -> None:
         """Take a new forecast, fleet, commitment, prices or limits, and keep the ledger.
 
-        Units and limits are matched by name. A forecast that starts in the future waits until then.
+        Units, stores and limits are matched by name. A forecast that starts later waits until then.
 
         Args:
             case: The new forecast.

@@ -7,6 +7,7 @@ import numpy as np
 from .._model.case import Case
 from .._model.frozen import Record
 from .._model.limits import Limit
+from .._model.storage import SERIES
 from .dispatcher import Dispatcher
 
 
@@ -43,6 +44,7 @@ def hindsight_case(loop: Dispatcher, actual_load: object) -> Case:
         load=actual_load,
         period_minutes=loop.interval_minutes,
         limits=limits,
+        storage=[with_finer(each, *SERIES) for each in case.storage],
         reserves=[with_finer(each, "requirement") for each in case.reserves],
         flow_limits=[with_finer(each, "offset", "min", "max") for each in case.flow_limits],
         **{

@@ -182,8 +182,10 @@ class Horizon:
         return 1 + int(np.ceil(intervals).clip(1, 48))
 
     def _cuts(self) -> Indices:
-        """The period edges that no window spans. A plan need not look past one."""
+        """The period edges that no window or store spans. A plan need not look past one."""
         ticks, rows = self.layer.ticks, self.problem.rows
+        if self.problem.stores is not None:
+            return ticks[-1:]
         spanned = np.zeros(len(ticks) + 1, int)
         np.add.at(spanned, rows.start + 1, 1)
         np.add.at(spanned, rows.stop, -1)

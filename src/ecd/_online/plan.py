@@ -23,22 +23,25 @@ from .._compiled.windows import event_totals, select_windows, window_totals
 from .._model.frozen import Floats, Indices, Mask
 from .._results.answer import LIMIT_TOLERANCE, Answer
 from .._solving.exact import ExactMethod
+from .._solving.storage import StorageMethod
 from .budget import Budget
+from .stored import Charges, for_plan, present_reach
 
 # Times a typical incremental cost. Limits give way before any of these.
 LATER_SECURITY, _LATER_LOAD, _PRESENT_SECURITY = 5e3, 5e4, 5e5
+STEP_EFFORT = 0.015  # of a solve's default, for any search
 
 
 class Plan:
-    """Without ramps, one layout serves until a period's last interval. Each step rewrites the
-    load, the bounds and the length of the period's rest, so nothing else is carried over."""
+    """Without ramps or stores, one layout serves until a period's last interval. Each step
+    rewrites the load, the bounds and the length of the period's rest, and no more is carried."""
 
-    def __init__(self, budget: Budget, now: int, initial: Floats) -> None:
+    def __init__(self, budget: Budget, now: int, initial: Floats, charges: Charges) -> None:
         """`initial` is each column's MW, and NaN where no ramp ties it."""
         horizon, base, layer = budget.horizon, budget.horizon.problem, budget.horizon.layer
         self.budget = budget
         ticks, source = _grid(budget, now)
-        self._has_rest = base.ramps is None and now + 1 < budget.period_end
+        self._has_rest = base.ramps is None and not charges and now + 1 < budget.period_end
         periods = resampled(base.periods, source, np.diff(ticks) * layer.settings.hours)
         ramps = base.ramps and base.ramps.replace(initial=initial)
         if ramps is not None:
@@ -50,13 +53,19 @@ class Plan:
         rows, elastic = _rows(budget, ticks), Elastic(penalties[0], penalties[1], 1)
         problem = base.replace(periods=periods, rows=rows, ramps=ramps, elastic=elastic)
         self.problem = with_security_of(problem, source)
-        self.method = ExactMethod(convexified(self.problem))
+        if (stores := self.problem.stores) is not None:
+            stores = for_plan(stores, charges, periods.hours, horizon.slope_scale)
+            self.problem = self.problem.replace(stores=stores)
+        self.method = convex_method(self.problem)
         self.model = self.method.model if base.fleet.shapes is None else Model(self.problem)
         self.on = periods.on[0]
         self.unit_on = layer.by_unit(1.0 * self.on) > 0
         self.unit_prices = np.zeros((2, len(layer.layout.columns)))
         self.unit_prices[:, : len(self.on)] = periods.fuel_price[0], base.fleet.om_cost
         least, most = (delivered(base, edge[0] * self.on) for edge in (periods.low, periods.high))
+        if stores is not None:
+            taking, giving = present_reach(stores, layer.settings.hours)
+            least, most = least + taking, most + giving
         polynomial = np.array(getattr(base.case.losses, "load_polynomial", ()), float)
         self.corrector = LoadCorrector(
             periods, ticks, layer.settings.hours, budget.belief, polynomial, least, most
@@ -123,9 +132,17 @@ class Plan:
             families = families * ~left_out[:, problem.fleet.column, None]
         priced = np.tensordot(prices * self.budget.is_open * (rows.start == 0), families, 1)
         single = span_of(problem, 0, 1)
+        if (stores := single.stores) is not None:  # with no plan, they keep what they hold
+            single = single.replace(stores=stores.replace(final=stores.initial))
         if not (keeps_closing_rows and len(single.rows.bound)):
             single = without_rows(single)
         return with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective)
+
+
+def convex_method(problem: Problem) -> ExactMethod | StorageMethod:
+    if problem.stores is None:
+        return ExactMethod(convexified(problem))
+    return StorageMethod(convexified(problem), effort=STEP_EFFORT)
 
 
 def _grid(budget: Budget, now: int) -> tuple[Indices, Indices]:

@@ -14,6 +14,7 @@ from .ledger import Ledger, Relayout, layout_for
 from .schedule import Schedule, period_edges
 from .settings import Settings
 from .state import Memory, State, first_memory, new_horizon
+from .stored import charges_for
 
 _JITTER = 0.1  # of an interval, by which a forecast's start may miss an edge
 
@@ -109,7 +110,8 @@ def _switched(state: State, schedule: Schedule) -> State:
 
 
 def _for_fleet(memory: Memory, old: Problem, new: Problem, settings: Settings) -> Memory:
-    """Units are matched by name. A new one starts from its own initial state."""
+    """Units and stores are matched by name. A new one starts from its own initial state."""
+    memory = memory._replace(charges=charges_for(new.case, memory.charges))
     before, after = (layout_for(each.case, each.fleet).columns for each in (old, new))
     if before == after and old.case.unit_names == new.case.unit_names:
         return memory

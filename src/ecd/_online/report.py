@@ -7,6 +7,7 @@ from ecdcore.form.model import Model
 from .._compiled.fleet import by_unit
 from .._compiled.form import Problem
 from .._compiled.security import flows_under, reserve_held, security_overrun
+from .._compiled.stores import net_of, stores_reserve
 from .._compiled.windows import overruns
 from .._model.clock import time_at
 from .._model.frozen import Floats, FrozenDict, Mask, read_only
@@ -33,7 +34,9 @@ def service_alarms(problem: Problem, answer: Answer, shortfalls: list[float]) ->
     ]
     if problem.reserves is not None or problem.flows is not None:
         kinds = {"reserve": AlarmKind.RESERVE_SHORT, "flow": AlarmKind.FLOW_EXCEEDED}
-        breaches = security_breaches(problem, security_overrun(problem, answer.output)[:1])
+        breaches = security_breaches(
+            problem, security_overrun(net_of(problem, answer.storage), answer.output)[:1]
+        )
         alarms += [Alarm(kinds[breach.kind], breach.name, breach.amount) for breach in breaches]
     return alarms
 
@@ -162,13 +165,19 @@ def step_of(
         weights = [abs(load) + 1e-300 for load in problem.periods.load[0].tolist()]
         system_lambda = sum(map(float.__mul__, lambdas, weights)) / sum(weights)
     amounts = read_only(by_unit(fleet, ledger.entries[-1].modelled[:, : len(output)], units))
-    held = flows = _NOTHING
+    held = flows = given = stored = _NOTHING
+    if (schedule := answer.storage) is not None:
+        names = [store.name for store in case.storage]
+        given, stored = (FrozenDict(zip(names, t[0].tolist(), strict=True)) for t in schedule[:2])
     if case.reserves or case.flow_limits:
+        reserve = reserve_held(problem, answer.output[:1])
+        if case.reserves and schedule is not None:
+            reserve += stores_reserve(problem, schedule)[:1]
         held, flows = (
             FrozenDict(zip([item.name for item in items], table[0].tolist(), strict=True))
             for items, table in (
-                (case.reserves, reserve_held(problem, answer.output[:1])),
-                (case.flow_limits, flows_under(problem, answer.output)),
+                (case.reserves, reserve),
+                (case.flow_limits, flows_under(net_of(problem, schedule), answer.output)),
             )
         )
     is_breached = alarms and any(alarm.kind in BREACHES for alarm in alarms)
@@ -192,4 +201,6 @@ def step_of(
         reserve_held=held,
         flows=flows,
         _bounds=budget.bounds,
+        storage_output=given,
+        stored_energy=stored,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compiled.form import Problem
 from .._compiled.startups import initial_hours_off
-from .._model.frozen import Floats
+from .._model.frozen import Floats, FrozenDict
 from .alarms import Alarm
 from .calibration import Calibration
 from .horizon import Horizon, Layer, RowKey
@@ -16,6 +16,7 @@ from .orders import Orders
 from .plan import Plan
 from .schedule import Schedule
 from .settings import Settings
+from .stored import Charges, charges_for
 
 
 class Memory(NamedTuple):
@@ -31,6 +32,7 @@ class Memory(NamedTuple):
     cost: float = 0.0
     startup_cost: float = 0.0
     alarms: tuple[Alarm, ...] = ()  # from the meters, for the next step to carry
+    charges: Charges = FrozenDict()
 
 
 class State(NamedTuple):
@@ -55,7 +57,8 @@ def first_memory(forecast: Problem, settings: Settings) -> Memory:
     case, fleet = forecast.case, forecast.fleet
     initial = np.array([unit._initial_mw for unit in case.units], float)
     output = initial[fleet.unit] * fleet.share
-    return Memory(output, initial_hours_off(case), Orders(), first_learner(settings))
+    learner, charges = first_learner(settings), charges_for(case, {})
+    return Memory(output, initial_hours_off(case), Orders(), learner, charges=charges)
 
 
 def new_horizon(

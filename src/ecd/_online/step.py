@@ -32,8 +32,10 @@ class Step:
         alarms: What the control room should know.
         time: The interval's start, if the loop has a clock.
         projected: By limit, the total at which the tightest open window is expected to close.
-        reserve_held: By reserve, the MW that the units can give.
+        reserve_held: By reserve, the MW that the units and stores can give.
         flows: By flow limit, its MW.
+        storage_output: By store, its base point in MW; negative to charge.
+        stored_energy: By store, the MWh that it should hold at the interval's end.
     """
 
     index: int
@@ -53,6 +55,8 @@ class Step:
     reserve_held: Mapping[str, float] = field(default_factory=dict)
     flows: Mapping[str, float] = field(default_factory=dict)
     _bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by limit
+    storage_output: Mapping[str, float] = field(default_factory=dict)
+    stored_energy: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def shares(self) -> Mapping[str, Floats]:
