@@ -81,11 +81,12 @@ class Formulation:
         self.row_of_limit: dict[str, slice] = {}
         self._place_cells()
         self._place_pieces(outputs)
+        self._place_stores()
         self._add_balances()
         self._add_ramps()
         self._add_reserves()
         self._add_flows()
-        self._assemble(objective, self._add_limits())
+        self._assemble(objective, self._add_limits() + self.store_costs)
 
     def _series(self, values: Any) -> Array:
         return np.broadcast_to(values, self.case.periods)
@@ -185,6 +186,64 @@ class Formulation:
         cells = np.arange(len(self.unit))
         return _matrix(self.period, cells, weights, self.case.periods, len(cells))
 
+    def _place_stores(self) -> None:
+        """Charging and discharging are apart, and may overlap; `scip_peer` forbids that."""
+        self.stores: dict[str, tuple[Array, Array, Array]] = {}
+        self.store_costs: list[tuple[int, float]] = []
+        zero, t = np.zeros(self.case.periods), np.arange(self.case.periods)
+        for store in self.case.storage:
+            final = store.initial_energy if store.final_energy is None else store.final_energy
+            least = np.append(zero[1:] + store.min_energy, max(final, store.min_energy))
+            taken = self._variables(zero, zero + store.charge_max)
+            given = self._variables(zero, zero + store.discharge_max)
+            held = self._variables(least, zero + store.capacity)
+            kept = (1 - store.standing_loss) ** self.hours
+            rows = _matrix(t[1:], held[:-1], -kept[1:], len(t))
+            for variables, weight in (
+                (held, 1.0),
+                (taken, -self.hours * store.charge_efficiency),
+                (given, self.hours / store.discharge_efficiency),
+            ):
+                rows = _plus(rows, _matrix(t, variables, weight, len(t)))
+            first = (t == 0) * kept * store.initial_energy
+            self._add({}, rows, first, first + self.hours * store.inflow)
+            self.stores[store.name] = taken, given, held
+            self.store_costs += zip(given, self.hours * store.om_cost, strict=True)
+
+    def _stored(self, weights: Mapping[str, float]) -> Any:
+        """A row a period, of the stores' net output."""
+        t, rows = np.arange(self.case.periods), _matrix([], [], 0.0, self.case.periods)
+        for name, (taken, given, _) in self.stores.items():
+            for variables, sign in (taken, -1), (given, 1):
+                rows = _plus(rows, _matrix(t, variables, sign * weights.get(name, 0), len(t)))
+        return rows
+
+    def _stores_reserve(self, reserve: ecd.Reserve) -> Any:
+        t, total = np.arange(self.case.periods), _matrix([], [], 0.0, self.case.periods)
+        for store in (store for store in self.case.storage if store.name in (reserve.units or ())):
+            own, lasts = (
+                _matrix(t, self._variables(0 * t, np.inf + t), 1.0, len(t)),
+                reserve.minutes / 60,
+            )
+            held = _matrix(t, self.stores[store.name][2], 1.0, len(t))
+            if reserve.direction == "up":
+                self._add(
+                    {}, _plus(own, self._stored({store.name: 1})), -np.inf, store.discharge_max
+                )
+                self._add(
+                    {},
+                    _plus(own * -lasts / store.discharge_efficiency, held),
+                    store.min_energy,
+                    np.inf,
+                )
+            else:
+                self._add({}, _plus(own, self._stored({store.name: -1})), -np.inf, store.charge_max)
+                self._add(
+                    {}, _plus(own * lasts * store.charge_efficiency, held), -np.inf, store.capacity
+                )
+            total = _plus(total, own)
+        return total
+
     def _add_balances(self) -> None:
         case, self.balance_rows = self.case, []
         for b, company in enumerate(self.companies):
@@ -194,7 +253,10 @@ class Formulation:
                 load = load + np.polynomial.polynomial.polyval(load, case.losses.load_polynomial)
             if isinstance(case.losses, ecd.BMatrix):
                 load, weight = load + case.losses.B00, weight - self._by_cell(case.losses.B0)
-            self.balance_rows.append(self._add({"mw": self._by_period(weight)}, None, load, load))
+            stored = self._stored(
+                {s.name: s.owners.get(company, 0) if company else 1 for s in case.storage}
+            )
+            self.balance_rows.append(self._add({"mw": self._by_period(weight)}, stored, load, load))
 
     def _add_ramps(self) -> None:
         units, cells = self.case.units, len(self.unit)
@@ -235,6 +297,7 @@ class Formulation:
             among[capped] = False
             rest = self._by_period(sign * among)
             total = _matrix(self.period[capped], held, 1.0, self.case.periods)
+            total = _plus(total, self._stores_reserve(reserve))
             self._add({"mw": -rest}, total, self._series(reserve.requirement) - rest @ edge, np.inf)
 
     def _add_flows(self) -> None:
@@ -245,8 +308,13 @@ class Formulation:
             upper = (np.inf if flow.max is None else flow.max) - offset
             reach = np.sort([factors * self.low, factors * self.high], axis=0)
             least, most = (self._by_period(1.0) @ edge for edge in reach)
-            can_bind = np.flatnonzero((least < lower) | (most > upper))
-            self._add({"mw": rows[can_bind]}, None, lower[can_bind], upper[can_bind])
+            can_bind = np.flatnonzero((least < lower) | (most > upper) | bool(self.stores))
+            self._add(
+                {"mw": rows[can_bind]},
+                self._stored(flow.factors)[can_bind],
+                lower[can_bind],
+                upper[can_bind],
+            )
 
     def _add_limits(self) -> list[tuple[int, float]]:
         penalties = []

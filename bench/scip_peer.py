@@ -46,6 +46,11 @@ class Scip:
             c + e for c, e in zip(form.constant, _times(form.linear, self.x, total), strict=True)
         ]
         self._order_pieces()
+        for taken, given, _ in form.stores.values():
+            for a, b in zip(taken, given, strict=True):
+                is_charging = model.addVar(vtype="B")
+                model.addCons(self.x[a] <= form.x_upper[a] * is_charging)
+                model.addCons(self.x[b] <= form.x_upper[b] * (1 - is_charging))
         for quantity, matrix in form.by_piece.items():
             if matrix.count_nonzero():
                 extras = [self._beyond_straight(quantity, k) for k in range(form.pieces)]

@@ -12,10 +12,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from formulation import Formulation
 from peers import Highs, Ipopt
+from scip_peer import Scip
 
 import ecd
 
-KINDS = ("smooth", "tables", "mixed", "coupled", "coupled-tables", "large", "round")
+KINDS = ("smooth", "tables", "mixed", "coupled", "coupled-tables", "large", "round", "storage")
 
 
 def random_curve(rng, kind, low, high, slope):
@@ -101,6 +102,9 @@ def random_case(kind, seed):
         return _large_case(rng)
     if kind == "round":
         return _round_case(rng)
+    if kind == "storage":
+        kind = rng.choice(["smooth", "tables", "mixed", "coupled", "coupled-tables", "round"])
+        return with_stores(rng, random_case(kind, 10**6 + seed))
     units, periods = random_units(rng, kind), int(rng.choice([1, 3, 8, 13, 24]))
     names = [unit.name for unit in units]
     on = rng.random((periods, len(units))) > rng.choice([0, 0.1, 0.3])
@@ -122,6 +126,51 @@ def random_case(kind, seed):
     if kind.startswith("coupled"):
         case = _with_security(rng, case, witness)
     return case.replace(limits=_limits(rng, kind, case, witness))
+
+
+def with_stores(rng, case):
+    stores, is_split = [], isinstance(case.load, dict)
+    for s in range(rng.integers(1, 4)):
+        power, capacity = (
+            float(rng.choice([10, 40, 150])),
+            float(rng.choice([0, 20, 100, 100, 900])),
+        )
+        least, initial, final = np.sort(rng.choice([0, 0, 0.2, 0.5, 1], 3)) * capacity
+        varied = power * rng.choice([0, 0.5, 1, 1], case.periods)
+        store = ecd.Storage(
+            *(
+                f"S{s}",
+                [power, power, varied, 0][rng.integers(4)],
+                [power, varied][s % 2],
+                capacity,
+            ),
+            *rng.choice([1, 0.95, 0.9, 0.7], 2),
+            standing_loss=rng.choice([0, 0, 0.001, 0.1]),
+            initial_energy=initial,
+            min_energy=least * (rng.random() < 0.5),
+            final_energy=[None, None, 0, final][rng.integers(4)],
+            inflow=[0, 0, 5, rng.uniform(0, power, case.periods)][rng.integers(4)],
+            om_cost=rng.choice([0, 0.5]),
+            owners=[{"A": 1}, {"A": 0.4, "B": 0.6}][rng.integers(2)] if is_split else {},
+        )
+        stores.append(store)
+    named = [store.name for store in stores if rng.random() < 0.7]
+    return case.replace(
+        storage=stores,
+        reserves=[
+            each.replace(units=[*(each.units or case.unit_names), *named]) for each in case.reserves
+        ],
+        flow_limits=[
+            each.replace(factors={**each.factors, **{name: rng.uniform(-1, 1) for name in named}})
+            for each in case.flow_limits
+        ],
+    )
+
+
+def breaches_of(case, result):
+    shares = result.shares if isinstance(case.load, dict) else None
+    stored = {"storage_output": result.storage_output, "spill": result.spill}
+    return ecd.audit(case, result.output, shares, **stored).breaches
 
 
 def _large_case(rng):
@@ -327,9 +376,7 @@ def check_lambda(case, result, step=1e-2):
 def compare_with_peer(case):
     """Check our answer against an audit and a peer; return what kind of agreement it was."""
     result = ecd.solve(case, on_infeasible="closest")
-    breaches = ecd.audit(
-        case, result.output, result.shares if isinstance(case.load, dict) else None
-    ).breaches
+    breaches = breaches_of(case, result)
     assert not [breach for breach in breaches if breach.kind in ("range", "ramp")]
     assert bool(breaches) == (result.status == "infeasible"), (result.message, breaches)
     # Only these can be concave. The peers then solve a relaxation, or find a local optimum.
@@ -338,10 +385,12 @@ def compare_with_peer(case):
         for limit in case.limits
     )
     convex &= not (isinstance(case.losses, ecd.BMatrix) and (result.system_lambda < 1e-3).any())
+    if case.storage and result.status in ("feasible", "infeasible"):
+        return _against_scip(case, result, convex)
     if convex:
         assert result.status in ("optimal", "infeasible"), (result.gap, result.message)
     read_everything(case, result)
-    if convex and result.status == "optimal":
+    if convex and result.status == "optimal" and not case.storage:
         check_lambda(case, result)
     form = Formulation(case)
     if len(form.x_lower) <= case.periods * len(form.companies):
@@ -364,8 +413,29 @@ def compare_with_peer(case):
     difference = (result.objective_value - peer.objective) / max(abs(peer.objective), 1)
     if not convex and difference > 1e-6 and form.pieces > len(form.unit):
         return "not convex: the peer fills pieces out of order"
+    if case.storage and difference > 1e-6:
+        return _against_scip(case, result, convex)
     assert difference <= 1e-6 and (difference >= -1e-6 or not convex), difference
     return "same optimum"
+
+
+def _against_scip(case, result, convex):
+    """The other peers let a store charge and discharge at once."""
+    try:
+        peer = Scip(Formulation(case), 1e-8, 5, **{"numerics/feastol": 1e-8}).solve()
+    except Exception:  # the only type that it raises
+        return "the peer failed"
+    if result.status == "infeasible":
+        worst = max(breach.amount for breach in breaches_of(case, result))
+        assert peer.objective > 1e19 or worst < 1e-5 or not convex, result.message
+        return "both infeasible"
+    bound = (
+        -np.inf
+        if result.gap is None
+        else result.objective_value - result.gap * abs(result.objective_value)
+    )
+    assert bound <= peer.objective + 2e-6 * abs(peer.objective), (bound, peer.objective)
+    return f"{result.status}, within its gap of SCIP"
 
 
 def campaign(kind, compare, seeds):

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 from formulation import Formulation
-from random_cases import campaign, random_case, read_everything
+from random_cases import breaches_of, campaign, random_case, read_everything, with_stores
 from scip_peer import Scip
 
 import ecd
@@ -58,13 +58,13 @@ def nonconvex_case(seed):
         limit.replace(max=limit.max * 1.05) if limit.max and rng.random() < 0.6 else limit
         for limit in case.limits
     ]
-    return case.replace(units=units, limits=eased)
+    case = case.replace(units=units, limits=eased)
+    return with_stores(rng, case) if seed % 5 == 4 else case
 
 
 def compare_with_scip(case, seconds=10):
     result = ecd.solve(case, on_infeasible="closest")
-    shares = result.shares if isinstance(case.load, dict) else None
-    breaches = ecd.audit(case, result.output, shares).breaches
+    breaches = breaches_of(case, result)
     assert not [breach for breach in breaches if breach.kind in ("range", "ramp")], breaches
     assert bool(breaches) == (result.status == "infeasible"), (result.message, breaches)
     assert "keep out" in result.message or "zone" not in [breach.kind for breach in breaches]

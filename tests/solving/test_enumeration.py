@@ -101,3 +101,10 @@ def test_agreement_with_scip():
     pytest.importorskip("pyscipopt")
     outcomes = Counter(compare_with_scip(nonconvex_case(seed), 2) for seed in range(12))
     assert outcomes["optimal, as good as the peer"] >= 5, outcomes
+
+
+def test_a_shared_units_zones_hold_when_reserves_give_way():
+    case = nonconvex_case(175)
+    result = ecd.solve(case, on_infeasible="closest")
+    kinds = {breach.kind for breach in ecd.audit(case, result.output, result.shares).breaches}
+    assert "reserve" in kinds and "zone" not in kinds

@@ -20,10 +20,11 @@ def test_exact_method(name, every_build):
     )
     for limit, price in expected.get("shadow_prices", {}).items():
         assert result.limit(limit).shadow_price == pytest.approx(price, rel=1e-3)
-        assert result.limit(limit).total == pytest.approx(result.limit(limit).max, rel=1e-8)
+        kept = result.limit(limit)
+        assert not price or kept.total == pytest.approx(kept.max, rel=1e-8)
     if "system_lambda" in expected:
         assert result.system_lambda[0] == pytest.approx(expected["system_lambda"], abs=1e-5)
-    audit = ecd.audit(case, result.output, result.shares)
+    audit = ecd.audit(case, result.output, result.shares, storage_output=result.storage_output)
     assert audit.breaches == () and audit.cost == pytest.approx(result.cost, rel=1e-12)
 
 

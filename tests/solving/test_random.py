@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from random_cases import KINDS, compare_with_peer, random_case
+from random_cases import KINDS, breaches_of, compare_with_peer, random_case
 
 import ecd
 
@@ -13,6 +13,7 @@ import ecd
 def test_agreement_with_highs_or_ipopt(kind):
     pytest.importorskip("casadi")
     pytest.importorskip("highspy")
+    pytest.importorskip("pyscipopt")
     seeds = range(10, 15 if kind == "large" else 30)
     outcomes = Counter(compare_with_peer(random_case(kind, seed)) for seed in seeds)
     assert outcomes["same optimum"] >= 0.4 * len(seeds), outcomes
@@ -23,8 +24,7 @@ def test_every_index_is_in_bounds(kind, checked_build):
     for seed in range(10, 11 if kind == "large" else 16):
         case = random_case(kind, seed)
         result = ecd.solve(case, on_infeasible="closest")
-        shares = result.shares if isinstance(case.load, dict) else None
-        assert ecd.audit(case, result.output, shares).feasible == (result.status != "infeasible")
+        assert bool(breaches_of(case, result)) == (result.status == "infeasible")
 
 
 @pytest.mark.parametrize("name", ["pool-week", "pool-week-losses", "two-companies"])
