@@ -17,12 +17,23 @@ import nonconvex
 import online
 import scale
 import stack_records
+import storage
 import versus
 
 import ecdcore
 
 DOCS = Path(__file__).parents[1] / "docs"
-PARTS = ("peers", "details", "cliffs", "nonconvex", "scale", "online", "errors", "records")
+PARTS = (
+    "peers",
+    "details",
+    "cliffs",
+    "nonconvex",
+    "scale",
+    "online",
+    "errors",
+    "storage",
+    "records",
+)
 
 
 def machine() -> str:
@@ -56,6 +67,7 @@ def main() -> None:
         "scale": lambda: scale.report(min(rounds, 5)),
         "online": lambda: online.report(arguments.quick),
         "records": lambda: stack_records.report(arguments.quick),
+        "storage": lambda: storage.report(arguments.quick),
         "errors": lambda: forecast_errors.report(arguments.quick),
     }
     is_written = not arguments.quick and (arguments.write or not arguments.parts)

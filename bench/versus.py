@@ -30,6 +30,8 @@ TARGETS = {
     "rts-week-ramps, least CO2": 1.5,
     "ferc-two-days, cap too low": 1,
     "rts-unit-caps, caps 3 % lower": 0.1,
+    "pool-week-storage": 20,
+    "rts-week-storage": 3,
 }
 
 
