@@ -47,6 +47,14 @@ def test_a_table_with_its_own_units(tmp_path):
         ecd.read_case(tmp_path)
 
 
+def test_a_total_row_is_no_store(tmp_path):
+    ecd.write_case(pair(), tmp_path)
+    rows = "name,charge_max,discharge_max,capacity\na,1,1,2\nb,1,1,3\nTotal,2,2,5\n"
+    (tmp_path / "storage.csv").write_text(rows)
+    with pytest.raises(ecd.CaseError, match="row 4: is a total of the stores"):
+        ecd.read_case(tmp_path)
+
+
 def test_a_series_is_matched_by_time():
     hours = pd.date_range("2026-07-06", periods=3, freq="h")
     store = ecd.Storage("lake", 0, 9, 9, inflow=pd.Series([1, 2, 3], hours))

@@ -56,6 +56,15 @@ def test_readings_are_believed_unless_they_cannot_be_true():
     assert start_after(None)[1] == ["measurement_missing"]
 
 
+def test_a_leaky_store_keeps_its_minimum_and_climbs_back_to_it():
+    case = day(standing_loss=0.2, min_energy=100)
+    loop = ecd.Dispatcher(case, 60, load_error=0)
+    assert min(loop.step(load).stored_energy["battery"] for load in DAY) > 100 - 1e-5
+    assert loop.cost == pytest.approx(ecd.solve(case).cost, rel=1e-7)
+    low = ecd.Dispatcher(case).step(340, stored={"battery": 80})
+    assert kinds(low) == ["storage_short"] and low.stored_energy["battery"] > 80
+
+
 def test_a_frozen_reading_is_set_aside():
     loop = ecd.Dispatcher(day())
     steps = [loop.step(100, stored={"battery": 100}) for _ in range(6)]
@@ -84,10 +93,8 @@ def test_the_energy_outlasts_an_update_a_restart_and_a_repeated_call(tmp_path):
 
 
 def test_the_frozen_checkpoint_opens():
-    loop = ecd.Dispatcher(day(), 60)
-    loop.step(100, stored={"battery": 40})
     frozen = ecd.Dispatcher.load(DATA / "checkpoint-2-storage.json")
-    assert frozen.step(100).stored_energy == near(loop.step(100).stored_energy)
+    assert frozen.step(100).stored_energy["battery"] == near(130)  # 40, and 45 an hour
 
 
 def test_missed_intervals_go_on_at_the_last_base_point():

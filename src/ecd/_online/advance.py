@@ -27,7 +27,7 @@ from .schedule import tick_of
 from .settings import DETAIL_DAYS
 from .state import Memory, State, current_horizon
 from .step import Step
-from .stored import final_alarms, moved_on, with_readings
+from .stored import moved_on, shortfalls, with_readings
 from .telemetry import screened
 
 
@@ -227,7 +227,8 @@ def _dispatched(
     charges = memory.charges
     if problem.stores is not None and (schedule := answer.storage) is not None:
         cost += float(discharge_costs(problem, schedule, problem.stores.om_cost)[0].sum())
-        alarms += final_alarms(charges, schedule.energy[-1]) if problem is plan.problem else ()
+        if problem is plan.problem:
+            alarms += shortfalls(problem.case, charges, schedule.energy)
         charges = moved_on(charges, settings.hours, schedule.output[0], schedule.energy[0])
     hours_off = memory.hours_off + settings.hours
     hours_off[plan.unit_on] = 0

@@ -57,7 +57,9 @@ _MESSAGES = {
     AlarmKind.CROSSING_ZONE: (
         "unit {subject!r} is sent across a zone, {amount:+.6g} MW further than its ramp reaches"
     ),
-    AlarmKind.STORAGE_SHORT: "storage {subject!r} will end {amount:.6g} MWh under its final energy",
+    AlarmKind.STORAGE_SHORT: (
+        "storage {subject!r} is {amount:.6g} MWh short of its minimum or its final energy"
+    ),
 }
 
 

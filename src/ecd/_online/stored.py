@@ -15,7 +15,8 @@ from .._model.frozen import Floats
 from .alarms import Alarm, AlarmKind
 
 _NOISE, _STIR = 0.03, 0.01  # shares of a store's capacity
-_REFILL = 0.1  # of its power, at which a store under its minimum must charge
+_REFILL = 0.1  # of its power, at which a store under its minimum must gain
+_SLIGHT = 1e-4  # of its capacity
 FINAL_PRICE = 20.0  # times a typical incremental cost; far below that of passing a limit
 
 
@@ -106,7 +107,10 @@ def for_plan(stores: Stores, charges: Charges, hours: Floats, slope_scale: float
     """From what they hold now, with floors that can always be kept."""
     energy, target, _ = np.transpose([charge[:3] for charge in charges.values()]).copy()
     stores = stores.replace(initial=energy, final=target, final_price=FINAL_PRICE * slope_scale)
-    return stores.replace(least=np.minimum(stores.least, fullest(stores, hours, _REFILL)))
+    refilled = fullest(stores.replace(retention=np.ones(len(energy))), hours, _REFILL)
+    is_under = energy < stores.least[0] - _SLIGHT * stores.capacity
+    least = np.where(is_under, np.minimum(stores.least, refilled), stores.least)
+    return stores.replace(least=np.minimum(least, fullest(stores, hours, 0.999)))
 
 
 def present_reach(stores: Stores, hours: float) -> tuple[Floats, Floats]:
@@ -119,9 +123,14 @@ def present_reach(stores: Stores, hours: float) -> tuple[Floats, Floats]:
     return stores.delivery @ least.clip(*power), stores.delivery @ most.clip(*power)
 
 
-def final_alarms(charges: Charges, planned: Floats) -> list[Alarm]:
+def shortfalls(case: Case, charges: Charges, planned: Floats) -> list[Alarm]:
+    """Under the minimum after this interval, or under the target at the plan's end."""
+    short = {
+        store.name: max(store.min_energy - now, charges[store.name].target - last)
+        for store, now, last in zip(case.storage, *planned[[0, -1]].tolist(), strict=True)
+    }
     return [
-        Alarm(AlarmKind.STORAGE_SHORT, name, charge.target - held)
-        for (name, charge), held in zip(charges.items(), planned.tolist(), strict=True)
-        if held < (1 - 1e-4) * charge.target
+        Alarm(AlarmKind.STORAGE_SHORT, store.name, short[store.name])
+        for store in case.storage
+        if short[store.name] > _SLIGHT * store.capacity + 1e-6
     ]

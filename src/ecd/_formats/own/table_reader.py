@@ -27,7 +27,7 @@ from .limit_tables import excluded_columns, read_limit, time_in, unit_group
 from .running_costs import RunningCosts, convert_columns, convert_fuel_price
 from .storage_table import read_store
 from .table_layout import COLUMNS, FORMAT, IN_SERIES, LABELS, UNIT_SERIES
-from .unit_tables import read_units
+from .unit_tables import read_units, refuse_total
 
 _POLYNOMIAL = tuple(f"load_polynomial_{power}" for power in range(8))
 _SETTINGS = (
@@ -226,6 +226,7 @@ class TableReader:
                 raise CaseError(f"{row.place()}: a second factor for this unit")
             own[unit] = row.value("factor")
         built: Arguments = {"reserves": [], "flow_limits": []}
+        refuse_total(stores, "capacity", "stores")
         built["storage"] = [read_store(row, series, self._rows("owners")) for row in stores]
         for row in reserves:
             fields: Arguments = {

@@ -30,7 +30,7 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 
 def read_units(costs: RunningCosts, curve_rows: list[Row], owner_rows: list[Row]) -> list[Unit]:
     sheet = costs.sheet
-    _refuse_total(sheet.rows)
+    refuse_total(sheet.rows, "p_max", "units")
     rows = _by_name(sheet)
     if "p_min" not in sheet.columns:
         note(f"{sheet.source}: has no p_min, so each unit may fall to 0 MW")
@@ -73,11 +73,11 @@ def _by_name(sheet: Sheet) -> dict[str, Row]:
     return rows
 
 
-def _refuse_total(rows: list[Row]) -> None:
+def refuse_total(rows: list[Row], column: str, what: str) -> None:
     if len(rows) > 1 and _TOTAL.fullmatch(rows[-1].text("name")):
-        *others, last = (row.value("p_max") for row in rows)
+        *others, last = (row.value(column) for row in rows)
         if math.isclose(last, sum(others), rel_tol=1e-3):
-            raise CaseError(f"{rows[-1].place()}: is a total of the units above it; remove it")
+            raise CaseError(f"{rows[-1].place()}: is a total of the {what} above it; remove it")
 
 
 def _unit(
