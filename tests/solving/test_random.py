@@ -79,3 +79,9 @@ def test_a_cap_just_above_the_minimum(above):
     )
     assert result.status == "optimal" and result.limit("NOx").excess == 0
     assert 0.99 * cleanest.cost < result.cost <= cleanest.cost * (1 + 1e-9)
+
+
+def test_an_audit_allows_for_the_rounding_of_the_energy_behind_a_stores_reserve():
+    case = random_case("storage", 394)
+    result = ecd.solve(case)
+    assert result.status == "optimal" and not breaches_of(case, result)

@@ -88,7 +88,7 @@ def traced(
     return StoreSchedule(output, energy, spill, np.zeros(output.shape))
 
 
-def stores_reserve(problem: Problem, schedule: StoreSchedule) -> Floats:
+def stores_reserve(problem: Problem, schedule: StoreSchedule, slack: float = 0.0) -> Floats:
     """MW, shaped (period, reserve): what power allows, and energy can keep up for its minutes."""
     stores, reserves, (output, energy, _, _) = problem.stores, problem.reserves, schedule
     assert stores is not None and reserves is not None
@@ -96,22 +96,22 @@ def stores_reserve(problem: Problem, schedule: StoreSchedule) -> Floats:
     for j, s in np.argwhere(stores.reserve_hours).tolist():
         if reserves.is_up[j]:
             power = stores.discharge_max[:, s] - output[:, s]
-            room = (energy[:, s] - stores.least[:, s]) * stores.discharging[s]
+            room = (energy[:, s] + slack - stores.least[:, s]) * stores.discharging[s]
         else:
             power = stores.charge_max[:, s] + output[:, s]
-            room = (stores.capacity[s] - energy[:, s]) / stores.charging[s]
+            room = (stores.capacity[s] + slack - energy[:, s]) / stores.charging[s]
         held[:, j] += np.minimum(power, room / stores.reserve_hours[j, s]).clip(0)
     return held
 
 
-def net_of(problem: Problem, schedule: StoreSchedule | None) -> Problem:
-    """The units' own problem, once the stores' schedule is fixed."""
+def net_of(problem: Problem, schedule: StoreSchedule | None, slack: float = 0.0) -> Problem:
+    """The units' own problem, once the stores' schedule is fixed, to within `slack` MWh."""
     stores, reserves, flows = problem.stores, problem.reserves, problem.flows
     if stores is None or schedule is None:
         return problem
     demand = problem.periods.demand - (schedule.output[:, None] * stores.delivery).sum(axis=2)
     if reserves is not None:
-        left = reserves.requirement - stores_reserve(problem, schedule)
+        left = reserves.requirement - stores_reserve(problem, schedule, slack)
         reserves = reserves.replace(requirement=left)
     if flows is not None:
         carried = (schedule.output[:, None] * stores.factors).sum(axis=2)

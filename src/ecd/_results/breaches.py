@@ -11,7 +11,7 @@ from ecdcore.form.model import Model
 from .._compiled.fleet import dispatched_share
 from .._compiled.form import Problem
 from .._compiled.security import security_overrun, split_security
-from .._compiled.stores import StoreSchedule, floors
+from .._compiled.stores import StoreSchedule, floors, net_of
 from .._model.frozen import Floats
 from .answer import MW_TOLERANCE
 from .dispatch import Dispatch
@@ -56,7 +56,8 @@ class Audit(Dispatch):
     @cached_property
     def breaches(self) -> tuple[Breach, ...]:
         """Everything broken by more than the tolerances. Passing a soft limit is no breach."""
-        problem = self._net
+        # A short reserve magnifies the rounding of the energy behind it.
+        problem = net_of(self._problem, self._storage, MW_TOLERANCE)
         short = Model(problem).measure(self._columns)[2]
         hard = {limit.name for limit in problem.case.limits if limit.penalty is None}
         return (
