@@ -1,7 +1,7 @@
 # The dual simplex method, for straight curves under any limits, ramps, reserves and lines.
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ecdcore.base.lanes cimport index, zeros
 from ecdcore.form.codes cimport CONVERGED, UNREACHABLE
 from ecdcore.form.model cimport Model
 from ecdcore.form.records cimport Problem
-from ecdcore.simplex.pivots cimport Pivots
+from ecdcore.simplex.pivots cimport PAUSED, Pivots
 from ecdcore.simplex.program cimport Program
 from ecdcore.simplex.violations cimport Violations
 
@@ -19,6 +19,7 @@ cdef double NUDGE = 2e-10  # of a typical cost
 cdef enum:
     FEW_LIMITS = 4  # more pull one another's estimates about
     ESTIMATES = 20
+    PASSES = 20  # over all the slices, between looks for broken limits
 
 
 @cython.final
@@ -59,7 +60,7 @@ cdef class DualSimplex:
         if ending == CONVERGED and not self.program.rows:
             ending = self.approach(deadline)
         while ending == CONVERGED:
-            ending = self.pivots.settle(deadline, 0)
+            ending = self.settle(deadline)
             if ending == CONVERGED and not self.violations.bring_in(True, True):
                 break
         deadline.reraise()
@@ -77,6 +78,18 @@ cdef class DualSimplex:
                 if program.price[row] > program.penalty[row] * (1 + 1e-12):
                     return False
         return True
+
+    cdef int settle(self, Deadline deadline) except -1:
+        """Look for newly broken limits on the way: each would undo much of the work before it."""
+        cdef double passes = PASSES
+        cdef int ending = PAUSED
+        while ending == PAUSED:
+            self.pivots.pause = self.pivots.work + passes * self.program.slices
+            ending = self.pivots.settle(deadline, 0)
+            if ending == PAUSED and not self.violations.bring_in(True, False):
+                passes *= 2
+        self.pivots.pause = INFINITY
+        return ending
 
     cdef int approach(self, Deadline deadline) except -1:
         """A binding limit spreads each pivot over its whole window. So first estimate the limits'

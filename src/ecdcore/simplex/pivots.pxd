@@ -8,6 +8,9 @@ from ecdcore.simplex.basis cimport Basis
 from ecdcore.simplex.inverse cimport Inverse
 from ecdcore.simplex.program cimport Program
 
+cdef enum:
+    PAUSED = -2  # an ending
+
 
 @cython.final
 cdef class Pivots:
@@ -21,6 +24,7 @@ cdef class Pivots:
     cdef index[::1] runs, groups
     cdef unsigned char[::1] is_touched
     cdef index touched, count, most
+    cdef double work, pause  # slices weighed so far, and how many before `settle` is to pause
     cdef double pivot  # the lean of the slice that last entered
 
     cdef void start_group(self, index g, double guess, double nudge, double need) noexcept
@@ -28,6 +32,7 @@ cdef class Pivots:
     cdef int estimate_prices(self, Deadline deadline, index sweeps) except -1
     cdef int settle(self, Deadline deadline, index first_label) except -1
     cdef int mend_all(self, Deadline deadline, index first_label) noexcept nogil
+    cdef int mend_held(self) noexcept nogil
     cdef int mend_keys(self) noexcept nogil
     cdef int mend_slice(self, index k) noexcept nogil
     cdef int mend_row(self, index row, bint binds) noexcept nogil

@@ -48,7 +48,7 @@ cdef class Pivots:
         self.least = empty(self.runs.shape[0])
         self.need, self.key_lean = zeros((2, program.groups))
         self.groups = empty(program.groups, INDEX)
-        self.is_touched = zeros(program.groups, np.uint8)
+        self.is_touched, self.pause = zeros(program.groups, np.uint8), INFINITY
 
     cdef void start_group(self, index g, double guess, double nudge, double need) noexcept:
         """Its first key costs most nearly `guess`. Up to `nudge` is added to each slice's cost, to
@@ -113,12 +113,13 @@ cdef class Pivots:
 
     cdef int mend_all(self, Deadline deadline, index first_label) noexcept nogil:
         """Keys come last: mending a row unsettles many of them, and each is quick to mend."""
-        cdef index before = -1, n, row
-        cdef int ending = CONVERGED
+        cdef index before = -1, row
         self.basis.restore()
         while self.count != before:
             if deadline.spent():
                 return STOPPED
+            if self.work > self.pause:
+                return PAUSED
             before = self.count
             for row in range(self.program.rows):
                 if self.inverse.size == self.inverse.table.shape[0]:
@@ -128,14 +129,28 @@ cdef class Pivots:
                 if self.basis.row_place[row] == LOOSE and self.program.label[row] >= first_label:
                     if self.mend_row(row, True) != CONVERGED:
                         return UNREACHABLE
-            n = 0
-            while n < self.inverse.size and ending == CONVERGED:
-                ending = self.mend_slice(self.basis.slice_at[n])
-                n += 1
-            if ending != CONVERGED or self.mend_keys() != CONVERGED:
+            if self.mend_held() != CONVERGED or self.mend_keys() != CONVERGED:
                 return UNREACHABLE
             if self.count > self.most:
                 return STALLED
+        return CONVERGED
+
+    cdef int mend_held(self) noexcept nogil:
+        """The worst first, and only a quarter as many as there are: mending the rows and keys
+        will move them all again."""
+        cdef index p, k, worst
+        cdef double gap, widest
+        for _ in range((self.inverse.size + 3) // 4):
+            worst, widest = NOTHING, TOLERANCE
+            for p in range(self.inverse.size):
+                k = self.basis.slice_at[p]
+                gap = max(-self.program.used[k], self.program.used[k] - self.program.width[k])
+                if gap > widest:
+                    worst, widest = k, gap
+            if worst == NOTHING:
+                break
+            if self.mend_slice(worst) != CONVERGED:
+                return UNREACHABLE
         return CONVERGED
 
     cdef int mend_keys(self) noexcept nogil:
@@ -303,6 +318,7 @@ cdef class Pivots:
         for n in range(self.touched):
             g = self.groups[n]
             first, stop = self.program.first_slice[g], self.program.first_slice[g + 1]
+            self.work += stop - first
             base = self.key_lean[g] = lean[self.basis.key[g]] if self.basis.key[g] >= 0 else 0
             for k in range(first, stop):
                 pull = away[k] * (base - lean[k])
