@@ -42,6 +42,26 @@ def test_missed_intervals_are_booked_at_the_last_output():
     assert loop.cost == near(24_000, 1e-3)
 
 
+def first_step(*limits):
+    return ecd.Dispatcher(pair(*limits, load=[200] * 24), 60, load_error=0.05).step(200)
+
+
+def test_a_limit_that_is_lost_does_not_take_anothers_cushion():
+    alone, step = first_step(cap(3360)), first_step(cap(3360), ecd.Limit("energy", max=4000))
+    assert step.projected["CO2"] == near(alone.projected["CO2"], 1e-3)
+    assert step.projected["CO2"] < 3350
+    assert [(alarm.kind, alarm.subject) for alarm in step.alarms] == [
+        ("limit_unreachable", "energy")
+    ]
+
+
+def test_a_cushion_that_is_spent_on_another_limit_raises_an_alarm():
+    # Coal's 100 MW meet the cap exactly, and gas can give only a little more than the rest.
+    step = first_step(cap(3360), ecd.Limit("energy", max=2401, units=["gas"]))
+    assert step.projected["CO2"] == near(3360, 1e-3) and step.status == "optimal"
+    assert [(alarm.kind, alarm.subject) for alarm in step.alarms] == [("limit_at_risk", "CO2")]
+
+
 def test_a_loop_that_starts_late_books_the_forecast():
     step = hourly(cap(560)).step(200, at=START + 2 * HOUR)
     assert step.remaining["CO2"] == near(140) and kinds(step) == {"intervals_missed"}

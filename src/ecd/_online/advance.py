@@ -245,7 +245,8 @@ def _dispatched(
         charges=charges,
     )
     alarms += report.service_alarms(problem, answer, short)
-    if pacer.read(ledger.total.ravel()) or overrun is not None or odds < report.POOR_ODDS:
-        alarms += report.limit_alarms(budget, ledger, overrun)
+    is_tight = overrun is not None or odds < report.POOR_ODDS or plan.uncushioned is not None
+    if pacer.read(ledger.total.ravel()) or is_tight:
+        alarms += report.limit_alarms(plan, ledger, overrun)
     step = report.step_of(plan, problem, model, answer, ledger, prices, projected, cost, alarms)
     return State(horizon, ledger, calibration, after, before, state.upcoming, plan), step

@@ -72,6 +72,7 @@ class Plan:
         )
         self.dear = 0.99 * rows.penalty
         self.is_at_penalty = False  # in the last solve, some row gave way
+        self.uncushioned: Mask | None = None  # rows whose cushion it spent on another limit
         self.coming = np.zeros(len(rows.bound))  # what starts and stops will add to each row
 
     def serves(self, budget: Budget, now: int) -> bool:
@@ -99,25 +100,41 @@ class Plan:
 
     def solve(self, last_prices: Floats) -> tuple[Answer, Floats | None]:
         """Also returns how far the plan passes each hard row's true bound, if it may pass any."""
-        budget, rows, pacer = self.budget, self.problem.rows, self.budget.pacer
+        budget, margin = self.budget, self.budget.books.margin
         deadline = Deadline(budget.horizon.layer.settings.time_limit, 2**62)
-        held, margin = pacer.held, budget.books.margin
-        allowed = pacer.share * pacer.left - self.coming
-        while True:
-            np.subtract(allowed, held, out=rows.bound)
-            self.method.adopt(last_prices)
-            answer = self.method.solve(deadline, True)
-            dear = answer.is_met and np.count_nonzero(answer.row_prices(self.problem) > self.dear)
-            self.is_at_penalty = bool(dear)
-            if not dear:
-                return answer, None
-            overrun = (self.method.overruns(answer) - held) * budget.is_hard
-            # A window that has yet to open may make up for its share after the forecast.
-            overrun -= np.where(budget.is_open, 0, (1 - pacer.share) * np.abs(pacer.left))
-            overrun[overrun <= LIMIT_TOLERANCE * rows.scale] = 0
-            if held is margin or not overrun.any():
-                return answer, overrun / pacer.share
-            held = margin  # one limit's cushion must not cost another its bound
+        self.uncushioned = None
+        answer, overrun = self._holding(budget.pacer.held, last_prices, deadline)
+        if overrun is None or not overrun.any():
+            return answer, overrun
+        # One limit's cushion must not cost another its bound, nor be spent on one that is lost.
+        bare, least = self._holding(margin, last_prices, deadline)
+        if bare.is_met:
+            at_bound = (bare.row_prices(self.problem) > 0) & (budget.pacer.held > margin)
+            worst = np.zeros((2, budget.limit.max() + 1))
+            np.maximum.at(worst[0], budget.limit, overrun)
+            np.maximum.at(worst[1], budget.limit, 0 if least is None else least)
+            if (at_bound & (worst[1, budget.limit] == 0)).any():
+                if (worst[0] <= 2 * worst[1]).all():
+                    return self._holding(budget.pacer.held, last_prices, deadline)
+                self.uncushioned = at_bound
+        return bare, least
+
+    def _holding(
+        self, held: Floats, prices: Floats, deadline: Deadline
+    ) -> tuple[Answer, Floats | None]:
+        budget, rows, pacer = self.budget, self.problem.rows, self.budget.pacer
+        np.subtract(pacer.share * pacer.left - self.coming, held, out=rows.bound)
+        self.method.adopt(prices)
+        answer = self.method.solve(deadline, True)
+        dear = answer.is_met and np.count_nonzero(answer.row_prices(self.problem) > self.dear)
+        self.is_at_penalty = bool(dear)
+        if not dear:
+            return answer, None
+        overrun = (self.method.overruns(answer) - held) * budget.is_hard
+        # A window that has yet to open may make up for its share after the forecast.
+        overrun -= np.where(budget.is_open, 0, (1 - pacer.share) * np.abs(pacer.left))
+        overrun[overrun <= LIMIT_TOLERANCE * rows.scale] = 0
+        return answer, overrun / pacer.share
 
     def alone(self, prices: Floats, keeps_closing_rows: bool = False) -> Problem:
         """This interval, with these prices in place of the rows. It is quick to solve."""

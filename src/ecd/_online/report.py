@@ -41,9 +41,12 @@ def service_alarms(problem: Problem, answer: Answer, shortfalls: list[float]) ->
     return alarms
 
 
-def limit_alarms(budget: Budget, ledger: Ledger, planned: Floats | None) -> list[Alarm]:
+def limit_alarms(plan: Plan, ledger: Ledger, planned: Floats | None) -> list[Alarm]:
     """Each limit's gravest, for its worst window."""
-    rows, pacer = budget.rows, budget.pacer
+    budget, rows, pacer = plan.budget, plan.budget.rows, plan.budget.pacer
+    is_poor = pacer.odds < POOR_ODDS
+    if plan.uncushioned is not None:
+        is_poor |= plan.uncushioned
     # A minimum or a ratio can still be made good until its window closes.
     is_cap = (rows.signs[:, 0] > 0) & (rows.signs[:, 1] == 0)
     is_final = (is_cap | (budget.closes <= ledger.now)) & budget.is_hard
@@ -53,7 +56,7 @@ def limit_alarms(budget: Budget, ledger: Ledger, planned: Floats | None) -> list
             is_final & (pacer.left < -LIMIT_TOLERANCE * rows.scale),
             -pacer.left,
         ),
-        AlarmKind.LIMIT_AT_RISK: (budget.is_open & (pacer.odds < POOR_ODDS), -pacer.spare),
+        AlarmKind.LIMIT_AT_RISK: (budget.is_open & is_poor, -pacer.spare),
     }
     if planned is not None:
         found[AlarmKind.LIMIT_UNREACHABLE] = planned > 0, planned
