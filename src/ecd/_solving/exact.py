@@ -10,6 +10,7 @@ from ecdcore.prices.shadow_prices import PriceSearch
 from ecdcore.simplex.dual_simplex import DualSimplex
 
 from .._compiled.form import Problem
+from .._compiled.periods import narrowed
 from .._compiled.security import security_overrun
 from .._model.frozen import Floats
 from .._results.answer import GAP_TOLERANCE, MW_TOLERANCE, Answer, Status
@@ -93,6 +94,18 @@ class ExactMethod:
         if answer.status is _OPTIMAL and answer.security_prices is None:
             return self.search.overruns()
         return self.model.measure(answer.output)[1]
+
+    def around(self, answer: Answer) -> Problem:
+        """The problem without outputs that no optimum has, as far as the last solve shows them."""
+        problem = self.problem
+        if self._simplex is None:
+            return problem
+        periods, (low, high) = problem.periods, self._simplex.optimal_ranges()
+        low, high = (
+            each.clip(periods.low, periods.high)
+            for each in (np.minimum(low, answer.output), np.maximum(high, answer.output))
+        )
+        return problem.replace(periods=narrowed(periods, problem.ramps, low, high))
 
     def _go_on(
         self,

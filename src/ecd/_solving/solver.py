@@ -201,7 +201,8 @@ class Solver:
                 answer = exact.solve(deadline, warm, team)
         else:
             answer = exact.solve(deadline, warm)
-        return self._settled(exact.problem, answer, deadline)
+        has_ties = self._options.objective != "cost"
+        return self._settled(exact.around(answer) if has_ties else exact.problem, answer, deadline)
 
     def _settled(self, problem: Problem, answer: Answer, deadline: Deadline) -> Answer:
         if self._options.objective != "cost":

@@ -15,6 +15,7 @@ from ecdcore.simplex.program cimport Program
 from ecdcore.simplex.violations cimport Violations
 
 cdef double NUDGE = 2e-10  # of a typical cost
+cdef double TIE = 1e-6  # the same; far above what the nudges can add up to
 
 cdef enum:
     FEW_LIMITS = 4  # more pull one another's estimates about
@@ -66,6 +67,21 @@ cdef class DualSimplex:
         deadline.reraise()
         self.program.write_output()
         return (ending, np.array(self.program.output), *self.prices())
+
+    def optimal_ranges(self):
+        """(low, high) in MW by period and column: every optimum lies between them."""
+        cdef Program program = self.program
+        low_array, high_array = np.array(program.output), np.array(program.output)
+        cdef double[:, ::1] low = low_array, high = high_array
+        cdef index t, i, k
+        for t in range(self.model.periods):
+            for k in range(program.cell_slice[t, 0], program.cell_slice[t, self.model.columns]):
+                i = program.column[k]
+                if i >= 0 and fabs(self.pivots.reduced[k]) <= (
+                        TIE * self.model.hours[t] * self.model.slope_scale):
+                    low[t, i] = min(low[t, i], program.origin[k])
+                    high[t, i] = max(high[t, i], program.origin[k] + program.width[k])
+        return low_array, high_array
 
     def take_penalties(self):
         """After the model's have changed. False if a price is now too high to go on from."""
