@@ -23,16 +23,25 @@ cdef enum:
     MOST_BINDING = 2500  # rows; beyond this the interior point's linear growth wins
     FULL = -1  # an ending: the inverse needs more room
     NOTHING = -1
-    RUN = 32  # slices that share a place in the heap of candidates
+    QUARTER = 8
+    RUN = 4 * QUARTER  # slices that share a place in the heap of candidates
 
 cdef double TOLERANCE = 1e-8  # MW
 cdef double SMALLEST_PIVOT = 1e-9
 
 
 cdef inline double least_of(const double* values, index first, index stop) noexcept nogil:
-    """From both ends, so that the comparisons overlap."""
+    """A whole run by vectors; a part from both ends, so that the comparisons overlap."""
     cdef double front = INFINITY, back = INFINITY
+    cdef double lane[QUARTER]
     cdef index n
+    if stop - first == RUN:
+        values += first
+        for n in range(QUARTER):
+            lane[n] = min(min(values[n], values[n + QUARTER]),
+                          min(values[n + 2 * QUARTER], values[n + 3 * QUARTER]))
+        return min(min(min(lane[0], lane[4]), min(lane[1], lane[5])),
+                   min(min(lane[2], lane[6]), min(lane[3], lane[7])))
     for n in range((stop - first + 1) >> 1):
         front, back = min(values[first + n], front), min(values[stop - 1 - n], back)
     return min(front, back)
