@@ -31,15 +31,16 @@ def weighted_sums(const double[:, ::1] output, const double[:, ::1] factors):
     """output·factorsᵀ. A BLAS would start threads, and its bits depend on the machine."""
     result = zeros((output.shape[0], factors.shape[0]))
     cdef double[:, ::1] sums = result
-    cdef double mw
-    cdef index t, i, j
+    cdef double mw, other
+    cdef index t, i, j, beside, last = factors.shape[0] - 1
     if output.shape[0] < 4:  # too few to pay for turning the table over
         for t in range(output.shape[0]):
-            for j in range(factors.shape[0]):
-                mw = 0
+            for j in range((last + 2) // 2):  # two at once, so that the additions overlap
+                mw, other, beside = 0, 0, last - j
                 for i in range(output.shape[1]):
                     mw += output[t, i] * factors[j, i]
-                sums[t, j] = mw
+                    other += output[t, i] * factors[beside, i]
+                sums[t, j], sums[t, beside] = mw, other
         return result
     cdef const double[:, ::1] by_column = np.ascontiguousarray(np.transpose(factors))
     with nogil:

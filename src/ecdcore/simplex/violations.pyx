@@ -8,6 +8,8 @@ from libc.math cimport INFINITY
 
 import numpy as np
 
+from ecdcore.measures.security import weighted_sums
+
 from ecdcore.base.lanes cimport INDEX, clamp, empty, index, zeros
 from ecdcore.form.codes cimport FAMILIES
 from ecdcore.form.model cimport Model, series
@@ -177,15 +179,17 @@ cdef class Violations:
         flows = program.problem.flows
         cdef const double[:, ::1] factors = flows.factors, offset = flows.offset
         cdef const double[:, ::1] least = flows.min, most = flows.max
-        cdef double flow, hours
+        cdef const double[:, ::1] carried = weighted_sums(program.output, factors)
+        cdef double flow, hours, most_over
         cdef index t, j, i, n, worst, first
         for t in range(self.model.periods):
             first = self.first_security + t * (self.reserves + 2 * self.flows) + self.reserves
+            most_over = 0
             for j in range(self.flows):
-                flow = offset[t, j] + row_dot(&factors[j, 0], &program.output[t, 0],
-                                              self.model.columns)
+                flow = offset[t, j] + carried[t, j]
                 self.flow[j], self.flow[self.flows + j] = flow - most[t, j], least[t, j] - flow
-            for _ in range(FLOWS_A_ROUND):
+                most_over = max(most_over, max(self.flow[j], self.flow[self.flows + j]))
+            for _ in range(FLOWS_A_ROUND if most_over > MW_TOLERANCE else 0):
                 worst, hours = -1, self.model.hours[t]
                 for n in range(2 * self.flows):
                     if self.flow[n] > (MW_TOLERANCE if worst < 0 else self.flow[worst]):
@@ -203,13 +207,3 @@ cdef class Violations:
                                   INFINITY if is_firm else self.security_penalty[t],
                                   hours * MW_TOLERANCE)
         return 0
-
-
-cdef inline double row_dot(const double* a, const double* b, index count) noexcept nogil:
-    """In two sums, so that the additions overlap."""
-    cdef double even = 0, odd = a[count - 1] * b[count - 1] if count & 1 else 0
-    cdef index pair
-    for pair in range(count >> 1):
-        even += a[2 * pair] * b[2 * pair]
-        odd += a[2 * pair + 1] * b[2 * pair + 1]
-    return even + odd
