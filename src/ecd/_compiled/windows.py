@@ -8,7 +8,7 @@ import numpy as np
 from .._model.case import Case
 from .._model.frozen import Floats, Indices, Mask
 from .._model.limits import Limit
-from .calendar import Block, Rhythm, Span, Timeline
+from .calendar import Block, Rhythm, Span, Timeline, as_pair
 from .fleet import balance_of_columns, hourly_rates
 from .form import Fleet, Periods, Problem, Windows
 from .periods import exclusion_of
@@ -95,7 +95,10 @@ def compile_windows(case: Case, fleet: Fleet, periods: Periods) -> Windows:
 def _spans(
     case: Case, fleet: Fleet, periods: Periods, timeline: Timeline, limit: Limit
 ) -> list[Span]:
-    rhythm, end = Rhythm(limit, timeline, goes_on=False), timeline.edges[-1]
+    end, has_blocks = timeline.edges[-1], limit.every or limit.rolling or limit.operating
+    if limit.start == 0 and limit.stop is None and not has_blocks:  # the commonest, quickly
+        return [Span(0.0, end, *as_pair(limit.used), end, 0.0)]
+    rhythm = Rhythm(limit, timeline, goes_on=False)
     running = running_periods(case, fleet, periods, limit) if limit.operating else None
 
     def operates(block: Block) -> bool:
