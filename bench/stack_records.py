@@ -60,8 +60,12 @@ def report(is_quick: bool) -> str:
         path = Path(folder, "records.csv")
         with path.open("w") as file:
             file.writelines(line + "\n" for line in lines(units, 365))
-        ours = _measured("ecd", f"ecd.read_cems({str(path)!r}, 3)")
-        theirs = _measured("pandas", f"pandas.read_csv({str(path)!r})")
+        calls = (
+            ("ecd", f"ecd.read_cems({str(path)!r}, 3)"),
+            ("pandas", f"pandas.read_csv({str(path)!r})"),
+        )
+        rounds = [[_measured(*call) for call in calls] for _ in range(1 if is_quick else 5)]
+    ours, theirs = np.median(rounds, axis=0).tolist()
     ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
     rows = [
         ["Time", shown(ours[0]), shown(theirs[0]), times(ratios[0]), verdict("3×", ratios[0] <= 3)],

@@ -27,14 +27,17 @@ class _Curve(Record):
         table = np.array(self._pieces())
 
         def on_side(side: Literal["left", "right"]) -> Floats:
-            chosen = table[np.searchsorted(table[:-1, 0], x, side)]
+            chosen = table[np.searchsorted(table[:-1, 0], x, side) if len(table) > 1 else 0]
             _, a, b, c, d, k, r, e, f, origin = np.moveaxis(chosen, -1, 0)
-            rate: Floats = a + x * (b + x * (c + x * d)) + k * np.exp(r * x)
-            rate += np.abs(e * np.sin(f * (x - origin)))
+            rate: Floats = a + x * (b + x * (c + x * d))
+            if k.any():
+                rate += k * np.exp(r * x)
+            if e.any():
+                rate += np.abs(e * np.sin(f * (x - origin)))
             return rate
 
-        lower: Floats = np.minimum(on_side("left"), on_side("right"))
-        return lower
+        left = on_side("left")
+        return left if len(table) == 1 else np.minimum(left, on_side("right"))
 
     def _pieces(self) -> list[Piece]:
         raise NotImplementedError

@@ -15,13 +15,15 @@ from ecdcore.measures.decimals import plain_decimals
 
 from ..._errors import CaseError, located
 from ..._model import checks
-from ..._model.frozen import Floats, Indices
+from ..._model.frozen import Floats, Indices, Mask
 from ..text.clock import from_number, parse_time
 from ..text.numerals import decimal_marks, parse_number
 from .layout import AMOUNTS, Layout, find_layout
 from .streams import Progress, text_files
 
 _WIDTH = 24  # characters kept of a cell
+_WORDS = np.dtype((np.uint64, 3))
+_MEASURED = np.array([b"Measured"], f"S{_WIDTH}")
 _MISSING = ("", "na", "n/a", "nan", "null")
 
 Cells = NDArray[Any]
@@ -54,7 +56,7 @@ class Records:
         self.plants: dict[str, str] = {}  # every facility's name
         self.given: set[str] = set()  # the amounts that have a column
         self._dates: dict[str, int] = {}
-        self._spans: dict[int, tuple[int, int]] = {}  # each date's first and last hour
+        self._seen = np.zeros((0, 24), bool)  # by date and hour
         self._parts: dict[int, list[_Part]] = {}  # by unit
         for name, blocks in text_files(path, progress):
             with located(name):
@@ -66,12 +68,10 @@ class Records:
         days = self._days()
         first = min(days)
         self._offsets = np.array([24 * (day - first).days for day in days], np.intp)
-        edges = [self._offsets[date] + hour for date, span in self._spans.items() for hour in span]
-        self._offsets -= min(edges)
-        self.start, self.hours = (
-            first + timedelta(hours=int(min(edges))),
-            int(max(edges) - min(edges)) + 1,
-        )
+        date, hour = self._seen.nonzero()
+        seen = self._offsets[date] + hour
+        self._offsets -= seen.min()
+        self.start, self.hours = first + timedelta(hours=int(seen.min())), int(np.ptp(seen)) + 1
         checks.size(len(self.units), self.hours)
 
     def take(self, facility: str, unit: str) -> UnitHours:
@@ -134,9 +134,9 @@ class Records:
             raise CaseError(
                 f"{block.place(rows[odd.argmax()], 'hour')}: needs a whole hour from 0 to 23"
             )
-        for pair in np.unique(24 * date + hour.astype(np.int32)).tolist():
-            low, high = self._spans.get(pair // 24, (23, 0))
-            self._spans[pair // 24] = min(low, pair % 24), max(high, pair % 24)
+        if len(self._seen) < len(self._dates):
+            self._seen = np.pad(self._seen, ((0, len(self._dates)), (0, 0)))
+        self._seen[date, hour.astype(np.intp)] = True
         time = block.numbers("time", rows, 0, 1)
         order = np.flatnonzero(time > 0)
         order = order[unit[rows[order]].argsort(kind="stable")]
@@ -157,10 +157,17 @@ def _day(text: str, day_first: bool) -> datetime:
     return parse_time(text, day_first).replace(tzinfo=None)
 
 
+def _differ(one: Cells, other: Cells) -> Mask:
+    """Eight characters at a time, which is several times quicker than comparing text."""
+    a, b = (each.view(_WORDS).T for each in (one, other))
+    differ: Mask = (a[0] != b[0]) | (a[1] != b[1]) | (a[2] != b[2])
+    return differ
+
+
 def _distinct(*columns: Cells) -> tuple[list[tuple[str, ...]], list[int], Indices]:
     """The rows that differ, where each first stands, and which of them each row is."""
     changes = np.ones(len(columns[0]), bool)
-    changes[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+    changes[1:] = np.any([_differ(column[1:], column[:-1]) for column in columns], axis=0)
     starts = np.flatnonzero(changes)
     found: dict[tuple[bytes, ...], int] = {}
     runs = zip(*(column[starts].tolist() for column in columns), strict=True)
@@ -254,8 +261,9 @@ class _Block:
         for key, size in self.layout.sizes.items():
             amounts[:, AMOUNTS.index(key)] = size * self.numbers(key, rows, 0, 1e9)
         for key, column in self.layout.flags:
-            flags = self.cells[f"flag {column}"][rows]
-            odd = np.flatnonzero((flags != b"Measured") & (flags != b"Calculated"))
-            is_so = np.char.find(np.char.lower(flags[odd]), b"subst") >= 0
+            flags = self.cells[f"flag {column}"]
+            odd = np.flatnonzero(_differ(flags, _MEASURED)[rows])
+            texts, _, kind = _distinct(flags[rows[odd]])
+            is_so = np.array(["subst" in text.lower() for (text,) in texts], bool)[kind]
             substituted[odd[is_so]] |= 1 << AMOUNTS.index(key)
         return amounts, substituted
