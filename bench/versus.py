@@ -106,7 +106,7 @@ def chart(outcomes: list[Outcome], path: str) -> None:
 
     figure = Figure(figsize=(8, 6), dpi=100, layout="constrained")
     axes, rows = figure.subplots(), range(len(outcomes))
-    axes.barh(rows, [o.peer[1] / o.seconds for o in outcomes], 0.6, color="#2a6fb0")
+    axes.barh(rows, [o.peer[1] / o.seconds - 1 for o in outcomes], 0.6, 1, color="#2a6fb0")
     axes.axvline(1, color="#555555", linewidth=0.8)
     axes.plot(
         [TARGETS[o.name] for o in outcomes],
@@ -120,5 +120,5 @@ def chart(outcomes: list[Outcome], path: str) -> None:
     axes.set_yticks(rows, [outcome.name for outcome in outcomes])
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="lower right")
+    axes.legend(frameon=False, loc="upper left")
     figure.savefig(path)
