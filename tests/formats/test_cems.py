@@ -1,5 +1,6 @@
 """EPA's hourly stack records."""
 
+import csv
 import zipfile
 from datetime import datetime
 
@@ -46,6 +47,17 @@ def test_order_zips_and_facilities(tmp_path):
         ecd.read_cems(tmp_path / "records.zip", 3, [101]).case
         == read(tmp_path, facilities=101).case
     )
+
+
+def test_quotes_and_spaces_around_cells(tmp_path):
+    rows = list(csv.reader(LINES))
+    quoted = [LINES[0], *(", ".join(f'"{cell}"' for cell in row) for row in rows[1:])]
+    assert read(tmp_path, quoted).case == read(tmp_path).case
+    renamed = [line.replace(",00,", ',"Ω ""a"",b",', 1) for line in LINES]
+    (tmp_path / "renamed.csv").write_text("\n".join(renamed), "utf-8")
+    assert '100/Ω "a",b' in ecd.read_cems(tmp_path / "renamed.csv", 3).case.unit_names
+    with pytest.raises(ecd.CaseError, match="row 5: is cut short, or has a stray quote"):
+        read(tmp_path, [*LINES[:4], LINES[4].replace('Ltd"', "Ltd").replace('"ARP', "ARP")[:-1]])
 
 
 def test_substitutes_and_a_single_level(tmp_path):

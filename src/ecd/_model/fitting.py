@@ -72,12 +72,10 @@ def fit_curve(mw: ArrayLike, rate: ArrayLike, form: str = "quadratic", *, segmen
     if len(levels) < _PARAMETERS[form]:
         raise CaseError(f"a {form} fit needs {_PARAMETERS[form]} different MW, not {len(levels)}")
     count = min(checks.whole(segments, "segments", 1), len(levels) - _PARAMETERS[form] + 1)
-    knots = np.quantile(levels, np.linspace(0, 1, count + 1))
     curve: Curve
-    if form == "piecewise":
-        curve = _fit_points(x, y, knots)
-    elif form == "incremental":
-        curve = _fit_slopes(x, y, knots)
+    if form in ("piecewise", "incremental"):
+        knots = np.quantile(levels, np.linspace(0, 1, count + 1))
+        curve = _fit_points(x, y, knots) if form == "piecewise" else _fit_slopes(x, y, knots)
     else:
         curve = _fit_polynomial(x, y, form)
     residuals = read_only(y - curve(x))

@@ -1,7 +1,6 @@
 """Read the records in a stream, and keep the hours in which a unit ran."""
 
 import csv
-import warnings
 from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
 from itertools import chain
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ecdcore.measures.cells import split_cells
 from ecdcore.measures.decimals import plain_decimals
 
 from ..._errors import CaseError, located
@@ -21,7 +21,7 @@ from ..text.numerals import decimal_marks, parse_number
 from .layout import AMOUNTS, Layout, find_layout
 from .streams import Progress, text_files
 
-_WIDTH = 24  # characters kept of a cell
+_WIDTH = 24  # bytes kept of a cell
 _WORDS = np.dtype((np.uint64, 3))
 _MEASURED = np.array([b"Measured"], f"S{_WIDTH}")
 _MISSING = ("", "na", "n/a", "nan", "null")
@@ -106,7 +106,7 @@ class Records:
         line = layout.first_line
         for lines in chain([first[line:]], blocks):
             block = _Block(layout, lines, line)
-            if len(block.cells):
+            if block.lines:
                 self._add(block)
             line += len(lines)
 
@@ -158,7 +158,7 @@ def _day(text: str, day_first: bool) -> datetime:
 
 
 def _differ(one: Cells, other: Cells) -> Mask:
-    """Eight characters at a time, which is several times quicker than comparing text."""
+    """Eight bytes at a time, which is several times quicker than comparing text."""
     a, b = (each.view(_WORDS).T for each in (one, other))
     differ: Mask = (a[0] != b[0]) | (a[1] != b[1]) | (a[2] != b[2])
     return differ
@@ -173,47 +173,35 @@ def _distinct(*columns: Cells) -> tuple[list[tuple[str, ...]], list[int], Indice
     runs = zip(*(column[starts].tolist() for column in columns), strict=True)
     kinds = np.array([found.setdefault(run, len(found)) for run in runs], np.intp)
     return (
-        [tuple(cell.decode("latin-1").strip(' "\xa0') for cell in run) for run in found],
+        [tuple(cell.decode(errors="replace").strip(' "\xa0') for cell in run) for run in found],
         starts[np.unique(kinds, return_index=True)[1]].tolist(),
         kinds[changes.cumsum() - 1],
     )
 
 
 class _Block:
-    """Some lines, split by numpy's reader into the columns that are needed."""
+    """Some lines, split into the columns that are needed."""
 
     def __init__(self, layout: Layout, lines: list[str], before: int) -> None:
         self.layout, self.before = layout, before
         self._all, self.lines = lines, [line for line in lines if line.strip(', ;\t|"')]
-        if any(f"{layout.delimiter} " in line for line in self.lines[:1]) and ' "' in self.lines[0]:
-            self.lines = [
-                line.replace(f'{layout.delimiter} "', f'{layout.delimiter}"') for line in self.lines
-            ]
         wanted = {key: column for key, column in layout.columns.items() if key != "plant"}
         wanted |= {f"flag {column}": column for _, column in layout.flags}
         self.marks = {"."} if layout.delimiter == "," else set()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # that there are no lines
-                self.cells: Cells = np.loadtxt(
-                    self.lines,
-                    np.dtype([(key, f"S{_WIDTH}") for key in wanted]),
-                    comments=None,
-                    delimiter=layout.delimiter,
-                    usecols=list(wanted.values()),
-                    quotechar='"',
-                    ndmin=1,
-                )
-        except ValueError:
-            self.cells = np.empty(0)
-        if len(self.cells) != len(self.lines):
-            widths = (len(self._split(row)) for row in range(len(self.lines)))
-            row = next((n for n, width in enumerate(widths) if width <= max(wanted.values())), 0)
-            raise CaseError(f"{self.place(row)}: is cut short, or has a stray quote or symbol")
+        columns = sorted({*wanted.values()})
+        slots = np.full(columns[-1] + 1, -1, np.intp)
+        slots[columns] = range(len(columns))
+        text, count = "\n".join(self.lines).encode(errors="replace"), len(self.lines)
+        table, row = split_cells(text, count, ord(layout.delimiter), slots, _WIDTH)
+        if row < count:
+            raise CaseError(f"{self.place(row)}: is cut short, or has a stray quote")
+        cells = table.view(f"S{_WIDTH}")[..., 0]
+        self.cells: dict[str, Cells] = {key: cells[slots[at]] for key, at in wanted.items()}
 
     def _split(self, row: int) -> list[str]:
         try:
-            return next(csv.reader([self.lines[row]], delimiter=self.layout.delimiter))
+            line, delimiter = self.lines[row], self.layout.delimiter
+            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             return []
 
@@ -230,7 +218,7 @@ class _Block:
         cells = self.cells[key][rows]
         values = plain_decimals(cells.view(np.uint8).reshape(-1, _WIDTH))
         if values is None:
-            texts = [cell.decode("latin-1") for cell in cells.tolist()]
+            texts = [cell.decode(errors="replace") for cell in cells.tolist()]
             marks = (
                 self.marks
                 or decimal_marks(texts)
