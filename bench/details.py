@@ -14,9 +14,11 @@ from statistics import median
 
 import numpy as np
 from bus_angles import bus_angle_peer
+from cliffs import tightened
 from formulation import Formulation
 from other_ways import numpy_lambda_iteration, pypsa_cost
 from peers import Ipopt
+from permits import tiled
 from public_data import PUBLIC, find_case
 from timing import Timed, bare_pass, cold_solve, race, shown, table, timed, times, verdict
 
@@ -165,12 +167,14 @@ def own_ratios(rounds: int) -> list[list[str]]:
         measured = f"{shown(seconds)} against {shown(other)}: {times(seconds / other)}"
         return [title, measured, verdict(f"at most {times(most)}", seconds / other <= most)]
 
-    week, rolling = ecd.example("pool-week"), find_case("pool-rolling-720")
+    week = ecd.example("pool-week")
     curtailing, exact = (cold_solve(ecd.Solver(week, method=m)) for m in ("curtail", "exact"))
     rows = [row("Curtailing pool-week, against the exact method", curtailing, exact, 25)]
-    if rolling:
-        solves = (cold_solve(ecd.Solver(c)) for c in (rolling, rolling.replace(limits=())))
-        rows.append(row("pool-rolling-720, against no limit", *solves, 100))
+    free = tiled(week, 8)
+    free = free.replace(load=free.load * (0.995 + 0.005 * np.sin(np.arange(free.periods) / 100)))
+    rolling = tightened(free, [ecd.Limit("NOx", max=1, rolling=720)])
+    title = "Eight drifting weeks of pool-week under a 720-hour rolling cap, against no limit"
+    rows.append(row(title, *(cold_solve(ecd.Solver(case)) for case in (rolling, free)), 100))
     for case in filter(None, map(find_case, ("rts-week-ramps", "ferc-two-days"))):
         solver, loads = ecd.Solver(case), cycle([case.load * 1.001, case.load])
         warm = timed(lambda solver=solver, loads=loads: solver.solve(next(loads)).cost)
