@@ -15,15 +15,13 @@ from ecdcore.measures.decimals import plain_decimals
 
 from ..._errors import CaseError, located
 from ..._model import checks
-from ..._model.frozen import Floats, Indices, Mask
+from ..._model.frozen import Floats, Indices
 from ..text.clock import from_number, parse_time
 from ..text.numerals import decimal_marks, parse_number
 from .layout import AMOUNTS, Layout, find_layout
 from .streams import Progress, text_files
 
 _WIDTH = 24  # bytes kept of a cell
-_WORDS = np.dtype((np.uint64, 3))
-_MEASURED = np.array([b"Measured"], f"S{_WIDTH}")
 _MISSING = ("", "na", "n/a", "nan", "null")
 
 Cells = NDArray[Any]
@@ -157,17 +155,10 @@ def _day(text: str, day_first: bool) -> datetime:
     return parse_time(text, day_first).replace(tzinfo=None)
 
 
-def _differ(one: Cells, other: Cells) -> Mask:
-    """Eight bytes at a time, which is several times quicker than comparing text."""
-    a, b = (each.view(_WORDS).T for each in (one, other))
-    differ: Mask = (a[0] != b[0]) | (a[1] != b[1]) | (a[2] != b[2])
-    return differ
-
-
 def _distinct(*columns: Cells) -> tuple[list[tuple[str, ...]], list[int], Indices]:
     """The rows that differ, where each first stands, and which of them each row is."""
     changes = np.ones(len(columns[0]), bool)
-    changes[1:] = np.any([_differ(column[1:], column[:-1]) for column in columns], axis=0)
+    changes[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
     starts = np.flatnonzero(changes)
     found: dict[tuple[bytes, ...], int] = {}
     runs = zip(*(column[starts].tolist() for column in columns), strict=True)
@@ -249,9 +240,7 @@ class _Block:
         for key, size in self.layout.sizes.items():
             amounts[:, AMOUNTS.index(key)] = size * self.numbers(key, rows, 0, 1e9)
         for key, column in self.layout.flags:
-            flags = self.cells[f"flag {column}"]
-            odd = np.flatnonzero(_differ(flags, _MEASURED)[rows])
-            texts, _, kind = _distinct(flags[rows[odd]])
+            texts, _, kind = _distinct(self.cells[f"flag {column}"][rows])
             is_so = np.array(["subst" in text.lower() for (text,) in texts], bool)[kind]
-            substituted[odd[is_so]] |= 1 << AMOUNTS.index(key)
+            substituted[is_so] |= 1 << AMOUNTS.index(key)
         return amounts, substituted
