@@ -108,6 +108,18 @@ def test_the_cheapest_of_equally_clean_dispatches():
     assert result.cost == near(5750, 1e-4) and result.system_lambda == near([1])
 
 
+@pytest.mark.parametrize(("prices", "split"), [((20, 30), [100, 40]), ((30, 20), [40, 100])])
+def test_the_cheapest_of_equally_clean_dispatches_under_a_ramp(prices, split):
+    def unit(name, size, price, rate, **fields):
+        emissions = {"CO2": ecd.Polynomial(0, rate)}
+        return ecd.Unit(name, 0, size, ecd.Polynomial(0, price), emissions=emissions, **fields)
+
+    dirty = [unit(f"at {price}", 100, price, 1) for price in prices]
+    result = ecd.solve(ecd.Case([unit("clean", 200, 40, 0.2, ramp_up=1), *dirty], [50, 250]), "CO2")
+    assert result.status == "optimal" and result.cost == near(9600, 1e-3)
+    assert result.output == near([[50, 0, 0], [110, *split]], 1e-4)
+
+
 def test_ramp_from_the_initial_output():
     case = pair(
         period_minutes=5, coal={"ramp_up": 2, "initial_output": 50}, gas={"initial_output": 150}
