@@ -1,6 +1,5 @@
 """The starts and stops that a commitment implies."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -118,13 +117,7 @@ def initial_hours_off(case: Case) -> Floats:
 def _start(
     unit: Unit, startup: Startup, period: int, hours: float, fuel_price: float, share: float
 ) -> Start:
-    fuels = {}
-    if startup.mode != "banking" and (startup.cold_fuel is not None or startup.mode == "cooling"):
-        cooled = -math.expm1(-hours / startup.time_constant) if startup.time_constant else 1.0
-        fuels["cooling"] = (startup.cold_fuel or 0.0) * cooled
-    if startup.mode != "cooling" and startup.banking_fuel is not None:
-        fuels["banking"] = startup.banking_fuel * hours
-    mode, fuel = min(fuels.items(), key=lambda item: item[1], default=("cooling", 0.0))
+    mode, fuel = startup._fuel_after(hours)
     emissions = dict.fromkeys(unit.emissions, 0.0) | dict(startup.emissions)
     for pollutant, curve in unit.emissions.items():
         if isinstance(curve, PerFuel):
@@ -136,7 +129,7 @@ def _start(
         hours_off=hours,
         mode=mode,
         fuel=share * fuel,
-        cost=share * (fuel * price + startup.fixed_cost),
+        cost=share * (fuel * price + startup._cost_after(hours)),
         emissions=FrozenDict({name: share * mass for name, mass in emissions.items()}),
     )
 

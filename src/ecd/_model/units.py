@@ -6,9 +6,12 @@ import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+
+from ecdcore.base.tolerances import HOURS_TOLERANCE
 
 from .._errors import CaseError
 from . import checks
@@ -19,6 +22,10 @@ from .pieces import Piece
 from .shapes import Zones, checked_zones, merged
 
 RESERVED = ("cost", "fuel", "energy")  # objectives and quantities that are not pollutants
+OPTIONAL_NUMBERS = (
+    *("ramp_up", "ramp_down", "initial_output", "initial_hours_off", "initial_hours_on"),
+    *("startup_limit", "shutdown_limit"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +41,9 @@ class Startup(Record):
         mode: "cooling", "banking", or whichever is "cheaper".
         emissions: {pollutant: mass a start}, on top of what the unit's PerFuel factors give.
         shutdown_emissions: {pollutant: mass a stop}.
+        cost_by_hours_off: Rising (hours, currency) pairs: the cost of a start after at least so
+            many hours off, on top of the rest. The first also serves for less.
+        fuel_by_hours_off: The same for MBtu, in place of the cooling formula.
     """
 
     cold_fuel: float | None = None
@@ -44,6 +54,8 @@ class Startup(Record):
     mode: str = "cheaper"
     emissions: Mapping[str, float] = field(default_factory=dict)
     shutdown_emissions: Mapping[str, float] = field(default_factory=dict)
+    cost_by_hours_off: Sequence[Sequence[float]] = field(default=(), kw_only=True)
+    fuel_by_hours_off: Sequence[Sequence[float]] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         for key in "cold_fuel", "time_constant", "banking_fuel", "fuel_price":
@@ -56,8 +68,44 @@ class Startup(Record):
                 self.shutdown_emissions, "shutdown emissions", non_negative
             ),
         )
+        for key in "cost_by_hours_off", "fuel_by_hours_off":
+            self._set(**{key: _checked_steps(getattr(self, key), f"startup {key}")})
         if self.mode == "banking" and self.banking_fuel is None:
             raise CaseError("startup mode 'banking' needs banking_fuel")
+
+    def _fuel_after(self, hours: float) -> tuple[str, float]:
+        """The mode and the MBtu of a start after these hours off."""
+        fuels = {}
+        if self.mode != "banking" and self.fuel_by_hours_off:
+            fuels["cooling"] = _step_at(self.fuel_by_hours_off, hours)
+        elif self.mode != "banking" and (self.cold_fuel is not None or self.mode == "cooling"):
+            cooled = -math.expm1(-hours / self.time_constant) if self.time_constant else 1.0
+            fuels["cooling"] = (self.cold_fuel or 0.0) * cooled
+        if self.mode != "cooling" and self.banking_fuel is not None:
+            fuels["banking"] = self.banking_fuel * hours
+        return min(fuels.items(), key=lambda item: item[1], default=("cooling", 0.0))
+
+    def _cost_after(self, hours: float) -> float:
+        """Currency, without the fuel."""
+        return self.fixed_cost + _step_at(self.cost_by_hours_off, hours)
+
+
+def _checked_steps(value: object, place: str) -> tuple[tuple[float, float], ...]:
+    if not (pairs := checks.listed(() if value is None else value, place)):
+        return ()
+    table = checks.numbers(pairs, place, 0, axes=("pair",))
+    if table.ndim != 2 or table.shape[1] != 2:
+        raise CaseError(f"{place} must be a list of (hours, amount) pairs")
+    steps = tuple((hours, amount) for hours, amount in table.tolist())
+    for before, after in pairwise(steps):
+        if after[0] <= before[0] or after[1] < before[1]:
+            raise CaseError(f"{place} must rise, but {after} follows {before}")
+    return steps
+
+
+def _step_at(steps: Sequence[Sequence[float]], hours: float) -> float:
+    reached = [amount for after, amount in steps if hours >= after - HOURS_TOLERANCE]
+    return reached[-1] if reached else steps[0][1] if steps else 0.0
 
 
 class UnitCurves(NamedTuple):
@@ -94,6 +142,14 @@ class Unit(Record):
         startup: What a start and a stop take.
         prohibited_zones: (low, high) pairs in MW. The unit may sit at either end, and not between.
         nonconvex: Its curves may be concave, or jump where two segments meet.
+        min_up_hours: Once started, it stays on line this long, or until the case ends.
+        min_down_hours: Once stopped, it stays off line this long.
+        initial_hours_on: Hours on line before the first period. With neither this nor
+            `initial_hours_off`, it has long been as the case's commitment first shows it.
+        must_run: It is on line whenever its `p_max` is above 0.
+        startup_limit: The most MW in its first period on line, with any reserve that shares its
+            ramp.
+        shutdown_limit: The same for its last.
     """
 
     name: str
@@ -112,6 +168,12 @@ class Unit(Record):
     startup: Startup | None = None
     prohibited_zones: Sequence[Sequence[float]] = field(default=(), kw_only=True)
     nonconvex: bool = field(default=False, kw_only=True)
+    min_up_hours: float = field(default=0.0, kw_only=True)
+    min_down_hours: float = field(default=0.0, kw_only=True)
+    initial_hours_on: float | None = field(default=None, kw_only=True)
+    must_run: bool = field(default=False, kw_only=True)
+    startup_limit: float | None = field(default=None, kw_only=True)
+    shutdown_limit: float | None = field(default=None, kw_only=True)
     _curves: UnitCurves = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -127,17 +189,19 @@ class Unit(Record):
             owners=checks.keyed(self.owners, f"{at} owners' share", checks.positive),
             prohibited_zones=checked_zones(self.prohibited_zones, f"{at} prohibited_zones"),
             nonconvex=checks.flag(self.nonconvex, f"{at} nonconvex"),
+            must_run=checks.flag(self.must_run, f"{at} must_run"),
+            min_up_hours=checks.number(self.min_up_hours, f"{at} min_up_hours", 0, 1e9),
+            min_down_hours=checks.number(self.min_down_hours, f"{at} min_down_hours", 0, 1e9),
         )
-        for key in "ramp_up", "ramp_down", "initial_output", "initial_hours_off":
+        for key in OPTIONAL_NUMBERS:
             self._set(**{key: checks.optional(getattr(self, key), f"{at} {key}", 0, LARGEST_MW)})
         if self.p_min > self.p_max:
             raise CaseError(f"{at} p_min {self.p_min:g} is above p_max {self.p_max:g}")
         if self.owners and abs(sum(self.owners.values()) - 1) > 1e-6:
             raise CaseError(f"{at} owners' shares sum to {sum(self.owners.values()):.8g}, not 1")
-        if self.initial_output and self.initial_hours_off:
-            raise CaseError(
-                f"{at} initial_output says that it is on, initial_hours_off that it is off"
-            )
+        for key in "initial_output", "initial_hours_on":
+            if getattr(self, key) and self.initial_hours_off:
+                raise CaseError(f"{at} {key} says that it is on, initial_hours_off that it is off")
         if not isinstance(self.fuel, Curve | None):
             raise CaseError(f"{at} fuel must be a curve, not {checks.shown(self.fuel)}")
         if not isinstance(self.startup, Startup | None):
@@ -166,7 +230,8 @@ class Unit(Record):
     @property
     def _initial_mw(self) -> float | None:
         """None unless the unit is known to be on line; 0 MW alone may mean that it is off."""
-        return self.initial_output if self.initial_output or self.initial_hours_off == 0 else None
+        is_on = self.initial_output or self.initial_hours_on or self.initial_hours_off == 0
+        return self.initial_output if is_on else None
 
     def _curves_over(self, low: float, high: float) -> UnitCurves:
         fuel, jumps, is_bumpy = self._cut("fuel", self.fuel or Polynomial(), low, high)

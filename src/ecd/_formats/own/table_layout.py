@@ -4,6 +4,9 @@ FORMAT = "ecd-tables/1"
 
 UNIT_SERIES = ("commitment", "p_min", "p_max", "fuel_price")
 UNIT_NUMBERS = ("ramp_up", "ramp_down", "initial_output", "initial_hours_off")
+UNIT_HOURS = ("min_up_hours", "min_down_hours", "initial_hours_on", "initial_hours_off")
+SWITCHING_LIMITS = ("startup_limit", "shutdown_limit")
+STARTUP_STEPS = ("cost_by_hours_off", "fuel_by_hours_off")
 STARTUP_NUMBERS = ("cold_fuel", "time_constant", "banking_fuel", "fuel_price")
 COEFFICIENTS = ("a", "b", "c", "d")
 VALVE_POINT = ("valve_e", "valve_f", "valve_origin")
@@ -15,7 +18,8 @@ COLUMNS = {
     "units": (
         *("name", "plant", "p_min", "p_max", "fuel_price", "om_cost", *UNIT_NUMBERS),
         *(f"startup_{key}" for key in ("mode", "fixed_cost", *STARTUP_NUMBERS)),
-        *("prohibited_zones", "nonconvex"),
+        *("prohibited_zones", "nonconvex", *UNIT_HOURS[:3], "must_run", *SWITCHING_LIMITS),
+        *(f"startup_{key}" for key in STARTUP_STEPS),
     ),
     "curves": (
         *("unit", "quantity", "form", *COEFFICIENTS, "k", "r", "mw", "value", "first"),

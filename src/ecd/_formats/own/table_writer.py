@@ -19,7 +19,15 @@ from ..._results.tables import period_times
 from ..text.grids import Rows, csv_text, parse_csv
 from ..text.series import Choice
 from .limit_tables import excluded_column, joined, limit_cells
-from .table_layout import COEFFICIENTS, COLUMNS, FORMAT, IN_SERIES, UNIT_SERIES, VALVE_POINT
+from .table_layout import (
+    COEFFICIENTS,
+    COLUMNS,
+    FORMAT,
+    IN_SERIES,
+    STARTUP_STEPS,
+    UNIT_SERIES,
+    VALVE_POINT,
+)
 from .table_reader import TableReader
 from .zone_cells import zones_cell
 
@@ -129,12 +137,15 @@ def _settings(case: Case) -> Arguments:
 
 
 def _unit(unit: Unit) -> Arguments:
-    return {
-        key: getattr(unit.startup, key[8:], None)
-        if key.startswith("startup_")
-        else getattr(unit, key)
+    cells = {
+        key: getattr(unit, key) if hasattr(unit, key) else getattr(unit.startup, key[8:], None)
         for key in COLUMNS["units"]
-    } | {"prohibited_zones": zones_cell(unit), "nonconvex": 1 if unit.nonconvex else None}
+    }
+    for key in (f"startup_{name}" for name in STARTUP_STEPS):
+        cells[key] = joined(f"{hours!r} = {amount!r}" for hours, amount in cells[key] or ()) or None
+    for key in "nonconvex", "must_run", "min_up_hours", "min_down_hours":
+        cells[key] = 1 * cells[key] or None
+    return cells | {"prohibited_zones": zones_cell(unit)}
 
 
 def _curves(unit: Unit) -> Iterator[Arguments]:
