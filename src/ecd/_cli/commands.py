@@ -37,9 +37,17 @@ def open_case(arguments: Namespace, choice: Choice | None = None) -> Case:
     name, series = arguments.case, {"load": arguments.load, "commitment": arguments.commitment}
     choice = choice or load_choice(arguments)
     if name in _examples.examples() and not os.path.isfile(name) and not _holds_tables(name):
+        if arguments.map:
+            raise CaseError(f"--map is for a list of units, and {name} is a bundled example")
         case = with_series(_examples.example(name), **series, choice=choice)
     elif os.path.lexists(name):
-        case = read_case(name, network=not arguments.no_network, **series, **choice._asdict())
+        case = read_case(
+            name,
+            network=not arguments.no_network,
+            columns=arguments.map,
+            **series,
+            **choice._asdict(),
+        )
     else:
         hint = checks.suggestion(name, _examples.examples())
         raise CaseError(f"{name}: no such file or example{hint}")

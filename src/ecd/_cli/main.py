@@ -124,7 +124,10 @@ def _parser() -> ArgumentParser:
 def _add_case_arguments(add: Callable[..., object]) -> None:
     add("case", metavar="CASE", help="a file, a folder of tables, or an example's name")
     add("--load", metavar="FILE", help="a table of load to use instead")
-    add("--column", metavar="NAME", help="the load's header, or the start of it")
+    add("--column", action="append", metavar="NAME", help="the load's header, or the start of it")
+    add("--sum", action="store_true", help="add up those columns, or the rows for each time")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook that holds the load")
+    add("--map", action="append", metavar="HEADER=FIELD", help="what a column of units means")
     add("--where", action="append", default=[], metavar="COLUMN=VALUE", help="the load's rows")
     add("--stamps", choices=("beginning", "ending"), help="the end of its period that a time marks")
     add("--minutes", type=float, metavar="N", help="the length of periods that are only numbered")

@@ -14,7 +14,8 @@ import numpy as np
 
 from .. import _examples
 from .._errors import CaseError
-from .._formats.text.series import Choice, SeriesTable, series_grid
+from .._formats.text.load_tables import LoadTable
+from .._formats.text.series import Choice, series_grid
 from .._model.case import Case, checked_load
 from .._model.frozen import Floats
 from .._online.alarms import BREACHES
@@ -41,7 +42,7 @@ def replay_command(arguments: Namespace) -> int:
     # The flags are the recording's. A forecast from the same file shares all but the column.
     is_same = arguments.load == arguments.actual
     case = open_case(
-        arguments, choice._replace(column=None) if is_same else Choice(encoding=choice.encoding)
+        arguments, choice._replace(column=()) if is_same else Choice(encoding=choice.encoding)
     )
     check_plot_path(arguments.plot)
     case, recording = _recording(case, arguments, choice)
@@ -75,9 +76,8 @@ def _recording(case: Case, arguments: Namespace, choice: Choice) -> tuple[Case, 
     if arguments.actual in _examples.LOADS and not path.exists():
         path = _examples.FOLDER / f"{arguments.actual}.csv"
     choice = choice._replace(minutes=choice.minutes or arguments.interval)
-    table = SeriesTable(
-        series_grid(path, "load", choice.encoding), case.companies, None, choice, True
-    )
+    grid = series_grid(path, "load", choice.encoding, choice.sheet)
+    table = LoadTable(grid, case.companies, None, choice, is_actual=True)
     lengths = {choice.minutes, arguments.interval, *np.ravel(table.timing.minutes or ()).tolist()}
     known = [length for length in lengths if length is not None]
     if len(known) > 1:
@@ -96,7 +96,7 @@ def _recording(case: Case, arguments: Namespace, choice: Choice) -> tuple[Case, 
                 f"{path} starts at {start}, which is no interval of the case from {case.start_time}"
             )
         slots = [slot + round(first) for slot in slots]
-    load = cast("Floats | Mapping[str, Floats]", checked_load(table.load(interval, is_actual=True)))
+    load = cast("Floats | Mapping[str, Floats]", checked_load(table.load(interval)))
     return case, Recording(load, slots, interval)
 
 

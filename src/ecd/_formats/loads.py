@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -16,6 +16,7 @@ from .._model.frozen import Arguments, Floats, read_only
 from .._results.tables import period_times
 from .text.files import PathLike, as_path, checked_encoding
 from .text.joining import Timed, rows_for
+from .text.load_tables import LoadTable
 from .text.series import Choice, SeriesTable, series_grid
 from .text.timing import Timing
 
@@ -38,22 +39,27 @@ class LoadRecord:
 def read_load(
     path: PathLike,
     *,
-    column: str | None = None,
+    column: str | Sequence[str] | None = None,
     where: Mapping[str, object] | str | None = None,
     stamps: str | None = None,
     encoding: str | None = None,
     minutes: float | None = None,
+    sheet: str | None = None,
+    sum: bool = False,
 ) -> LoadRecord:
     """Read a load from CSV or a workbook. A CaseWarning tells of each assumption.
 
-    column: the header of the load, or the start of it.
+    column: the header of the load, or the start of it; with `sum`, a list of them.
     where: {column: value}, or "column=value", to choose rows.
     stamps: whether a time marks its period's "beginning" or "ending".
     encoding: the code page of text that is not Unicode.
     minutes: the periods' length, where the file only numbers them.
+    sheet: the sheet of a workbook that holds the load.
+    sum: add up those columns, or the rows that a long table has for each time.
     """
-    choice = checked_choice(column, where, stamps, encoding, minutes)
-    table = SeriesTable(series_grid(as_path(path), "load", choice.encoding), (), choice=choice)
+    choice = checked_choice(column, where, stamps, encoding, minutes, sheet, sum)
+    grid = series_grid(as_path(path), "load", choice.encoding, choice.sheet)
+    table = LoadTable(grid, (), choice=choice)
     lengths = table.timing.minutes or choice.minutes or 60.0
     load = read_only(np.array(checks.numbers(table.load(lengths), f"{path}: load")))
     return LoadRecord(
@@ -61,23 +67,43 @@ def read_load(
     )
 
 
-def checked_choice(
-    column: object, where: object, stamps: object, encoding: object, minutes: object
-) -> Choice:
-    if isinstance(where, str | list | tuple):
+def checked_settings(given: object, flag: str, example: str) -> Mapping[str, str]:
+    """A mapping, or one or more texts of the form NAME=VALUE."""
+    if isinstance(given, str | list | tuple):
         settings = [
-            checks.text(item, "where") for item in ([where] if isinstance(where, str) else where)
+            checks.text(item, flag) for item in ([given] if isinstance(given, str) else given)
         ]
         if not all("=" in setting for setting in settings):
-            raise CaseError("--where takes a setting such as zone=North")
-        checks.distinct((setting.partition("=")[0] for setting in settings), "--where")
-        where = dict(setting.split("=", 1) for setting in settings)
+            raise CaseError(f"{flag} takes a setting such as {example}")
+        # A header may hold "=", but a field does not.
+        pairs = [
+            each.rsplit("=", 1) if flag == "--map" else each.split("=", 1) for each in settings
+        ]
+        checks.distinct((name for name, _ in pairs), flag)
+        given = dict(pairs)
+    return checks.keyed(given, flag, lambda value, _: str(value).strip())
+
+
+def checked_choice(
+    column: object,
+    where: object,
+    stamps: object,
+    encoding: object,
+    minutes: object,
+    sheet: object,
+    adds_up: object,
+) -> Choice:
+    columns = checks.group(column, "column") if column not in (None, (), []) else None
+    if not checks.flag(adds_up, "sum") and len(columns or ()) > 1:
+        raise CaseError("--column names several columns; give --sum to add them up")
     return Choice(
-        None if column is None else checks.name(column, "column"),
-        checks.keyed(where, "where", lambda value, _: str(value).strip()),
+        columns or (),
+        checked_settings(where, "--where", "zone=North"),
         None if stamps is None else checks.choice(stamps, "stamps", ("beginning", "ending")),
         checked_encoding(encoding),
         None if minutes is None else checks.number(minutes, "minutes", 1e-3, 1e7),
+        None if sheet is None else checks.name(sheet, "sheet"),
+        bool(adds_up),
     )
 
 
@@ -93,12 +119,13 @@ def with_series(
     changes: Arguments = {} if load is None else {"load": load}
     periods = None
     if isinstance(load, str | os.PathLike):
-        grid = series_grid(as_path(load), "load", choice.encoding)
-        table = SeriesTable(grid, case.companies, choice=choice)
-        changes, periods = _load_fields(case, table, add_up), table.timed
-    elif choice.column or choice.where or (commitment is None and choice.of_times != Choice()):
+        grid = series_grid(as_path(load), "load", choice.encoding, choice.sheet)
+        loads = LoadTable(grid, case.companies, choice=choice, has_regions=add_up)
+        changes, periods = _load_fields(case, loads), loads.timed
+    elif choice.picks_a_load or (commitment is None and choice.of_times != Choice()):
         raise CaseError(
-            "--column, --where, --stamps and --minutes go with a table of load; give --load"
+            "--column, --where, --sheet, --sum, --stamps and --minutes go with a table of load; "
+            "give --load"
         )
     if isinstance(commitment, str | os.PathLike):
         grid = series_grid(as_path(commitment), "commitment", choice.encoding)
@@ -121,7 +148,7 @@ def with_series(
     return case.replace(**changes) if changes else case
 
 
-def _load_fields(case: Case, table: SeriesTable, add_up: bool) -> Arguments:
+def _load_fields(case: Case, table: LoadTable) -> Arguments:
     minutes, source = table.timing.minutes or table.choice.minutes, table.sheet.source
     differs = minutes is not None and {*np.ravel(minutes)} != {*np.ravel(case.period_minutes)}
     if differs and any(limit._counts_periods for limit in case.limits):
@@ -143,7 +170,7 @@ def _load_fields(case: Case, table: SeriesTable, add_up: bool) -> Arguments:
             f"the case's own series, such as {by_period[0]}, go with it row by row"
         )
     lengths = case.period_minutes if minutes is None else minutes
-    load = table.load(lengths, add_up)
+    load = table.load(lengths)
     return {"load": load, "period_minutes": lengths, "start_time": start or case.start_time}
 
 

@@ -17,6 +17,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 256 * 2**20
 
+_OLD_WORKBOOK = bytes.fromhex("d0cf11e0a1b11ae1")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -74,6 +75,10 @@ def find_encoding(data: bytes, given: str | None = None) -> str:
 
 def read_text(path: Path, most: int = MAX_FILE_BYTES, encoding: str | None = None) -> str:
     data = read_bytes(path, most)
+    if data.startswith(_OLD_WORKBOOK):
+        raise CaseError("is an old binary workbook, or has a password; save it as .xlsx or CSV")
+    if data.startswith(b"PK\3\4"):
+        raise CaseError("is a zip file or a workbook; unpack it, or save it as .xlsx or CSV")
     found = "ascii" if data.isascii() and 0 not in data else find_encoding(data, encoding)
     text = data.decode(found).lstrip("\ufeff").rstrip("\x1a")
     if found == "cp1252" != encoding and (word := re.search(r"\w*[^\0-\x7f€£°²\xa0]\w*", text)):

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from ..._errors import CaseError, located
 from .files import read_text, replacing
+from .numerals import is_number
 
 Cell: TypeAlias = str | float | datetime  # "" is a blank
 Rows: TypeAlias = list[list[Any]]
@@ -21,6 +22,7 @@ MAX_CELLS = 50_000_000
 WORKBOOKS = (".xlsx", ".xlsm")
 
 _DELIMITERS = ",;\t|"
+_END = "\uffff"  # no character, so no file holds it
 _WORD = re.compile(r"\W*(?:\d+_|[^\W\d])")  # such as load or 101_CT_1
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -43,12 +45,32 @@ def parse_csv(text: str, source: str) -> Grid:
     delimiter = hint[1] if hint and hint[1] in _DELIMITERS else _sniff(text[:200_000])
     if text.count(delimiter or "\n") + text.count("\n") > MAX_CELLS:
         raise CaseError(f"has more than the limit of {MAX_CELLS:,} cells")
-    reader = _reader(text, delimiter or "\x1f")
+    reader = _reader(f"{text}\n{_END}" if '"' in text else text, delimiter or "\x1f")
     try:
         rows: list[list[Cell]] = [[_unescaped(cell.strip()) for cell in row] for row in reader]
     except csv.Error as error:
         raise CaseError(f"row {reader.line_num}: not CSV: {error}") from None
+    if '"' in text:
+        _check_quotes(rows, delimiter)
     return Grid(source, [[], *rows[1:]] if hint else rows, delimiter)
+
+
+def _check_quotes(rows: list[list[Cell]], delimiter: str) -> None:
+    """A quote that is left open swallows the rows after it. Also takes the end mark off."""
+    for number, row in enumerate(rows, 1):
+        for column, cell in enumerate(map(str, row)):
+            for line in cell.splitlines()[1:] if "\n" in cell or "\r" in cell else ():
+                inner = line.split(delimiter or "\n")
+                pairs = zip(map(str, row), inner, strict=False)
+                is_row = len(inner) > column and any(
+                    is_number(a) and is_number(b) for a, b in pairs
+                )
+                if is_row or line == _END:
+                    raise CaseError(
+                        f"row {number}, column {column + 1}: a quote is not closed, so the rows "
+                        "after it would be lost"
+                    )
+    rows.pop()
 
 
 def _reader(text: str, delimiter: str) -> Any:

@@ -76,7 +76,7 @@ _REMARK = re.compile(
 )
 _JOINED = (
     (r"\b(short|metric|us)[ _-]?(ton(?:ne)?s?)\b", r"\1\2"),
-    (r"\b([km]wh)[ _-]?(?:th|thermal|fuel|t)\b", r"\1th"),
+    (r"\b([km]wh)[ _,(-]*(?:of )?(?:th|thermal|fuel|t|heat|input|gas|primary|[hl]hv)\b", r"\1th"),
     (r"\b([kmg]wh?)[ _-]?(?:e|el|ac)\b", r"\1"),
     (r"\b(mega|kilo|giga)watt[ -]?hours?\b", lambda match: match[1][0] + "wh"),
     (r"\b(?:million|mm) btu\b", "mbtu"),

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from datetime import datetime
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from ..._errors import CaseError
@@ -58,6 +58,34 @@ def _day_length(day: datetime, count: int) -> float | None:
         if (1440 - change) / count in _SHORT:
             return (1440 - change) / count
     return 1440 / count if 1440 % count == 0 else None
+
+
+def on_the_clock(days: list[datetime], offsets: list[float], length: float) -> list[float]:
+    """Minutes after midnight as a clock shows them, from minutes gone by.
+
+    They differ on a day of 23 or 25 hours that is numbered straight through. A 25th hour that is
+    listed among the first ones is the repeat of the hour before it.
+    """
+    shown, first, last_day = offsets.copy(), 0, max(days)
+    for day, group in groupby(days):
+        rows = range(first, first := first + len(list(group)))
+        if not (changes := clock_changes(day)) or 60 % length:
+            continue
+        own = sorted({offsets[n] for n in rows})
+        # Clocks change at 2:00. They go back to 1:00 in America and Britain, and elsewhere to 2:00.
+        repeated = 60 if day.month == 11 or (length == 30 and day.month == 10) else 120
+        extra = [n for n in rows if offsets[n] >= 1440]
+        if -60 in changes and extra and rows[0] < extra[0] and extra[-1] < rows[-1]:
+            hour = min(offsets[extra[0] - 1], offsets[extra[-1] + 1]) // 60 * 60
+            for n in extra if hour <= 120 else ():
+                shown[n] += hour - 1440
+        elif -60 in changes and own[-1] + length == 1500:
+            for n in rows:
+                shown[n] -= 60 * (offsets[n] >= repeated + 60)
+        elif 60 in changes and own[-1] + length == 1380 == len(own) * length and day < last_day:
+            for n in rows:
+                shown[n] += 60 * (offsets[n] >= 120)
+    return shown
 
 
 def undated_length(numbers: list[float], place: Callable[[int], str]) -> float | None:

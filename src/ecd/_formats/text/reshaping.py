@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from ..._errors import note
+from ..._errors import CaseError, note
 from .clock import has_clock, looks_like_time
 from .grids import Grid
-from .headers import as_text, is_data
+from .headers import as_text, folded, is_data
 from .numerals import is_number
 from .sheets import Row, Sheet
 from .time_columns import count_in
@@ -22,7 +22,24 @@ def with_header(grid: Grid, known: Collection[str]) -> Grid:
     if texts and is_number(texts[-1]) and (is_bare or (is_timed and is_data(first, known))):
         header = [*("date", "time", "end")[: len(texts) - 1], "load"]
         return grid._replace(rows=[[*header], *grid.rows], first_row=0)
+    if len(texts) == len(first) == 3 and looks_like_time(texts[0]) and is_number(texts[2]):
+        counts = [count_in(as_text(row[1])) for row in grid.rows[:3] if len(row) == 3]
+        if counts in ([0, 1, 2], [1, 2, 3]) and (not has_clock(texts[0]) or "T00:00" in texts[0]):
+            note(f"{grid.source}: has no header, and is read as a date, a period and a load")
+            return grid._replace(rows=[["date", "period", "load"], *grid.rows], first_row=0)
     return grid
+
+
+def check_header(sheet: Sheet, names: Collection[str]) -> None:
+    """A row of data in the header's place would be lost. Columns may be named by numbers."""
+    below = [as_text(cell) for cell in sheet.rows[0].cells]
+    pairs = list(zip(sheet.header, below, strict=False))
+    are_numbers = all(is_number(text) and folded(text) not in names for text in sheet.header)
+    if are_numbers or any(looks_like_time(top) and looks_like_time(cell) for top, cell in pairs):
+        raise CaseError(
+            f"{sheet.source}, row {sheet.header_row}: holds data, so the header is missing; add a "
+            "row that names the columns, such as time,load"
+        )
 
 
 def by_period(sheet: Sheet) -> None:
@@ -38,7 +55,7 @@ def by_period(sheet: Sheet) -> None:
             c for c, text in enumerate(sheet.header) if looks_like_time(text) and len(text) < 15
         ]
         title = "time"
-    kept = [c for c in range(len(sheet.header)) if c not in wide]
+    kept = sorted(set(range(len(sheet.header))) - set(wide))
     first = [as_text(cell) for cell in sheet.rows[0].cells]
     dates = [first[c] for c in kept if c < len(first) and looks_like_time(first[c])]
     names = {sheet.header[c].casefold() for c in kept}
@@ -46,15 +63,15 @@ def by_period(sheet: Sheet) -> None:
     is_timed = any(has_clock(t) and not t.endswith("T00:00:00") for t in dates)
     if len(wide) < _LEAST_HOURS or not is_daily or is_timed or names & {"hour", "period", "time"}:
         return
+    if len(kept) * len(wide) > 10_000:
+        raise CaseError(f"{sheet.source}: its columns of periods and of labels are past the limit")
     rows = []
     for row in sheet.rows:
         cells = row.cells + [""] * (len(sheet.header) - len(row.cells))
         own = [
             c
-            for c in wide
-            if cells[c] != ""
-            or c not in wide[_LEAST_HOURS:]
-            or (len(wide) > 25 and c not in wide[-len(wide) // 12 :])
+            for n, c in enumerate(wide)
+            if cells[c] != "" or n < _LEAST_HOURS or (len(wide) > 25 and n < len(wide) * 11 // 12)
         ]
         rows += [
             Row(sheet, row.number, [*(cells[k] for k in kept), sheet.header[c], cells[c]])

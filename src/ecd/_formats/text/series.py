@@ -5,23 +5,20 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from ..._errors import CaseError, note
 from ..._model import checks
 from .grids import WORKBOOKS, Grid, read_csv
 from .headers import as_text, folded
 from .joining import Timed
-from .load_columns import LOAD_HEADERS, column_named, load_columns
-from .measures import ENERGY, POWER, TIME, split_heading
-from .numerals import is_number
-from .reshaping import by_period, with_header
+from .load_columns import LOAD_HEADERS, column_named
+from .measures import POWER, TIME, split_heading
+from .reshaping import by_period, check_header, with_header
 from .scales import Scales
 from .sheets import Row, Sheet
 from .spacing import RepeatError
 from .time_columns import TIME_HEADERS, find_time_columns
 from .timing import Wishes, read_timing
-from .workbooks import read_workbook
+from .workbooks import read_workbook, sheet_named
 
 _PLACES = re.compile(r"(?<!time)zone|region|area|^name$|node|^bus$|country|^ba$|respondent|^ptid$")
 _MISSING = ("", "-", "n/a", "n/e", "na", "nan", "null")
@@ -30,11 +27,17 @@ _MISSING = ("", "-", "n/a", "n/e", "na", "nan", "null")
 class Choice(NamedTuple):
     """What a caller may say of a load file, where the file leaves it open."""
 
-    column: str | None = None
+    column: tuple[str, ...] = ()
     where: Mapping[str, str] = {}
     stamps: str | None = None
     encoding: str | None = None
     minutes: float | None = None
+    sheet: str | None = None
+    sum: bool = False
+
+    @property
+    def picks_a_load(self) -> bool:
+        return bool(self.column or self.where or self.sheet or self.sum)
 
     @property
     def of_times(self) -> "Choice":
@@ -63,17 +66,15 @@ class SeriesTable:
             raise CaseError(f"{sheet.source} has no rows under its header")
         self._choose_rows()
         by_period(sheet)
+        check_header(sheet, loose)
         spare = self._claim_times(set(names))
         self._claim_names(set(names), loose, spare)
         taken = {*sheet.columns.values(), *spare}
         self.others = [column for column, _ in sheet.named_columns() if column not in taken]
-        self._data = [
-            c for c in range(len(sheet.header)) if c in self.others and self.holds_numbers(c)
-        ]
-        self._data += [sheet.columns[repr(name)] for name in self.names]
-        if choice.column is not None:
-            self._data = [column_named(sheet, choice.column, "--column")]
         checks.size(len(self.names), len(sheet.rows))
+        self._data = [c for c in self.others if sheet.holds_numbers(c)]
+        self._data += [sheet.columns[repr(name)] for name in self.names]
+        self._narrow()
         self._refuse_places([c for c in self.others if _PLACES.search(folded(sheet.header[c]))])
         try:
             wishes = Wishes(choice.stamps, choice.minutes, gaps_allowed)
@@ -83,16 +84,18 @@ class SeriesTable:
                 self._refuse_places(self.others, self._repeats())
             raise
 
+    def _narrow(self) -> None:
+        """Settle which columns and rows are meant, before the rows' times are read."""
+
+    def has(self, name: str) -> bool:
+        return repr(name) in self.sheet.columns
+
     @property
     def timed(self) -> Timed:
         return Timed(self.sheet.source, len(self.sheet.rows), self.timing)
 
     def _texts(self, column: int) -> list[str]:
         return [as_text(cell) for row in self.sheet.rows for cell in row.cells[column : column + 1]]
-
-    def holds_numbers(self, column: int) -> bool:
-        cells = (cell for row in self.sheet.rows[:200] for cell in row.cells[column : column + 1])
-        return any(is_number(as_text(cell)) for cell in cells)
 
     def _is_blank(self, row: Row) -> bool:
         cells = (cell for column in self._data for cell in row.cells[column : column + 1])
@@ -155,7 +158,9 @@ class SeriesTable:
         found = []
         for column in columns if applies else ():
             values = {folded(text): text for text in dict.fromkeys(self._texts(column)) if text}
-            is_label = not self.holds_numbers(column) or folded(self.sheet.header[column]) in (
+            is_label = not self.sheet.holds_numbers(column) or folded(
+                self.sheet.header[column]
+            ) in (
                 "zone",
                 "region",
                 "area",
@@ -169,7 +174,8 @@ class SeriesTable:
             header = self.sheet.header[column]
             raise CaseError(
                 f"{self.sheet.at_header(column)}: has rows for {len(names):,} of these, such as "
-                f"{', '.join(names[:4])}; choose one, as with --where {header}={names[0]}"
+                f"{', '.join(names[:4])}; choose one, as with --where {header}={names[0]}, "
+                "or add them up with --sum"
             ) from None
 
     def values(
@@ -187,40 +193,9 @@ class SeriesTable:
     def switches(self, name: str) -> list[bool]:
         return [row.switch(repr(name)) for row in self.sheet.rows]
 
-    def megawatts(self, key: str, minutes: object) -> list[float]:
-        """Energy is divided by the periods' length, or by `minutes` if the table has none."""
-        kind = None if key in self._plain else self.sheet.convert(key, Scales(), POWER, ENERGY)
-        values = [row.value(key) for row in self.sheet.rows]
-        lengths = np.asarray(self.timing.minutes or minutes, float)
-        if kind != ENERGY or (lengths == 60).all() or lengths.size not in (1, len(values)):
-            return values
-        note(f"{self.sheet.at_header(self.sheet.columns[key])}: converted from MWh a period to MW")
-        return list((np.array(values) * 60 / lengths.clip(1e-3)).tolist())
-
     def refuse_others(self, known: Collection[str], kind: str) -> None:
         for column in self.others:
             checks.choice(self.sheet.header[column], self.sheet.at_header(column), known, kind)
-
-    def load(
-        self, minutes: object = 60, add_up: bool = False, is_actual: bool = False
-    ) -> list[float] | dict[str, list[float]]:
-        """{company: MW} if the columns are companies; else the one column of load."""
-        sheet, header = self.sheet, self.sheet.header
-        if self.choice.column is not None:
-            columns = self._data
-        elif self.names and not any(folded(header[c]) in LOAD_HEADERS for c in self.others):
-            self.refuse_others(self.names, "company")
-            return {name: self.megawatts(repr(name), minutes) for name in self.names}
-        else:
-            numeric = [column for column in self.others if self.holds_numbers(column)]
-            columns = load_columns(sheet, numeric or self.others, add_up, is_actual)
-            if unused := [header[c] for c in self.others if c not in columns] + self.names:
-                read = ", ".join(repr(header[column]) for column in columns)
-                note(f"{sheet.source}: read {read} as the load, and left out {', '.join(unused)}")
-        for column in columns:
-            sheet.claim(f"column {column}", column)
-        parts = [self.megawatts(f"column {column}", minutes) for column in columns]
-        return [sum(row) for row in zip(*parts, strict=True)]
 
 
 def _is_remark(row: Row) -> bool:
@@ -232,11 +207,18 @@ def _is_remark(row: Row) -> bool:
     )
 
 
-def series_grid(path: Path, sheet_name: str, encoding: str | None = None) -> Grid:
-    """From a CSV file, or from a workbook's sheet of this name or its only one."""
+def series_grid(
+    path: Path, table: str, encoding: str | None = None, sheet: str | None = None
+) -> Grid:
+    """From a CSV file; or from the sheet that is asked for, the table's own, or the only one."""
     if path.suffix.lower() not in WORKBOOKS:
+        if sheet is not None:
+            raise CaseError(f"{path}: --sheet is for a workbook")
         return read_csv(path, encoding)
-    grids = {folded(name): grid for name, grid in read_workbook(path).items() if grid.rows}
-    if sheet_name not in grids and len(grids) != 1:
-        raise CaseError(f"{path} needs a sheet named {sheet_name!r}, or only one sheet")
-    return grids.get(sheet_name) or next(iter(grids.values()))
+    grids = {name: grid for name, grid in read_workbook(path).items() if grid.rows}
+    if sheet is not None or table in map(folded, grids):
+        return grids[sheet_named(grids, sheet or table, path)]
+    if len(grids) != 1:
+        advice = f"; choose from {', '.join(grids)} with --sheet" * (table == "load")
+        raise CaseError(f"{path} needs a sheet named {table!r}, or only one sheet{advice}")
+    return next(iter(grids.values()))

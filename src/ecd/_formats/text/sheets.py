@@ -11,10 +11,11 @@ from .clock import looks_like_time
 from .grids import Cell, Grid
 from .headers import as_text, folded, header_position, is_hint, is_unit_row
 from .measures import Heading, Kind, parse_measure, split_heading
-from .numerals import decimal_marks, parse_number
+from .numerals import decimal_marks, is_number, parse_number
 from .scales import Scales
 
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
+_MOST_BLANK = 20  # so that reading by column takes time in proportion to the file
 _SWITCHES = dict.fromkeys(("true", "yes", "on", "y", "wahr", "vrai"), True)
 _SWITCHES |= dict.fromkeys(("false", "no", "off", "n", "falsch", "faux"), False)
 
@@ -24,9 +25,18 @@ def grid_marks(grid: Grid) -> set[str]:
 
 
 class Sheet:
-    """`known` holds the folded headers by which the header row is told from titles above it."""
+    """`known` holds the folded headers by which the header row is told from titles above it.
 
-    def __init__(self, grid: Grid, known: Collection[str], marks: set[str] | None = None) -> None:
+    With `names_left`, a first column with no header is the rows' index, as pandas saves it.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        known: Collection[str],
+        marks: set[str] | None = None,
+        names_left: bool = False,
+    ) -> None:
         self.source = grid.source
         rows = [
             (n, row) for n, row in enumerate(grid.rows, grid.first_row) if any(c != "" for c in row)
@@ -36,6 +46,12 @@ class Sheet:
         top = header_position([row for _, row in rows[:50]], known)
         self.header_row, header = rows[top]
         self.header = [as_text(cell) for cell in header]
+        cells = sum(len(row) for _, row in rows)
+        if len(header) * len(rows) > max(_MOST_BLANK * cells, 10**6):
+            raise CaseError(
+                f"{self.source}: its header has {len(header):,} columns, which is past the limit "
+                f"of {_MOST_BLANK} times its rows' mean length"
+            )
         width = sum(map(bool, self.header))
         body = [(n, row) for n, row in rows[top + 1 :] if width == 1 or not _is_comment(row)]
         self.unit_row: list[str] = []
@@ -48,6 +64,10 @@ class Sheet:
         self.prefers_point = not self.marks and grid.delimiter != ";"
         self.columns: dict[str, int] = {}
         self.factors: dict[str, float] = {}  # by key: into the case's units
+        self.restated: dict[int, Heading] = {}  # by column, in place of its header
+        self.defaults: dict[str, float] = {}  # by key: what a blank stands for
+        if names_left and not self.header[0] and any(row.cells[0] != "" for row in self.rows):
+            self.header[0] = "index"
         self._check_unnamed()
 
     def _check_unnamed(self) -> None:
@@ -69,6 +89,13 @@ class Sheet:
             if header and folded(header) not in _REMARKS:
                 yield c, header
 
+    def holds_numbers(self, column: int) -> bool:
+        cells = (cell for row in self.rows for cell in row.cells[column : column + 1] if cell != "")
+        return any(is_number(as_text(cell).removesuffix("%")) for cell in islice(cells, 200))
+
+    def stem_of(self, key: str) -> str:
+        return self.heading(self.columns[key]).stem.casefold()
+
     def claim(self, key: str, column: int) -> None:
         if key in self.columns:
             raise CaseError(f"{self.at_header(column)}: a second column for {key}")
@@ -76,6 +103,8 @@ class Sheet:
 
     def heading(self, column: int) -> Heading:
         """With the unit from the row of units, if it has one."""
+        if column in self.restated:
+            return self.restated[column]
         heading = split_heading(self.header[column])
         text = "".join(self.unit_row[column : column + 1]).strip("[] ")
         if is_hint(text) or text == self.header[column]:
@@ -158,7 +187,8 @@ class Row:
 
     def cell(self, key: str) -> Cell:
         column = self.sheet.columns.get(key, len(self.cells))
-        return self.cells[column] if column < len(self.cells) else ""
+        cell = self.cells[column] if column < len(self.cells) else ""
+        return self.sheet.defaults.get(key, "") if cell == "" else cell
 
     def has(self, key: str) -> bool:
         return self.cell(key) != ""
@@ -181,6 +211,9 @@ class Row:
         """A number that is all or part of a cell."""
         text = text.strip()
         is_percent = percent and text.endswith("%")
+        if text.endswith("%") and not percent:
+            measure = self.sheet.heading(self.sheet.columns[key]).measure
+            text = text[:-1] if measure and "%" in measure.text else text
         marks = {"."} if self.sheet.prefers_point and "," not in text else self.sheet.marks
         try:
             if is_percent:

@@ -1,6 +1,7 @@
 """Read a table's time columns, put its rows in order, and say when each period is."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta, timezone
 from itertools import pairwise
@@ -9,7 +10,7 @@ from typing import NamedTuple
 from ..._errors import CaseError, note
 from .clock import NO_DATE, from_number, parse_time, split_range
 from .headers import folded
-from .numbering import Numbered, undated_length
+from .numbering import Numbered, on_the_clock, undated_length
 from .numerals import is_number
 from .sheets import Row, Sheet
 from .spacing import Spacing, Stamps, clock_changes, is_dateless, spacing
@@ -166,12 +167,27 @@ class _Reader:
     def _filled(
         self, order: list[int], times: list[datetime], is_blank: Callable[[Row], bool]
     ) -> list[int]:
-        """Without an hour that clocks skip, and without a tail that is not yet published."""
+        """Without an hour that clocks skip, a tail that is not yet published, or the blank rows
+        of a grid that is finer than the values."""
         blank = {n for n in order if is_blank(self.rows[n])}
         if not blank or len(blank) == len(order):
             return order
         order = [n for n in order if not (n in blank and _is_skipped(times[n]))]
-        last = max(k for k, n in enumerate(order) if n not in blank)
+        filled = [k for k, n in enumerate(order) if n not in blank]
+        strides, last = {b - a for a, b in pairwise(filled)}, filled[-1]
+        has_lengths = self.columns.keys() & {"minutes", "end"}
+        if (
+            len(filled) > 2
+            and len(strides) == 1
+            and min(strides) > filled[0]
+            and strides != {1}
+            and not has_lengths
+        ):
+            self.notes.append(
+                f"{self.place(order[filled[0]])}: only one row in {min(strides)} has a value, so "
+                "the others are left out"
+            )
+            return [order[k] for k in filled]
         if (tail := len(order) - last - 1) < 2:
             return order
         self.notes.append(
@@ -191,9 +207,9 @@ class _Reader:
                 f"{self.place(0)}: the newest row is first, so the rows are turned round"
             )
             return order[::-1]
-        if falls and len(set(times)) == len(times) and not is_dateless(times[0]):
+        if falls and not is_dateless(times[0]) and (by_time := _in_order(times) or order) != order:
             self.notes.append(f"{self.place(0)}: the rows are put in order of time")
-            return sorted(order, key=times.__getitem__)
+            return by_time
         return order
 
     def _parsed(self, row: Row, key: str, text: str) -> datetime:
@@ -295,6 +311,7 @@ class _Reader:
             key == "hour", None if is_by_hour else stated, from_zero
         )
         self.notes += [why] * bool(why)
+        offsets = on_the_clock(days, offsets, length)
         offsets = [a + b for a, b in zip(offsets, within, strict=True)] if within else offsets
         times = [day + timedelta(minutes=n) for day, n in zip(days, offsets, strict=True)]
         lengths = [length] if len(times) == 1 else None
@@ -330,6 +347,18 @@ def _minutes_between(start: datetime, end: datetime, is_clock: bool) -> float:
     if (start.tzinfo is None) != (end.tzinfo is None):
         start, end = start.replace(tzinfo=None), end.replace(tzinfo=None)
     return (end - start).total_seconds() / 60
+
+
+def _in_order(times: list[datetime]) -> list[int] | None:
+    """None if a time is repeated, unless clocks go back then. Each pass keeps its rows together."""
+    counts, seen, keys = Counter(times), Counter[datetime](), []
+    for time in times:
+        is_twice = counts[time] == 2 and time.hour <= 3 and -60 in clock_changes(time)
+        if counts[time] > 1 and not is_twice:
+            return None
+        keys.append((time.replace(minute=0, second=0) if is_twice else time, seen[time], time))
+        seen[time] += 1
+    return sorted(range(len(times)), key=keys.__getitem__)
 
 
 def _is_skipped(time: datetime) -> bool:

@@ -5,22 +5,20 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from xml.etree.ElementTree import Element, iterparse
 
 from ..._errors import CaseError, import_extra, located, note
+from ..._model import checks
 from .files import MAX_FILE_BYTES, read_bytes, replacing
 from .grids import FORMULA_STARTS, MAX_CELLS, Cell, Grid, Rows
+from .headers import folded
 
-_UNCALCULATED = re.compile(
-    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
-)
-# Libraries that cannot calculate save a 0, and ask the spreadsheet to calculate on opening.
-_PLACEHOLDER = re.compile(rb'<c r="(\w+)"[^>]*><f[^<]*(?:</f>)?<v>0</v></c>')
-_TO_CALCULATE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
-_MERGED_DOWN = re.compile(rb'<mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
+_ONE_COLUMN = re.compile(r"([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})")
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format
 
 
 def read_workbook(path: Path) -> dict[str, Grid]:
@@ -36,8 +34,13 @@ def read_workbook(path: Path) -> dict[str, Grid]:
                     s.title: Grid(f"{path}, sheet {s.title!r}", _cells(s)) for s in book.worksheets
                 }
             with zipfile.ZipFile(data) as archive:
+                is_pending = any(
+                    element.get("fullCalcOnLoad") in ("1", "true")
+                    for _, element in _elements(archive.open("xl/workbook.xml"))
+                )
                 for sheet in book.worksheets:
-                    _fill_merged(grids[sheet.title], archive.read(sheet._worksheet_path))
+                    merged = _scan(archive.open(sheet._worksheet_path), sheet.title, is_pending)
+                    _fill_merged(grids[sheet.title], merged)
             return grids
         except CaseError:
             raise
@@ -49,35 +52,65 @@ def _check_archive(data: io.BytesIO) -> None:
     with zipfile.ZipFile(data) as archive:
         if sum(item.file_size for item in archive.infolist()) > 2 * MAX_FILE_BYTES:
             raise CaseError(f"unpacks to more than the limit of {MAX_FILE_BYTES >> 19} MiB")
-        is_pending = _TO_CALCULATE.search(archive.read("xl/workbook.xml"))
-        for name in archive.namelist():
-            text = archive.read(name) if "worksheets/" in name else b""
-            if formula := _UNCALCULATED.search(text) or (is_pending and _PLACEHOLDER.search(text)):
+
+
+def sheet_named(names: Collection[str], wanted: str, path: Path) -> str:
+    alike = [name for name in names if folded(name) == folded(wanted)]
+    return checks.choice(alike[0] if len(alike) == 1 else wanted, str(path), names, "sheet")
+
+
+def _elements(file: IO[bytes]) -> Iterator[tuple[str, Element]]:
+    """Each as it closes, with its name less any namespace."""
+    with file:
+        for _, element in iterparse(file):
+            yield element.tag.rpartition("}")[2], element
+
+
+def _scan(file: IO[bytes], title: str, is_pending: bool) -> list[str]:
+    """Refuse a formula that was never calculated, and return the merged ranges.
+
+    Libraries that cannot calculate save a 0, and ask the spreadsheet to calculate on opening.
+    """
+    merged, has_formula, value = [], False, None
+    for name, element in _elements(file):
+        if name == "f":
+            has_formula = True
+        elif name in ("v", "t"):
+            value = element.text
+        elif name == "c":
+            is_blank = not value and element.get("t") != "str"
+            if has_formula and (is_blank or (is_pending and value == "0")):
                 raise CaseError(
-                    f"cell {formula[1].decode()} of {Path(name).stem} is a formula with no saved "
-                    "value; open the workbook in a spreadsheet and save it"
+                    f"cell {element.get('r')} of sheet {title!r} is a formula with no saved value; "
+                    "open the workbook in a spreadsheet and save it"
                 )
+            has_formula, value = False, None
+        elif name == "mergeCell":
+            merged.append(element.get("ref", ""))
+        elif name == "row":
+            element.clear()
+    return merged
 
 
-def _fill_merged(grid: Grid, text: bytes) -> None:
+def _fill_merged(grid: Grid, merged: list[str]) -> None:
     """A cell that is merged down several rows holds for each of them."""
-    for letters, top, bottom in _MERGED_DOWN.findall(text):
-        column = sum((letter - 64) * 26**n for n, letter in enumerate(letters[::-1])) - 1
+    room = 20 * sum(map(len, grid.rows)) + 10**5
+    for letters, top, bottom in (m.groups() for m in map(_ONE_COLUMN.fullmatch, merged) if m):
+        column = sum((ord(letter) - 64) * 26**n for n, letter in enumerate(letters[::-1])) - 1
         first, *rest = grid.rows[int(top) - 1 : int(bottom)] or [[]]
+        if (room := room - sum(max(column + 1 - len(row), 1) for row in rest)) < 0:
+            raise CaseError("its merged cells are past the limit of 20 times its other cells")
         for row in rest if column < len(first) else ():
             row += [""] * (column + 1 - len(row))
             row[column] = first[column]
         if rest and column < len(first) and isinstance(first[column], float):
-            note(
-                f"{grid.source}: the merged cell {(letters + top).decode()} counts in each of "
-                f"its rows"
-            )
+            note(f"{grid.source}: the merged cell {letters}{top} counts in each of its rows")
 
 
 def _cells(sheet: Any) -> list[list[Cell]]:
     sheet.reset_dimensions()  # some programs record them wrongly
     rows, count = list[list[Cell]](), 0
-    for values in sheet.iter_rows(values_only=True):
+    for values in sheet.iter_rows():
         count += len(values) + 1
         if count > MAX_CELLS or len(rows) >= 2**20:
             raise CaseError(f"sheet {sheet.title!r} has more than the limit of {MAX_CELLS:,} cells")
@@ -85,8 +118,11 @@ def _cells(sheet: Any) -> list[list[Cell]]:
     return rows
 
 
-def _cell(value: object) -> Cell:
-    if isinstance(value, int | float):
+def _cell(cell: Any) -> Cell:
+    """A percentage is given as it is shown, and as a CSV file would hold it."""
+    if isinstance(value := cell.value, int | float):
+        if "%" in (shown := cell.number_format or "") and "%" in _LITERAL.sub("", shown):
+            return f"{100 * value:.15g}%"
         return float(value)
     if isinstance(value, datetime) and value.date() == date(1900, 1, 1):
         value = value - datetime(1899, 12, 31)  # a time of day from 24:00 on
