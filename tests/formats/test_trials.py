@@ -29,7 +29,7 @@ def test_the_right_answer_or_a_named_cause(trial, tmp_path, monkeypatch, capsys)
         found = {"period_minutes": 60} | json.loads(out.read_text() if out.exists() else printed)
         found |= {"periods": len(found["load"]), "load_sum": sum(found["load"])}
         found["plants"] = [unit.get("plant") for unit in found.get("units", ())]
-        keys = trial.keys() - {"folder", "command", "or_names", "or_notes"}
+        keys = trial.keys() - {"folder", "command", "what", "or_names", "or_notes"}
         assert keys and status == 0
         for key in keys:
             is_text = np.asarray(trial[key]).dtype.kind == "U"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._model.checks import Series
 from .foreign import pglib
 from .foreign.matpower import matpower_case
 from .foreign.rts_gmlc import is_rts_gmlc, rts_case
-from .loads import checked_choice, with_series
+from .loads import checked_choice, checked_settings, with_series
 from .own.document import case_from, document_of
 from .own.fleet_columns import is_fleet_list
 from .own.table_files import folder_grids, workbook_grids
@@ -35,32 +35,44 @@ def read_case(
     load: PathLike | Series | Mapping[str, Series] | None = None,
     commitment: PathLike | Mapping[str, Series] | None = None,
     network: bool = True,
-    column: str | None = None,
+    column: str | Sequence[str] | None = None,
     where: Mapping[str, object] | str | None = None,
     stamps: str | None = None,
     encoding: str | None = None,
     minutes: float | None = None,
+    sheet: str | None = None,
+    sum: bool = False,
+    columns: Mapping[str, str] | None = None,
 ) -> Case:
     """Open a JSON case, a folder of tables, a workbook, a list of units, or another program's file.
 
     `load` and `commitment`, as values or as a table's path, take the place of the file's own.
-    `network=False` leaves out a MATPOWER case's line limits. The other arguments are `read_load`'s.
+    `network=False` leaves out a MATPOWER case's line limits. `columns` is {header: field} for a
+    list of units, such as {"Min": "p_min [%]", "Age": "ignore"}. The others are `read_load`'s.
     A CaseWarning tells of whatever is assumed or left out.
     """
-    path, choice = as_path(path), checked_choice(column, where, stamps, encoding, minutes)
-    suffix = path.suffix.lower()
+    path = as_path(path)
+    choice = checked_choice(column, where, stamps, encoding, minutes, sheet, sum)
+    mapped, suffix = checked_settings(columns, "--map", "Min=p_min"), path.suffix.lower()
+    grids = None
     if os.path.isdir(path):
-        return _from_tables(folder_grids(path, choice.encoding), path, load, commitment, choice)
-    if suffix in WORKBOOKS:
-        return _from_tables(workbook_grids(path), path, load, commitment, choice)
+        grids = folder_grids(path, choice.encoding)
+    elif suffix in WORKBOOKS:
+        grids = workbook_grids(path, choice.sheet if load is None else None)
+        choice = choice._replace(sheet=None) if load is None else choice
+    elif suffix in (".csv", ".tsv") and not is_rts_gmlc(grid := read_csv(path, choice.encoding)):
+        if load is None or not (mapped or is_fleet_list(grid)):
+            advice = "a list of units and --load" if load is None else "a list with a p_max column"
+            raise CaseError(
+                f"{path} is one table; give the folder that holds units.csv and load.csv, "
+                f"or {advice}"
+            )
+        grids = {"units": grid}
+    if grids is not None:
+        return _from_tables(grids, path, load, commitment, choice, mapped)
+    if mapped:
+        raise CaseError(f"{path}: --map is for a list of units, and this has a layout of its own")
     if suffix in (".csv", ".tsv"):
-        if not is_rts_gmlc(grid := read_csv(path, choice.encoding)):
-            if load is None or not is_fleet_list(grid):
-                raise CaseError(
-                    f"{path} is one table; give the folder that holds units.csv and load.csv, "
-                    "or a list of units and --load"
-                )
-            return _from_tables({"units": grid}, path, load, commitment, choice)
         beside = path.with_name("storage.csv")
         volumes = read_csv(beside, choice.encoding) if os.path.isfile(beside) else None
         case, left_out, others = rts_case(grid, volumes)
@@ -81,24 +93,35 @@ def read_case(
 
 
 def _from_tables(
-    grids: dict[str, Grid], path: Path, load: object, commitment: object, choice: Choice
+    grids: dict[str, Grid],
+    path: Path,
+    load: object,
+    commitment: object,
+    choice: Choice,
+    mapped: Mapping[str, str],
 ) -> Case:
     """Tables that go with a load are matched to whichever load is read."""
     is_written = "case" in grids and "load" in grids
     if isinstance(load, str | os.PathLike) and not is_written:
-        grids["load"], load = series_grid(as_path(load), "load", choice.encoding), None
+        grids["load"], load = (
+            series_grid(as_path(load), "load", choice.encoding, choice.sheet),
+            None,
+        )
+        choice = choice._replace(sheet=None)
         if isinstance(commitment, str | os.PathLike):
             grids["commitment"] = series_grid(as_path(commitment), "commitment", choice.encoding)
             commitment = None
-    if load is None:
-        case = TableReader(grids, str(path), choice).case()
-        return (
-            case
-            if commitment is None
-            else with_series(case, None, commitment, choice._replace(column=None, where={}))
-        )
-    grids.setdefault("load", Grid("the load", [["load"], [0.0]]))
-    return with_series(TableReader(grids, str(path), Choice()).case(), load, commitment, choice)
+    own, rest = choice, choice.of_times._replace(encoding=choice.encoding)
+    if load is not None:
+        grids.setdefault("load", Grid("the load", [["load"], [0.0]]))
+        own, rest = Choice(), choice
+    elif choice.sheet is not None:
+        raise CaseError(f"{path}: --sheet is for a load in a workbook")
+    reader = TableReader(grids, str(path), own, mapped, path if path.is_dir() else path.parent)
+    case = reader.case()
+    if load is not None or commitment is not None:
+        case = with_series(case, load, commitment, rest)
+    return reader.over_periods(case)
 
 
 def _text_case(

@@ -57,7 +57,7 @@ def read_limit(row: Row, names: Collection[str], series: SeriesTable | None) -> 
     fields["quantity"] = quantity.lower() if quantity.lower() in ("fuel", "energy") else quantity
     fields["exclude"] = {}
     for unit, column in excluded_columns(row, names).items():
-        if series is None or column not in series.names:
+        if series is None or not series.has(column):
             raise CaseError(f"{row.place('exclude')}: the series table has no column {column!r}")
         fields["exclude"][unit] = series.switches(column)
     with row.errors():

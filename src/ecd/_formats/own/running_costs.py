@@ -10,7 +10,7 @@ from ..text.measures import ENERGY, FUEL, GJ, MASS, MONEY, NUMBER, POWER, TIME, 
 from ..text.scales import Scales
 from ..text.sheets import Row, Sheet
 from .fleet_columns import FleetSheet
-from .table_layout import COEFFICIENTS, VALVE_POINT
+from .table_layout import COEFFICIENTS, SWITCHING_LIMITS, UNIT_HOURS, VALVE_POINT
 
 _MWH = 3.6 * GJ  # MBtu
 _PER_MW = re.compile(r"((rad(ian)?s?|1) ?(/|per) ?MW|MW\^?-1)?", re.IGNORECASE)
@@ -25,20 +25,30 @@ def convert_columns(fleet: FleetSheet, scales: Scales) -> None:
     sheet = fleet.sheet
     for key in "p_max", "initial_output", "prohibited_zones", "valve_origin":
         sheet.convert(key, scales, POWER)
-    sheet.convert("p_min", scales, POWER, NUMBER)
+    for key in "p_min", *SWITCHING_LIMITS:
+        sheet.convert(key, scales, POWER, NUMBER)
     for key in "ramp", "ramp_up", "ramp_down":
         kind = sheet.convert(key, scales, POWER.per(TIME), NUMBER.per(TIME), per="min")
-        header = sheet.header[sheet.columns[key]].lower() if key in sheet.columns else "ramp_up"
-        if kind is None and header not in ("ramp_up", "ramp_down"):
+        if (
+            kind is None
+            and key in sheet.columns
+            and sheet.stem_of(key) not in ("ramp_up", "ramp_down")
+        ):
             note(f"{sheet.at_header(sheet.columns[key])}: has no unit, and is taken as MW/min")
-    for key in "initial_hours_off", "startup_time_constant":
+    for key in *UNIT_HOURS, "startup_time_constant":
         sheet.convert(key, scales, TIME)
     for key in "om_cost", "marginal_cost", "energy_price":
         sheet.convert(key, scales, MONEY.per(ENERGY), NUMBER.per(ENERGY), MONEY.per(POWER))
+    if "energy_price" in sheet.columns and sheet.columns.keys() & {"heat_rate", "efficiency"}:
+        header = sheet.header[column := sheet.columns["energy_price"]]
+        note(
+            f"{sheet.at_header(column)}: taken as for each MWh of electricity; if it is for each "
+            f'MWh of fuel, give --map "{header}=fuel_price"'
+        )
     for key in "fuel_price", "startup_fuel_price":
         convert_fuel_price(sheet, key, scales)
     sheet.convert("startup_fixed_cost", scales, MONEY, MONEY.per(POWER))
-    sheet.convert("startup_cold_fuel", scales, FUEL)
+    sheet.convert("startup_cold_fuel", scales, FUEL, FUEL.per(POWER))
     sheet.convert("startup_banking_fuel", scales, FUEL.per(TIME))
     for key, power in *zip(COEFFICIENTS, range(4), strict=True), ("no_load", 0), ("valve_e", 0):
         sheet.convert(key, scales, *term_kinds(power, FUEL, MONEY))
@@ -134,6 +144,10 @@ class RunningCosts:
             inline["fuel"] = Polynomial(0, heat_rate)
         burns = "fuel" in inline or "fuel" in curves
         fields = self._prices(row, burns, heat_rate)
+        if row.has("quadratic_cost") and (term := row.value("quadratic_cost")):
+            if burns:
+                raise CaseError(f"{row.place('quadratic_cost')}: the unit has a fuel curve too")
+            inline["fuel"] = Polynomial(c=term)
         if row.has("no_load") and (amount := row.value("no_load")):
             inline["fuel"] = self._with_no_load(row, inline.get("fuel"), amount, fields)
         for key, (pollutant, is_per_fuel) in self.fleet.emissions.items():
@@ -187,7 +201,13 @@ class RunningCosts:
                 "om_cost": fields.get("om_cost", 0) + row.value("energy_price"),
             }
         if heat_rate and price is None and not self.has_price_table:
-            raise CaseError(f"{row.place()}: a heat rate needs a fuel_price or a marginal_cost")
+            raise CaseError(
+                f"{row.place()}: a heat rate needs a fuel_price or a marginal_cost"
+                + (
+                    ", or GenX's Fuels_data.csv in the same folder or in ../system"
+                    * ("fuel_name" in columns)
+                )
+            )
         return fields
 
     def _with_marginal_cost(self, row: Row, fields: Arguments, heat_rate: float) -> Arguments:
@@ -209,11 +229,7 @@ class RunningCosts:
         self, row: Row, fuel: Polynomial | None, amount: float, fields: Arguments
     ) -> Polynomial:
         kind = self.sheet.kind_of("no_load")
-        is_fuel = (
-            kind.fuel
-            if kind
-            else not self.sheet.header[self.sheet.columns["no_load"]].lower().count("cost")
-        )
+        is_fuel = kind.fuel if kind else "cost" not in self.sheet.stem_of("no_load")
         price = 1.0 if is_fuel else fields.get("fuel_price", 1.0)
         if not price or (fuel is not None and fuel.a):
             raise CaseError(

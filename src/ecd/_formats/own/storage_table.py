@@ -23,9 +23,8 @@ def read_store(
         elif row.has(key) or key in ("charge_max", "discharge_max", "capacity"):
             fields[key] = series(row, key) if key in SERIES else row.value(key, key in _SHARES)
     for own in owner_rows:
-        if own.text("unit") == fields["name"]:
-            if own.text("company") in fields["owners"]:
-                raise CaseError(f"{own.place('company')}: a second share for this company")
-            fields["owners"][own.text("company")] = own.value("share", percent=True)
+        if own.text("company") in fields["owners"]:
+            raise CaseError(f"{own.place('company')}: a second share for this company")
+        fields["owners"][own.text("company")] = own.value("share", percent=True)
     with row.errors():
         return Storage(**fields)

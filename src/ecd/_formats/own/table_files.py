@@ -6,13 +6,12 @@ from pathlib import Path
 from ..._errors import CaseError, note
 from ..text.grids import Grid, read_csv
 from ..text.headers import folded
-from ..text.workbooks import read_workbook
+from ..text.workbooks import read_workbook, sheet_named
 from .table_layout import TABLES
 
 _TABLE_NAMES = {folded(name): name for name in TABLES}
-_OTHER_NAMES = dict.fromkeys(("generators", "fleet", "plants", "gens"), "units") | {
-    "demand": "load"
-}
+_OTHER_NAMES = dict.fromkeys(("generators", "fleet", "plants", "gens", "generatorsdata"), "units")
+_OTHER_NAMES["demand"] = "load"
 
 
 def folder_grids(folder: Path, encoding: str | None = None) -> dict[str, Grid]:
@@ -27,12 +26,13 @@ def folder_grids(folder: Path, encoding: str | None = None) -> dict[str, Grid]:
     }
 
 
-def workbook_grids(path: Path) -> dict[str, Grid]:
+def workbook_grids(path: Path, load_sheet: str | None = None) -> dict[str, Grid]:
     sheets = {name: grid for name, grid in read_workbook(path).items() if any(map(any, grid.rows))}
+    load = {} if load_sheet is None else {"load": sheets.pop(sheet_named(sheets, load_sheet, path))}
     grids = list(sheets.values())
     if len(grids) == 1:
-        return {"units": grids[0]}
-    return {table: grids[n] for table, n in _identified(list(sheets), path).items()}
+        return {"units": grids[0]} | load
+    return {table: grids[n] for table, n in _identified(list(sheets), path).items()} | load
 
 
 def _identified(names: list[str], path: Path) -> dict[str, int]:

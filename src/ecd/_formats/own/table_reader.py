@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -17,12 +18,14 @@ from ..._model.units import Unit
 from ..text.grids import Grid
 from ..text.headers import folded
 from ..text.joining import rows_for
+from ..text.load_tables import LoadTable
 from ..text.scales import Scales
 from ..text.series import Choice, SeriesTable
 from ..text.sheets import Row, Sheet, grid_marks, keyed_sheet
 from .conversions import convert_table
 from .document import check_format
 from .fleet_columns import fleet_sheet
+from .fleet_rows import over_periods, restate_rows
 from .limit_tables import excluded_columns, read_limit, time_in, unit_group
 from .running_costs import RunningCosts, convert_columns, convert_fuel_price
 from .storage_table import read_store
@@ -46,8 +49,18 @@ _SETTINGS = (
 
 
 class TableReader:
-    def __init__(self, grids: Mapping[str, Grid], source: str, choice: Choice) -> None:
+    """`mapped` is the caller's word on the units' columns, and `folder` holds their table."""
+
+    def __init__(
+        self,
+        grids: Mapping[str, Grid],
+        source: str,
+        choice: Choice,
+        mapped: Mapping[str, str] | None = None,
+        folder: Path | None = None,
+    ) -> None:
         self.grids, self.source, self.choice = grids, source, choice
+        self.mapped, self.folder = mapped or {}, folder
         self._sheets: dict[str, Sheet] = {}
         # A table whose own numbers do not show their decimal mark goes by its fellows'.
         self.marks: dict[str, set[str]] = {}
@@ -70,7 +83,7 @@ class TableReader:
                 raise CaseError(
                     f"{self.source} has no {table!r} table" + "; give --load" * (table == "load")
                 )
-        self.stores = [row.text("name") for row in self._rows("storage", "name")]
+        self.stores = dict.fromkeys(row.text("name") for row in self._rows("storage", "name"))
         units = self._units()
         self.names = dict.fromkeys(unit.name for unit in units)
         stated = self.settings.get("period_minutes")
@@ -78,7 +91,7 @@ class TableReader:
             minutes=self.choice.minutes or (stated.value("value") if stated else None)
         )
         grid, companies = self.grids["load"], {name for unit in units for name in unit.owners}
-        self.load = load = SeriesTable(grid, companies, self.marks[grid.delimiter], self.choice)
+        self.load = load = LoadTable(grid, companies, self.marks[grid.delimiter], self.choice)
         fields: Arguments = {key: self._by_unit(key) for key in UNIT_SERIES if key in self.grids}
         if "format" not in self.settings:
             _refuse_idle_prices(units, fields, self.grids.get("fuel_price"))
@@ -102,9 +115,15 @@ class TableReader:
         with located(self.source):
             return Case(units, **fields)
 
+    def over_periods(self, case: Case) -> Case:
+        """For the case as it stands once its load is known."""
+        return over_periods(case, self._fleet, self._varying_prices)
+
     def _units(self) -> list[Unit]:
         """Also settles the units of measure. A limit's come first, since a permit has them."""
-        fleet = fleet_sheet(self.grids["units"], self.marks[self.grids["units"].delimiter])
+        grid = self.grids["units"]
+        fleet = self._fleet = fleet_sheet(grid, self.marks[grid.delimiter], self.mapped)
+        self._varying_prices = restate_rows(fleet, self.folder)
         curves = self._rows("curves", "unit", "quantity", "form")
         sheets = [
             self._sheet(table) for table in ("limits", "curves", "prices") if table in self.grids
@@ -199,7 +218,7 @@ class TableReader:
             self._rows("reserves", "name", "requirement"),
             self._rows("flow_limits", "name"),
         )
-        stores, names = self._rows("storage"), [*self.names, *self.stores]
+        stores, names = self._rows("storage"), self.names | self.stores
         wanted = excluded + [
             f"{row.text('name')} {key}"
             for row in reserves + flows + stores
@@ -208,12 +227,12 @@ class TableReader:
         ]
         table = self._series(IN_SERIES, wanted) if IN_SERIES in self.grids else None
         if table is not None:
-            table.refuse_others(wanted, "series")
+            table.refuse_others(dict.fromkeys(wanted), "series")
 
         def series(row: Row, key: str) -> float | list[float]:
             if str(row.cell(key)).casefold() != IN_SERIES:
                 return row.value(key)
-            if table is None or (name := f"{row.text('name')} {key}") not in table.names:
+            if table is None or not table.has(name := f"{row.text('name')} {key}"):
                 raise CaseError(
                     f"{row.place(key)}: the series table has no column '{row.text('name')} {key}'"
                 )
@@ -227,7 +246,12 @@ class TableReader:
             own[unit] = row.value("factor")
         built: Arguments = {"reserves": [], "flow_limits": []}
         refuse_total(stores, "capacity", "stores")
-        built["storage"] = [read_store(row, series, self._rows("owners")) for row in stores]
+        owners: dict[str, list[Row]] = {}
+        for row in self._rows("owners"):
+            owners.setdefault(row.text("unit"), []).append(row)
+        built["storage"] = [
+            read_store(row, series, owners.get(row.text("name"), [])) for row in stores
+        ]
         for row in reserves:
             fields: Arguments = {
                 "requirement": series(row, "requirement"),

@@ -12,7 +12,15 @@ from ..text.headers import folded
 from ..text.measures import NUMBER
 from ..text.sheets import Row, Sheet
 from .running_costs import RunningCosts, polynomial_in
-from .table_layout import COEFFICIENTS, COLUMNS, STARTUP_NUMBERS, VALVE_POINT
+from .table_layout import (
+    COEFFICIENTS,
+    COLUMNS,
+    STARTUP_NUMBERS,
+    STARTUP_STEPS,
+    SWITCHING_LIMITS,
+    UNIT_HOURS,
+    VALVE_POINT,
+)
 from .zone_cells import zones_in
 
 _FORMS = {
@@ -98,7 +106,7 @@ def _unit(
     )
     startup = _startup(row, starting, stopping)
     fields["prohibited_zones"] = zones_in(row, "prohibited_zones")
-    fields["nonconvex"] = row.has("nonconvex") and row.switch("nonconvex")
+    fields |= {key: row.has(key) and row.switch(key) for key in ("nonconvex", "must_run")}
     with row.errors():
         return Unit(
             name,
@@ -112,39 +120,38 @@ def _unit(
 
 
 def _ranges(row: Row) -> Arguments:
-    """A minimum or a ramp may be a share of the capacity."""
-    sheet = row.sheet
-    fields = {
-        key: row.value(key) for key in ("initial_output", "initial_hours_off") if row.has(key)
-    }
-    most = row.value("p_max")
-    least = row.value("p_min", True) if "p_min" in sheet.columns else 0.0
-    if least and (
-        sheet.kind_of("p_min") == NUMBER
-        or row.text("p_min").endswith("%")
-        or folded(sheet.header[sheet.columns["p_min"]]) == "pminpu"
-    ):
-        least *= most
+    """A minimum, a ramp or a limit may be a share of the capacity."""
+    sheet, most = row.sheet, row.value("p_max")
+    fields = {key: row.value(key) for key in ("initial_output", *UNIT_HOURS) if row.has(key)}
+    for key in "p_min", *SWITCHING_LIMITS:
+        if row.has(key) or (key == "p_min" and key in sheet.columns):
+            is_share = sheet.kind_of(key) == NUMBER or row.text(key).endswith("%")
+            fields[key] = row.value(key, True) * (most if is_share else 1)
     for key in "ramp_up", "ramp_down":
         if row.has(source := key if key in sheet.columns else "ramp"):
             kind = sheet.kind_of(source)
             fields[key] = row.value(source) * (most if kind and not kind.mw else 1)
-    return fields | {"p_min": least, "p_max": most}
+    available = row.value("availability", True) if row.has("availability") else 1
+    return {"p_min": 0.0, **fields, "p_max": most * available}
 
 
 def _startup(row: Row, emissions: Arguments, stopping: Arguments) -> Startup | None:
     fields: Arguments = {
         key: row.value(f"startup_{key}") for key in STARTUP_NUMBERS if row.has(f"startup_{key}")
     }
+    for key in STARTUP_STEPS:
+        if row.has(column := f"startup_{key}"):
+            pairs = [part.split("=") for part in row.text(column).split(";")]
+            fields[key] = [[row.number_in(column, text) for text in pair] for pair in pairs]
     if row.has("startup_mode"):
         fields["mode"] = row.word("startup_mode", ("cooling", "banking", "cheaper"))
     if not (fields or emissions or stopping or row.has("startup_fixed_cost")):
         return None
     if "startup_fixed_cost" in row.sheet.columns:
-        is_per_mw = (kind := row.sheet.kind_of("startup_fixed_cost")) and kind.mw
-        fields["fixed_cost"] = row.value("startup_fixed_cost") * (
-            row.value("p_max") if is_per_mw else 1
-        )
+        fields["fixed_cost"] = row.value("startup_fixed_cost")
+    for key in fields.keys() & {"fixed_cost", "cold_fuel"}:
+        if (kind := row.sheet.kind_of(f"startup_{key}")) and kind.mw:
+            fields[key] *= row.value("p_max")
     with row.errors():
         return Startup(emissions=emissions, shutdown_emissions=stopping, **fields)
 
