@@ -115,3 +115,44 @@ def test_idaho_in_july_2018():
     assert record.reported == pytest.approx(totals, rel=3e-5)
     assert record.output.shape == (744, 8) and record.fixed["energy"] < 0.05 * totals["energy"]
     assert_adds_up(record)
+
+
+def screened(tmp_path, change, header="CO2 (short tons)"):
+    """Two twins, of which `change` spoils B's (MW, CO2, fuel) in each hour."""
+    text = [
+        f"State,Facility ID,Unit ID,Date,Hour,Operating Time,Gross Load (MW),{header},Heat Input"
+    ]
+    for n in range(96):
+        mw = 100 + 10 * (n % 11)
+        true, when = (mw, 6 + 0.54 * mw, 100 + 9 * mw), f"2026-07-{1 + n // 24:02},{n % 24},1"
+        text += [f"NY,1,A,{when},{true[0]},{true[1]},{true[2]}"]
+        text += [f"CA,2,B,{when},{','.join(map(str, change(n, *true)))}"]
+    with pytest.warns(ecd.CaseWarning) as notes:
+        record = read(tmp_path, text)
+    assert_adds_up(record)
+    return record, " ".join(str(note.message) for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("change", "quantity", "hours"),
+    [
+        (lambda n, mw, co2, fuel: (mw, co2 * (100 if n == 40 else 1), fuel), "CO2", 1),
+        (lambda n, mw, co2, fuel: (mw * (100 if n == 40 else 1), co2, fuel), "energy", 1),
+        (lambda n, mw, co2, fuel: (mw, co2, fuel * (10 if n == 40 else 1)), "energy", 1),
+        (lambda n, *true: [x * (100 if n == 40 else 1) for x in true], "energy", 1),
+        (lambda n, mw, co2, fuel: (mw, co2 * (n % 4 > 0), fuel), "CO2", 24),
+    ],
+)
+def test_bad_hours_are_set_aside(change, quantity, hours, tmp_path):
+    record, said = screened(tmp_path, change)
+    unit = record.case.units[1]
+    assert [unit.emissions["CO2"](150), unit.fuel(150), unit.p_max] == near([87, 1450, 200], 1e-3)
+    assert record.set_aside["quantity"] == [quantity] * hours and "2/B" in said
+    assert datetime(2026, 7, 2, 16) in record.set_aside["time"]
+
+
+@pytest.mark.parametrize(("mw", "words"), [(1000, "in kW"), (0, "steam")])
+def test_a_unit_that_cannot_be_fitted_is_named(mw, words, tmp_path):
+    record, said = screened(tmp_path, lambda n, load, co2, fuel: (mw * load, co2, fuel))
+    assert record.case.units[1].p_max == 0 and words in said and "one time zone" in said
+    assert record.fixed["CO2"] == pytest.approx(record.reported["CO2"] / 2)

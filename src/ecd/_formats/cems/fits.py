@@ -32,11 +32,11 @@ def steady_hours(ran: UnitHours, hours: int) -> Mask:
     return steady
 
 
-def fit_amount(ran: UnitHours, steady: Mask, amount: str) -> Fitted | None:
+def fit_amount(ran: UnitHours, steady: Mask, believed: Mask, amount: str) -> Fitted | None:
     """None if no steady hour reports it. Substitutes err high by design, so they are not fitted."""
     column = AMOUNTS.index(amount)
     mw, rate = ran.amounts[:, 0], ran.amounts[:, column]
-    given = steady & ~np.isnan(rate)
+    given = believed & ~np.isnan(rate)
     if not given.any():
         return None
     measured = given & (ran.substituted & (1 << column | 2) == 0)

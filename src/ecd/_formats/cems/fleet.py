@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ from ..._model.units import Unit
 from ..text.files import PathLike, as_path
 from .fits import fit_amount, steady_hours
 from .hours import Records
-from .layout import AMOUNTS, POLLUTANTS
+from .layout import AMOUNTS, POLLUTANTS, clocks_differ
+from .screening import screened
 
 _FIT_COLUMNS = ("unit", "quantity", "form", "hours", "error")
+_ASIDE_COLUMNS = ("unit", "time", "quantity", "reason")
 _MOST_POINTS = 400  # of each unit, kept for a plot
 
 
@@ -37,6 +40,8 @@ class CemsRecord:
             output, and what substituted values add to the curves.
         fits: Columns of "unit", "quantity", "form", the "hours" fitted, and the "error": the root
             mean square as a share of the mean.
+        set_aside: Columns of "unit", "time", "quantity" and "reason", for each hour that was left
+            out of a fit because it could not be believed. Its amounts count in `fixed`.
     """
 
     case: Case
@@ -45,6 +50,7 @@ class CemsRecord:
     fixed: Mapping[str, float]
     fits: Mapping[str, Any]
     _points: Mapping[str, Mapping[str, Floats]]  # by unit: some steady hours' MW and amounts
+    set_aside: Mapping[str, list[Any]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<CemsRecord of {self.case!r}>"
@@ -89,12 +95,26 @@ class _Fleet:
         self.output = np.zeros((records.hours, len(records.units)))
         self.fits: list[tuple[object, ...]] = []
         self.silent: dict[str, list[str]] = {}
+        self.aside: list[tuple[object, ...]] = []
+        self.remarks: dict[str, list[str]] = {}  # the units of which each is true
         self.points: dict[str, Mapping[str, Floats]] = {}
         self.units = [self._unit(i, *key) for i, key in enumerate(records.units)]
 
     def _unit(self, i: int, facility: str, own_name: str) -> Unit:
         name, ran = f"{facility}/{own_name}", self.records.take(facility, own_name)
         steady, mw = steady_hours(ran, self.records.hours), ran.amounts[:, 0]
+        doubted = {amount: np.zeros(len(mw), bool) for amount in AMOUNTS}
+        for hours, quantity, reason in screened(ran, steady):
+            if quantity == "energy":
+                steady = steady & ~hours
+            else:
+                doubted[quantity] |= hours
+            times = (self.records.start + timedelta(hours=h) for h in ran.hour[hours].tolist())
+            self.aside += [(name, time, quantity, reason) for time in times]
+            self.remarks.setdefault(f"set_aside lists the hours with {reason}", []).append(name)
+        if np.nansum(ran.amounts[:, 1]) > 0 and not steady.any():
+            why = "no steady hour" if np.nansum(mw) > 0 else "no gross load, as for steam alone"
+            self.remarks.setdefault(f"with {why}, all that it emits is fixed", []).append(name)
         self.output[ran.hour[steady], i] = mw[steady]
         self.reported["energy"] += float(np.nansum(mw * ran.time))
         self.fixed["energy"] += float(np.nansum((mw * ran.time)[~steady]))
@@ -102,7 +122,7 @@ class _Fleet:
         for amount in self.amounts:
             total, fitted = (
                 float(np.nansum(ran.amounts[:, AMOUNTS.index(amount)])),
-                fit_amount(ran, steady, amount),
+                fit_amount(ran, steady, steady & ~doubted[amount], amount),
             )
             self.reported[amount] += total
             self.fixed[amount] += total if fitted is None else fitted.unmodelled
@@ -128,6 +148,15 @@ class _Fleet:
 
     def record(self, name: str) -> CemsRecord:
         path = self.records.path
+        for remark, names in self.remarks.items():
+            more = f" and {len(names) - 8:,} more" * (len(names) > 8)
+            note(f"{path}: unit {', '.join(names[:8])}{more}: {remark}")
+        states = {self.records.states[facility] for facility, _ in self.records.units}
+        if clocks_differ(states):
+            note(
+                f"{path}: {', '.join(sorted(states))} are not in one time zone, and each record is "
+                "in its own standard time, so hours that are added up are not the same hours"
+            )
         if not self.output.any():
             raise CaseError(
                 f"{path}: no unit has a steady hour with a gross load, so none can be fitted"
@@ -148,4 +177,9 @@ class _Fleet:
         columns = zip(_FIT_COLUMNS, zip(*self.fits, strict=True), strict=True)
         fits = {k: list(v) if isinstance(v[0], str) else read_only(np.array(v)) for k, v in columns}
         totals = FrozenDict(self.reported), FrozenDict(self.fixed)
-        return CemsRecord(case, read_only(self.output), *totals, FrozenDict(fits), self.points)
+        aside = FrozenDict(
+            {key: [row[n] for row in self.aside] for n, key in enumerate(_ASIDE_COLUMNS)}
+        )
+        return CemsRecord(
+            case, read_only(self.output), *totals, FrozenDict(fits), self.points, aside
+        )

@@ -52,6 +52,7 @@ class Records:
         self.path, self.facilities = path, facilities
         self.units: dict[tuple[str, str], int] = {}  # by (facility, unit)
         self.plants: dict[str, str] = {}  # every facility's name
+        self.states: dict[str, str] = {}  # by facility
         self.given: set[str] = set()  # the amounts that have a column
         self._dates: dict[str, int] = {}
         self._seen = np.zeros((0, 24), bool)  # by date and hour
@@ -117,6 +118,7 @@ class Records:
             facility = facility.removesuffix(".0")
             if facility not in self.plants:
                 self.plants[facility] = block.text(row, "plant") or facility
+                self.states[facility] = block.text(row, "state").upper()
             is_wanted = self.facilities is None or facility in self.facilities
             numbers.append(
                 self.units.setdefault((facility, name), len(self.units)) if is_wanted else -1
@@ -176,7 +178,9 @@ class _Block:
     def __init__(self, layout: Layout, lines: list[str], before: int) -> None:
         self.layout, self.before = layout, before
         self._all, self.lines = lines, [line for line in lines if line.strip(', ;\t|"')]
-        wanted = {key: column for key, column in layout.columns.items() if key != "plant"}
+        wanted = {
+            key: column for key, column in layout.columns.items() if key not in ("plant", "state")
+        }
         wanted |= {f"flag {column}": column for _, column in layout.flags}
         self.marks = {"."} if layout.delimiter == "," else set()
         columns = sorted({*wanted.values()})

@@ -1,9 +1,10 @@
 """Which column is which, in the old layout and in the present one."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
-from ..._errors import CaseError, located
+from ..._errors import CaseError, located, note
 from ..text.headers import folded
 from ..text.measures import FUEL, MASS, POWER, split_heading
 from ..text.scales import Scales
@@ -15,7 +16,18 @@ _KEYS = {"orisplcode": "facility", "facilityid": "facility", "orispl": "facility
 _KEYS |= {"facilityname": "plant", "unitid": "unit", "opdate": "date", "date": "date"}
 _KEYS |= {"ophour": "hour", "hour": "hour", "optime": "time", "operatingtime": "time"}
 _KEYS |= {"gload": "mw", "grossload": "mw", "heatinput": "fuel"}
-_KEYS |= {f"{name.lower()}mass": name for name in POLLUTANTS}
+_KEYS |= {
+    f"{name.lower()}{word}": name for name in POLLUTANTS for word in ("mass", "emissions", "")
+}
+_KEYS |= {"state": "state", "statecode": "state"}
+# A state that lies in two time zones stands under both.
+_ZONES = (
+    "CT DC DE FL GA IN KY MA MD ME MI NC NH NJ NY OH PA RI SC TN VA VT WV",
+    "AL AR FL IA IL IN KS KY LA MI MN MO MS ND NE OK SD TN TX WI",
+    "AZ CO ID KS MT ND NE NM OR SD TX UT WY",
+    "CA ID NV OR WA",
+    *("AK", "HI", "PR VI"),
+)
 _DEFAULT_SIZES = {"SO2": 1 / 2000, "NOx": 1 / 2000}  # the oldest files give no units
 _FLAG = re.compile(r"(so2|nox|co2|heatinput)(?:mass|rate)?measure(?:flg|indicator)")
 _NEEDED = {"facility": "Facility ID", "unit": "Unit ID", "date": "Date", "hour": "Hour"}
@@ -43,14 +55,30 @@ def find_layout(lines: list[str]) -> Layout:
     for column, title in enumerate(header):
         # UNIT_ID and unit_id are keys of a database, wherever the unit's own name is there too.
         key = _KEYS.get(folded(title)) or _KEYS.get(folded(split_heading(title).stem))
+        measure = split_heading(title).measure
+        if (
+            key in POLLUTANTS
+            and "mass" not in title.lower()
+            and not (measure and measure.kind == MASS)
+        ):
+            continue  # a rate, or a mass in no known unit
         if key and (key not in columns or ("_" in header[columns[key]] and "_" not in title)):
             columns[key] = column
         elif match := _FLAG.fullmatch(folded(title)):
             flags.append((_KEYS.get(f"{match[1]}mass", "fuel"), column))
     if missing := [title for key, title in _NEEDED.items() if key not in columns]:
         raise CaseError(f"is not a file of EPA's hourly records: it has no column {missing[0]!r}")
+    for name in sorted(set(POLLUTANTS) - columns.keys()):
+        if titles := [title for title in header if name.lower() in title.lower()]:
+            note(f"left out {name}: {titles[0]!r} is not a mass in a known unit")
     sizes = {key: _size(key, header[columns[key]]) for key in AMOUNTS if key in columns}
     return Layout(delimiter, top + 1, header, columns, flags, sizes)
+
+
+def clocks_differ(states: Collection[str]) -> bool:
+    zones = [set(zone.split()) for zone in _ZONES]
+    known = set(states) & set().union(*zones)
+    return not any(known <= zone for zone in zones)
 
 
 def _size(key: str, title: str) -> float:
