@@ -87,3 +87,22 @@ def test_a_masked_value_is_missing(series):
     for fields in {"load": series}, {"load": [1, 1], "commitment": {"gas": series}}:
         with pytest.raises(ecd.CaseError, match="in period 1 must be"):
             pair(**fields)
+
+
+def test_an_index_of_text_or_of_mixed_offsets():
+    clock = ["01:30+01:00", "01:45+01:00", "03:00+02:00", "03:15+02:00"]
+    texts = [f"2026-03-29T{time}" for time in clock]
+    for index in texts, [datetime.fromisoformat(text) for text in texts]:
+        case = pair(load=pd.Series(200.0, index))
+        assert (case.period_minutes, case.start_time.isoformat()[11:]) == (15, "01:30:00+01:00")
+    with pytest.warns(ecd.CaseWarning, match="looks like times"):
+        pair(load=pd.Series(200.0, ["07/14/2026 09:00", "07/14/2026 09:15"]))
+
+
+def test_arrow_tables_go_by_label_and_time():
+    pa = pytest.importorskip("pyarrow")
+    times = [datetime(2026, 7, 14, 0, minute) for minute in (30, 0)]
+    on = pa.table({"time": times, "gas": [1, 1], "coal": [1, 0]})
+    case = pair(load=pa.table({"time": times, "load": [200, 100]}), commitment=on)
+    assert case.period_minutes == 30 and ecd.solve(case).output == near([[0, 100], [150, 50]])
+    assert ecd.audit(case, pa.table({"gas": [100, 50], "coal": [0, 150]})).feasible

@@ -196,12 +196,26 @@ def is_keyed(value: object) -> bool:
 
 def holds_times(column: object) -> bool:
     kind = getattr(column, "dtype", None)
+    if kind is None and hasattr(column, "to_pylist"):  # Arrow's
+        return str(getattr(column, "type", "")).startswith(("timestamp", "date"))
     return getattr(kind, "kind", "") == "M" or type(kind).__name__ in ("Datetime", "Date")
+
+
+def column_names(frame: Any) -> list[Any]:
+    """An Arrow table's `columns` are its arrays."""
+    is_arrow = hasattr(type(frame), "column_names")
+    return list(frame.column_names if is_arrow else getattr(frame, "columns", ()))
 
 
 def data_columns(frame: Any) -> list[Any]:
     """All but those of times."""
-    return [column for column in frame.columns if not holds_times(frame[column])]
+    return [column for column in column_names(frame) if not holds_times(frame[column])]
+
+
+def without_times(frame: Any) -> Any:
+    if hasattr(type(frame), "column_names"):
+        return np.column_stack([np.asarray(frame[name]) for name in data_columns(frame)])
+    return frame[data_columns(frame)]
 
 
 def _only_column(value: Any) -> Any:

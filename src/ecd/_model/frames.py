@@ -1,7 +1,8 @@
-"""The labels and times of pandas and polars objects. Neither library is ever imported."""
+"""The labels and times of pandas, polars and Arrow objects. None of them is ever imported."""
 
+import re
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from .._errors import CaseError, note
 from . import checks
 from .clock import Clock, checked_time
 from .frozen import Floats, Indices
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d|$)")
+_LIKE_A_TIME = re.compile(r"\d{1,4}[-./]\w{1,3}[-./]\d{1,4}(?:\s|$)|.{0,20}\b\d\d?:\d\d")
 
 
 class Times(NamedTuple):
@@ -40,16 +44,24 @@ def times_of(value: Any, place: str) -> Times | None:
     """From a time index, or from a frame's column of times."""
     if isinstance(value, int | float | np.ndarray | list | tuple | Mapping | None):
         return None
-    index = getattr(value, "index", None)
-    if hasattr(index, "to_timestamp") and hasattr(index, "start_time"):
-        index = index.to_timestamp()  # type: ignore[union-attr]
-    if not checks.holds_times(index):
-        index = next(
-            (value[c] for c in getattr(value, "columns", ()) if checks.holds_times(value[c])), None
-        )
+    index = _index_times(getattr(value, "index", None), place)
+    if index is None:
+        columns = (value[name] for name in checks.column_names(value))
+        index = next(filter(checks.holds_times, columns), None)
+    if hasattr(index, "to_pylist"):
+        index = _as_times(index.to_pylist(), place)  # type: ignore[union-attr]
     if index is None or not len(index):
         return None
-    stamps = np.asarray(index.to_numpy())
+    if isinstance(index, list):
+        stamps = np.array(
+            [
+                t and t.replace(tzinfo=t.tzinfo or UTC).astimezone(UTC).replace(tzinfo=None)
+                for t in index
+            ],
+            "datetime64[us]",
+        )
+    else:
+        stamps = np.asarray(index.to_numpy())
     if stamps.dtype == object and hasattr(getattr(index, "dt", index), "tz_convert"):
         stamps = np.asarray(getattr(index, "dt", index).tz_convert(None))
     stamps = stamps.astype("datetime64[us]")
@@ -73,7 +85,43 @@ def times_of(value: Any, place: str) -> Times | None:
     return Times(first, elapsed, rows, step)
 
 
+def _index_times(index: Any, place: str) -> Any:
+    """A pandas index as times, however it holds them; None if it holds none."""
+    if not hasattr(index, "dtype") or not len(index):
+        return None
+    if index.nlevels > 1:
+        levels = (_index_times(index.get_level_values(n), place) for n in range(index.nlevels))
+        if (found := next((each for each in levels if each is not None), None)) is None:
+            return None
+        if len(set(found)) == len(found):
+            return found
+        raise CaseError(f"{place}: its index repeats its times; give it one level of times")
+    if hasattr(index, "to_timestamp") and hasattr(index, "start_time"):
+        return index.to_timestamp()
+    if hasattr(index, "left"):  # of intervals
+        return _index_times(index.left, place)
+    if checks.holds_times(index):
+        return index
+    if isinstance(first := index[0], date) or (isinstance(first, str) and _ISO_DATE.match(first)):
+        return _as_times(list(index), place)
+    if hasattr(first, "minute") or index.dtype.kind == "m" or _LIKE_A_TIME.match(str(first)):
+        note(
+            f"{place}: its index looks like times, as in {first!s}, but they are not read; turn "
+            "them into datetimes, or give period_minutes"
+        )
+    return None
+
+
+def _as_times(items: list[Any], place: str) -> list[datetime | None]:
+    times = [None if item is None else checked_time(item, f"{place}: its index") for item in items]
+    if len({time.tzinfo is None for time in times if time}) > 1:
+        raise CaseError(f"{place}: some of its times have a UTC offset and some do not")
+    return times
+
+
 def taken(value: Any, rows: Indices) -> Any:
+    if hasattr(type(value), "column_names"):
+        return value.take(rows)
     return value.iloc[rows] if hasattr(value, "iloc") else value[rows.tolist()]
 
 
@@ -176,7 +224,7 @@ def in_unit_order(value: Any, names: Sequence[str], place: str) -> Any:
     ):
         return value
     table = checks.floats(
-        value[checks.data_columns(value)] if hasattr(value, "columns") else value,
+        checks.without_times(value) if hasattr(value, "columns") else value,
         place,
         ("row", "column"),
     )

@@ -107,7 +107,7 @@ def _checked_load(problem: Problem, load: object) -> Floats:
         return checks.numbers(values, place, -checks.LARGEST_MW, checks.LARGEST_MW, ("row",))
 
     if hasattr(load, "columns") and not companies:
-        load = load[checks.data_columns(load)]  # type: ignore[index]
+        load = checks.without_times(load)
     elif checks.is_keyed(load):
         by_company = checks.keyed(load, "load", column)
         if (
