@@ -29,6 +29,19 @@ def test_matpower_by_hand(tmp_path):
     assert ecd.solve(three_bus(tmp_path, network=False)).cost == near(1730 + 100)
 
 
+def test_a_cost_that_is_not_convex_is_marked(tmp_path):
+    with pytest.warns(ecd.CaseWarning, match="'G1': its cost is not convex"):
+        case = three_bus(tmp_path, "0.01\t10", "-0.01\t10")
+    assert ecd.solve(case).cost == near(824 + 1300, 1e-4)
+
+
+def test_rts_gmlc_hot_warm_and_cold_starts():
+    case = ecd.read_case(public_file("rts-gmlc/gen.csv"), load=[6000] * 14)
+    for hours, heat in (4, 3379.4), (10, 4861.4), (12, 5284.8):
+        on = {"101_STEAM_3": [1] + [0] * hours + [1] * (13 - hours)}
+        assert [s.fuel for s in ecd.solve(case.replace(commitment=on)).startups] == near([heat])
+
+
 def test_a_phase_shifter(tmp_path):
     case = three_bus(tmp_path, "80\t0\t0\t0\t0\t1", "80\t0\t0\t0\t0.5\t1")
     relief = 100 * math.radians(0.5) / 0.3  # MW pushed round the loop
@@ -61,7 +74,6 @@ def test_an_island_serves_its_own_load(tmp_path):
         ("140", "280/2", "line 11, column 3: '280/2' is not a plain number"),
         ("mpc.gencost", "mpc.other", "has no gencost table"),
         ("\t2, 0, 0", "\t9, 0, 0", "gen row 2: there is no bus 9"),
-        ("0.01\t10", "-0.01\t10", "gen row 1: .* not convex"),
         ("0.05", "0", "branch row 3: needs a reactance"),
     ],
 )

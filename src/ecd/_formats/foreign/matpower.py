@@ -7,7 +7,7 @@ from ..._model import checks
 from ..._model.case import Case
 from ..._model.curves import Curve, PiecewiseLinear, polynomial_from
 from ..._model.frozen import Floats, Indices, Mask
-from ..._model.units import Unit
+from .costs import unit_as_given
 from .matlab import Literal, assignments
 from .network import Branches, flow_limits
 
@@ -54,7 +54,8 @@ def matpower_case(text: str, name: str, network: bool) -> tuple[Case, list[str]]
         try:
             with located(f"gen row {i + 1}"):
                 curve = _cost_curve(cost[i], low, high)
-                units.append(Unit(unit_name, low, high, curve, plant=f"bus {gen[i, GEN_BUS]:.0f}"))
+                own = {"p_min": low, "p_max": high, "plant": f"bus {gen[i, GEN_BUS]:.0f}"}
+                units.append(unit_as_given(unit_name, own | {"fuel": curve}))
                 kept.append(i)
         except CaseError as error:
             if in_service[i]:

@@ -9,6 +9,7 @@ from ..._model.constraints import Reserve
 from ..._model.curves import PiecewiseLinear
 from ..._model.units import Startup, Unit
 from ..text.strict_json import Json
+from .costs import unit_as_given
 
 _LEFT_OUT = [
     "must-run flags and minimum up and down times, which the commitment is trusted to keep",
@@ -37,7 +38,7 @@ def pglib_case(document: dict[str, Json], name: str) -> tuple[Case, list[str]]:
     """The case with every unit on line, and what it leaves out."""
     thermal = checks.keyed(_get(document, "thermal_generators"), "thermal_generators", _thermal)
     ranges = checks.keyed(document.get("renewable_generators"), "renewable_generators", _ranges)
-    units = [Unit(key, **fields) for key, fields in thermal.items()]
+    units = [unit_as_given(key, fields) for key, fields in thermal.items()]
     units += [Unit(key, np.min(low), np.max(high)) for key, (low, high) in ranges.items()]
     reserve = checks.series(document.get("reserves", 0), "reserves", 0)
     case = Case(

@@ -15,6 +15,13 @@ from ..text.sheets import Row, Sheet
 
 _EMISSION = re.compile(r"emissions(\w+?)lbsmmbtu")
 _POLLUTANTS = {"nox": "NOx", "part": "particulates", "vocs": "VOCs"}
+_KNOWN = re.compile(
+    r"genuid|busid|genid|unit(group|type)|category|fuel|mwinj|mvarinj|vsetpointpu|[pq]m(ax|in)m\w+"
+    r"|min(up|down)timehr|rampratemwmin|start(time|heat)(cold|warm|hot)(hr|mbtu)|for|mtt[fr]hr|vom"
+    r"|nonfuel(start|shutdown)cost|scheduledmaintweeks|fuelpricemmbtu|outputpct\d+|hr(avg|incr)\d+"
+    r"|fuelsulfurcontent|emissions\w+lbsmmbtu|dampingratio|inertiamjmw|basemva|transformerxpu"
+    r"|unitxpu|pumploadmw|storageroundtripefficiency"
+)
 _ABSENT = ("", "na", "n/a")
 _STORED_HOURS = 3.0  # at full output, as RTS-GMLC's own storage.csv has it
 
@@ -38,7 +45,11 @@ def rts_case(grid: Grid, volumes: Grid | None) -> tuple[Case, list[str], list[st
     sheet.require("genuid", "pminmw", "pmaxmw", "fuelpricemmbtu", "outputpct0", "hravg0")
     rows = [row for row in sheet.rows if row.value("fuelpricemmbtu") > 0]
     others = [row.text("genuid") for row in sheet.rows if row.value("fuelpricemmbtu") <= 0]
-    left_out = ["the network, outage rates and minimum up and down times"]
+    left_out = ["the network and outage rates"]
+    if unknown_columns := [h for c, h in sheet.named_columns() if not _KNOWN.fullmatch(_key(h))]:
+        left_out.append(f"{', '.join(unknown_columns[:20])}, which RTS-GMLC does not define")
+    if any(row.has("nonfuelshutdowncost") and row.value("nonfuelshutdowncost") for row in rows):
+        left_out.append("shutdown costs")
     storing = [row for row in sheet.rows if as_text(row.cell("unittype")).casefold() == "storage"]
     stores = [_store(row, volumes) for row in storing]
     if count := len(set(others) - {store.name for store in stores}):
@@ -103,6 +114,18 @@ def _points(row: Row) -> Iterator[tuple[float, float]]:
         yield mw, rate
 
 
+def _start_heats(row: Row) -> list[tuple[float, float]]:
+    """A start is hot, warm or cold once the unit has been off for that start's time."""
+    steps: list[tuple[float, float]] = []
+    for kind in "cold", "warm", "hot":
+        keys = f"starttime{kind}hr", f"startheat{kind}mbtu"
+        if all(is_number(as_text(row.cell(key))) for key in keys):
+            hours, heat = map(row.value, keys)
+            if not steps or (hours < steps[0][0] and 0 < heat <= steps[0][1]):
+                steps.insert(0, (hours, heat))
+    return steps if len({heat for _, heat in steps}) > 1 else []
+
+
 def _unit(row: Row, pollutants: dict[str, str]) -> Unit:
     def optional(key: str) -> float | None:
         return row.value(key) if key in row.sheet.columns else None
@@ -117,6 +140,7 @@ def _unit(row: Row, pollutants: dict[str, str]) -> Unit:
     price, om_cost, ramp = row.value("fuelpricemmbtu"), optional("vom"), optional("rampratemwmin")
     factors = {name: row.value(key) for key, name in pollutants.items()}
     cold_fuel, fixed_cost = optional("startheatcoldmbtu"), optional("nonfuelstartcost")
+    heats = _start_heats(row)
     with row.errors():
         return Unit(
             row.text("genuid"),
@@ -129,5 +153,7 @@ def _unit(row: Row, pollutants: dict[str, str]) -> Unit:
             plant=row.text("busid") if row.has("busid") else None,
             ramp_up=ramp,
             ramp_down=ramp,
-            startup=Startup(cold_fuel, fixed_cost=fixed_cost or 0.0),
+            startup=Startup(cold_fuel, fixed_cost=fixed_cost or 0.0, fuel_by_hours_off=heats),
+            min_up_hours=optional("minuptimehr") or 0.0,
+            min_down_hours=optional("mindowntimehr") or 0.0,
         )
