@@ -206,3 +206,16 @@ def test_with_no_time_the_dispatch_still_keeps_zones_and_ramps():
     result = ecd.solve(case, time_limit=0)
     kinds = {breach.kind for breach in ecd.audit(case, result.output).breaches}
     assert result.status == "stopped" and not kinds & {"zone", "ramp", "range"}
+
+
+def test_ctrl_c_as_the_search_makes_room_is_not_lost(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    curves = (
+        ecd.Polynomial(100, 8 + n / 300, 4e-4, valve_point=(200 + n, 0.04 + n / 1400, 50))
+        for n in range(45)
+    )
+    case = ecd.Case([ecd.Unit(f"u{n}", 50, 350 + 3 * n, c) for n, c in enumerate(curves)], [9876.5])
+    monkeypatch.setattr(np, "tile", interrupt)
+    assert ecd.solve(case, gap=1e-9).status == "stopped"

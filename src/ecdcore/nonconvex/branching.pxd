@@ -33,7 +33,7 @@ cdef class Branching:
     cdef void load(self, index parent, bint is_upper) noexcept nogil
     cdef void find_twins(self, index i) noexcept nogil
     cdef bint are_twins(self, index i, index j) noexcept nogil
-    cdef bint grow(self) noexcept with gil
+    cdef bint grow(self, Deadline deadline) noexcept with gil
     cdef inline bint precedes(self, index a, index b) noexcept nogil
     cdef void push(self, index node) noexcept nogil
     cdef index pop(self) noexcept nogil

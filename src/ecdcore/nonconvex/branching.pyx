@@ -45,7 +45,7 @@ cdef class Branching:
                 break
             if self.node(self.heap[0]).bound >= self.cutoff():
                 break
-            if self.nodes + 2 > self.heap.shape[0] and not self.grow():
+            if self.nodes + 2 > self.heap.shape[0] and not self.grow(deadline):
                 break
             node = self.pop()
             self.visit(node, False, self.node(node).price)
@@ -144,14 +144,17 @@ cdef class Branching:
                     return False
         return True
 
-    cdef bint grow(self) noexcept with gil:
+    cdef bint grow(self, Deadline deadline) noexcept with gil:
         if self.heap.shape[0] >= MOST_NODES:
             return False
         try:
             memory, heap = np.tile(self.memory, (4, 1)), np.tile(self.heap, 4)
+            self.memory, self.heap = memory, heap
         except MemoryError:
             return False
-        self.memory, self.heap = memory, heap
+        except BaseException as error:  # Ctrl-C is raised in whatever Python code runs next
+            deadline.fail(error)
+            return False
         return True
 
     cdef inline bint precedes(self, index a, index b) noexcept nogil:

@@ -114,7 +114,7 @@ cdef class Envelopes:
     cdef inline Point* stacked(self, index n) noexcept:
         return <Point*>&self.stack[n, 0]
 
-    cdef void draw_below(self, index c, index i) noexcept:
+    cdef void draw_below(self, index c, index i) except *:
         """Whatever lies furthest under a chord is on the envelope, and splits that chord in two."""
         cdef Parts parts = self.parts
         cdef Point left, right, lowest
@@ -149,7 +149,7 @@ cdef class Envelopes:
             if min(self.parts.at(p).end, right.mw) > max(self.parts.at(p).start, left.mw):
                 self.put_segment(c, min(self.parts.at(p).end, right.mw), self.parts.at(p).segment)
 
-    cdef void replace_ripples(self, index c, double start) noexcept:
+    cdef void replace_ripples(self, index c, double start) except *:
         """Each arc of a ripple, by the tangents at its ends."""
         cdef double[:, ::1] old
         cdef double end, first, last, rise, fall
@@ -172,7 +172,7 @@ cdef class Envelopes:
                 self.put(c, end, end, last, rise, 0)
             start = end
 
-    cdef void draw_above(self, index c, index i, double mw, double* low, double* high) noexcept:
+    cdef void draw_above(self, index c, index i, double mw, double* low, double* high) except *:
         """On the segment that holds the output, or on the two that meet there if they are convex
         together."""
         cdef index s = self.table.segment_at(i, mw)
