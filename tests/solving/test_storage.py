@@ -226,3 +226,24 @@ def test_a_time_limit_leaves_a_schedule_that_the_store_can_follow():
     result = ecd.solve(case, max_iterations=8)
     assert result.status == "stopped"
     assert not {breach.kind for breach in breaches_of(case, result)} & {"range", "energy"}
+
+
+@pytest.mark.parametrize("curvature", [0, 0.02])
+@pytest.mark.parametrize("seed", range(6))
+def test_margins_agree_with_finite_differences(seed, curvature):
+    random = np.random.default_rng(seed)
+    load = random.uniform(60, 380, 6)
+    store = ecd.Storage("battery", 60, 70, 110, 0.9, 0.85, 0.01, 20, om_cost=random.uniform(0, 2))
+    case = pair(
+        load=load,
+        coal={"fuel": ecd.Polynomial(0, 20, curvature)},
+        gas={"fuel": ecd.Polynomial(0, 40, curvature)},
+        storage=[store],
+        period_minutes=[60, 30, 60, 120, 60, 60],
+    )
+    result, step = ecd.solve(case), 0.05
+    for t, hours in enumerate(case.period_minutes / 60):
+        more = ecd.solve(case.replace(load=load + step * (np.arange(6) == t)))
+        mass = (more.emissions["CO2"] - result.emissions["CO2"]).sum() / hours
+        assert result.marginal_emissions["CO2"][t] == near(mass / step, 0.01)
+        assert result.participation[t] == near((more.output - result.output)[t] / step, 0.01)

@@ -13,10 +13,12 @@ from .._compiled.fleet import balance_of_columns, by_balance
 from .._compiled.form import FAMILIES, FUEL, OBJECTIVE, Problem
 from .._compiled.periods import in_every_period
 from .._compiled.security import security_overrun, split_security
+from .._compiled.stores import net_of
 from .._compiled.tracks import between_zones
 from .._model.frozen import Floats
 from .._model.losses import PenaltyFactors
 from .answer import LIMIT_TOLERANCE, Answer, Status
+from .store_margins import sources
 
 NUDGE = 1e-5  # MW above the output at which slopes are read
 
@@ -53,8 +55,9 @@ def next_lambdas(problem: Problem, answer: Answer) -> Floats:
 
 def next_megawatt(
     problem: Problem, answer: Answer, periods: int, model: Model | None = None
-) -> Floats:
-    """dP/dload of each column in the first `periods`; 0 where no more can be served."""
+) -> tuple[Floats, Floats]:
+    """dP/dload of each column in the first `periods`, which is 0 where no more can be served, and
+    each period's dP/dλ."""
     fleet = problem.fleet
     if fleet.shapes is not None:
         problem, model = between_zones(problem, answer.output), None
@@ -82,7 +85,26 @@ def next_megawatt(
             change[t] = _constrained(
                 problem, answer, t, give[t], slopes[t, prices[t] > 0], wanted[t]
             )
-    return change
+    return change, give.sum(axis=1)
+
+
+def next_supply(problem: Problem, answer: Answer) -> tuple[Floats, Floats]:
+    """Each column's MW for one more of load, and each pollutant's mass, with the stores free."""
+    net, output, names = net_of(problem, answer.storage), answer.output, problem.case.pollutants
+    change, give = next_megawatt(net, answer, len(output))
+    rates = np.array([marginal_rates(problem, output, change, name) for name in names])
+    rates = rates.reshape(len(names), len(output)).T
+    if answer.storage is None or len(problem.fleet.companies) > 1:
+        return change, rates
+    model, periods = Model(net), np.arange(len(output))
+    prices = model.family_prices(answer.row_prices(problem))
+    low, high = (model.priced_values(periods, output + n * NUDGE * change, prices) for n in (2, 12))
+    offers = np.where(change.any(axis=1), (high - low).sum(axis=1) / (10 * NUDGE), np.inf)
+    alone = np.zeros(len(output), bool)
+    if answer.security_prices is not None:
+        alone = answer.security_prices.max(axis=1, initial=0) > 1e-6 * model.slope_scale
+    own, total = sources(problem, answer.storage, offers, give, alone, rates)
+    return change * own[:, None], total
 
 
 def regulation(problem: Problem, model: Model, answer: Answer) -> Floats:
@@ -95,7 +117,7 @@ def regulation(problem: Problem, model: Model, answer: Answer) -> Floats:
         room, prices = problem.periods.high[:1] - answer.output[0], answer.row_prices(problem)
         change = marginal_give(model, answer.output, prices, room, None)[0]
     else:
-        change = next_megawatt(problem.replace(ramps=None), answer, 1, model)[0]
+        change = next_megawatt(problem.replace(ramps=None), answer, 1, model)[0][0]
     shares: Floats = change / (sum(change.tolist()) or 1)
     return shares
 

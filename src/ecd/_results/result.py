@@ -12,7 +12,7 @@ from .._compiled.stores import StoreSchedule
 from .._model.frozen import Floats, FrozenDict, Indices, Mask, read_only, row_sums
 from .answer import Answer, Status
 from .dispatch import Dispatch, by_name
-from .margins import load_weights, marginal_rates, next_lambdas, next_megawatt
+from .margins import load_weights, next_lambdas, next_supply
 
 _AT_RAMP = 1e-4  # MW
 
@@ -84,18 +84,16 @@ class Result(Dispatch):
 
     @cached_property
     def participation(self) -> Floats:
-        """The MW that each unit adds for one more MW of load, with prices and stores held."""
-        return self._by_unit(self._next_megawatt)
+        """The MW that each unit adds for one more MW of load, in that same period, with
+        emission prices held. Stores give the rest."""
+        return self._by_unit(self._next_supply[0])
 
     @cached_property
     def marginal_emissions(self) -> Mapping[str, Floats]:
-        """Mass per extra MWh of load, at fixed emission prices."""
-        problem, change = self._problem, self._next_megawatt
+        """Mass per extra MWh of load, at fixed emission prices, whenever it is emitted."""
+        names, rates = self._problem.case.pollutants, self._next_supply[1].T
         return FrozenDict(
-            {
-                name: read_only(marginal_rates(problem, self._columns, change, name))
-                for name in problem.case.pollutants
-            }
+            {name: read_only(each.copy()) for name, each in zip(names, rates, strict=True)}
         )
 
     @cached_property
@@ -141,8 +139,8 @@ class Result(Dispatch):
         return next_lambdas(self._problem, self._answer)
 
     @cached_property
-    def _next_megawatt(self) -> Floats:
-        return next_megawatt(self._net, self._answer, len(self._columns))
+    def _next_supply(self) -> tuple[Floats, Floats]:
+        return next_supply(self._problem, self._answer)
 
     @cached_property
     def _security_prices(self) -> list[Floats]:
