@@ -109,9 +109,9 @@ def test_a_season_is_priced_from_its_first_day():
         forecast = week_from(24 * day, 168, season)
         loop.update(forecast)
         steps = [loop.step(mw) for mw in forecast.load[:24]]
-        # Days beyond the forecast count as average ones, which only whole weeks are.
+        # Hindsight has one price all season. A share goes by emission, not by the room to abate.
         price = steps[0].shadow_prices["NOx"]
-        assert 352 / 2.5 < price < 352 * 2.5 if day else price == pytest.approx(352, 0.01)
+        assert price == pytest.approx(best.limit("NOx").shadow_price, 0.06 if day else 0.01)
         assert steps[0].projected["NOx"] == pytest.approx(2340)
     assert loop.limits[0].total <= 2340 and loop.cost < 1.0003 * 3 * best.cost
 
@@ -356,3 +356,14 @@ def test_the_second_checkpoint_format_opens():
 def test_a_rough_fortnight_across_the_seasons_start():
     outcome = year.run(2, steps=1, first_hour=16 * 168)
     assert outcome.windows > 20 and outcome.worst_difference < 1e-6 and not outcome.unannounced
+
+
+def test_a_rolling_limit_that_is_kept_raises_no_alarm():
+    tons = [24] * 6 + [48]  # no 30 days hold more than 840
+    limit = cap(1200, every="day", rolling=30, history=[tons[day % 7] for day in range(-29, 0)])
+    unit = ecd.Unit("coal", 0, 9, ecd.Polynomial(0, 20, 1), emissions={"CO2": ecd.Polynomial(0, 1)})
+    case = ecd.Case([unit], np.repeat(tons, 24) / 24, limits=[limit], start_time=START)
+    loop = ecd.Dispatcher(case, 60, 0)
+    for week in range(2):
+        loop.update(case.replace(start_time=START + timedelta(weeks=week)))
+        assert not [alarm for mw in case.load for alarm in loop.step(mw).alarms]

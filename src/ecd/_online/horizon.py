@@ -160,16 +160,26 @@ class Horizon:
         return problem.replace(fleet=fleet.replace(curves=fleet.curves * factors))
 
     def _beyond(self) -> tuple[Floats, Floats]:
-        """By window: what it would add with no limit after the forecast, and in how many hours."""
-        windows, layer = self.windows, self.layer
-        inside, beyond = np.reshape([s[4:] for own in self.spans for s in own], (-1, 2)).T
+        """By window: what it would add with no limit after the forecast, and in how many hours.
+
+        The forecast's last whole weeks are taken to repeat; or its days, if it is under a week.
+        """
+        windows, layer, hours = self.windows, self.layer, self.layer.settings.hours
+        beyond = np.array([span.beyond for own in self.spans for span in own])
         running = np.zeros((len(layer.case.limits), len(layer.ticks)))
         np.cumsum((self.cushion.pace * layer.problem.periods.hours)[:, 1:], 1, out=running[:, 2:])
-        amount = running[windows.limit, windows.stop] - running[windows.limit, windows.start]
+        length, amounts = float(layer.ticks[-1] - layer.ticks[1]), np.zeros(len(beyond))
+        cycles = (length // (n / hours) * (n / hours) for n in (168, 24))
+        cycle = next(filter(None, cycles), length)
+        for k, total in enumerate(running):
+            whole, rest = np.divmod(beyond[windows.limit == k], cycle)
+            before, part = (
+                np.interp(layer.ticks[-1] - cycle + n, layer.ticks, total) for n in (0, rest)
+            )
+            amounts[windows.limit == k] = whole * (total[-1] - before) + part - before
         outlook = np.array([limit.outlook for limit in layer.case.limits], float)[windows.limit]
         is_told = (outlook >= 0) & (layer.schedule.until == layer.end) & (beyond > 0)
-        by_time = np.divide(amount * beyond, inside, out=np.zeros(len(inside)), where=inside > 0)
-        return np.where(is_told, outlook, by_time), beyond * layer.settings.hours
+        return np.where(is_told, outlook, amounts), beyond * hours
 
     def _look_ahead(self) -> int:
         """Intervals planned one by one: enough for the slowest unit to cross its range."""

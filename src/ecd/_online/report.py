@@ -56,10 +56,14 @@ def limit_alarms(plan: Plan, ledger: Ledger, planned: Floats | None) -> list[Ala
             is_final & (pacer.left < -LIMIT_TOLERANCE * rows.scale),
             -pacer.left,
         ),
-        AlarmKind.LIMIT_AT_RISK: (budget.is_open & is_poor, -pacer.spare),
     }
     if planned is not None:
-        found[AlarmKind.LIMIT_UNREACHABLE] = planned > 0, planned
+        # Past its share of a longer window is only a risk: the rest may yet make up for it.
+        beyond = np.where(is_cap, planned * pacer.share - (1 - pacer.share) * pacer.left, 0)
+        sure = np.where((pacer.share < 1) & budget.is_open, beyond, planned) * (planned > 0)
+        found[AlarmKind.LIMIT_UNREACHABLE] = sure > 0, sure
+        is_poor |= planned > 0
+    found[AlarmKind.LIMIT_AT_RISK] = budget.is_open & is_poor, -pacer.spare
     alarms: dict[str, Alarm] = {}
     for kind in AlarmKind.LIMIT_AT_RISK, AlarmKind.LIMIT_UNREACHABLE, AlarmKind.LIMIT_EXCEEDED:
         if kind in found:
