@@ -151,3 +151,18 @@ def test_plots_show_the_results_numbers():
     assert stack.patches[-2].get_data().values == pytest.approx(named.load)
     totals = [axes.lines[0].get_ydata()[-1] for axes in ecd.plots.emissions(result).axes]
     assert totals == pytest.approx([41 * 2970, 41 * 799])
+
+
+def test_a_resumed_replay_reports_as_an_unbroken_one(in_tmp, capsys):
+    ecd.write_case(pair(ecd.Limit("CO2", max=600), load=[200] * 3), "case.json")
+
+    def replay(loads, *flags):
+        (in_tmp / "actual.csv").write_text("\n".join(map(str, ["load", *loads])))
+        status = main(["replay", "case.json", "actual.csv", "--interval", "30", *flags])
+        return status, capsys.readouterr().out
+
+    loads, saving = [200, 450, 200, 200, 200, 200], ("--checkpoint", "loop.json")
+    unbroken = replay(loads, "--plot", "unbroken.png")
+    assert unbroken[0] == replay(loads[:3], *saving)[0] == 3 and "load_short" in unbroken[1]
+    assert replay(loads, *saving) == replay(loads, *saving, "--plot", "again.png") == unbroken
+    assert (in_tmp / "again.png").read_bytes() == (in_tmp / "unbroken.png").read_bytes()

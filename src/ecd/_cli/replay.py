@@ -18,12 +18,14 @@ from .._formats.text.load_tables import LoadTable
 from .._formats.text.series import Choice, series_grid
 from .._model.case import Case, checked_load
 from .._model.frozen import Floats
+from .._online import checkpoint
 from .._online.alarms import BREACHES
 from .._online.dispatcher import Dispatcher
 from .._online.hindsight import hindsight_case
 from .._online.step import Step
 from .._solving.solver import solve
 from .commands import INFEASIBLE, SOLVED, check_plot_path, load_choice, open_case, save_plot
+from .journal import entry_of, fingerprint, steps_from
 from .layout import Figure, aligned, printable
 from .report import heading, limit_table
 
@@ -46,14 +48,15 @@ def replay_command(arguments: Namespace) -> int:
     )
     check_plot_path(arguments.plot)
     case, recording = _recording(case, arguments, choice)
-    loop = _start(case, recording.minutes, arguments)
+    run_id = fingerprint(case, recording.minutes, arguments.load_error, arguments.risk)
+    loop, steps = _start(case, recording.minutes, run_id, arguments)
     if (last := recording.slots[-1] + 1) > loop.steps + loop.steps_left:
         raise CaseError(
             f"{arguments.actual} runs to {last:,} intervals of {recording.minutes:g} minutes, but "
             f"the case covers {loop.steps + loop.steps_left:,}"
         )
-    steps = _run(loop, recording, arguments.checkpoint)
-    alarms = Counter(kind for step in steps for kind in {alarm.kind for alarm in step.alarms})
+    _run(loop, recording, steps, run_id, arguments)
+    alarms = Counter(kind for step in steps for kind in sorted({a.kind for a in step.alarms}))
     sections = [
         heading(case),
         limit_table(case, loop.limits, case._label("cost")),
@@ -62,8 +65,7 @@ def replay_command(arguments: Namespace) -> int:
     if alarms:
         sections.append(aligned(["Alarm", "Steps"], [[str(kind), n] for kind, n in alarms.items()]))
     print("\n\n".join(filter(None, sections)))
-    if steps:
-        save_plot("budget", steps, arguments.plot)
+    save_plot("budget", steps, arguments.plot)
     hard = {limit.name for limit in case.limits if limit.penalty is None}
     is_passed = not loop.steps_left and any(w.excess for w in loop.limits if w.name in hard)
     is_unserved = any(kind in BREACHES and not kind.startswith("limit") for kind in alarms)
@@ -100,22 +102,32 @@ def _recording(case: Case, arguments: Namespace, choice: Choice) -> tuple[Case, 
     return case, Recording(load, slots, interval)
 
 
-def _start(case: Case, interval: float, arguments: Namespace) -> Dispatcher:
+def _start(
+    case: Case, interval: float, run_id: str, arguments: Namespace
+) -> tuple[Dispatcher, list[Step]]:
+    """The loop, and the steps that it has made so far."""
     fresh = Dispatcher(case, interval, arguments.load_error, risk=arguments.risk)
     path = arguments.checkpoint
     if path is None or not os.path.exists(path):
-        return fresh
-    loop = Dispatcher.load(path)
-    if loop.case != case or loop._state.settings != fresh._state.settings:
+        return fresh, []
+    loop, journal = Dispatcher.load(path), checkpoint.load_journal(Path(path))
+    is_same = loop.case == case and loop._state.settings == fresh._state.settings
+    if not (is_same if journal is None else journal["run"] == run_id):
         raise CaseError(
             f"checkpoint {path} is of another case or settings; remove it to start again"
         )
+    if journal is None:
+        print(f"{path} has no record of its steps, so they are run again", file=sys.stderr)
+        return fresh, []
     print(f"Resuming from {path} after {loop.steps:,} steps", file=sys.stderr)
-    return loop
+    return loop, steps_from(journal["steps"], case)
 
 
-def _run(loop: Dispatcher, recording: Recording, checkpoint: str | None) -> list[Step]:
-    steps, clock, count, actual = [], loop.case._clock, len(recording.slots), recording.load
+def _run(
+    loop: Dispatcher, recording: Recording, steps: list[Step], run_id: str, arguments: Namespace
+) -> None:
+    clock, count, actual = loop.case._clock, len(recording.slots), recording.load
+    entries: list[object] = []
     for n in range(bisect_left(recording.slots, loop.steps), count):
         load = (
             {key: mw[n] for key, mw in actual.items()} if isinstance(actual, Mapping) else actual[n]
@@ -123,11 +135,12 @@ def _run(loop: Dispatcher, recording: Recording, checkpoint: str | None) -> list
         at = None if clock is None else clock.time(recording.slots[n] * recording.minutes)
         steps.append(loop.step(load, at=at))
         if (n + 1) * _SAVES // count > n * _SAVES // count:
-            if checkpoint is not None:
-                loop.save(checkpoint)
+            if arguments.checkpoint is not None:
+                entries += map(entry_of, steps[len(entries) :])
+                journal = {"run": run_id, "steps": entries}
+                checkpoint.save(loop._state, Path(arguments.checkpoint), journal)
             end = "\r" if sys.stderr.isatty() and n + 1 < count else "\n"
             print(f"Step {n + 1:,} of {count:,} ({(n + 1) / count:.0%})", end=end, file=sys.stderr)
-    return steps
 
 
 def _without_gaps(recording: Recording) -> Floats | Mapping[str, Floats]:

@@ -43,8 +43,23 @@ _ENTRY_TYPES = {
 }
 
 
-def save(state: State, path: Path) -> None:
-    write_text(path, encode(state))
+def save(state: State, path: Path, journal: Json = None) -> None:
+    """`journal` is a caller's own record, which is kept in the same file so that they agree."""
+    text = encode(state)
+    if journal is not None:
+        own = json.dumps(journal, allow_nan=False)
+        text = f'{text[:-1]}, "journal_sha256": "{_checksum(own)}", "journal": {own}}}'
+    write_text(path, text)
+
+
+def load_journal(path: Path) -> Json:
+    """None if the checkpoint has none."""
+    with located(f"checkpoint {path}"):
+        document = strict_json.parse(read_text(path, _MAX_BYTES))
+        journal = document.get("journal")
+        if journal is not None and document.get("journal_sha256") != _checksum(json.dumps(journal)):
+            raise CaseError("is damaged: its journal's checksum does not match")
+    return journal
 
 
 def load(path: Path) -> State:
