@@ -92,3 +92,59 @@ def test_one_list_and_a_load(tmp_path):
 def test_refusals(text, message, tmp_path):
     with pytest.raises(ecd.CaseError, match=message):
         read(tmp_path, text)
+
+
+PYPSA = (
+    "name,bus,p_nom,p_min_pu,p_max_pu,marginal_cost,marginal_cost_quadratic,committable,active,"
+    "start_up_cost,min_up_time,down_time_before,ramp_limit_up,ramp_limit_start_up,p_nom_max,sign\n"
+    "coal,n,200,0.25,0.9,21,0.01,True,True,500,4,2,0.15,0.5,inf,1\n"
+    "gas,n,100,0.1,1,,0,False,True,70,4,0,,1,inf,1\n"
+    "old,n,100,0,1,5,0,False,False,0,0,0,,1,inf,1"
+)
+
+
+def test_pypsa_counts_shares_and_snapshots(tmp_path):
+    coal, gas = read(tmp_path, PYPSA, load="minutes,load\n30,100\n30,100").units
+    assert [coal.p_min, coal.p_max, coal.ramp_up, coal.startup_limit] == near([50, 180, 1, 100])
+    assert (coal.min_up_hours, coal.initial_hours_off, coal.startup.fixed_cost) == (2, 1, 500)
+    assert coal.fuel(100) + 100 * coal.om_cost == near(2200)
+    assert gas.must_run and (gas.startup.fixed_cost, gas.min_up_hours, gas.om_cost) == (0, 0, 0)
+    with pytest.raises(ecd.CaseError, match=r'PyPSA acts on the -1 in row 4.*"sign=ignore"'):
+        read(tmp_path, PYPSA[:-1] + "-1")
+
+
+def test_genx_with_its_fuels(tmp_path):
+    for name, text in {
+        "resources/Thermal": "Resource,Zone,Existing_Cap_MW,Max_Cap_MW,Min_Cap_MW,"
+        "Inv_Cost_per_MWyr,Var_OM_Cost_per_MWh,Heat_Rate_MMBTU_per_MWh,Fuel,Cap_Size,"
+        "Start_Cost_per_MW,Up_Time,Start_Fuel_MMBTU_per_MW,Ramp_Up_Percentage,Min_Power,Reg_Cost\n"
+        "cc,1,250,-1,0,65400,3,7,NG,250,91,6,2,0.6,0.4,0\nsun,1,50,-1,0,1,0,9,None,0,0,0,0,1,0,0",
+        "system/Fuels_data": "Time_Index,NG,None\n0,0.05,0\n1,4,0\n2,5,0",
+    }.items():
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / f"{name}.csv").write_text(text)
+    case = ecd.read_case(tmp_path / "resources/Thermal.csv", load=[200, 200])
+    unit, result = case.units[0], ecd.solve(case)
+    assert [unit.p_min, unit.ramp_up, unit.min_up_hours] == near([100, 2.5, 6])
+    assert (unit.startup.fixed_cost, unit.startup.cold_fuel) == (91 * 250, 500)
+    assert result.cost == near(150 * (31 + 38)) and result.emissions["CO2"].sum() == near(105)
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "field", "key", "expected"),
+    [
+        ("Floor (MW)", 40, "p_min", "p_min", 40),
+        ("Min techn.", 40, "p_min [%]", "p_min", 80),
+        ("Gradient (MW/h)", 120, "ramp", "ramp_down", 2),
+        ("Ramping", 0.6, "ramp [pu/h]", "ramp_up", 2),
+        ("Hot start cost", 9, "ignore", "startup", None),
+    ],
+)
+def test_the_refusal_prints_the_map_that_settles_it(header, value, field, key, expected, tmp_path):
+    with pytest.raises(ecd.CaseError) as refusal:
+        read(tmp_path, f"name,p_max,b,{header}\nu,200,10,{value}")
+    assert f'--map "{header}=' in str(refusal.value)
+    unit = ecd.read_case(tmp_path, columns={header: field}).units[0]
+    assert getattr(unit, key) == pytest.approx(expected)
+    with pytest.raises(ecd.CaseError, match="unknown field 'p_mni'"):
+        ecd.read_case(tmp_path, columns={header: "p_mni"})

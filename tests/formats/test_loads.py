@@ -168,3 +168,38 @@ def test_utc_times_stay_utc_in_a_case_with_a_zone(tmp_path):
     (tmp_path / "load.csv").write_text(rows("Time (UTC),load", "{t},{v}", 60, 2))
     case = ecd.read_case(tmp_path / "case.json", load=tmp_path / "load.csv")
     assert case.start_time.isoformat() == "2026-07-14T00:00:00+00:00"
+
+
+def test_sums_of_columns_and_of_zones(tmp_path):
+    wide = "time,N,S,W,All\n2026-07-14 00:00,1,2,4,7\n2026-07-14 00:30,2,3,4,9"
+    assert read(tmp_path, wide, column=["N", "S"], sum=True).load == near([3, 5])
+    with pytest.raises(ecd.CaseError, match="give --sum"):
+        read(tmp_path, wide, column=["N", "S"])
+    with pytest.raises(ecd.CaseError, match="'All' is the total of the others"):
+        read(tmp_path, wide, column=["N", "S", "W", "All"], sum=True)
+    hours = "00:00", "01:00", "01:00", "02:00"  # clocks go back
+    lines = [f"2026-11-01 {h},{z},{n + k}" for k, z in enumerate("AB") for n, h in enumerate(hours)]
+    assert read(tmp_path, "\n".join(["time,zone,load", *lines]), sum=True).load == near(
+        [1, 3, 5, 7]
+    )
+    with pytest.raises(ecd.CaseError, match="no row for 'B'"):
+        read(tmp_path, "\n".join(["time,zone,load", *lines[:-1]]), sum=True)
+
+
+def test_a_sheet_is_chosen_by_name(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for title, mw in ("2025", 5), ("2026", 6):
+        for row in ["load"], [mw]:
+            (book[title] if title in book else book.create_sheet(title)).append(row)
+    book.save(path := tmp_path / "loads.xlsx")
+    assert ecd.read_load(path, sheet="2026").load == near([6])
+    with pytest.raises(ecd.CaseError, match="2025, 2026 with --sheet"):
+        ecd.read_load(path)
+
+
+def test_an_old_workbook_and_a_ragged_table_are_named(tmp_path):
+    (tmp_path / "old.xls").write_bytes(bytes.fromhex("d0cf11e0a1b11ae1").ljust(512, b"\0"))
+    with pytest.raises(ecd.CaseError, match=r"save it as \.xlsx"):
+        ecd.read_load(tmp_path / "old.xls")
+    with pytest.raises(ecd.CaseError, match="4,001 columns, which is past the limit"):
+        read(tmp_path, "load" + ",x" * 4000 + "\n100" * 4000)

@@ -60,7 +60,7 @@ class LoadTable(SeriesTable):
         sheet = self.sheet
         keys = [key for key in sheet.columns if key[0] not in "'\""]
         times = [tuple(map(row.cell, keys)) for row in sheet.rows]
-        size = Counter(Counter(times).values()).most_common(1)[0][0]
+        size = sorted(Counter(times).values())[len(set(times)) // 2]
         if size == 1:
             return
         chosen = set(self._data)
