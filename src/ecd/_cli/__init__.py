@@ -1,1 +1,1 @@
-"""The `ecd` command."""
+"""The `ecd` command. Start at `main.py`, which has every flag."""

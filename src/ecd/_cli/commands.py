@@ -12,9 +12,9 @@ from .._formats.cases import output_kind, read_case, write_case
 from .._formats.loads import checked_choice, with_series
 from .._formats.own.document import document_of
 from .._formats.reports import plain, result_json, write_result
+from .._formats.series.tables import Choice
 from .._formats.text import strict_json
 from .._formats.text.files import read_text, replacing, write_text
-from .._formats.text.series import Choice
 from .._model import checks
 from .._model.case import Case
 from .._model.frozen import Arguments

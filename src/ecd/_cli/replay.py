@@ -14,12 +14,12 @@ import numpy as np
 
 from .. import _examples
 from .._errors import CaseError
-from .._formats.text.load_tables import LoadTable
-from .._formats.text.series import Choice, series_grid
+from .._formats.series.load_tables import LoadTable
+from .._formats.series.tables import Choice, series_grid
 from .._model.case import Case, checked_load
 from .._model.frozen import Floats
-from .._online import checkpoint
 from .._online.alarms import BREACHES
+from .._online.checkpoints import checkpoint
 from .._online.dispatcher import Dispatcher
 from .._online.hindsight import hindsight_case
 from .._online.step import Step

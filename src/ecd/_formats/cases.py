@@ -22,10 +22,10 @@ from .own.table_files import folder_grids, workbook_grids
 from .own.table_layout import TABLES
 from .own.table_reader import TableReader
 from .own.table_writer import case_tables
+from .series.tables import Choice, series_grid
 from .text import strict_json
 from .text.files import PathLike, as_path, read_text, write_text
 from .text.grids import WORKBOOKS, Grid, read_csv, write_folder
-from .text.series import Choice, series_grid
 from .text.workbooks import write_workbook
 
 

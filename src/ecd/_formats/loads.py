@@ -14,11 +14,11 @@ from .._model import checks
 from .._model.case import Case
 from .._model.frozen import Arguments, Floats, read_only
 from .._results.tables import period_times
+from .series.joining import Timed, rows_for
+from .series.load_tables import LoadTable
+from .series.tables import Choice, SeriesTable, series_grid
+from .series.timing import Timing
 from .text.files import PathLike, as_path, checked_encoding
-from .text.joining import Timed, rows_for
-from .text.load_tables import LoadTable
-from .text.series import Choice, SeriesTable, series_grid
-from .text.timing import Timing
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""The inputs: data and its validation, and nothing about how it is solved."""
+"""The inputs: data and its validation, and nothing about how it is solved. Start at `case.py`."""

@@ -11,24 +11,26 @@ from .._errors import CaseError
 from .._model.clock import checked_time, time_at
 from .._model.frozen import Floats
 from .._results.answer import Status
-from .._solving.exact import no_deadline
-from . import booking, inputs, learning, report
+from .._solving.methods.price_search import no_deadline
+from . import booking, report
 from .alarms import Alarm, AlarmKind
-from .base_points import settled
-from .budget import Budget
-from .horizon import Layer
-from .learning import Learner
-from .ledger import Entry
-from .meters import book_meters, checked_readings
-from .orders import Orders
-from .plan import Plan, convex_method
+from .inputs import arguments as inputs
+from .inputs.forecast import Layer
+from .inputs.meters import book_meters, checked_readings
+from .inputs.orders import Orders
+from .inputs.state_of_charge import moved_on, shortfalls, with_readings
+from .inputs.telemetry import screened
+from .ledger.entries import Entry
+from .ledger.placement import tick_of
+from .planning import learning
+from .planning.base_points import settled
+from .planning.budget import Budget
+from .planning.learning import Learner
+from .planning.plan import Plan, convex_method
 from .renewal import in_force
-from .schedule import tick_of
 from .settings import DETAIL_DAYS
 from .state import Memory, State, current_horizon
 from .step import Step
-from .stored import moved_on, shortfalls, with_readings
-from .telemetry import screened
 
 
 class Call(NamedTuple):

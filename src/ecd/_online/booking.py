@@ -4,13 +4,13 @@ import numpy as np
 
 from .._compiled.startups import Start, find_events, start_amounts
 from .._model.frozen import Floats
-from .calibration import Calibration, restate
-from .horizon import Layer
-from .inputs import spread
-from .ledger import Entry, Ledger
-from .plan import Plan
+from .inputs.arguments import spread
+from .inputs.forecast import Layer
+from .inputs.state_of_charge import coasted
+from .ledger.calibration import Calibration, restate
+from .ledger.entries import Entry, Ledger
+from .planning.plan import Plan
 from .state import Memory, State
-from .stored import coasted
 
 _RUNNING = 0.05  # of its size, above which a unit that was to be off is taken to have run
 

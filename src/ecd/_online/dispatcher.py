@@ -20,14 +20,14 @@ from .._model.clock import checked_time, is_time, time_at
 from .._model.frozen import Floats, FrozenDict, read_only
 from .._results.windows import LimitWindow, limit_windows
 from .._solving.solver import check_case
-from . import checkpoint
 from .advance import Call, advance
 from .alarms import Alarm
-from .learning import error_size
-from .meters import book_meters, checked_readings
+from .checkpoints import checkpoint
+from .inputs.meters import book_meters, checked_readings
+from .ledger.placement import tick_of
+from .planning.learning import error_size
 from .renewal import first_state, updated
 from .report import passed_windows
-from .schedule import tick_of
 from .settings import DEFAULT_RISK, DETAIL_DAYS, checked_settings
 from .state import Memory, State, current_horizon
 from .step import Step

@@ -8,13 +8,13 @@ from .._compiled.form import Problem
 from .._errors import CaseError
 from .._model.case import Case
 from .._model.clock import Clock
-from .accounts import with_accounts
-from .calibration import Calibration
-from .ledger import Ledger, Relayout, layout_for
-from .schedule import Schedule, period_edges
+from .inputs.state_of_charge import charges_for
+from .ledger.accounts import with_accounts
+from .ledger.calibration import Calibration
+from .ledger.entries import Ledger, Relayout, layout_for
+from .ledger.placement import Schedule, period_edges
 from .settings import Settings
 from .state import Memory, State, first_memory, new_horizon
-from .stored import charges_for
 
 _JITTER = 0.1  # of an interval, by which a forecast's start may miss an edge
 

@@ -15,10 +15,10 @@ from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
 from .._results.breaches import security_breaches
 from .._results.margins import incremental_costs, regulation
 from .alarms import BREACHES, Alarm, AlarmKind
-from .budget import Budget
-from .horizon import Horizon
-from .ledger import Ledger
-from .plan import LATER_SECURITY, Plan
+from .ledger.entries import Ledger
+from .planning.budget import Budget
+from .planning.horizon import Horizon
+from .planning.plan import LATER_SECURITY, Plan
 from .step import Step
 
 POOR_ODDS = 0.5  # standard errors of room, below which a limit is at risk

@@ -8,15 +8,16 @@ from .._compiled.form import Problem
 from .._compiled.startups import initial_hours_off
 from .._model.frozen import Floats, FrozenDict
 from .alarms import Alarm
-from .calibration import Calibration
-from .horizon import Horizon, Layer, RowKey
-from .learning import Learner, first_learner
-from .ledger import Ledger
-from .orders import Orders
-from .plan import Plan
-from .schedule import Schedule
+from .inputs.forecast import Layer
+from .inputs.orders import Orders
+from .inputs.state_of_charge import Charges, charges_for
+from .ledger.calibration import Calibration
+from .ledger.entries import Ledger
+from .ledger.placement import Schedule
+from .planning.horizon import Horizon, RowKey
+from .planning.learning import Learner, first_learner
+from .planning.plan import Plan
 from .settings import Settings
-from .stored import Charges, charges_for
 
 
 class Memory(NamedTuple):

@@ -1,1 +1,1 @@
-"""What a dispatch amounts to: cost, totals, prices and tables."""
+"""What a dispatch amounts to: cost, totals, prices and tables. Start at `dispatch.py`."""

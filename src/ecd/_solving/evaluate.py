@@ -12,7 +12,7 @@ from .._errors import CaseError, Error
 from .._model import checks
 from .._model.frames import first_times, frame_of, in_unit_order
 from .._model.frozen import Flags, Floats
-from .exact import no_deadline
+from .methods.price_search import no_deadline
 from .nonconvex.rows import search_rows
 from .threads import WORTH_THREADS, Spans, Threads
 

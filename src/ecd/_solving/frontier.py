@@ -14,8 +14,8 @@ from .._model.limits import Limit
 from .._results.answer import LIMIT_TOLERANCE, Status
 from .._results.result import Result
 from .._results.tables import Table
-from .exact import no_deadline
-from .methods import method_for
+from .methods.price_search import no_deadline
+from .pipeline import method_for
 from .solver import Solver, check_case
 from .ties import at_the_minimum
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from ecdcore.base.deadline import Deadline
 
+from .._compiled.envelopes import convexified
 from .._compiled.form import FAMILIES, Elastic, Objective, Problem
 from .._compiled.problem import with_objective, without_rows
-from .._compiled.stand_ins import convexified
 from .._model.frozen import Floats
-from .exact import ExactMethod
+from .methods.price_search import ExactMethod
 
 
 def period_by_period(problem: Problem, deadline: Deadline) -> tuple[Floats, Floats]:

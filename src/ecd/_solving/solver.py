@@ -31,11 +31,11 @@ from .._model.timed import for_periods
 from .._results.answer import Answer, Status
 from .._results.infeasible import InfeasibleError
 from .._results.result import Result
-from .curtail import Curtailing, check_curtailable
-from .diagnosis import Diagnosis
+from .diagnosis.easing import Diagnosis
 from .evaluate import evaluate
-from .exact import ExactMethod, no_deadline
-from .methods import SIDE_EFFORT, method_for
+from .methods.curtail import Curtailing, check_curtailable
+from .methods.price_search import ExactMethod, no_deadline
+from .pipeline import SIDE_EFFORT, method_for
 from .threads import WORTH_THREADS, Threads
 from .ties import cheapest_tie
 

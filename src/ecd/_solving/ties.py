@@ -9,7 +9,7 @@ from .._compiled.periods import in_every_period, narrowed
 from .._compiled.problem import minimising, with_cap
 from .._model.frozen import Floats
 from .._results.answer import GAP_TOLERANCE, Answer, Status
-from .methods import SIDE_EFFORT, method_for
+from .pipeline import SIDE_EFFORT, method_for
 
 _SLIVER = 1e-7  # MW
 

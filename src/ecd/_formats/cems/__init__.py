@@ -1,1 +1,1 @@
-"""The US EPA's hourly stack-monitor records."""
+"""The US EPA's hourly stack-monitor records. Start at `fleet.py`."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from ..._errors import CaseError, note
 from ..._model import checks
+from ..series.load_columns import column_named
 from ..text.grids import Grid
 from ..text.headers import as_text, folded
-from ..text.load_columns import column_named
 from ..text.measures import (
     ENERGY,
     FUEL,

@@ -10,9 +10,9 @@ from ..._model import checks
 from ..._model.clock import CALENDAR
 from ..._model.frozen import Arguments
 from ..._model.limits import Amount, Limit
+from ..series.tables import SeriesTable
 from ..text.clock import parse_time
 from ..text.numerals import is_number
-from ..text.series import SeriesTable
 from ..text.sheets import Row
 from .table_layout import COLUMNS
 

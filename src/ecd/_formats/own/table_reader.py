@@ -15,12 +15,12 @@ from ..._model.frozen import Arguments
 from ..._model.losses import BMatrix, PenaltyFactors
 from ..._model.storage import SERIES
 from ..._model.units import Unit
+from ..series.joining import rows_for
+from ..series.load_tables import LoadTable
+from ..series.tables import Choice, SeriesTable
 from ..text.grids import Grid
 from ..text.headers import folded
-from ..text.joining import rows_for
-from ..text.load_tables import LoadTable
 from ..text.scales import Scales
-from ..text.series import Choice, SeriesTable
 from ..text.sheets import Row, Sheet, grid_marks, keyed_sheet
 from .conversions import convert_table
 from .document import check_format

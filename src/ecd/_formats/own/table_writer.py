@@ -16,8 +16,8 @@ from ..._model.losses import BMatrix
 from ..._model.storage import Storage
 from ..._model.units import Unit
 from ..._results.tables import period_times
+from ..series.tables import Choice
 from ..text.grids import Rows, csv_text, parse_csv
-from ..text.series import Choice
 from .limit_tables import excluded_column, joined, limit_cells
 from .table_layout import (
     COEFFICIENTS,

@@ -5,10 +5,10 @@ import numpy as np
 from ecdcore.base.deadline import Deadline
 from ecdcore.form.model import Model
 
-from ..._compiled.stand_ins import StandIns
+from ..._compiled.envelopes import StandIns
 from ..._model.frozen import Floats
 from ..._results.answer import Answer, Status
-from ..verdict import measure
+from ..verify import measure
 from .effort import Effort
 from .relaxations import solve_convex
 

@@ -9,14 +9,14 @@ from ecdcore.form.model import Model
 from ecdcore.nonconvex.mixing import best_mix
 from ecdcore.nonconvex.periods import PeriodSearch
 
+from ..._compiled.envelopes import StandIns
 from ..._compiled.fleet import balance_of_columns, by_balance
 from ..._compiled.form import Problem
 from ..._compiled.problem import matrix_losses
-from ..._compiled.stand_ins import StandIns
 from ..._model.frozen import Floats, Indices
 from ..._results.answer import MW_TOLERANCE, Answer, Status
-from ..exact import ExactMethod
-from ..verdict import gap_floor
+from ..methods.price_search import ExactMethod
+from ..verify import gap_floor
 from .effort import Effort
 
 _MOST_ROUNDS = 60

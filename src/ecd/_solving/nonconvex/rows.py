@@ -11,7 +11,7 @@ from ..._compiled.periods import resampled
 from ..._compiled.tracks import Tracks
 from ..._model.frozen import Flags, Floats
 from ..._results.answer import GAP_TOLERANCE
-from ..exact import no_deadline
+from ..methods.price_search import no_deadline
 from .effort import WHOLE_SEARCH
 from .search import GlobalSearch
 

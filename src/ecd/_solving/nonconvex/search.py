@@ -20,8 +20,8 @@ from ..._compiled.spans import rows_within, span_edges, span_of
 from ..._compiled.tracks import Tracks
 from ..._model.frozen import Floats, Mask
 from ..._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
-from ..exact import no_deadline
-from ..verdict import gap_floor, measure, relative_gap, stopped, with_gap
+from ..methods.price_search import no_deadline
+from ..verify import gap_floor, measure, relative_gap, stopped, with_gap
 from .effort import Effort
 from .incumbent import GRAZE
 from .tree import Tree

@@ -9,13 +9,13 @@ import numpy as np
 from ecdcore.base.deadline import Deadline
 from ecdcore.form.model import Model
 
+from ..._compiled.envelopes import StandIns
 from ..._compiled.form import Problem
-from ..._compiled.stand_ins import StandIns
 from ..._compiled.tracks import Tracks
 from ..._model.frozen import Floats
-from ..exact import is_secure
-from ..twins import Peers
-from ..verdict import gap_floor
+from ..identical_units import Peers
+from ..methods.price_search import is_secure
+from ..verify import gap_floor
 from .effort import Effort
 from .incumbent import GRAZE, Incumbent
 from .relaxations import Mixtures, Relaxed, by_envelopes

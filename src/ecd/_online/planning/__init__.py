@@ -1,0 +1,1 @@
+"""This interval's base points, from a plan for the rest of the forecast. Start at `plan.py`."""

@@ -1,0 +1,193 @@
+"""The problem that a step solves: this interval, then the rest of the horizon.
+
+Nothing in it is hard but ranges, ramps and the present load, which is first cut to what is in
+reach, so it always has a solution. The prices at which the rest gives way set the priorities.
+Units that are not convex are planned on their envelopes.
+"""
+
+import numpy as np
+
+from ecdcore.base.deadline import Deadline
+from ecdcore.form.model import Model
+from ecdcore.online.pacing import LoadCorrector
+
+from ..._compiled.calendar import Timeline
+from ..._compiled.envelopes import convexified
+from ..._compiled.form import FAMILIES, OBJECTIVE, Elastic, Periods, Problem, Ramps, Rows, Windows
+from ..._compiled.periods import resampled, within_reach
+from ..._compiled.problem import delivered, with_objective, without_rows
+from ..._compiled.security import with_security_of
+from ..._compiled.spans import rows_within, span_of
+from ..._compiled.startups import find_events
+from ..._compiled.windows import event_totals, select_windows, window_totals
+from ..._model.frozen import Floats, Indices, Mask
+from ..._results.answer import LIMIT_TOLERANCE, Answer
+from ..._solving.methods.price_search import ExactMethod
+from ..._solving.methods.storage_relaxation import StorageMethod
+from ..inputs.state_of_charge import Charges, for_plan, present_reach
+from .budget import Budget
+
+# Times a typical incremental cost. Limits give way before any of these.
+LATER_SECURITY, _LATER_LOAD, _PRESENT_SECURITY = 5e3, 5e4, 5e5
+STEP_EFFORT = 0.015  # of a solve's default, for any search
+
+
+class Plan:
+    """Without ramps or stores, one layout serves until a period's last interval. Each step
+    rewrites the load, the bounds and the length of the period's rest, and no more is carried."""
+
+    def __init__(self, budget: Budget, now: int, initial: Floats, charges: Charges) -> None:
+        """`initial` is each column's MW, and NaN where no ramp ties it."""
+        horizon, base, layer = budget.horizon, budget.horizon.problem, budget.horizon.layer
+        self.budget = budget
+        ticks, source = _grid(budget, now)
+        self._has_rest = base.ramps is None and not charges and now + 1 < budget.period_end
+        periods = resampled(base.periods, source, np.diff(ticks) * layer.settings.hours)
+        ramps = base.ramps and base.ramps.replace(initial=initial)
+        if ramps is not None:
+            periods = within_reach(_ramping_back(periods, ramps), ramps)
+        penalties = horizon.slope_scale * np.repeat(
+            [[_LATER_LOAD], [LATER_SECURITY]], len(source), 1
+        )
+        penalties[:, 0] = np.inf, _PRESENT_SECURITY * horizon.slope_scale
+        rows, elastic = _rows(budget, ticks), Elastic(penalties[0], penalties[1], 1)
+        problem = base.replace(periods=periods, rows=rows, ramps=ramps, elastic=elastic)
+        self.problem = with_security_of(problem, source)
+        if (stores := self.problem.stores) is not None:
+            stores = for_plan(stores, charges, periods.hours, horizon.slope_scale)
+            self.problem = self.problem.replace(stores=stores)
+        self.method = convex_method(self.problem)
+        self.model = self.method.model if base.fleet.shapes is None else Model(self.problem)
+        self.on = periods.on[0]
+        self.unit_on = layer.by_unit(1.0 * self.on) > 0
+        self.unit_prices = np.zeros((2, len(layer.layout.columns)))
+        self.unit_prices[:, : len(self.on)] = periods.fuel_price[0], base.fleet.om_cost
+        least, most = (delivered(base, edge[0] * self.on) for edge in (periods.low, periods.high))
+        if stores is not None:
+            taking, giving = present_reach(stores, layer.settings.hours)
+            least, most = least + taking, most + giving
+        polynomial = np.array(getattr(base.case.losses, "load_polynomial", ()), float)
+        self.corrector = LoadCorrector(
+            periods, ticks, layer.settings.hours, budget.belief, polynomial, least, most
+        )
+        self.dear = 0.99 * rows.penalty
+        self.is_at_penalty = False  # in the last solve, some row gave way
+        self.uncushioned: Mask | None = None  # rows whose cushion it spent on another limit
+        self.coming = np.zeros(len(rows.bound))  # what starts and stops will add to each row
+
+    def serves(self, budget: Budget, now: int) -> bool:
+        return budget is self.budget and self._has_rest and now + 1 < budget.period_end
+
+    def _windows(self) -> Windows:
+        """One for each row, over the plan's periods, with nothing counted yet."""
+        rows, windows = self.problem.rows, self.problem.windows
+        own = select_windows(windows, rows.window)
+        return own.replace(
+            start=rows.start, stop=rows.stop, edges=rows.edges, counted=0 * own.counted
+        )
+
+    def _events(self, hours_off: Floats, was_on: Mask) -> Floats:
+        case, fleet, periods = self.problem.case, self.problem.fleet, self.problem.periods
+        events = find_events(case, fleet, periods, hours_off, was_on)
+        return event_totals(case, fleet, periods, self._windows(), events)
+
+    def count_events(self, hours_off: Floats, was_on: Mask) -> None:
+        self.coming = (self.problem.rows.signs * self._events(hours_off, was_on)).sum(axis=1)
+
+    def planned_divisors(self, answer: Answer) -> Floats:
+        """What the plan adds to each row's divisor."""
+        return window_totals(self.problem, self._windows(), answer.output)[:, 1]
+
+    def solve(self, last_prices: Floats) -> tuple[Answer, Floats | None]:
+        """Also returns how far the plan passes each hard row's true bound, if it may pass any."""
+        budget, margin = self.budget, self.budget.books.margin
+        deadline = Deadline(budget.horizon.layer.settings.time_limit, 2**62)
+        self.uncushioned = None
+        answer, overrun = self._holding(budget.pacer.held, last_prices, deadline)
+        if overrun is None or not overrun.any():
+            return answer, overrun
+        # One limit's cushion must not cost another its bound, nor be spent on one that is lost.
+        bare, least = self._holding(margin, last_prices, deadline)
+        if bare.is_met:
+            at_bound = (bare.row_prices(self.problem) > 0) & (budget.pacer.held > margin)
+            worst = np.zeros((2, budget.limit.max() + 1))
+            np.maximum.at(worst[0], budget.limit, overrun)
+            np.maximum.at(worst[1], budget.limit, 0 if least is None else least)
+            if (at_bound & (worst[1, budget.limit] == 0)).any():
+                if (worst[0] <= 2 * worst[1]).all():
+                    return self._holding(budget.pacer.held, last_prices, deadline)
+                self.uncushioned = at_bound
+        return bare, least
+
+    def _holding(
+        self, held: Floats, prices: Floats, deadline: Deadline
+    ) -> tuple[Answer, Floats | None]:
+        budget, rows, pacer = self.budget, self.problem.rows, self.budget.pacer
+        np.subtract(pacer.share * pacer.left - self.coming, held, out=rows.bound)
+        self.method.adopt(prices)
+        answer = self.method.solve(deadline, True)
+        dear = answer.is_met and np.count_nonzero(answer.row_prices(self.problem) > self.dear)
+        self.is_at_penalty = bool(dear)
+        if not dear:
+            return answer, None
+        overrun = (self.method.overruns(answer) - held) * budget.is_hard
+        # A window that has yet to open may make up for its share after the forecast.
+        overrun -= np.where(budget.is_open, 0, (1 - pacer.share) * np.abs(pacer.left))
+        overrun[overrun <= LIMIT_TOLERANCE * rows.scale] = 0
+        return answer, overrun / pacer.share
+
+    def alone(self, prices: Floats, keeps_closing_rows: bool = False) -> Problem:
+        """This interval, with these prices in place of the rows. It is quick to solve."""
+        problem, rows = self.problem, self.problem.rows
+        if keeps_closing_rows:
+            prices = prices * ~rows_within(problem, 0, 1)
+        whole = problem.periods
+        families = problem.terms[FAMILIES + rows.family]
+        if whole.excluded is not None:
+            exclusion = rows.exclusion[rows.family]
+            left_out = (exclusion[:, None] >= 0) & (whole.excluded[exclusion, 0] > 0)
+            families = families * ~left_out[:, problem.fleet.column, None]
+        priced = np.tensordot(prices * self.budget.is_open * (rows.start == 0), families, 1)
+        single = span_of(problem, 0, 1)
+        if (stores := single.stores) is not None:  # with no plan, they keep what they hold
+            single = single.replace(stores=stores.replace(final=stores.initial))
+        if not (keeps_closing_rows and len(single.rows.bound)):
+            single = without_rows(single)
+        return with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective)
+
+
+def convex_method(problem: Problem) -> ExactMethod | StorageMethod:
+    if problem.stores is None:
+        return ExactMethod(convexified(problem))
+    return StorageMethod(convexified(problem), effort=STEP_EFFORT)
+
+
+def _grid(budget: Budget, now: int) -> tuple[Indices, Indices]:
+    """The plan's period edges, and the horizon's period for each of its own."""
+    edges, cut = budget.horizon.layer.ticks, budget.cut
+    fine = max(min(now + budget.horizon.look_ahead, cut), now + 1)
+    first, stop = edges.searchsorted((fine, cut), "right")
+    ticks = np.concatenate((np.arange(now, fine + 1), edges[first:stop]))
+    return ticks, edges[1:-1].searchsorted(ticks[:-1], "right")
+
+
+def _rows(budget: Budget, ticks: Indices) -> Rows:
+    timeline = Timeline(ticks.tolist(), None)
+    covers = np.reshape(
+        [*map(timeline.cover, budget.opens.tolist(), budget.closes.tolist())], (-1, 4)
+    )
+    start, stop = covers[:, :2].T.astype(np.intp, order="C")
+    return budget.rows.replace(
+        start=start, stop=stop, edges=covers[:, 2:].copy(), bound=budget.rows.bound.copy()
+    )
+
+
+def _ramping_back(periods: Periods, ramps: Ramps) -> Periods:
+    """Widen the range of a unit that is outside it, along its fastest way back."""
+    up, down, initial = ramps.up, ramps.down, ramps.initial
+    if not ((initial < periods.p_min[0]) | (initial > periods.p_max[0])).any():
+        return periods
+    elapsed = periods.hours.cumsum()[:, None]
+    initial = np.where(np.minimum.accumulate(periods.on) > 0, initial, np.nan)
+    p_min = np.fmin(periods.p_min, initial + up * elapsed)
+    return periods.replace(p_min=p_min, p_max=np.fmax(periods.p_max, initial - down * elapsed))

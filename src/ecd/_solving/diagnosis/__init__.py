@@ -1,0 +1,1 @@
+"""Why a problem has no solution, and the dispatch that comes closest. Start at `easing.py`."""

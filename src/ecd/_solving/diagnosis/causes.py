@@ -1,0 +1,184 @@
+"""The words for why a case has no solution."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._compiled.form import Problem
+from ..._compiled.problem import delivered
+from ..._compiled.stores import StoreSchedule
+from ..._compiled.windows import as_bounded, at_this_pace, window_totals
+from ..._model.clock import time_at
+from ..._model.frozen import Floats
+from ..._results.answer import MW_TOLERANCE
+from ..._results.breaches import Breach, load_breaches, security_breaches
+
+
+def _worst_of_each(breaches: list[Breach]) -> list[tuple[Breach, str]]:
+    """The worst breach of each kind and name, and a note of the others."""
+    groups: dict[tuple[str, str], list[Breach]] = {}
+    for breach in breaches:
+        groups.setdefault((breach.kind, breach.name), []).append(breach)
+    return [
+        (
+            max(group, key=lambda breach: round(breach.amount, 4)),
+            f" (the worst of {len(group)} periods, from period {group[0].period})"
+            * (len(group) > 1),
+        )
+        for group in groups.values()
+    ]
+
+
+def _mw(amount: float) -> str:
+    return f"{amount:.7g} MW" if amount < 1e-3 else f"{round(amount, 4):.10g} MW"
+
+
+def ramp_conflict(problem: Problem) -> str:
+    period, column, miss = problem.periods.ramp_conflict or (0, 0, 0.0)
+    name = problem.case.unit_names[problem.fleet.unit[column]]
+    miss /= problem.fleet.share[column]
+    return f"unit {name!r} cannot ramp into its range in period {period}: it misses by {_mw(miss)}"
+
+
+def zone_conflict(problem: Problem, period: int, column: int) -> str:
+    name = problem.case.unit_names[problem.fleet.unit[column]]
+    held_by = "its range holds" if problem.ramps is None else "its range and ramps hold"
+    return f"unit {name!r} cannot keep out of a prohibited zone in period {period}: {held_by} it"
+
+
+def load(
+    problem: Problem,
+    short: Floats,
+    schedule: StoreSchedule | None,
+    gap: Callable[[int, int], tuple[float, float] | None],
+) -> list[str]:
+    """`gap` gives the nearest demands that can be served, by period and balance."""
+    periods, causes = problem.periods, []
+    for breach, others in _worst_of_each(load_breaches(problem, short)):
+        t, is_short = breach.period, breach.kind == "short"
+        b = problem.fleet.companies.index(breach.name) if breach.name else 0
+        edges = periods.p_max if is_short else periods.p_min
+        edge = edges[min(t, len(edges) - 1)] * periods.on[t]
+        reach = delivered(problem, edge)[b]
+        served = periods.demand[t, b] - short[t, b]
+        whose = f" for {breach.name}" if breach.name else ""
+        if sides := gap(t, b):
+            causes.append(
+                f"period {t}{whose}{others} asks for {_mw(periods.demand[t, b])}, which prohibited "
+                f"zones rule out: the nearest that can be served are {_mw(sides[0])} and "
+                f"{_mw(sides[1])}"
+            )
+            continue
+        if schedule is not None:
+            why = f"{_stores_at_fault(problem, schedule, t, is_short)}the units and stores give"
+        elif problem.fleet.shapes is not None and abs(reach - served) > 1e-4:
+            why = f"{'ramps and ' * bool(problem.ramps)}prohibited zones leave the units at"
+        elif problem.ramps is not None and abs(reach - served) > 1e-4:
+            why = "ramps cannot follow the load, and the units reach"
+        else:
+            why = f"the units on line give at {'most' if is_short else 'least'}"
+        causes.append(
+            f"period {t} is {_mw(breach.amount)} {'short' if is_short else 'over'}{whose}{others}: "
+            f"{why} {_mw(served)} against {_mw(periods.demand[t, b])}"
+        )
+    return causes
+
+
+def _stores_at_fault(problem: Problem, schedule: StoreSchedule, t: int, is_short: bool) -> str:
+    """Those that have the power to do more, and so lack the energy or the room."""
+    stores = problem.stores
+    assert stores is not None
+    power = stores.discharge_max[t] if is_short else stores.charge_max[t]
+    spare = power - schedule.output[t] * (1 if is_short else -1)
+    names = [repr(problem.case.storage[s].name) for s in np.flatnonzero(spare > 1e-4).tolist()]
+    state = "runs empty" if is_short else "fills up"
+    return f"storage {', '.join(names)} {state}, and " if names else ""
+
+
+def stores_short(problem: Problem, energy: Floats, when: str) -> list[str]:
+    """For each store whose `energy`, the most that it can hold, is under a floor."""
+    stores, causes = problem.stores, []
+    assert stores is not None
+    for s, store in enumerate(problem.case.storage):
+        held, least = energy[:, s], stores.least[:, s]
+        if (least - held).max() > MW_TOLERANCE:
+            t = int((least - held).argmax())
+            wanted = f"keep its min_energy of {least[t]:.10g} MWh in period {t}"
+        elif stores.final[s] - held[-1] > MW_TOLERANCE:
+            t, wanted = -1, f"reach its final_energy of {stores.final[s]:.10g} MWh"
+        else:
+            continue
+        most = _rounded_out(float(held[t]), -1)
+        causes.append(
+            f"storage {store.name!r} cannot {wanted}: {when}, the most is {most:.10g} MWh"
+        )
+    return causes
+
+
+def security(problem: Problem, overrun: Floats) -> list[str]:
+    worst = sorted(_worst_of_each(security_breaches(problem, overrun)), key=lambda x: -x[0].amount)
+    causes = [
+        f"reserve {breach.name!r} is {_mw(breach.amount)} short in period {breach.period}{others}"
+        if breach.kind == "reserve"
+        else f"flow limit {breach.name!r} is passed by {_mw(breach.amount)} in period "
+        f"{breach.period}{others}"
+        for breach, others in worst[:8]
+    ]
+    return causes + [f"{len(worst) - 8} more reserves or flow limits fail"] * (len(worst) > 8)
+
+
+def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats) -> str:
+    """The bound that would let this dispatch through, rounded so that it does."""
+    case, rows, windows = problem.case, problem.rows, problem.windows
+    totals = as_bounded(
+        case, windows, at_this_pace(windows, window_totals(problem, windows, output))
+    )
+    figures = []
+    for sign, side, best in (1, "max", "least"), (-1, "min", "most"):
+        own = rows.window[(overrun > -np.inf) & (rows.signs[:, 0] == sign)]
+        beyond = sign * (totals[own] - getattr(windows, side)[own])
+        if (beyond > 0).any():
+            w = own[beyond.argmax()]
+            has_fellows = np.count_nonzero(windows.limit == limit) > 1
+            where = _where(problem, w) if has_fellows or windows.share[w] < 1 else ""
+            is_local = problem.fleet.shapes or rows.concave[rows.family[rows.window == w]].any()
+            verb = "found" if is_local else "reachable"
+            scale = " × its rates" if case.limits[limit]._rates else ""
+            figures.append(
+                f"its {side} is {getattr(windows, side)[w]:.10g}{scale}, and the {best} {verb} is "
+                f"{_rounded_out(totals[w], sign):.10g}{scale}{where}"
+            )
+    return ", ".join(figures) or "it is within rounding of its bound"
+
+
+def _where(problem: Problem, w: int) -> str:
+    windows = problem.windows
+    start, last = windows.start[w], windows.stop[w] - 1
+    where = f" in period {start}" if start == last else f" in periods {start} to {last}"
+    opens, closes = (time_at(problem.case._clock, edge) for edge in windows.times[w].tolist())
+    if opens and closes:
+        where = f" from {opens:%Y-%m-%d %H:%M} to {closes:%Y-%m-%d %H:%M}"
+    if windows.share[w] < 1:
+        where += f", as the case has {100 * windows.share[w]:.4g} % of what that window has left"
+    return where
+
+
+def _rounded_out(value: float, sign: int) -> float:
+    if value == 0 or not math.isfinite(value):
+        return value
+    step = 10.0 ** (math.floor(math.log10(abs(value))) - 6)
+    return sign * math.ceil(sign * value / step - 0.002) * step + 0.0
+
+
+def lone_limit(problem: Problem, limit: int, figure: str) -> str:
+    return f"limit {problem.case.limits[limit].name!r} cannot be met: {figure}"
+
+
+def conflicting_limits(problem: Problem, limits: list[int], figures: list[str]) -> str:
+    names = [repr(problem.case.limits[k].name) for k in limits]
+    options = "; or ".join(f"{name}: {figure}" for name, figure in zip(names, figures, strict=True))
+    return (
+        f"limits {', '.join(names[:-1])} and {names[-1]} conflict, though each can be met alone. "
+        f"With the rest of them held, ease {options}"
+    )

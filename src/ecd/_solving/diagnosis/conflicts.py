@@ -1,0 +1,143 @@
+"""Which hard limits cannot be met, alone or together, and the nearest figures that can."""
+
+from collections.abc import Collection
+from itertools import combinations
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from ecdcore.base.deadline import Deadline
+from ecdcore.form.model import Model
+
+from ..._compiled.form import Objective, Problem
+from ..._compiled.problem import select_rows, with_limits, with_objective
+from ..._compiled.windows import as_bounded, at_this_pace, window_totals
+from ..._model.frozen import Floats, Mask
+from ..._results.answer import LIMIT_TOLERANCE, Answer, Status
+from ..pipeline import SIDE_EFFORT, AnyMethod, method_for
+from . import causes
+
+_MAX_SUBSETS = 120  # of one size to try, before settling for a set that no limit can leave
+
+
+class Attempt(NamedTuple):
+    answer: Answer
+    overrun: Floats  # by row; −inf for one that could not give way
+    is_met: bool  # everything that could not give way is
+    passed: frozenset[int]  # the limits that it breaks
+    priced: frozenset[int]  # those that stand in the way of doing better
+
+
+class Conflicts:
+    """Limits go by their place in the case."""
+
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+        self.problem, self.deadline, self.model = problem, deadline, Model(problem)
+        self.hard = problem.rows.penalty == np.inf
+        self.owner = problem.windows.limit[problem.rows.window]
+        self.everyone = frozenset(self.owner[self.hard].tolist())
+        self._attempts: dict[tuple[frozenset[int], frozenset[int]], Attempt] = {}
+        self._last: tuple[frozenset[int], AnyMethod, Floats] | None = None
+
+    def pass_least(self, soft: Collection[int], among: Collection[int] = ()) -> Attempt:
+        """With the least sum of relative overruns on the `soft` limits, and the others held."""
+        key = frozenset(soft), frozenset((*soft, *among))
+        if key not in self._attempts:
+            self._attempts[key] = self._attempt(*key)
+        return self._attempts[key]
+
+    def explain(self) -> tuple[list[str], list[int]]:
+        """The causes, and the limits that they name."""
+        problem, suspects = self.problem, sorted(self.pass_least(self.everyone).passed)
+        if found := [k for k in suspects if self._conflict({k})]:
+            return [causes.lone_limit(problem, k, self._figure(k, [])) for k in found], found
+        found = self._smallest_conflict()
+        figures = [self._figure(k, found) for k in found]
+        return [causes.conflicting_limits(problem, found, figures)], found
+
+    def _rows_of(self, limits: Collection[int]) -> Mask:
+        rows: Mask = self.hard & np.isin(self.owner, list(limits))
+        return rows
+
+    def _attempt(self, soft: frozenset[int], among: frozenset[int]) -> Attempt:
+        rows, model = self.problem.rows, self.model
+        gives, chosen = self._rows_of(soft), self._rows_of(among)
+        unit_price = model.family_price_scale[rows.family] / model.slope_scale
+        penalty = np.where(gives, np.min((unit_price * rows.scale)[gives]) / rows.scale, np.inf)
+        if self._last is not None and self._last[0] == among:
+            # With no objective only the penalties' ratios matter, so they can fit the last prices.
+            _, method, prices = self._last
+            fit = float((prices / penalty[chosen]).max())
+            method.repenalise(penalty[chosen] * (fit if 1e-3 < fit < 1e3 else 1))
+        else:
+            priced = self.problem.replace(rows=select_rows(rows.replace(penalty=penalty), chosen))
+            flat = with_objective(priced, 0.0, Objective("cost"))
+            method = method_for(flat, False, effort=SIDE_EFFORT)
+        answer = method.solve(self.deadline, method.has_basis)
+        prices = answer.row_prices(method.problem)
+        self._last = among, method, prices
+        overrun = model.measure(answer.output)[1]
+        passed = self.hard & (overrun > 0.9 * LIMIT_TOLERANCE * rows.scale)
+        worth = prices * rows.scale[chosen]
+        in_the_way = self.owner[chosen][worth > 1e-7 * worth.max()].tolist()
+        return Attempt(
+            answer,
+            np.where(gives, overrun, -np.inf),
+            answer.is_met,
+            frozenset(self.owner[passed].tolist()),
+            frozenset(in_the_way) if answer.status is Status.OPTIMAL else among,
+        )
+
+    def _conflict(self, limits: Collection[int]) -> bool:
+        if any(each.is_met and each.passed.isdisjoint(limits) for each in self._attempts.values()):
+            return False
+        return not self.pass_least(limits).passed.isdisjoint(limits)
+
+    def _smallest_conflict(self) -> list[int]:
+        needed = self.pass_least(self.everyone).priced
+        needed = needed if len(needed) > 1 and self._conflict(needed) else self.everyone
+        for limit in sorted(needed):
+            if limit in needed and len(needed) > 2 and not self.pass_least({limit}, needed).is_met:
+                rest = needed - {limit}
+                if self._conflict(rest):
+                    fewer = self.pass_least(rest).priced
+                    needed = fewer if len(fewer) > 1 and self._conflict(fewer) else rest
+        for size in range(2, len(needed)):
+            if comb(len(self.everyone), size) > _MAX_SUBSETS:
+                break
+            for subset in combinations(sorted(self.everyone), size):
+                if self._conflict(subset):
+                    return list(subset)
+        return sorted(needed)
+
+    def _figure(self, limit: int, among: list[int]) -> str:
+        attempt = self.pass_least({limit}, among)
+        output = attempt.answer.output
+        if self.problem.case.limits[limit].per:
+            output = self._best_ratio(limit, among, output)
+        return causes.nearest_figure(self.problem, limit, output, attempt.overrun)
+
+    def _best_ratio(self, limit: int, among: list[int], output: Floats) -> Floats:
+        """The least overrun in mass is not the best ratio, so bisect the bound."""
+        problem, windows = self.problem, self.problem.windows
+        bound, mine = problem.case.limits[limit], windows.limit == limit
+        if bound.max is None or bound.min is not None:
+            return output
+
+        def worst(dispatch: Floats) -> float:
+            totals = at_this_pace(windows, window_totals(problem, windows, dispatch))
+            return float(as_bounded(problem.case, windows, totals)[mine].max())
+
+        low, high = float(windows.max[mine][0]), worst(output)
+        for _ in range(40):
+            trial = min(0.5 * (low + high), 10 * low) if low > 0 else 0.5 * (low + high)
+            if high - low <= 1e-6 * abs(low) or trial == np.inf:
+                break
+            eased = with_limits(problem, windows.replace(max=np.where(mine, trial, windows.max)))
+            attempt = Conflicts(eased, self.deadline).pass_least({limit}, among)
+            if limit in attempt.passed:
+                low = trial
+            else:
+                output, high = attempt.answer.output, min(worst(attempt.answer.output), trial)
+        return output

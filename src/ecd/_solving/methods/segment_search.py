@@ -1,0 +1,65 @@
+"""A local search, for a `min` or ratio limit that pays a tabled unit to burn more.
+
+The interior-point kernel would fill such a unit's segments out of order. Holding each output to one
+segment makes the problem honest; outputs that reach a knot try the next segment in a later round.
+"""
+
+import numpy as np
+
+from ecdcore.base.deadline import Deadline
+from ecdcore.form.model import Model
+
+from ..._compiled.fleet import is_bent
+from ..._compiled.form import FAMILIES, Problem
+from ..._compiled.periods import narrowed
+from ..._model.frozen import Floats, Indices
+from ..._results.answer import Answer
+from ..verify import judged, measure
+from .interior_point import solve_interior
+
+_MAX_ROUNDS = 40
+_NUDGE = 1e-4  # MW
+
+
+def tabled_columns(problem: Problem) -> Indices:
+    fleet = problem.fleet
+    bent = np.zeros(len(fleet.unit))
+    for family in problem.terms[FAMILIES:][problem.rows.concave > 0]:
+        bent += is_bent(fleet, family)
+    return np.flatnonzero((bent > 0) & (np.diff(fleet.first_segment) > 1))
+
+
+def search_segments(problem: Problem, model: Model, start: Answer, deadline: Deadline) -> Answer:
+    rows, columns = problem.rows, tabled_columns(problem)
+    # Soft, since the segments of the first rounds may not reach the limits.
+    ceiling = np.maximum(1e4 * model.family_price_scale[rows.family], 0)
+    soft = problem.replace(
+        rows=rows.replace(penalty=np.where(rows.penalty < np.inf, rows.penalty, ceiling))
+    )
+    best, value, idle = start, measure(soft, model, start.output), 0
+    for round_number in range(_MAX_ROUNDS):
+        nudge = _NUDGE if round_number % 2 else -_NUDGE
+        boxed = _on_segments(soft, best.output + nudge, columns)
+        _, answer = solve_interior(boxed, Model(boxed), best, deadline, 1.0)
+        is_better = answer.is_met and (
+            not value[1] or answer.objective < value[0] - 1e-9 * abs(value[0])
+        )
+        if is_better:
+            best, value = answer, (answer.objective, True)
+        idle = 0 if is_better else idle + 1
+        if idle == 2 or deadline.expired:
+            break
+    return judged(problem, model, best)
+
+
+def _on_segments(problem: Problem, output: Floats, columns: Indices) -> Problem:
+    fleet, periods = problem.fleet, problem.periods
+    low, high = (
+        np.broadcast_to(bound, output.shape).copy() for bound in (periods.low, periods.high)
+    )
+    for i in columns:
+        own = slice(*fleet.first_segment[i : i + 2])
+        segment = own.start + np.searchsorted(fleet.segment_end[own], output[:, i])
+        edges = fleet.segment_start[segment], fleet.segment_end[segment]
+        low[:, i], high[:, i] = np.clip(edges, low[:, i], high[:, i])
+    return problem.replace(periods=narrowed(periods, problem.ramps, low, high))
