@@ -16,7 +16,7 @@ from .._model.checks import MAX_PERIODS
 from .._model.clock import Clock
 from .._model.limits import Amount, Limit
 
-NOISE = 1e-6  # times closer than this are the same
+TIME_TOLERANCE = 1e-6  # times closer than this are the same
 
 
 class Timeline(NamedTuple):
@@ -57,15 +57,15 @@ class Timeline(NamedTuple):
     def cover(self, opens: float, closes: float) -> tuple[int, int, float, float]:
         """The periods that a span touches, and the shares of its first and last that it holds."""
         edges, count = self.edges, len(self.edges) - 1
-        start = min(max(bisect_right(edges, opens + NOISE) - 1, 0), count)
-        stop = max(min(bisect_left(edges, closes - NOISE), count), start)
+        start = min(max(bisect_right(edges, opens + TIME_TOLERANCE) - 1, 0), count)
+        stop = max(min(bisect_left(edges, closes - TIME_TOLERANCE), count), start)
         if start == stop:
             return start, stop, 1.0, 1.0
 
         def share(t: int) -> float:
             length = edges[t + 1] - edges[t]
             held = min(closes, edges[t + 1]) - max(opens, edges[t])
-            return 1.0 if held > length - 2 * NOISE else held / length
+            return 1.0 if held > length - 2 * TIME_TOLERANCE else held / length
 
         return start, stop, share(start), share(stop - 1) if stop - start > 1 else 1.0
 
@@ -145,8 +145,10 @@ class Rhythm:
             except (OverflowError, ValueError):
                 raise self._past_the_calendar() from None
         if self._is_even:
-            return math.floor((time - self._phase + NOISE) / (self._size * self._usual))
-        return math.floor((self.timeline.period_at(time + NOISE) - self._first_period) / self._size)
+            return math.floor((time - self._phase + TIME_TOLERANCE) / (self._size * self._usual))
+        return math.floor(
+            (self.timeline.period_at(time + TIME_TOLERANCE) - self._first_period) / self._size
+        )
 
     def _past_the_calendar(self) -> CaseError:
         return CaseError(f"limit {self.limit.name!r}: its windows run past the calendar's end")
@@ -158,7 +160,10 @@ class Rhythm:
             return [Block(floor, self.closes)]
         number, blocks = self.number_at(max(since, floor)), list[Block]()
         opens = max(self.edge(number), floor)
-        while opens < min(until, self.closes) - NOISE and since < self.closes - NOISE:
+        while (
+            opens < min(until, self.closes) - TIME_TOLERANCE
+            and since < self.closes - TIME_TOLERANCE
+        ):
             number += 1
             blocks.append(Block(opens, opens := min(self.edge(number), self.closes)))
             if len(blocks) > MAX_PERIODS:
@@ -211,7 +216,7 @@ class Rhythm:
         count = len(counted)
         if not count:
             return []
-        goes_on = laid[-1].closes < self.closes - NOISE
+        goes_on = laid[-1].closes < self.closes - TIME_TOLERANCE
         shortest = 1
         if self.wants_whole_runs:
             shortest = length if goes_on else min(length, count)
@@ -224,7 +229,7 @@ class Rhythm:
             following = self.number_at(laid[-1].closes)
             for first in range(max(count - length + 1, 0), count):
                 last = following + first + length - count - 1
-                if self.edge(last) >= self.closes - NOISE and first:
+                if self.edge(last) >= self.closes - TIME_TOLERANCE and first:
                     break
                 runs.append((first, count, min(self.edge(last + 1), self.closes)))
         return runs

@@ -10,7 +10,7 @@ from .form import Fleet, Problem
 from .tracks import Tracks
 
 
-class StandIns:
+class ConvexEnvelopes:
     """A column whose only flaw is its zones has one envelope, which serves any range. Any other
     needs its own in each period."""
 
@@ -22,9 +22,9 @@ class StandIns:
         high = np.maximum(high.max(axis=0, keepdims=True, where=is_on, initial=-np.inf), low)
         tracks.zones.widen(low, high)
         self._low, self._high = low[0, :n], high[0, :n]
-        self.envelopes = Envelopes(model, problem, self._low, self._high)
-        self.is_bumpy = (self.envelopes.bumps() | tracks.shapes.is_bumpy) > 0
-        self._cells = np.nonzero(self.is_bumpy & (problem.periods.on > 0))
+        self.kernel = Envelopes(model, problem, self._low, self._high)
+        self.is_nonconvex = (self.kernel.nonconvex_columns() | tracks.shapes.is_nonconvex) > 0
+        self._cells = np.nonzero(self.is_nonconvex & (problem.periods.on > 0))
         self._rows = problem.rows.replace(concave=np.zeros_like(problem.rows.concave))
         self._whole: tuple[Fleet, Floats] | None = None
 
@@ -54,8 +54,8 @@ class StandIns:
             self._high[columns],
             np.full(len(columns), np.nan),
         )
-        most[:n][self.is_bumpy] = least[:n][
-            self.is_bumpy
+        most[:n][self.is_nonconvex] = least[:n][
+            self.is_nonconvex
         ]  # where it is off line, any curve will do
         least[own], most[own] = low[t, i], high[t, i]
         if output is not None:
@@ -76,7 +76,7 @@ class StandIns:
     def _drawn(
         self, columns: Indices, low: Floats, high: Floats, touching: Floats
     ) -> tuple[Fleet, Floats]:
-        first, end, rates, terms = self.envelopes.draw(columns, low, high, touching)
+        first, end, rates, terms = self.kernel.draw(columns, low, high, touching)
         if not terms[:, :, 4:].any():
             rates, terms = rates[:, :0].copy(), terms[:, :, :4].copy()
         start = np.append(0, end[:-1])
@@ -97,4 +97,4 @@ def convexified(problem: Problem) -> Problem:
     """The problem itself if it is convex; else each curve's envelope. Only `terms` are redrawn."""
     if problem.fleet.shapes is None:
         return problem
-    return StandIns(Tracks(problem), Model(problem)).overall(problem)
+    return ConvexEnvelopes(Tracks(problem), Model(problem)).overall(problem)

@@ -57,7 +57,7 @@ def _shapes(
     tables: Sequence[UnitCurves], members: Indices, share: Floats, slots: int
 ) -> Shapes | None:
     """A unit's zones bar its total, where several owners dispatch it."""
-    if not any(table.zones or table.is_bumpy for table in tables):
+    if not any(table.zones or table.is_nonconvex for table in tables):
         return None
     origins, start = np.full((sum(len(table.ends) for table in tables), slots), np.inf), 0
     counts, dispatched = np.bincount(members).tolist(), np.bincount(members, share).tolist()
@@ -72,7 +72,7 @@ def _shapes(
     tracks += joint.values()
     return Shapes(
         origins,
-        is_bumpy=np.array([table.is_bumpy for table in tables], np.uint8),
+        is_nonconvex=np.array([table.is_nonconvex for table in tables], np.uint8),
         first_zone=np.array([0, *accumulate(map(len, tracks))], np.intp),
         zones=np.array([zone for zones in tracks for zone in zones], float).reshape(-1, 2),
         joint=np.array([*joint], np.intp),

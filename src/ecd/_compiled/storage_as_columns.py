@@ -234,7 +234,7 @@ class StoreColumns:
             first_zone = shapes.first_zone
             shapes = shapes.replace(
                 origins=np.concatenate((shapes.origins, rates[len(fleet.rates) :] + np.inf)),
-                is_bumpy=_padded(shapes.is_bumpy, extra),
+                is_nonconvex=_padded(shapes.is_nonconvex, extra),
                 first_zone=np.insert(first_zone, [self.first] * extra, first_zone[self.first]),
             )
         return fleet.replace(

@@ -79,12 +79,12 @@ def traced(
     hours: Floats,
     output: Floats,
     slack: float,
-    mends: bool,
+    repairs: bool,
     top: Floats | None = None,
 ) -> StoreSchedule:
     """As `trace_energy`, up to the capacity unless there is a lower `top`."""
     top = np.tile(stores.capacity, (len(hours), 1)) if top is None else top
-    energy, spill = trace_energy(stores, hours, output, floors(stores), top, slack, mends)
+    energy, spill = trace_energy(stores, hours, output, floors(stores), top, slack, repairs)
     return StoreSchedule(output, energy, spill, np.zeros(output.shape))
 
 

@@ -123,7 +123,7 @@ class Case(Record):
 
     @property
     def _first_nonconvex(self) -> str | None:
-        shaped = (table.zones or table.is_bumpy for table in self._curves)
+        shaped = (table.zones or table.is_nonconvex for table in self._curves)
         return next(compress(self.unit_names, shaped), None)
 
     def _label(self, quantity: str) -> str:

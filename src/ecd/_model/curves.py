@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._errors import CaseError, located
 from . import checks
 from .frozen import Floats, Record
-from .pieces import RATE_NOISE, SLOPE_NOISE, Piece, convex_pieces, lower_hull, within
+from .pieces import RATE_TOLERANCE, SLOPE_TOLERANCE, Piece, convex_pieces, lower_hull, within
 from .shapes import Zones, smooth_pieces
 
 Points: TypeAlias = tuple[tuple[float, float], ...]
@@ -45,7 +45,7 @@ class _Curve(Record):
     def _cover(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
-    def _without_noise(self, low: float, high: float) -> list[Piece]:
+    def _without_rounding(self, low: float, high: float) -> list[Piece]:
         return self._pieces()
 
     def _over(self, low: float, high: float, nonconvex: bool) -> tuple[list[Piece], Zones, bool]:
@@ -56,7 +56,7 @@ class _Curve(Record):
             covered = f"{start:g} to {end:g}" if start > -math.inf else f"up to {end:g}"
             raise CaseError(f"covers {covered} MW, not the whole range of {low:g} to {high:g} MW")
         if not nonconvex:
-            pieces = self._without_noise(low, high)
+            pieces = self._without_rounding(low, high)
             if not any(piece.e for piece in pieces):
                 return convex_pieces(pieces, low, high), (), False
             convex_pieces([piece._replace(e=0.0) for piece in pieces], low, high)
@@ -128,7 +128,7 @@ class PiecewiseLinear(_Curve):
     def _pieces(self) -> list[Piece]:
         return _chords([(mw, rate) for mw, rate in self.points])
 
-    def _without_noise(self, low: float, high: float) -> list[Piece]:
+    def _without_rounding(self, low: float, high: float) -> list[Piece]:
         pieces = within(self._pieces(), low, high)
         if len(pieces) == 1:
             return pieces
@@ -139,7 +139,7 @@ class PiecewiseLinear(_Curve):
             return pieces
         mw, rate = np.transpose(points)
         bump = np.max(rate - np.interp(mw, *np.transpose(hull)))
-        return _chords(hull) if bump <= RATE_NOISE * np.abs(rate).max() else pieces
+        return _chords(hull) if bump <= RATE_TOLERANCE * np.abs(rate).max() else pieces
 
 
 def _chords(points: list[tuple[float, float]]) -> list[Piece]:
@@ -174,11 +174,11 @@ class Incremental(_Curve):
     def _pieces(self) -> list[Piece]:
         return self._integrate([(mw, slope) for mw, slope in self.points])
 
-    def _without_noise(self, low: float, high: float) -> list[Piece]:
+    def _without_rounding(self, low: float, high: float) -> list[Piece]:
         points: list[tuple[float, float]] = []
         for mw, slope in self.points:
             last = points[-1][1] if points else slope
-            points.append((mw, last if 0 < last - slope <= SLOPE_NOISE * abs(last) else slope))
+            points.append((mw, last if 0 < last - slope <= SLOPE_TOLERANCE * abs(last) else slope))
         return self._integrate(points)
 
     def _integrate(self, points: list[tuple[float, float]]) -> list[Piece]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from .._errors import CaseError
 from .checks import LARGEST
 
-SLOPE_NOISE = 1e-4  # a fall in slope of this share is rounding in a table
-RATE_NOISE = 1e-5  # and so is a bump or a step of this share of the largest rate
+SLOPE_TOLERANCE = 1e-4  # a fall in slope of this share is rounding in a table
+RATE_TOLERANCE = 1e-5  # and so is a bump or a step of this share of the largest rate
 
 
 class Piece(NamedTuple):
@@ -88,12 +88,12 @@ def convex_pieces(pieces: list[Piece], low: float, high: float) -> list[Piece]:
     joined = pieces[:1]
     for n, (before, after) in enumerate(pairwise(pieces)):
         knot = before.end
-        if abs(after.value(knot) - before.value(knot)) > RATE_NOISE * largest:
+        if abs(after.value(knot) - before.value(knot)) > RATE_TOLERANCE * largest:
             raise CaseError(
                 f"is not convex at {knot:g} MW: it jumps from {before.value(knot):.8g} "
                 f"to {after.value(knot):.8g}"
             )
-        if before.slope(knot) - after.slope(knot) > SLOPE_NOISE * abs(before.slope(knot)) + (
+        if before.slope(knot) - after.slope(knot) > SLOPE_TOLERANCE * abs(before.slope(knot)) + (
             1e-12 * largest / (high - low)
         ):
             raise CaseError(
@@ -113,9 +113,9 @@ def least_bend(piece: Piece, start: float, end: float) -> tuple[float, float]:
     third = piece.k * piece.r**3
     if third * piece.d < 0:  # the bend has a turning point
         places.append(min(max(math.log(-6 * piece.d / third) / piece.r, start), end))
-    noise = 1e-12 * max(abs(piece.slope(start)), abs(piece.slope(end))) / (end - start)
+    tolerance = 1e-12 * max(abs(piece.slope(start)), abs(piece.slope(end))) / (end - start)
     worst = min(places, key=piece.bend)
-    return worst, piece.bend(worst) if piece.bend(worst) < -noise else 0.0
+    return worst, piece.bend(worst) if piece.bend(worst) < -tolerance else 0.0
 
 
 def _check_bend(piece: Piece, start: float, end: float) -> None:

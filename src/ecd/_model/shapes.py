@@ -46,7 +46,7 @@ def smooth_pieces(pieces: list[Piece], low: float, high: float) -> tuple[list[Pi
     """The pieces over a range, the bands at their jumps, and whether they fail to be convex."""
     pieces = within(pieces, low - _STEP, high + _STEP)
     largest = check_size(pieces, low, high)
-    bands, is_bumpy = [], any(piece.e for piece in pieces)
+    bands, is_nonconvex = [], any(piece.e for piece in pieces)
     for n, (before, after) in enumerate(pairwise(pieces)):
         knot = before.end
         jump = after.value(knot) - before.value(knot)
@@ -54,14 +54,14 @@ def smooth_pieces(pieces: list[Piece], low: float, high: float) -> tuple[list[Pi
             pieces[n] = before._replace(end=knot + math.copysign(_STEP, jump))
             bands.append((knot, knot + 2 * _STEP) if jump > 0 else (knot - 2 * _STEP, knot))
         elif low < knot < high:
-            is_bumpy |= before.slope(knot) - after.slope(knot) > 1e-10 * abs(before.slope(knot))
+            is_nonconvex |= before.slope(knot) - after.slope(knot) > 1e-10 * abs(before.slope(knot))
     pieces, zones = within(pieces, low, high), merged(bands, low, high)
     edges = [low, *(piece.end for piece in pieces[:-1]), high]
     cut: list[Piece] = []
     for piece, (start, end) in zip(pieces, pairwise(edges), strict=True):
-        is_bumpy |= least_bend(piece, start, end)[1] < 0
+        is_nonconvex |= least_bend(piece, start, end)[1] < 0
         cut += _humps(piece, start, end, _MOST_VALVE_POINTS - len(cut)) if piece.e else [piece]
-    return cut, zones, is_bumpy or bool(zones)
+    return cut, zones, is_nonconvex or bool(zones)
 
 
 def _humps(piece: Piece, start: float, end: float, most: int) -> list[Piece]:

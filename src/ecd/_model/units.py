@@ -118,7 +118,7 @@ class UnitCurves(NamedTuple):
     origins: Floats  # of the ripples, and infinite for the exponentials
     zones: Zones = ()  # those of the unit's that bar some of the range
     jumps: Zones = ()  # the narrow band beside each
-    is_bumpy: bool = False  # some curve is not convex
+    is_nonconvex: bool = False  # some curve is not convex
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,21 +234,21 @@ class Unit(Record):
         return self.initial_output if is_on else None
 
     def _curves_over(self, low: float, high: float) -> UnitCurves:
-        fuel, jumps, is_bumpy = self._cut("fuel", self.fuel or Polynomial(), low, high)
+        fuel, jumps, is_nonconvex = self._cut("fuel", self.fuel or Polynomial(), low, high)
         curves = [fuel]
         for pollutant, curve in self.emissions.items():
             if isinstance(curve, PerFuel):
                 curves.append([piece.scaled(curve.factor) for piece in fuel])
             else:
-                pieces, more, bumps = self._cut(pollutant, curve, low, high)
+                pieces, more, bends = self._cut(pollutant, curve, low, high)
                 curves.append(pieces)
-                jumps, is_bumpy = jumps + more, is_bumpy or bumps
+                jumps, is_nonconvex = jumps + more, is_nonconvex or bends
         zones = merged(((start, end) for start, end in self.prohibited_zones), low, high)
         # A knot in each zone lets the loop put a toll on crossing it.
         knots = [middle for middle in (0.5 * sum(zone) for zone in zones) if low < middle < high]
         table = _on_common_segments(("fuel", *self.emissions), curves, knots)
-        if zones or is_bumpy:
-            return table._replace(zones=zones, jumps=jumps, is_bumpy=is_bumpy)
+        if zones or is_nonconvex:
+            return table._replace(zones=zones, jumps=jumps, is_nonconvex=is_nonconvex)
         return table
 
     def _cut(

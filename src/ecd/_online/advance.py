@@ -15,7 +15,7 @@ from .._solving.methods.price_search import no_deadline
 from . import booking, report
 from .alarms import Alarm, AlarmKind
 from .inputs import arguments as inputs
-from .inputs.forecast import Layer
+from .inputs.forecast import CurrentForecast
 from .inputs.meters import book_meters, checked_readings
 from .inputs.orders import Orders
 from .inputs.state_of_charge import moved_on, shortfalls, with_readings
@@ -52,12 +52,12 @@ def advance(state: State, call: Call) -> tuple[State, Step]:
         state, missed = _moved_to(state, call.at)
         if missed:
             alarms.append(Alarm(AlarmKind.INTERVALS_MISSED, amount=missed))
-    if state.upcoming or state.ledger.now >= state.horizon.layer.schedule.until:
+    if state.upcoming or state.ledger.now >= state.horizon.current.schedule.until:
         state = in_force(state)
-    before, layer = state.memory, state.horizon.layer
-    loads = inputs.checked_load(layer.fleet, call.load)
+    before, current = state.memory, state.horizon.current
+    loads = inputs.checked_load(current.fleet, call.load)
     alarms += before.alarms
-    if state.ledger.now >= layer.end:
+    if state.ledger.now >= current.end:
         alarms.append(Alarm(AlarmKind.FORECAST_ENDED))
     if call.commitment is not None or call.ranges is not None:
         state = _ordered(state, call, alarms)
@@ -65,7 +65,7 @@ def advance(state: State, call: Call) -> tuple[State, Step]:
     if call.measured is not None:
         state, initial, scans = _measured(state, call.measured, 1 + missed, alarms)
     if call.stored is not None:
-        charges, doubts = with_readings(layer.case, state.memory.charges, call.stored)
+        charges, doubts = with_readings(current.case, state.memory.charges, call.stored)
         state, alarms = (
             state._replace(memory=state.memory._replace(charges=charges)),
             alarms + doubts,
@@ -103,11 +103,11 @@ def _caught_up(state: State, tick: int) -> State:
     is_blind = state.ledger.now == 0 and bool(np.isnan(state.memory.output).all())
     while state.ledger.now < tick:
         state = in_force(state)
-        layer = state.horizon.layer
-        period = layer.period_at(state.ledger.now)
-        stop = min(int(layer.ticks[period + 1]), tick, *(each.origin for each in state.upcoming))
+        current = state.horizon.current
+        period = current.period_at(state.ledger.now)
+        stop = min(int(current.ticks[period + 1]), tick, *(each.origin for each in state.upcoming))
         if is_blind:
-            memory, loads = state.memory, layer.problem.periods.load[period].tolist()
+            memory, loads = state.memory, current.problem.periods.load[period].tolist()
             state, _ = _dispatched(state, memory, loads, memory.output, None, [])
             learner, carried = memory.learner, memory.alarms
             state = state._replace(memory=state.memory._replace(learner=learner, alarms=carried))
@@ -116,18 +116,18 @@ def _caught_up(state: State, tick: int) -> State:
 
 
 def _ordered(state: State, call: Call, alarms: list[Alarm]) -> State:
-    layer, memory = state.horizon.layer, state.memory
-    orders = memory.orders.changed(layer.case, layer.fleet, call.commitment, call.ranges)
+    current, memory = state.horizon.current, state.memory
+    orders = memory.orders.changed(current.case, current.fleet, call.commitment, call.ranges)
     if orders == memory.orders:
         return state
-    alarms += _trips(layer, state.ledger.now, memory, orders)
+    alarms += _trips(current, state.ledger.now, memory, orders)
     horizon = current_horizon(state.horizon, state.ledger, state.calibration, orders)
     return state._replace(horizon=horizon, memory=memory._replace(orders=orders))
 
 
-def _trips(layer: Layer, now: int, memory: Memory, orders: Orders) -> list[Alarm]:
-    scheduled = layer.by_unit(1.0 * layer.scheduled[layer.period_at(now)])
-    last, position = layer.by_unit(np.nan_to_num(memory.output)), layer.case._position
+def _trips(current: CurrentForecast, now: int, memory: Memory, orders: Orders) -> list[Alarm]:
+    scheduled = current.by_unit(1.0 * current.scheduled[current.period_at(now)])
+    last, position = current.by_unit(np.nan_to_num(memory.output)), current.case._position
     return [
         Alarm(AlarmKind.UNIT_TRIPPED, name, float(last[position[name]]))
         for name, is_on in orders.commitment.items()
@@ -139,30 +139,30 @@ def _measured(
     state: State, measured: object, intervals: int, alarms: list[Alarm]
 ) -> tuple[State, Floats, Floats]:
     """Also returns each column's present MW, from which it ramps, and the record of scans."""
-    layer, ledger, memory = state.horizon.layer, state.ledger, state.memory
-    readings, _ = inputs.by_unit_or_nan(layer.case, measured, "measured")
-    last = layer.by_unit(memory.output)
+    current, ledger, memory = state.horizon.current, state.ledger, state.memory
+    readings, _ = inputs.by_unit_or_nan(current.case, measured, "measured")
+    last = current.by_unit(memory.output)
     sent = np.where(np.isnan(last) & (memory.hours_off > 0), 0, last)
-    scan = screened(layer, readings, sent, memory.scans, layer.period_at(ledger.now), intervals)
+    scan = screened(current, readings, sent, memory.scans, current.period_at(ledger.now), intervals)
     alarms += scan.alarms
     # A unit that is only now starting has no ramp to keep.
-    was_on = ~np.isnan(last) | np.isnan(sent) & ((scan.believed > 0) | (layer.widest[0] <= 0))
+    was_on = ~np.isnan(last) | np.isnan(sent) & ((scan.believed > 0) | (current.widest[0] <= 0))
     mw = np.where(np.isnan(scan.believed), last, np.where(was_on, scan.believed, np.nan))
     if ledger.entries:
         ledger, calibration = booking.rebooked(
-            layer, ledger, state.calibration, memory.output, scan.believed
+            current, ledger, state.calibration, memory.output, scan.believed
         )
         state = state._replace(ledger=ledger, calibration=calibration)
-    return state, inputs.spread(layer.fleet, memory.output, mw), scan.scans
+    return state, inputs.spread(current.fleet, memory.output, mw), scan.scans
 
 
 def _metered(state: State, emitted: object, alarms: list[Alarm]) -> State:
-    layer, ledger = state.horizon.layer, state.ledger
-    readings = checked_readings(layer, emitted, "emitted")
+    current, ledger = state.horizon.current, state.ledger
+    readings = checked_readings(current, emitted, "emitted")
     if not ledger.entries:
         return state  # that interval was before the loop began, where `used` counts
     span = ledger.now - 1, ledger.now
-    ledger, calibration, found = book_meters(layer, ledger, state.calibration, readings, span)
+    ledger, calibration, found = book_meters(current, ledger, state.calibration, readings, span)
     alarms += found
     return state._replace(ledger=ledger, calibration=calibration)
 
@@ -177,22 +177,22 @@ def _dispatched(
 ) -> tuple[State, Step]:
     ledger, calibration, memory, plan = state.ledger, state.calibration, state.memory, state.plan
     horizon = current_horizon(state.horizon, ledger, calibration, memory.orders)
-    layer, now, learner = horizon.layer, ledger.now, memory.learner
-    settings = layer.settings
+    current, now, learner = horizon.current, ledger.now, memory.learner
+    settings = current.settings
     if plan is not None and plan.budget.horizon is horizon and now < plan.budget.until:
         budget = plan.budget
     else:
-        if now // layer.hour != learner.hour:
-            learner = learning.in_hour(learner, now // layer.hour, settings)
-        ledger = ledger.marked(layer.marks)
+        if now // current.hour != learner.hour:
+            learner = learning.in_hour(learner, now // current.hour, settings)
+        ledger = ledger.marked(current.marks)
         budget = Budget(horizon, ledger, learning.belief_of(learner, settings))
         alarms += report.just_closed(horizon, ledger) if calibration.when == now > 0 else ()
     if plan is None or not plan.serves(budget, now):
         plan = Plan(budget, now, initial, memory.charges)
-    if now < layer.end:
+    if now < current.end:
         seen = learner.actual + sum(loads), learner.expected + budget.expected_load
         learner = Learner(*learner[:6], *seen, learner.intervals + 1)
-    surprise = learning.surprise(learner, budget.belief) * learner.intervals / layer.hour
+    surprise = learning.surprise(learner, budget.belief) * learner.intervals / current.hour
 
     short, pacer = plan.corrector.correct(now, loads, surprise), budget.pacer
     pacer.read(ledger.total.ravel())
@@ -217,13 +217,13 @@ def _dispatched(
         short, alarms = (missed + short).tolist(), alarms + crossings
 
     output = answer.output[0]
-    modelled = layer.amounts(output, plan.on)
+    modelled = current.amounts(output, plan.on)
     starting, start_cost = (
-        (None, 0.0) if plan is state.plan else booking.events(layer, plan, memory)
+        (None, 0.0) if plan is state.plan else booking.events(current, plan, memory)
     )
     booked = booking.calibrated(modelled, calibration)
     ledger = ledger.with_entry(
-        Entry(modelled, booked, None, starting, budget.excluded), layer.detail
+        Entry(modelled, booked, None, starting, budget.excluded), current.detail
     )
     cost = float(np.vdot(plan.unit_prices, modelled[:2]))  # fuel and energy come first
     charges = memory.charges

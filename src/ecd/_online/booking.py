@@ -5,7 +5,7 @@ import numpy as np
 from .._compiled.startups import Start, find_events, start_amounts
 from .._model.frozen import Floats
 from .inputs.arguments import spread
-from .inputs.forecast import Layer
+from .inputs.forecast import CurrentForecast
 from .inputs.state_of_charge import coasted
 from .ledger.calibration import Calibration, restate
 from .ledger.entries import Entry, Ledger
@@ -19,7 +19,7 @@ def calibrated(modelled: Floats, calibration: Calibration) -> Floats:
     return modelled if calibration.factors is None else modelled * calibration.factors
 
 
-def events(layer: Layer, plan: Plan, memory: Memory) -> tuple[Floats | None, float]:
+def events(current: CurrentForecast, plan: Plan, memory: Memory) -> tuple[Floats | None, float]:
     """What the starts and stops of the plan's first interval add to the ledger, and their cost."""
     was_on = ~np.isnan(memory.output)
     if not (memory.hours_off[plan.unit_on].any() or was_on[plan.on == 0].any()):
@@ -29,18 +29,18 @@ def events(layer: Layer, plan: Plan, memory: Memory) -> tuple[Floats | None, flo
     found = find_events(case, fleet, first, memory.hours_off, was_on)
     if not found:
         return None, 0.0
-    amounts = np.zeros(layer.layout.shape[2:])
+    amounts = np.zeros(current.layout.shape[2:])
     for quantity, q in fleet.quantities.items():
         amounts[q, : len(fleet.unit)] = start_amounts(case, fleet, found, quantity, 1)[0]
     return amounts, sum(event.cost for event in found if isinstance(event, Start))
 
 
-def _amounts_at(layer: Layer, output: Floats) -> Floats:
+def _amounts_at(current: CurrentForecast, output: Floats) -> Floats:
     """NaN is off line. Outside its range, a column's amounts are in proportion to its output."""
-    fleet, on = layer.fleet, ~np.isnan(output)
-    mw, (low, high) = np.where(on, output, 0), layer.widest[:, fleet.unit] * fleet.share
+    fleet, on = current.fleet, ~np.isnan(output)
+    mw, (low, high) = np.where(on, output, 0), current.widest[:, fleet.unit] * fleet.share
     inside = mw.clip(low, high)
-    amounts = layer.amounts(inside, on.view(np.uint8))
+    amounts = current.amounts(inside, on.view(np.uint8))
     scaled = on & (inside != mw) & (inside > 0)
     if scaled.any():
         amounts[:-1, np.flatnonzero(scaled)] *= mw[scaled].clip(0) / inside[scaled]
@@ -48,16 +48,20 @@ def _amounts_at(layer: Layer, output: Floats) -> Floats:
 
 
 def rebooked(
-    layer: Layer, ledger: Ledger, calibration: Calibration, output: Floats, believed: Floats
+    current: CurrentForecast,
+    ledger: Ledger,
+    calibration: Calibration,
+    output: Floats,
+    believed: Floats,
 ) -> tuple[Ledger, Calibration]:
     """The interval just ended, at each unit's believed MW in place of the columns' `output`."""
-    fleet, (low, high), entry = layer.fleet, layer.widest, ledger.entries[-1]
-    last = layer.by_unit(output)
+    fleet, (low, high), entry = current.fleet, current.widest, ledger.entries[-1]
+    last = current.by_unit(output)
     runs = np.where(np.isnan(last), believed > _RUNNING * high, (believed > 0) | (low <= 0))
     actual = spread(fleet, output, np.where(runs, believed, np.nan))
     changed = np.flatnonzero(~np.isnan(believed[fleet.unit]))
     modelled = entry.modelled.copy()
-    modelled[:, changed] = _amounts_at(layer, actual)[:, changed]
+    modelled[:, changed] = _amounts_at(current, actual)[:, changed]
     differs = modelled != entry.modelled
     if not differs.any():
         return ledger, calibration
@@ -67,30 +71,32 @@ def rebooked(
     if calibration.factors is None and entry.booked is entry.modelled:
         booked = modelled
     new = Entry(modelled, booked, entry.rank, entry.starting, entry.excluded)
-    return restate(ledger, calibration, ledger.now - 1, [new], layer.settings)
+    return restate(ledger, calibration, ledger.now - 1, [new], current.settings)
 
 
 def held(state: State, count: int) -> State:
     """After this many intervals of one period, at the last known output."""
-    layer, ledger, memory = state.horizon.layer, state.ledger, state.memory
-    period, modelled = layer.period_at(ledger.now), _amounts_at(layer, memory.output)
+    current, ledger, memory = state.horizon.current, state.ledger, state.memory
+    period, modelled = current.period_at(ledger.now), _amounts_at(current, memory.output)
     booked = calibrated(modelled, state.calibration)
     entry, ledger = (
-        Entry(modelled, booked, excluded=layer.excluded(period)),
-        ledger.marked(layer.marks),
+        Entry(modelled, booked, excluded=current.excluded(period)),
+        ledger.marked(current.marks),
     )
     for _ in range(count):
-        ledger = ledger.with_entry(entry, layer.detail)
-    prices, columns = layer.problem.periods.fuel_price, len(memory.output)
+        ledger = ledger.with_entry(entry, current.detail)
+    prices, columns = current.problem.periods.fuel_price, len(memory.output)
     fuel, energy = modelled[:2, :columns]
-    cost = float((fuel * prices[min(period, len(prices) - 1)] + energy * layer.fleet.om_cost).sum())
-    is_off = np.isnan(layer.by_unit(memory.output))
+    cost = float(
+        (fuel * prices[min(period, len(prices) - 1)] + energy * current.fleet.om_cost).sum()
+    )
+    is_off = np.isnan(current.by_unit(memory.output))
     charges, storing = memory.charges, 0.0
-    if (stores := layer.problem.stores) is not None:
-        charges, storing = coasted(charges, stores, period, count * layer.settings.hours)
+    if (stores := current.problem.stores) is not None:
+        charges, storing = coasted(charges, stores, period, count * current.settings.hours)
     memory = memory._replace(
         charges=charges,
         cost=memory.cost + count * cost + storing,
-        hours_off=memory.hours_off + is_off * count * layer.settings.hours,
+        hours_off=memory.hours_off + is_off * count * current.settings.hours,
     )
     return state._replace(ledger=ledger, memory=memory, earlier=None, plan=None)

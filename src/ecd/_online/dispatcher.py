@@ -79,7 +79,7 @@ class Dispatcher:
     @property
     def case(self) -> Case:
         """The forecast in force."""
-        return self._state.horizon.layer.case
+        return self._state.horizon.current.case
 
     @property
     def interval_minutes(self) -> float:
@@ -116,11 +116,16 @@ class Dispatcher:
     @property
     def meter_factors(self) -> Mapping[str, Floats]:
         """By pollutant, each unit's ratio of metered to modelled mass; 1 until it is learnt."""
-        layer, factors = (state := self._state).horizon.layer, state.calibration.factors
-        fleet, table = layer.fleet, np.ones((len(layer.fleet.quantities), len(layer.case.units)))
+        current, factors = (state := self._state).horizon.current, state.calibration.factors
+        fleet, table = (
+            current.fleet,
+            np.ones((len(current.fleet.quantities), len(current.case.units))),
+        )
         if factors is not None:
             table[:, fleet.unit] = factors[: len(table), : len(fleet.unit)]
-        return FrozenDict({p: read_only(table[fleet.quantities[p]]) for p in layer.case.pollutants})
+        return FrozenDict(
+            {p: read_only(table[fleet.quantities[p]]) for p in current.case.pollutants}
+        )
 
     @property
     def limits(self) -> tuple[LimitWindow, ...]:
@@ -130,7 +135,7 @@ class Dispatcher:
         """
         ledger, memory = (state := self._state).ledger, state.memory
         horizon = current_horizon(state.horizon, ledger, state.calibration, memory.orders)
-        schedule, problem = horizon.layer.schedule, horizon.problem
+        schedule, problem = horizon.current.schedule, horizon.problem
         known = dict(zip(memory.price_keys, memory.prices.tolist(), strict=True))
         prices = np.array([known.get(key, 0.0) for key in horizon.row_keys], float)
         laid, totals = horizon.laid_over(schedule.timeline), horizon.totals(ledger)
@@ -199,10 +204,10 @@ class Dispatcher:
         forced = checks.flag(force, "force")
         with self._lock:
             state, span = self._state, _span(self._state, start, stop)
-            layer = state.horizon.layer
-            readings = checked_readings(layer, masses, "masses")
+            current = state.horizon.current
+            readings = checked_readings(current, masses, "masses")
             ledger, calibration, alarms = book_meters(
-                layer, state.ledger, state.calibration, readings, span, forced
+                current, state.ledger, state.calibration, readings, span, forced
             )
             horizon = state.horizon
             touched = (horizon.opens < span[1]) & (horizon.closes > span[0])

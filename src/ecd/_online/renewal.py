@@ -12,7 +12,7 @@ from .inputs.state_of_charge import charges_for
 from .ledger.accounts import with_accounts
 from .ledger.calibration import Calibration
 from .ledger.entries import Ledger, Relayout, layout_for
-from .ledger.placement import Schedule, period_edges
+from .ledger.placement import PlacedForecast, period_edges
 from .settings import Settings
 from .state import Memory, State, first_memory, new_horizon
 
@@ -28,7 +28,9 @@ def first_state(forecast: Problem, settings: Settings) -> State:
     return State(horizon, ledger, calibration, memory)
 
 
-def placed(forecast: Problem, settings: Settings, origin: int, clock: Clock | None) -> Schedule:
+def placed(
+    forecast: Problem, settings: Settings, origin: int, clock: Clock | None
+) -> PlacedForecast:
     """A forecast with a start time sets the clock; one without keeps the clock that there is."""
     edges = period_edges(forecast.case, settings.interval_minutes, origin)
     if (own := forecast.case._clock) is not None:
@@ -41,7 +43,7 @@ def placed(forecast: Problem, settings: Settings, origin: int, clock: Clock | No
         if clock is not None and is_same and abs(clock.position(zero)) <= _JITTER:
             zero = clock.zero
         clock = own._replace(zero=zero)
-    return Schedule(forecast, edges, clock, int(edges[-1]))
+    return PlacedForecast(forecast, edges, clock, int(edges[-1]))
 
 
 def updated(state: State, forecast: Problem, elapsed_minutes: float | None) -> State:
@@ -63,7 +65,9 @@ def updated(state: State, forecast: Problem, elapsed_minutes: float | None) -> S
     return switched._replace(upcoming=())
 
 
-def _origin(case: Case, old: Schedule, interval: float, now: int, elapsed: float | None) -> int:
+def _origin(
+    case: Case, old: PlacedForecast, interval: float, now: int, elapsed: float | None
+) -> int:
     length = int(period_edges(case, interval, 0)[-1])
     if elapsed is not None:
         origin = now - elapsed / interval
@@ -93,7 +97,7 @@ def in_force(state: State) -> State:
     return state
 
 
-def _switched(state: State, schedule: Schedule) -> State:
+def _switched(state: State, schedule: PlacedForecast) -> State:
     old, forecast = state.schedule, schedule.forecast
     layout = layout_for(forecast.case, forecast.fleet, state.ledger.layout)
     ledger, calibration = state.ledger.marked(old.marks()).laid_out(layout), state.calibration

@@ -77,7 +77,7 @@ def passed_windows(horizon: Horizon, ledger: Ledger, chosen: Mask) -> list[Alarm
     """For the chosen windows that are past a hard bound for good."""
     if not chosen.any():
         return []
-    case, totals, count = horizon.layer.case, horizon.totals(ledger), len(chosen)
+    case, totals, count = horizon.current.case, horizon.totals(ledger), len(chosen)
     whole = horizon.windows.replace(
         share=np.ones(count), start=np.zeros(count, np.intp), stop=np.ones(count, np.intp)
     )
@@ -162,8 +162,8 @@ def step_of(
     cost: float,
     alarms: list[Alarm],
 ) -> Step:
-    budget, layer = plan.budget, plan.budget.horizon.layer
-    case, fleet = layer.case, layer.fleet
+    budget, current = plan.budget, plan.budget.horizon.current
+    case, fleet = current.case, current.fleet
     units, output = len(case.units), answer.output[0].copy()
     change = regulation(problem, model, answer)
     lambdas = _lambdas(plan, problem, answer, change)
@@ -203,7 +203,7 @@ def step_of(
         remaining=_remaining(budget),
         alarms=tuple(dict.fromkeys(alarms)) if alarms else (),
         _ownership=(case, fleet, output),
-        time=time_at(layer.schedule.clock, ledger.now - 1),
+        time=time_at(current.schedule.clock, ledger.now - 1),
         projected=projected,
         reserve_held=held,
         flows=flows,

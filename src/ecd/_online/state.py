@@ -8,12 +8,12 @@ from .._compiled.form import Problem
 from .._compiled.startups import initial_hours_off
 from .._model.frozen import Floats, FrozenDict
 from .alarms import Alarm
-from .inputs.forecast import Layer
+from .inputs.forecast import CurrentForecast
 from .inputs.orders import Orders
 from .inputs.state_of_charge import Charges, charges_for
 from .ledger.calibration import Calibration
 from .ledger.entries import Ledger
-from .ledger.placement import Schedule
+from .ledger.placement import PlacedForecast
 from .planning.horizon import Horizon, RowKey
 from .planning.learning import Learner, first_learner
 from .planning.plan import Plan
@@ -42,16 +42,16 @@ class State(NamedTuple):
     calibration: Calibration
     memory: Memory
     earlier: Memory | None = None  # before the last step, in case that is called again
-    upcoming: tuple[Schedule, ...] = ()  # forecasts that have yet to begin
+    upcoming: tuple[PlacedForecast, ...] = ()  # forecasts that have yet to begin
     plan: Plan | None = None  # kept to save time
 
     @property
     def settings(self) -> Settings:
-        return self.horizon.layer.settings
+        return self.horizon.current.settings
 
     @property
-    def schedule(self) -> Schedule:
-        return self.horizon.layer.schedule
+    def schedule(self) -> PlacedForecast:
+        return self.horizon.current.schedule
 
 
 def first_memory(forecast: Problem, settings: Settings) -> Memory:
@@ -63,20 +63,24 @@ def first_memory(forecast: Problem, settings: Settings) -> Memory:
 
 
 def new_horizon(
-    schedule: Schedule, settings: Settings, ledger: Ledger, calibration: Calibration, orders: Orders
+    schedule: PlacedForecast,
+    settings: Settings,
+    ledger: Ledger,
+    calibration: Calibration,
+    orders: Orders,
 ) -> Horizon:
-    layer = Layer(schedule, settings, ledger.layout, orders)
-    return Horizon(layer, calibration.factors, layer.idle_blocks(ledger))
+    current = CurrentForecast(schedule, settings, ledger.layout, orders)
+    return Horizon(current, calibration.factors, current.idle_blocks(ledger))
 
 
 def current_horizon(
     horizon: Horizon, ledger: Ledger, calibration: Calibration, orders: Orders
 ) -> Horizon:
     """The same one, unless something that it rests on has changed."""
-    layer = horizon.layer
-    if orders is not layer.orders and orders != layer.orders:
-        return new_horizon(layer.schedule, layer.settings, ledger, calibration, orders)
-    idle = layer.idle_blocks(ledger) if layer.operating else horizon.idle
+    current = horizon.current
+    if orders is not current.orders and orders != current.orders:
+        return new_horizon(current.schedule, current.settings, ledger, calibration, orders)
+    idle = current.idle_blocks(ledger) if current.operating else horizon.idle
     if calibration.factors is horizon.factors and idle == horizon.idle:
         return horizon
-    return Horizon(layer, calibration.factors, idle)
+    return Horizon(current, calibration.factors, idle)

@@ -20,7 +20,7 @@ from .._model.losses import PenaltyFactors
 from .answer import LIMIT_TOLERANCE, Answer, Status
 from .store_margins import sources
 
-NUDGE = 1e-5  # MW above the output at which slopes are read
+KNOT_TOLERANCE = 1e-5  # MW above the output at which slopes are read
 
 
 def load_weights(problem: Problem, periods: int) -> Floats:
@@ -98,8 +98,10 @@ def next_supply(problem: Problem, answer: Answer) -> tuple[Floats, Floats]:
         return change, rates
     model, periods = Model(net), np.arange(len(output))
     prices = model.family_prices(answer.row_prices(problem))
-    low, high = (model.priced_values(periods, output + n * NUDGE * change, prices) for n in (2, 12))
-    offers = np.where(change.any(axis=1), (high - low).sum(axis=1) / (10 * NUDGE), np.inf)
+    low, high = (
+        model.priced_values(periods, output + n * KNOT_TOLERANCE * change, prices) for n in (2, 12)
+    )
+    offers = np.where(change.any(axis=1), (high - low).sum(axis=1) / (10 * KNOT_TOLERANCE), np.inf)
     alone = np.zeros(len(output), bool)
     if answer.security_prices is not None:
         alone = answer.security_prices.max(axis=1, initial=0) > 1e-6 * model.slope_scale
@@ -130,12 +132,12 @@ def incremental_costs(problem: Problem, output: Floats, prices: Floats, change: 
     fleet, periods, rows = problem.fleet, problem.periods, problem.rows
     table, at = CurveTable(fleet, problem.terms), output[None].copy()
 
-    def slopes(nudge: float) -> Floats:
-        cost: Floats = table.slopes(OBJECTIVE, at, nudge)[0]
+    def slopes(offset: float) -> Floats:
+        cost: Floats = table.slopes(OBJECTIVE, at, offset)[0]
         if (weight := problem.objective.fuel_weight) is not None:
-            cost += weight * periods.fuel_price[0] * table.slopes(FUEL, at, nudge)[0]
+            cost += weight * periods.fuel_price[0] * table.slopes(FUEL, at, offset)[0]
         for r in np.flatnonzero((prices > 0) & (rows.start == 0)).tolist():
-            slope = table.slopes(FAMILIES + rows.family[r], at, nudge)[0]
+            slope = table.slopes(FAMILIES + rows.family[r], at, offset)[0]
             if periods.excluded is not None and (k := rows.exclusion[rows.family[r]]) >= 0:
                 slope[periods.excluded[k, 0] > 0] = 0
             cost += prices[r] * rows.edges[r, 0] * slope
@@ -144,8 +146,8 @@ def incremental_costs(problem: Problem, output: Floats, prices: Floats, change: 
         return cost
 
     weight = change.clip(0)
-    moved, rising = by_balance(fleet, weight), by_balance(fleet, weight * slopes(NUDGE))
-    last = np.where(periods.on[0], slopes(-NUDGE), -np.inf)
+    moved, rising = by_balance(fleet, weight), by_balance(fleet, weight * slopes(KNOT_TOLERANCE))
+    last = np.where(periods.on[0], slopes(-KNOT_TOLERANCE), -np.inf)
     dearest = np.nan_to_num(np.maximum.reduceat(last, fleet.first_column[:-1]), neginf=0)
     costs: Floats = np.where(moved > 0, rising / np.maximum(moved, 1e-300), dearest)
     return costs
@@ -173,7 +175,7 @@ def _binding_security(problem: Problem, answer: Answer, count: int) -> tuple[Flo
     if answer.security_prices is None or not answer.security_prices[:count].any():
         return np.empty((count, 0, columns)), np.empty((count, 0))
     reserve, above, below = split_security(problem, answer.security_prices[:count])
-    output, slopes, prices = answer.output[:count] + NUDGE, [], []
+    output, slopes, prices = answer.output[:count] + KNOT_TOLERANCE, [], []
     if problem.reserves is not None:
         p_min, p_max = (
             in_every_period(bound, len(answer.output))[:count]
@@ -218,5 +220,7 @@ def _constrained(
 def marginal_rates(problem: Problem, output: Floats, change: Floats, quantity: str) -> Floats:
     fleet = problem.fleet
     table = CurveTable(fleet, fleet.curves)
-    rates: Floats = (table.slopes(fleet.quantities[quantity], output, NUDGE) * change).sum(axis=1)
+    rates: Floats = (table.slopes(fleet.quantities[quantity], output, KNOT_TOLERANCE) * change).sum(
+        axis=1
+    )
     return rates

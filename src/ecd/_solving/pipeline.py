@@ -15,7 +15,7 @@ SIDE_EFFORT = 0.1  # of the default, for the searches that only serve another
 
 def method_for(
     problem: Problem,
-    evens_twins: bool = True,
+    evens_identical: bool = True,
     *,
     gap: float | None = None,
     effort: float = 1.0,
@@ -24,7 +24,7 @@ def method_for(
 ) -> AnyMethod:
     """The keywords are for the global search. `start` meets everything."""
     if problem.stores is None and problem.fleet.shapes is None:
-        return ExactMethod(problem, evens_twins)
+        return ExactMethod(problem, evens_identical)
     method = (StorageMethod if problem.stores else GlobalSearch)(problem, gap, effort, stops)
     method.start = start
     return method

@@ -10,7 +10,7 @@ from ecdcore.coupled.stages cimport Stages
 cdef class Elimination:
     cdef Stages stages
     # Set by the caller.
-    cdef double[::1] variance, link_weight, noise, entry_slope
+    cdef double[::1] variance, link_weight, row_variance, entry_slope
     # Chains: a cell's step is `carry` times its predecessor's, plus noise of variance `fresh`.
     cdef double[::1] spread, stiffness, carry, fresh, prior
     cdef double[::1] tilt, scaled_tilt  # by entry; the second is times its slice's variance

@@ -28,7 +28,7 @@ cdef class Elimination:
         self.stages = stages
         self.variance, self.slice_work = padded(2, stages.slices)
         self.link_weight = empty(stages.links)
-        self.noise, self.pivot, self.row_prior, self.innovation = np.ones((4, stages.rows))
+        self.row_variance, self.pivot, self.row_prior, self.innovation = np.ones((4, stages.rows))
         self.tilt, self.scaled_tilt = padded(2, stages.entries)
         (self.spread, self.stiffness, self.carry, self.fresh, self.prior, self.mean_force,
          self.force, self.pushed, self.cell_work) = padded(9, stages.cells)
@@ -226,11 +226,11 @@ cdef class Elimination:
 
     cdef void observe(self, index r, index position, index size) noexcept nogil:
         cdef index i, gain = self.first_gain[r], width = self.width
-        # What is left of the prior below 1e-15 of it is rounding, as with twin rows.
+        # What is left of the prior below 1e-15 of it is rounding, as with identical rows.
         cdef double left = self.covariance[position * (width + 1)]
         cdef double floor = 1e-15 * self.row_prior[r]
         self.pivot[r] = (
-            1 / (max(left, floor) + floor + self.noise[r] + (10 * fabs(left) if left < 0 else 0)))
+            1 / (max(left, floor) + floor + self.row_variance[r] + (10 * fabs(left) if left < 0 else 0)))
         for i in range(size):
             self.gain[gain + i] = self.covariance[self.place(position, i)]
         for i in range(size):

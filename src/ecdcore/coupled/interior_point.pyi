@@ -5,7 +5,12 @@ from ecdcore.form.records import Problem, WorkingRows
 
 class InteriorPoint:
     def __init__(
-        self, model: Model, problem: Problem, rows: WorkingRows, hardness: float, is_careful: bool
+        self,
+        model: Model,
+        problem: Problem,
+        rows: WorkingRows,
+        penalty_weight: float,
+        is_careful: bool,
     ) -> None: ...
     @property
     def proving_prices(self) -> Floats: ...

@@ -14,7 +14,7 @@ from ecdcore.coupled.elimination cimport Elimination
 from ecdcore.coupled.lagrangian cimport Lagrangian
 from ecdcore.coupled.stages cimport Stages
 from ecdcore.form.codes cimport BALANCE, CONVERGED, LIMIT, STALLED, STOPPED, UNREACHABLE
-from ecdcore.form.model cimport NUDGE, Model
+from ecdcore.form.model cimport KNOT_TOLERANCE, Model
 from ecdcore.form.records cimport Problem, WorkingRows
 
 cdef enum:
@@ -59,7 +59,7 @@ cdef class InteriorPoint:
     cdef bint is_careful  # slower, for a problem with almost no interior
     cdef readonly object proving_prices  # the rows' prices as they stood when they gave the bound
 
-    def __cinit__(self, Model model, Problem problem, WorkingRows rows, double hardness,
+    def __cinit__(self, Model model, Problem problem, WorkingRows rows, double penalty_weight,
                   bint is_careful):
         cdef Stages stages = Stages(model, problem, rows)
         self.stages, self.model, self.is_careful = stages, model, is_careful
@@ -81,10 +81,10 @@ cdef class InteriorPoint:
         if model.has_losses:
             self.least_eigenvalue = problem.losses.least_eigenvalue
             self.most_eigenvalue = problem.losses.most_eigenvalue
-        self.set_ceilings(hardness)
+        self.set_ceilings(penalty_weight)
         self.start(rows.price)
 
-    cdef void set_ceilings(self, double hardness) noexcept:
+    cdef void set_ceilings(self, double penalty_weight) noexcept:
         cdef double slope = 1e6 * self.model.slope_scale
         cdef index r
         for r in range(self.stages.constraints):
@@ -96,7 +96,7 @@ cdef class InteriorPoint:
                 slope = max(slope, 100 * self.penalty[r] / self.price_unit[r])
         for r in range(self.stages.constraints):
             self.ceiling[r] = (self.penalty[r] if self.penalty[r] < INFINITY
-                               else hardness * slope * self.price_unit[r])
+                               else penalty_weight * slope * self.price_unit[r])
 
     cdef void start(self, const double[::1] guess) noexcept:
         """Put each slice on the central path of the guessed prices."""
@@ -300,11 +300,11 @@ cdef class InteriorPoint:
                 self.dual[self.rises + link] * self.inverse[self.rises + link]
                 + self.dual[self.falls + link] * self.inverse[self.falls + link])
         for r in range(self.stages.constraints):
-            self.newton.noise[r] = (self.slack[self.unders + r] / self.dual[self.unders + r]
+            self.newton.row_variance[r] = (self.slack[self.unders + r] / self.dual[self.unders + r]
                                     + self.slack[self.overs + r] / self.dual[self.overs + r])
         for r in range(self.stages.constraints, self.stages.rows):
             t = self.stages.row_start[r]  # the first rows are the periods' balances
-            self.newton.noise[r] = self.model.hours[t] / (
+            self.newton.row_variance[r] = self.model.hours[t] / (
                 2 * max(self.price[t], 1e-12 * self.model.slope_scale))
         self.newton.factor()
 
@@ -382,7 +382,7 @@ cdef class InteriorPoint:
                     if delivery > 0:
                         offer = self.lagrangian.gradient[k] / delivery
                         dearest = max(dearest, offer)
-                        if self.best_slack[self.stages.slices + k] > NUDGE:
+                        if self.best_slack[self.stages.slices + k] > KNOT_TOLERANCE:
                             cheapest = min(cheapest, offer)
                 if dearest == -INFINITY:
                     self.best_price[r] = 0

@@ -28,7 +28,7 @@ cdef class JointNewton:
     cdef LaneRows give, bare_give  # by piece: dP/dλ, and that times its penalty factor
     cdef LaneRows aims
     cdef LaneRows slope  # by family and piece: e
-    cdef LaneRows rise, lean  # by family: its rise above minimum output; Σ e·dP/dλ
+    cdef LaneRows rise, weighted_give  # by family: its rise above minimum output; Σ e·dP/dλ
     cdef index block, first, count
     cdef Piece* pieces
     cdef const index* segments

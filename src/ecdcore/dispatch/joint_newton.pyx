@@ -38,7 +38,7 @@ cdef class JointNewton:
         self.give, self.slope = LaneRows(blocks.segments), LaneRows(families * blocks.segments)
         self.bare_give = self.give if losses is None else LaneRows(blocks.segments)
         self.aims = LaneRows(blocks.segments * (sizeof(Aim) // sizeof(Lanes)))
-        self.rise, self.lean = LaneRows(families), LaneRows(families)
+        self.rise, self.weighted_give = LaneRows(families), LaneRows(families)
 
     cdef bint open(self, index block, index balance, Search* search) noexcept nogil:
         """False unless the need is strictly within reach."""
@@ -212,21 +212,21 @@ cdef class JointNewton:
         cdef const Piece* pieces = self.pieces
         cdef const Lanes* gives = self.give.at(0)
         cdef Lanes* slopes = self.slope.at(f * self.blocks.segments)
-        cdef Lanes rise, lean, slope
+        cdef Lanes rise, weighted_give, slope
         cdef Cubic terms
         cdef double mw
         cdef index j, k
         fill(&rise, 0)
-        fill(&lean, 0)
+        fill(&weighted_give, 0)
         for j in range(self.place(self.blocks.span[f, 0]), self.place(self.blocks.span[f, 1])):
             terms = curve[segments[j]]
             for k in range(LANES):
                 mw = pieces[j].low[k] + pieces[j].used[k]
                 slope.at[k] = cubic_slope(&terms, mw)
                 rise.at[k] += cubic_rise(&terms, pieces[j].low[k], pieces[j].used[k])
-                lean.at[k] += gives[j].at[k] * slope.at[k]
+                weighted_give.at[k] += gives[j].at[k] * slope.at[k]
             slopes[j] = slope
-        self.rise.at(f)[0], self.lean.at(f)[0] = rise, lean
+        self.rise.at(f)[0], self.weighted_give.at(f)[0] = rise, weighted_give
 
     cdef Lanes product(self, index f, index g) noexcept nogil:
         """Σ e_f·e_g·bare_give."""
@@ -259,7 +259,7 @@ cdef class JointNewton:
                 value.at[k] += cubic_rise(&terms, self.pieces[j].low[k], self.pieces[j].used[k])
         for f in range(self.blocks.model.families):
             rise, price = self.rise.at(f)[0], self.priced_at[f]
-            add_product(&rise, &self.step, self.lean.at(f))
+            add_product(&rise, &self.step, self.weighted_give.at(f))
             add_lanes(lanes_at(self.blocks.rates, FAMILIES + f, self.block), &rise)
             for k in range(LANES):
                 value.at[k] -= price * rise.at[k]

@@ -99,7 +99,7 @@ cdef class MeritOrder:
         return lam
 
     cdef void load(self, index block, index balance, Search* search) noexcept nogil:
-        """Set the pieces' `used`. Tied ones take equal shares of their widths, as twins must."""
+        """Set the pieces' `used`. Tied ones take equal shares of their widths, as identical units must."""
         cdef index j, k, first = self.blocks.first_piece[block, balance]
         cdef index stop = self.blocks.first_piece[block, balance + 1]
         cdef const index* segments = &self.blocks.segment[block, 0]

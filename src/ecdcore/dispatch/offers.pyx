@@ -83,7 +83,7 @@ cdef bint offers_are_convex(Blocks blocks, Offers offers, index block,
                             index balance) noexcept nogil:
     """A sufficient test: slopes rise along every offer and from each to the next."""
     cdef Offer* offer
-    cdef double reached, noise, bend, at_start, at_end, grown
+    cdef double reached, tolerance, bend, at_start, at_end, grown
     cdef index j, k, e, i, previous, first = blocks.first_piece[block, balance]
     for k in range(LANES):
         previous, reached = -1, 0
@@ -92,7 +92,7 @@ cdef bint offers_are_convex(Blocks blocks, Offers offers, index block,
             if offer.width[k] <= 0:
                 continue
             i = blocks.column[blocks.segment[block, first + j]]
-            noise = STRAIGHT_RISE * max(fabs(offer.first[k]), blocks.model.slope_scale)
+            tolerance = STRAIGHT_RISE * max(fabs(offer.first[k]), blocks.model.slope_scale)
             bend = offer.bend[k] + min(0.5 * offer.cubic[k] * offer.width[k], 0)
             grown = 0
             for e in range(0, 2 * offers.exponentials, 2):
@@ -101,8 +101,8 @@ cdef bint offers_are_convex(Blocks blocks, Offers offers, index block,
                 bend += min(at_start, at_end)
                 grown += offers.growth[j, e, k] * expm1(
                     offers.growth[j, e + 1, k] * offer.width[k])
-            if bend * offer.width[k] < -noise or (
-                    i == previous and offer.first[k] < reached - noise):
+            if bend * offer.width[k] < -tolerance or (
+                    i == previous and offer.first[k] < reached - tolerance):
                 return False
             previous = i
             reached = grown + offer.first[k] + offer.width[k] * (

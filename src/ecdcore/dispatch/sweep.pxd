@@ -39,11 +39,11 @@ cdef class Sweep:
     cdef double[:, ::1] lam, shortfall  # (balance, period)
     cdef double[::1] slack  # a bound on each period's hourly cost above the best
     cdef double[:, ::1] curvature  # (pair of families, period): −d rate_f / d price_g
-    cdef double[:, ::1] lean  # (balance × family, period): dλ / d price
+    cdef double[:, ::1] lambda_slope  # (balance × family, period): dλ / d price
     cdef double[:, ::1] last_price
     cdef double[:, ::1] output
     cdef unsigned char[::1] nonconvex  # by block
-    cdef bint wants_curvature, has_lean
+    cdef bint wants_curvature, has_lambda_slope
     cdef double reach
     # Above 0, a block whose λ comes this near may stop there, with its rates read along the
     # tangent. Such a rough sweep guides the prices, but its dispatch does not meet the load.
@@ -69,5 +69,5 @@ cdef class Sweep:
 
     cdef inline void set_roughness(self, double reach) noexcept nogil:
         # The last rough sweep's curvature is good enough for the first exact one.
-        self.keeps_curvature = self.has_lean and self.rough_reach > 0 and reach == 0
+        self.keeps_curvature = self.has_lambda_slope and self.rough_reach > 0 and reach == 0
         self.rough_reach = reach

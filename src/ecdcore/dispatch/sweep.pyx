@@ -55,12 +55,12 @@ cdef class Sweep:
         self.nonconvex = empty(self.blocks.count, np.uint8)
         if wants_curvature:
             self.curvature = empty((families * (families + 1) // 2, padded))
-            self.lean = empty((model.balances * families, padded))
+            self.lambda_slope = empty((model.balances * families, padded))
             self.last_price = empty((families, padded))
 
     cdef void forget(self) noexcept nogil:
         cdef index b, t
-        self.has_lean = False
+        self.has_lambda_slope = False
         for b in range(self.model.balances):
             for t in range(self.blocks.padded):
                 self.lam[b, t] = NAN
@@ -75,7 +75,7 @@ cdef class Sweep:
                 except BaseException as error:
                     self.deadline.fail(error)
         if task == DISPATCH:
-            self.has_lean = self.wants_curvature
+            self.has_lambda_slope = self.wants_curvature
 
     def work(self, int task, spans):
         """One thread's part of a pass."""
@@ -135,9 +135,9 @@ cdef class Sweep:
         for f in range(self.model.families):
             for k in range(LANES):
                 change.at[k] = self.blocks.price[f, t + k] - self.last_price[f, t + k]
-            for b in range(self.model.balances if self.has_lean else 0):
+            for b in range(self.model.balances if self.has_lambda_slope else 0):
                 add_product(lanes_at(self.lam, b, block), &change,
-                            lanes_at(self.lean, b * self.model.families + f, block))
+                            lanes_at(self.lambda_slope, b * self.model.families + f, block))
             lanes_at(self.last_price, f, block)[0] = lanes_at(self.blocks.price, f, block)[0]
 
     cdef void dispatch_by_search(self, Worker worker, index block, bint suspect) noexcept nogil:
@@ -234,17 +234,17 @@ cdef class Sweep:
 
     cdef void read_curvature(self, JointNewton joint, index block, index b) noexcept nogil:
         """As `add_curvature`."""
-        cdef Lanes lean, total
+        cdef Lanes lambda_slope, total
         cdef Lanes* result
         cdef index f, g, k, pair = 0
         for f in range(self.model.families):
             for k in range(LANES):
-                lean.at[k] = joint.lean.at(f).at[k] / joint.sums.give.at[k]
-            lanes_at(self.lean, b * self.model.families + f, block)[0] = lean
+                lambda_slope.at[k] = joint.weighted_give.at(f).at[k] / joint.sums.give.at[k]
+            lanes_at(self.lambda_slope, b * self.model.families + f, block)[0] = lambda_slope
             for g in range(f + 1):
                 result, total = lanes_at(self.curvature, pair, block), joint.product(f, g)
                 for k in range(LANES):
-                    total.at[k] += (result.at[k] if b else 0) - lean.at[k] * joint.lean.at(g).at[k]
+                    total.at[k] += (result.at[k] if b else 0) - lambda_slope.at[k] * joint.weighted_give.at(g).at[k]
                 result[0] = total
                 pair += 1
 
@@ -272,12 +272,12 @@ cdef class Sweep:
                 self.family_slope(f, block, j, mine)
                 for k in range(LANES):
                     total.at[k] += offer.give[k] * mine.at[k]
-            mine = lanes_at(self.lean, b * families + f, block)
+            mine = lanes_at(self.lambda_slope, b * families + f, block)
             for k in range(LANES):
                 mine.at[k] = total.at[k] * inverse.at[k]
             for g in range(f + 1):
-                mine = lanes_at(self.lean, b * families + f, block)
-                other = lanes_at(self.lean, b * families + g, block)
+                mine = lanes_at(self.lambda_slope, b * families + f, block)
+                other = lanes_at(self.lambda_slope, b * families + g, block)
                 result = lanes_at(self.curvature, f * (f + 1) // 2 + g, block)
                 for k in range(LANES):
                     total.at[k] = (result.at[k] if b else 0) - mine.at[k] * other.at[k] * give.at[k]

@@ -91,12 +91,12 @@ cdef class CurveTable:
                     amount[c, i] = hours * self.value(c, s, output[i])
         return result
 
-    def slopes(self, index c, const double[:, ::1] output, double nudge):
-        """Curve c's slope at each output, on the segment that holds output + nudge."""
+    def slopes(self, index c, const double[:, ::1] output, double offset):
+        """Curve c's slope at each output, on the segment that holds output + offset."""
         result = empty((output.shape[0], self.columns))
         cdef double[:, ::1] slope = result
         cdef index t, i
         for t in range(output.shape[0]):
             for i in range(self.columns):
-                slope[t, i] = self.slope(c, self.segment_at(i, output[t, i] + nudge), output[t, i])
+                slope[t, i] = self.slope(c, self.segment_at(i, output[t, i] + offset), output[t, i])
         return result

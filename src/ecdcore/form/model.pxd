@@ -6,7 +6,7 @@ from ecdcore.base.lanes cimport index
 from ecdcore.form.codes cimport FUEL, OBJECTIVE
 from ecdcore.form.curves cimport CurveTable
 
-cdef double NUDGE  # MW; an output this near a knot or a limit counts as at it
+cdef double KNOT_TOLERANCE  # MW; an output this near a knot or a limit counts as at it
 
 
 cdef inline double series(const double[:, ::1] values, index t, index column) noexcept nogil:

@@ -8,7 +8,7 @@ from ecdcore.form.codes cimport FAMILIES, FUEL, OBJECTIVE
 from ecdcore.form.curves cimport CurveTable
 from ecdcore.form.records cimport Fleet, Losses, Periods, Problem, Rows
 
-NUDGE = 1e-5
+KNOT_TOLERANCE = 1e-5
 
 
 @cython.final

@@ -14,7 +14,7 @@ cdef class Record:
 cdef class Shapes(Record):
     # Its *tracks* are the columns, and then the total of each unit in `joint`.
     cdef readonly object origins  # as `Fleet.rates`: finite where the term is a ripple
-    cdef readonly object is_bumpy  # by column: some curve of its is not convex
+    cdef readonly object is_nonconvex  # by column: some curve of its is not convex
     cdef readonly object first_zone  # of each track, and the count
     cdef readonly object zones  # (zone, 2): MW between which a track may not lie
     cdef readonly object joint  # the zoned units that have several columns

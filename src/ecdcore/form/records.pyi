@@ -8,18 +8,23 @@ class Record:
 
 class Shapes(Record):
     origins: Floats
-    is_bumpy: Flags
+    is_nonconvex: Flags
     first_zone: Indices
     zones: Floats
     joint: Indices
     def __init__(
-        self, origins: Floats, is_bumpy: Flags, first_zone: Indices, zones: Floats, joint: Indices
+        self,
+        origins: Floats,
+        is_nonconvex: Flags,
+        first_zone: Indices,
+        zones: Floats,
+        joint: Indices,
     ) -> None: ...
     def replace(
         self,
         *,
         origins: Floats = ...,
-        is_bumpy: Flags = ...,
+        is_nonconvex: Flags = ...,
         first_zone: Indices = ...,
         zones: Floats = ...,
         joint: Indices = ...,

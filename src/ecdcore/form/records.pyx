@@ -17,11 +17,11 @@ cdef class Record:
 
 
 cdef class Shapes(Record):
-    fields = ("origins", "is_bumpy", "first_zone", "zones", "joint")
+    fields = ("origins", "is_nonconvex", "first_zone", "zones", "joint")
 
-    def __cinit__(self, origins, is_bumpy, first_zone, zones, joint):
+    def __cinit__(self, origins, is_nonconvex, first_zone, zones, joint):
         self.origins = origins
-        self.is_bumpy = is_bumpy
+        self.is_nonconvex = is_nonconvex
         self.first_zone = first_zone
         self.zones = zones
         self.joint = joint

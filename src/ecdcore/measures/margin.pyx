@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, fabs
 
 from ecdcore.base.lanes cimport empty, index, zeros
 from ecdcore.form.codes cimport FAMILIES
-from ecdcore.form.model cimport NUDGE, Model, series
+from ecdcore.form.model cimport KNOT_TOLERANCE, Model, series
 
 
 def marginal_give(Model model, const double[:, ::1] output, const double[::1] row_price,
@@ -30,10 +30,10 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
             cheapest = INFINITY
             for i in range(model.first_column[b], model.first_column[b + 1]):
                 offer[i] = INFINITY
-                if not model.on[t, i] or headroom[t, i] <= NUDGE:
+                if not model.on[t, i] or headroom[t, i] <= KNOT_TOLERANCE:
                     continue
                 mw = output[t, i]
-                s = model.table.segment_at(i, mw + NUDGE)
+                s = model.table.segment_at(i, mw + KNOT_TOLERANCE)
                 offer[i] = model.objective_slope(t, i, s, mw)
                 bend = model.objective_bend(t, i, s, mw)
                 for f in range(model.families):
@@ -47,8 +47,8 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
                     offer[i] /= 1 - model.loss_linear[i] - 2 * model.coupling(t, i, output)
                 width = (min(model.table.end[s], series(model.high, t, i))
                          - max(model.table.start[s], series(model.low, t, i)))
-                give[t, i] = 1 / max(bend, 1e-9 * model.slope_scale / max(width, NUDGE))
-                begun[i] = 0 if bend else 1 if mw > NUDGE + max(
+                give[t, i] = 1 / max(bend, 1e-9 * model.slope_scale / max(width, KNOT_TOLERANCE))
+                begun[i] = 0 if bend else 1 if mw > KNOT_TOLERANCE + max(
                     model.table.start[s], series(model.low, t, i)) else -1
                 cheapest = min(cheapest, offer[i])
             scale, some_begun = max(fabs(cheapest), 1e-3 * model.slope_scale), False

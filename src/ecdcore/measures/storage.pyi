@@ -8,6 +8,6 @@ def trace_energy(
     floor: Floats,
     top: Floats,
     slack: float,
-    mends: bool,
+    repairs: bool,
 ) -> tuple[Floats, Floats]: ...
 def fullest(stores: Stores, hours: Floats, share: float) -> Floats: ...

@@ -12,10 +12,10 @@ cdef inline double gain(double mw, double charging, double discharging) noexcept
 
 
 def trace_energy(Stores stores, const double[::1] hours, double[:, ::1] output,
-                 const double[:, ::1] floor, const double[:, ::1] top, double slack, bint mends):
+                 const double[:, ::1] floor, const double[:, ::1] top, double slack, bint repairs):
     """Return the MWh at each period's end, and the MW spilt, with as little spilt as can be.
 
-    Up to `slack` MWh a period are put down to rounding. With `mends`, an output that would take a
+    Up to `slack` MWh a period are put down to rounding. With `repairs`, an output that would take a
     store past `floor` or `top` is changed in place, as far as its power allows.
     """
     cdef const double[:, ::1] inflow = stores.inflow, most_in = stores.charge_max
@@ -44,7 +44,7 @@ def trace_energy(Stores stores, const double[::1] hours, double[:, ::1] output,
             rate = gain(output[t, s], charging[s], discharging[s])
             least = kept + hours[t] * rate
             miss = max(needed[t] - least - hours[t] * inflow[t, s], 0) - max(least - top[t, s], 0)
-            if mends and fabs(miss) > slack:
+            if repairs and fabs(miss) > slack:
                 # A slight miss moves the output as little as it can, for the load still to balance.
                 rate += (miss - copysign(slack, miss) * (fabs(miss) < 100 * slack)) / hours[t]
                 output[t, s] = clamp(-rate / charging[s] if rate > 0 else -rate * discharging[s],

@@ -87,7 +87,7 @@ cdef class Balance:
         """Set `output`, the straddler or −1, and where to split its range.
 
         Returns the true cost, which is infinite if the straddler is in a zone. Earlier columns jump
-        first, which keeps twins in order.
+        first, which keeps identical units in order.
         """
         cdef double cost = 0, left = 0, width, mw
         cdef index n, i, p

@@ -18,7 +18,7 @@ cdef class Branching:
     cdef Parts whole, parts
     cdef Balance balance
     cdef double[:, ::1] memory
-    cdef index[::1] heap, twin  # twin: shared by columns that are the same; −1 until needed
+    cdef index[::1] heap, identical_to  # the second is shared by columns that are the same; −1 until needed
     cdef index nodes, waiting
     cdef double[::1] low, high, held_low, held_high  # wanted; what `parts` is clipped to
     cdef double absolute, relative  # how near is near enough
@@ -31,8 +31,8 @@ cdef class Branching:
     cdef inline double cutoff(self) noexcept nogil
     cdef void visit(self, index parent, bint is_upper, double guess) noexcept nogil
     cdef void load(self, index parent, bint is_upper) noexcept nogil
-    cdef void find_twins(self, index i) noexcept nogil
-    cdef bint are_twins(self, index i, index j) noexcept nogil
+    cdef void find_identical(self, index i) noexcept nogil
+    cdef bint are_identical(self, index i, index j) noexcept nogil
     cdef bint grow(self, Deadline deadline) noexcept with gil
     cdef inline bint precedes(self, index a, index b) noexcept nogil
     cdef void push(self, index node) noexcept nogil

@@ -23,7 +23,7 @@ cdef class Branching:
         self.whole, self.parts, self.balance = whole, parts, Balance(parts)
         self.low, self.high, self.held_low, self.held_high, self.output = zeros((5, columns))
         self.memory = empty((128, (sizeof(Node) + 7) // 8))
-        self.heap, self.twin = empty(128, INDEX), empty(columns, INDEX)
+        self.heap, self.identical_to = empty(128, INDEX), empty(columns, INDEX)
 
     cdef void search(self, double known, double guess, double work,
                      Deadline deadline) noexcept nogil:
@@ -32,7 +32,7 @@ cdef class Branching:
         cdef index n, node, visits = 0, first_dive = 8 * self.balance.count
         cdef bint is_diving
         for n in range(self.balance.count):
-            self.twin[self.balance.members[n]] = -1
+            self.identical_to[self.balance.members[n]] = -1
             self.held_low[self.balance.members[n]] = NAN
         self.value, self.bound, self.nodes, self.waiting = known, INFINITY, 0, 0
         work += self.parts.work
@@ -77,7 +77,7 @@ cdef class Branching:
                 self.node(self.nodes)[0] = Node(
                     parent, is_upper, self.balance.straddler, self.balance.split,
                     self.balance.bound, self.balance.price)
-                self.find_twins(self.balance.straddler)
+                self.find_identical(self.balance.straddler)
                 self.push(self.nodes)
                 self.nodes += 1
                 return
@@ -94,7 +94,7 @@ cdef class Branching:
             column = node.column
             for n in range(self.balance.count):
                 i = self.balance.members[n]
-                if self.twin[i] != self.twin[column]:
+                if self.identical_to[i] != self.identical_to[column]:
                     continue
                 if is_upper and i <= column:
                     self.low[i] = max(self.low[i], node.split)
@@ -110,14 +110,14 @@ cdef class Branching:
                 if self.low[i] > self.high[i]:
                     self.parts.stop[i] = self.parts.first[i]
 
-    cdef void find_twins(self, index i) noexcept nogil:
+    cdef void find_identical(self, index i) noexcept nogil:
         cdef index n, j
-        for n in range(self.balance.count if self.twin[i] < 0 else 0):
+        for n in range(self.balance.count if self.identical_to[i] < 0 else 0):
             j = self.balance.members[n]
-            if j == i or (self.twin[j] < 0 and self.are_twins(i, j)):
-                self.twin[j] = i
+            if j == i or (self.identical_to[j] < 0 and self.are_identical(i, j)):
+                self.identical_to[j] = i
 
-    cdef bint are_twins(self, index i, index j) noexcept nogil:
+    cdef bint are_identical(self, index i, index j) noexcept nogil:
         """Their curves differ by a constant at most."""
         cdef index n, k, count = self.whole.stop[i] - self.whole.first[i]
         cdef double offset

@@ -56,18 +56,18 @@ cdef class Envelopes:
     def is_exact(self):
         return all([(<Parts>parts).is_exact for parts in self.whole])
 
-    def bumps(self):
+    def nonconvex_columns(self):
         """By column: some curve is not convex, even where there is no zone."""
         cdef Parts parts
         cdef index i, p
-        cdef unsigned char[::1] is_bumpy = zeros(self.table.columns, np.uint8)
+        cdef unsigned char[::1] is_nonconvex = zeros(self.table.columns, np.uint8)
         for parts in self.whole[self.first_curve:]:
             for i in range(self.table.columns):
                 for p in range(parts.first[i], parts.stop[i]):
-                    is_bumpy[i] |= parts.at(p).run < 0 or (
+                    is_nonconvex[i] |= parts.at(p).run < 0 or (
                         p > parts.first[i] and parts.at(p - 1).end == parts.at(p).start
                         and parts.at(p - 1).run != parts.at(p).run)
-        return np.asarray(is_bumpy)
+        return np.asarray(is_nonconvex)
 
     def draw(self, const index[::1] columns, double[::1] low, double[::1] high,
              const double[::1] touching):

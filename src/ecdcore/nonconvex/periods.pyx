@@ -9,7 +9,7 @@ from ecdcore.base.deadline cimport Deadline
 from ecdcore.base.lanes cimport index, zeros
 from ecdcore.form.codes cimport FAMILIES, FUEL, OBJECTIVE
 from ecdcore.form.curves cimport CurveTable
-from ecdcore.form.model cimport NUDGE, Model
+from ecdcore.form.model cimport KNOT_TOLERANCE, Model
 from ecdcore.form.records cimport Problem
 from ecdcore.nonconvex.balance cimport Balance
 from ecdcore.nonconvex.branching cimport Branching
@@ -149,11 +149,11 @@ cdef class PeriodSearch:
         for n in range(self.balance.count):
             i = self.balance.members[n]
             mw = self.branching.output[i]
-            p = self.whole.holding(i, mw + NUDGE)
+            p = self.whole.holding(i, mw + KNOT_TOLERANCE)
             if p >= 0 and (self.whole.at(p).start <= mw or (p > self.whole.first[i] and (
                     self.whole.at(p - 1).end == self.whole.at(p).start))):
                 cheapest = min(cheapest, self.whole.slope(p, max(mw, self.whole.at(p).start)))
-            p = self.whole.holding(i, mw - NUDGE)
+            p = self.whole.holding(i, mw - KNOT_TOLERANCE)
             if p >= 0:
                 dearest = max(dearest, self.whole.slope(p, min(mw, self.whole.at(p).end)))
         return cheapest if cheapest < INFINITY else dearest if dearest > -INFINITY else 0

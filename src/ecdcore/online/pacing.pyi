@@ -1,6 +1,6 @@
 from ecdcore.base.arrays import Floats, Indices
 from ecdcore.form.records import Periods, Rows
-from ecdcore.online.records import Belief, Books, Cushion
+from ecdcore.online.records import Belief, Cushion, LimitMeters
 
 class LoadCorrector:
     def __init__(
@@ -24,7 +24,7 @@ class Pacer:
     spare: Floats
     def __init__(
         self,
-        books: Books,
+        books: LimitMeters,
         rows: Rows,
         cushion: Cushion,
         belief: Belief,

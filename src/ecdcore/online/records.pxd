@@ -15,7 +15,7 @@ cdef class Belief(Record):
     cdef readonly double quick_hours  # over which an error that the terms do not explain fades
 
 
-cdef class Books(Record):
+cdef class LimitMeters(Record):
     cdef readonly object meters  # by limit
     cdef readonly object limit
     cdef readonly object opening

@@ -39,7 +39,7 @@ class Belief(Record):
         quick_hours: float = ...,
     ) -> Self: ...
 
-class Books(Record):
+class LimitMeters(Record):
     meters: Floats
     limit: Indices
     opening: Floats

@@ -22,7 +22,7 @@ cdef class Belief(Record):
         self.quick_hours = quick_hours
 
 
-cdef class Books(Record):
+cdef class LimitMeters(Record):
     """By row, what the pacer needs. A row has used up counts·(meters now − opening)."""
 
     fields = ("meters", "limit", "opening", "counts", "bound", "margin", "most_held", "beyond",

@@ -122,5 +122,5 @@ cdef int mix_into(Dual search, index row, Tangent here, Tangent other, LaneRows 
     memcpy(&search.sweep.lam[0, 0], &spare_lam[0, 0],
            search.model.balances * lam_size * sizeof(double))
     search.price[row], search.dual, search.slack = here.price, dual, slack
-    search.sweep.has_lean = False
+    search.sweep.has_lambda_slope = False
     return CONVERGED if search.meets_rows() else STALLED

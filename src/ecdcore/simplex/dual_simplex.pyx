@@ -14,8 +14,8 @@ from ecdcore.simplex.pivots cimport PAUSED, Pivots
 from ecdcore.simplex.program cimport Program
 from ecdcore.simplex.violations cimport Violations
 
-cdef double NUDGE = 2e-10  # of a typical cost
-cdef double TIE = 1e-6  # the same; far above what the nudges can add up to
+cdef double COST_PERTURBATION = 2e-10  # of a typical cost
+cdef double TIE = 1e-6  # the same; far above what the perturbations can add up to
 
 cdef enum:
     FEW_LIMITS = 4  # more pull one another's estimates about
@@ -39,7 +39,7 @@ cdef class DualSimplex:
         self.violations, self.pivots = Violations(self.program), Pivots(self.program)
         for g in range(self.program.groups):
             hours = model.hours[g // self.program.sides]
-            self.pivots.start_group(g, lam * hours, NUDGE * hours * model.slope_scale, self.need(g))
+            self.pivots.start_group(g, lam * hours, COST_PERTURBATION * hours * model.slope_scale, self.need(g))
             if self.pivots.basis.key[g] >= 0:
                 lam = self.program.cost[self.pivots.basis.key[g]] / hours
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 
-cdef double NOISE = 1e-13  # what is left when an entry cancels
+cdef double TIME_TOLERANCE = 1e-13  # what is left when an entry cancels
 
 
 @cython.final
@@ -53,7 +53,7 @@ cdef class Inverse:
             for n in range(count if factor != 0 else 0):
                 p = self.touched[n]
                 value = row[p] - factor * column[p]
-                row[p] = value if fabs(value) > NOISE * fabs(row[p]) else 0
+                row[p] = value if fabs(value) > TIME_TOLERANCE * fabs(row[p]) else 0
 
     cdef void swap_slice(self, index p) noexcept nogil:
         """The entering slice takes place p, whose row of the inverse `by_row` is."""

@@ -159,9 +159,9 @@ def price_next_megawatt(Tangent tangent, const unsigned char[:, ::1] wanted,
     cdef Pivots pivots = changes.settled(lambdas, deadline)
     cdef Model model = tangent.model
     cdef index g, t, b, side
-    cdef double price, scale, noise = 1e-6
+    cdef double price, scale, tolerance = 1e-6
     if not model.is_straight and changes.has_gain():
-        changes, noise = Changes(tangent, lambdas, tangent.snap), 2e-4
+        changes, tolerance = Changes(tangent, lambdas, tangent.snap), 2e-4
         pivots = changes.settled(lambdas, deadline)
     cdef Program program = changes.program
     for g in range(program.groups):
@@ -175,6 +175,6 @@ def price_next_megawatt(Tangent tangent, const unsigned char[:, ::1] wanted,
             pivots.serve(g, -program.least[g])
             scale = max(model.slope_scale, fabs(lambdas[t, b]))
             if fabs(price) < 0.01 * OUT_OF_REACH * scale:
-                if side * (price - lambdas[t, b]) > noise * scale:
+                if side * (price - lambdas[t, b]) > tolerance * scale:
                     lambdas[t, b] = price
                 break

@@ -17,25 +17,25 @@ cdef class Pivots:
     cdef Program program
     cdef Basis basis
     cdef Inverse inverse
-    cdef double[::1] reduced, lean, need  # `lean`: how each slice moves what is out of bounds
+    cdef double[::1] reduced, pivot_row, need  # `pivot_row`: how each slice moves what is out of bounds
     cdef double[::1] away  # 1 for an empty slice, −1 for a full one, 0 for a basic one
     cdef double[::1] ratio, least  # the price at which each slice would enter, and each run's least
-    cdef double[::1] key_lean
+    cdef double[::1] key_entry
     cdef index[::1] runs, groups
     cdef unsigned char[::1] is_touched
     cdef index touched, count, most
     cdef double work, pause  # slices weighed so far, and how many before `settle` is to pause
-    cdef double pivot  # the lean of the slice that last entered
+    cdef double pivot  # the pivot_row of the slice that last entered
 
-    cdef void start_group(self, index g, double guess, double nudge, double need) noexcept
+    cdef void start_group(self, index g, double guess, double perturbation, double need) noexcept
     cdef void serve(self, index g, double need) noexcept nogil
     cdef int estimate_prices(self, Deadline deadline, index sweeps) except -1
     cdef int settle(self, Deadline deadline, index first_label) except -1
-    cdef int mend_all(self, Deadline deadline, index first_label) noexcept nogil
-    cdef int mend_held(self) noexcept nogil
-    cdef int mend_keys(self) noexcept nogil
-    cdef int mend_slice(self, index k) noexcept nogil
-    cdef int mend_row(self, index row, bint binds) noexcept nogil
+    cdef int repair_all(self, Deadline deadline, index first_label) noexcept nogil
+    cdef int repair_held(self) noexcept nogil
+    cdef int repair_keys(self) noexcept nogil
+    cdef int repair_slice(self, index k) noexcept nogil
+    cdef int repair_row(self, index row, bint binds) noexcept nogil
     cdef void release_row(self, index r) noexcept nogil
     cdef inline void touch(self, index k, double value) noexcept nogil
     cdef inline void touch_row(self, index row, double times) noexcept nogil

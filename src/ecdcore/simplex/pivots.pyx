@@ -52,21 +52,21 @@ cdef class Pivots:
     def __cinit__(self, Program program):
         self.program, self.basis = program, Basis(program)
         self.inverse = self.basis.inverse
-        self.reduced, self.lean, self.away, self.ratio = zeros((4, program.slices + 1))
+        self.reduced, self.pivot_row, self.away, self.ratio = zeros((4, program.slices + 1))
         self.runs = empty(program.slices // RUN + program.groups, INDEX)
         self.least = empty(self.runs.shape[0])
-        self.need, self.key_lean = zeros((2, program.groups))
+        self.need, self.key_entry = zeros((2, program.groups))
         self.groups = empty(program.groups, INDEX)
         self.is_touched, self.pause = zeros(program.groups, np.uint8), INFINITY
 
-    cdef void start_group(self, index g, double guess, double nudge, double need) noexcept:
-        """Its first key costs most nearly `guess`. Up to `nudge` is added to each slice's cost, to
+    cdef void start_group(self, index g, double guess, double perturbation, double need) noexcept:
+        """Its first key costs most nearly `guess`. Up to `perturbation` is added to each slice's cost, to
         part the ties on which pivots could circle."""
         cdef Program program = self.program
         cdef double offset = INFINITY
         cdef index k, key = -1
         for k in range(program.first_slice[g], program.first_slice[g + 1]):
-            self.reduced[k] = program.cost[k] + nudge * (
+            self.reduced[k] = program.cost[k] + perturbation * (
                 ((<uint64_t>k * 0x9E3779B97F4A7C15ULL) >> 44) / 1048576.0)
             if fabs(program.cost[k] - guess) < offset:
                 key, offset = k, fabs(program.cost[k] - guess)
@@ -80,7 +80,7 @@ cdef class Pivots:
         self.serve(g, need)
         if key >= 0:
             self.basis.place[key] = KEY
-            self.mend_slice(key)
+            self.repair_slice(key)
 
     cdef void serve(self, index g, double need) noexcept nogil:
         """Set what a balance's slices must add up to."""
@@ -100,9 +100,9 @@ cdef class Pivots:
                 for row in range(self.program.rows):
                     if row & 63 == 0 and deadline.spent():
                         return STOPPED
-                    if self.mend_row(row, False) != CONVERGED:
+                    if self.repair_row(row, False) != CONVERGED:
                         return UNREACHABLE
-                    if self.mend_keys() != CONVERGED:
+                    if self.repair_keys() != CONVERGED:
                         return UNREACHABLE
         return CONVERGED
 
@@ -113,15 +113,15 @@ cdef class Pivots:
         self.most = self.count + 10_000 + 20 * (self.program.slices + self.program.rows)
         while True:
             with nogil:
-                ending = self.mend_all(deadline, first_label)
+                ending = self.repair_all(deadline, first_label)
             if ending != FULL:
                 return ending
             if self.inverse.size >= MOST_BINDING:
                 return STALLED
             self.inverse.grow()
 
-    cdef int mend_all(self, Deadline deadline, index first_label) noexcept nogil:
-        """Keys come last: mending a row unsettles many of them, and each is quick to mend."""
+    cdef int repair_all(self, Deadline deadline, index first_label) noexcept nogil:
+        """Keys come last: repairing a row unsettles many of them, and each is quick to repair."""
         cdef index before = -1, row
         self.basis.restore()
         while self.count != before:
@@ -136,16 +136,16 @@ cdef class Pivots:
                 if row & 63 == 63 and self.count > before + 8 and deadline.spent():
                     return STOPPED
                 if self.basis.row_place[row] == LOOSE and self.program.label[row] >= first_label:
-                    if self.mend_row(row, True) != CONVERGED:
+                    if self.repair_row(row, True) != CONVERGED:
                         return UNREACHABLE
-            if self.mend_held() != CONVERGED or self.mend_keys() != CONVERGED:
+            if self.repair_held() != CONVERGED or self.repair_keys() != CONVERGED:
                 return UNREACHABLE
             if self.count > self.most:
                 return STALLED
         return CONVERGED
 
-    cdef int mend_held(self) noexcept nogil:
-        """The worst first, and only a quarter as many as there are: mending the rows and keys
+    cdef int repair_held(self) noexcept nogil:
+        """The worst first, and only a quarter as many as there are: repairing the rows and keys
         will move them all again."""
         cdef index p, k, worst
         cdef double gap, widest
@@ -158,20 +158,20 @@ cdef class Pivots:
                     worst, widest = k, gap
             if worst == NOTHING:
                 break
-            if self.mend_slice(worst) != CONVERGED:
+            if self.repair_slice(worst) != CONVERGED:
                 return UNREACHABLE
         return CONVERGED
 
-    cdef int mend_keys(self) noexcept nogil:
+    cdef int repair_keys(self) noexcept nogil:
         cdef index g, key
         for g in range(self.program.groups):
             key = self.basis.key[g]
             if key >= 0 and not 0 <= self.program.used[key] <= self.program.width[key]:
-                if self.mend_slice(key) != CONVERGED:
+                if self.repair_slice(key) != CONVERGED:
                     return UNREACHABLE
         return CONVERGED
 
-    cdef int mend_slice(self, index k) noexcept nogil:
+    cdef int repair_slice(self, index k) noexcept nogil:
         cdef double used = self.program.used[k], gap = max(-used, used - self.program.width[k])
         cdef double sign = 1 if used > 0 else -1, step
         cdef index entering, r, p, n, g = self.program.group[k]
@@ -208,7 +208,7 @@ cdef class Pivots:
         self.basis.restore()
         return CONVERGED
 
-    cdef int mend_row(self, index row, bint binds) noexcept nogil:
+    cdef int repair_row(self, index row, bint binds) noexcept nogil:
         """A row that has a price and does not bind is out of bounds when it has room."""
         cdef double gap = self.program.activity[row] - self.program.bound[row], step, pivot
         cdef double sign = 1 if gap > 0 else -1, price = self.program.price[row]
@@ -221,7 +221,7 @@ cdef class Pivots:
         for p in range(self.inverse.size):
             k = self.basis.slice_at[p]
             key = self.basis.key[self.program.group[k]]
-            pivot = self.lean[k] - (self.lean[key] if key >= 0 else 0)
+            pivot = self.pivot_row[k] - (self.pivot_row[key] if key >= 0 else 0)
             if pivot != 0:
                 self.inverse.add_row_of(p, pivot)
         if not self.raise_price(sign * gap, most, True, &entering, &r, &step):
@@ -257,7 +257,7 @@ cdef class Pivots:
 
     cdef inline void touch(self, index k, double value) noexcept nogil:
         cdef index g = self.program.group[k]
-        self.lean[k] += value
+        self.pivot_row[k] += value
         if not self.is_touched[g]:
             self.is_touched[g], self.groups[self.touched] = True, g
             self.touched += 1
@@ -265,13 +265,13 @@ cdef class Pivots:
     cdef inline void touch_row(self, index row, double times) noexcept nogil:
         cdef const index* slices = &self.program.entry_slice[0]
         cdef const double* values = &self.program.value[0]
-        cdef double* lean = &self.lean[0]
+        cdef double* pivot_row = &self.pivot_row[0]
         cdef index first = self.program.first_entry[row], stop = self.program.first_entry[row + 1]
         cdef index e
         if first == stop:
             return
         for e in range(first, stop):
-            lean[slices[e]] += times * values[e]
+            pivot_row[slices[e]] += times * values[e]
         for e in range(self.program.group[slices[first]], self.program.group[slices[stop - 1]] + 1):
             if not self.is_touched[e]:
                 self.is_touched[e], self.groups[self.touched] = True, e
@@ -279,7 +279,7 @@ cdef class Pivots:
 
     cdef bint raise_price(self, double gap, double most, bint has_rows, index* entering,
                           index* released, double* step) noexcept nogil:
-        """Close the gap in what `lean` adds up, or else reach the price `most`; false if neither.
+        """Close the gap in what `pivot_row` adds up, or else reach the price `most`; false if neither.
 
         That ends at a slice, which is `entering`, or at a binding row, whose place is `released`.
         """
@@ -302,7 +302,7 @@ cdef class Pivots:
             stop = min(k + RUN, self.program.first_slice[self.program.group[k] + 1])
             while self.ratio[k] != self.least[0]:
                 k += 1
-            self.pivot = self.lean[k] - self.key_lean[self.program.group[k]]
+            self.pivot = self.pivot_row[k] - self.key_entry[self.program.group[k]]
             share = fabs(self.pivot)
             if share * self.program.width[k] >= gap - 0.1 * TOLERANCE:
                 entering[0], released[0], step[0] = k, NOTHING, self.ratio[k]
@@ -318,7 +318,7 @@ cdef class Pivots:
 
     cdef index list_candidates(self, double limit) noexcept nogil:
         """Find the price at which each slice would help, and make a heap of runs by their least."""
-        cdef const double* lean = &self.lean[0]
+        cdef const double* pivot_row = &self.pivot_row[0]
         cdef const double* reduced = &self.reduced[0]
         cdef const double* away = &self.away[0]
         cdef double* ratio = &self.ratio[0]
@@ -328,9 +328,9 @@ cdef class Pivots:
             g = self.groups[n]
             first, stop = self.program.first_slice[g], self.program.first_slice[g + 1]
             self.work += stop - first
-            base = self.key_lean[g] = lean[self.basis.key[g]] if self.basis.key[g] >= 0 else 0
+            base = self.key_entry[g] = pivot_row[self.basis.key[g]] if self.basis.key[g] >= 0 else 0
             for k in range(first, stop):
-                pull = away[k] * (base - lean[k])
+                pull = away[k] * (base - pivot_row[k])
                 price = max(away[k] * reduced[k] / pull, 0)
                 ratio[k] = price if pull > SMALLEST_PIVOT else INFINITY
             while first < stop:
@@ -358,16 +358,16 @@ cdef class Pivots:
         self.away[k] = -self.away[k]
 
     cdef void take_step(self, double step, bint has_rows) noexcept nogil:
-        cdef double* lean = &self.lean[0]
+        cdef double* pivot_row = &self.pivot_row[0]
         cdef double* reduced = &self.reduced[0]
         cdef double base
         cdef index n, g, k, r
         for n in range(self.touched):
             g = self.groups[n]
-            self.is_touched[g], base = False, self.key_lean[g]
+            self.is_touched[g], base = False, self.key_entry[g]
             for k in range(self.program.first_slice[g], self.program.first_slice[g + 1]):
-                reduced[k] += step * (lean[k] - base)
-                lean[k] = 0
+                reduced[k] += step * (pivot_row[k] - base)
+                pivot_row[k] = 0
         self.touched = 0
         for r in range(self.inverse.size if has_rows else 0):
             self.program.price[self.basis.row_at[r]] -= step * self.inverse.by_row[r]

@@ -107,7 +107,7 @@ def _without_drift(times: list[datetime]) -> list[datetime]:
 def _without_clock_changes(
     stamps: Stamps, gaps: list[float], stated: list[float] | None, usual: float, notes: list[str]
 ) -> list[float]:
-    changed, mended = set(), gaps.copy()
+    changed, corrected = set(), gaps.copy()
     for n, gap in enumerate(gaps):
         extra = gap - (stated[n] if stated and not stamps.are_lengths_rough else usual)
         if abs(extra) != 60:
@@ -118,12 +118,12 @@ def _without_clock_changes(
         is_possible = (stamps.is_numbered or day.hour <= 3) and day.date() not in changed
         if is_possible and extra in clock_changes(day):
             changed.add(day.date())
-            mended[n] -= extra
+            corrected[n] -= extra
             hours = 24 - int(extra) // 60
             notes.append(
                 f"{stamps.place(n + 1)}: read as a clock change, giving a {hours}-hour day"
             )
-    return mended
+    return corrected
 
 
 def _unexplained(gaps: list[float], usual: float) -> set[int]:

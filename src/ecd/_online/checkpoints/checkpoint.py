@@ -25,7 +25,7 @@ from ..inputs.orders import Orders
 from ..inputs.state_of_charge import Charge
 from ..ledger.calibration import Calibration
 from ..ledger.entries import Entry, Layout, Ledger, layout_for
-from ..ledger.placement import Account, Schedule, period_edges
+from ..ledger.placement import Account, PlacedForecast, period_edges
 from ..planning.learning import Learner, terms_for
 from ..settings import Settings, checked_settings
 from ..state import Memory, State, new_horizon
@@ -123,7 +123,7 @@ def _state_from(content: Json) -> State:
     return State(horizon, ledger, calibration, memory, next(iter(earlier), None), tuple(upcoming))
 
 
-def _plain_schedule(schedule: Schedule) -> Json:
+def _plain_schedule(schedule: PlacedForecast) -> Json:
     clock, plain_clock = schedule.clock, None
     if clock is not None:
         zone = clock.zone and getattr(clock.zone, "key", None)
@@ -146,7 +146,7 @@ def _plain_schedule(schedule: Schedule) -> Json:
     }
 
 
-def _schedule_from(saved: Json, settings: Settings) -> Schedule:
+def _schedule_from(saved: Json, settings: Settings) -> PlacedForecast:
     forecast, clock = compile_unlimited(case_from(saved["case"])), None
     if saved["clock"] is not None:
         zero, zone = saved["clock"]
@@ -163,7 +163,7 @@ def _schedule_from(saved: Json, settings: Settings) -> Schedule:
         for each in saved["accounts"]
     )
     edges = period_edges(forecast.case, settings.interval_minutes, int(saved["origin"]))
-    return Schedule(forecast, edges, clock, int(saved["until"]), accounts)
+    return PlacedForecast(forecast, edges, clock, int(saved["until"]), accounts)
 
 
 def _plain_ledger(ledger: Ledger) -> Json:
@@ -229,7 +229,7 @@ def _plain_memory(memory: Memory) -> Json:
     }
 
 
-def _memory_from(saved: Json, schedule: Schedule, settings: Settings) -> Memory:
+def _memory_from(saved: Json, schedule: PlacedForecast, settings: Settings) -> Memory:
     case, fleet = schedule.forecast.case, schedule.forecast.fleet
     learner, terms, units = saved["learner"], len(terms_for(settings)), len(case.units)
     arrays: dict[str, Floats] = {

@@ -19,7 +19,7 @@ from ..inputs.orders import Orders
 from ..ledger.accounts import figure_key, with_accounts
 from ..ledger.calibration import Calibration
 from ..ledger.entries import ON_LINE, RUNNING, STARTING, Entry, Layout, Ledger, layout_for
-from ..ledger.placement import Account, Schedule
+from ..ledger.placement import Account, PlacedForecast
 from ..planning.learning import first_learner
 from ..renewal import placed
 from ..settings import Settings, checked_settings
@@ -65,7 +65,7 @@ def state_from(content: Json) -> State:
     return State(horizon, ledger, calibration, memory)
 
 
-def _account(limit: Limit, schedule: Schedule, saved: Json, own: list[int]) -> Account:
+def _account(limit: Limit, schedule: PlacedForecast, saved: Json, own: list[int]) -> Account:
     edges = schedule.edges.tolist()
     spans = [(saved["opens"][w], edges[saved["stop"][w]]) for w in own]
     used = {saved["opens"][w]: float(saved["used"][w]) for w in reversed(own)}

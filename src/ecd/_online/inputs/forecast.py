@@ -13,14 +13,14 @@ from ..._compiled.security import with_security_of
 from ..._compiled.windows import running_periods
 from ..._model.frozen import Flags, Floats, Indices
 from ..ledger.entries import ON_LINE, Layout, Ledger
-from ..ledger.placement import Schedule, booked_in, has_run, limit_meters
+from ..ledger.placement import PlacedForecast, booked_in, has_run, limit_meters
 from ..settings import Settings
 from .orders import Orders, widest_range
 
 Idle = frozenset[tuple[int, float]]  # each block that is skipped: its limit, and when it opens
 
 
-class Layer:
+class CurrentForecast:
     """What holds for as long as the schedule and the orders do.
 
     Its periods are the forecast's, cut at every window's edge. One more comes first, in case the
@@ -28,7 +28,7 @@ class Layer:
     """
 
     def __init__(
-        self, schedule: Schedule, settings: Settings, layout: Layout, orders: Orders
+        self, schedule: PlacedForecast, settings: Settings, layout: Layout, orders: Orders
     ) -> None:
         self.schedule, self.settings, self.layout, self.orders = schedule, settings, layout, orders
         forecast, self.end = schedule.forecast, schedule.end

@@ -9,7 +9,7 @@ from ..alarms import Alarm, AlarmKind
 from ..ledger.calibration import Calibration, restate
 from ..ledger.entries import FORCED, METERED, ON_LINE, Entry, Ledger
 from .arguments import by_unit_or_nan
-from .forecast import Layer
+from .forecast import CurrentForecast
 
 _MOST, _LEAST = 2.5, 0.25  # times the full-load mass; times the expected mass
 _WHILE_OFF = 0.1  # of the full-load mass, for a unit that is warming up or running down
@@ -18,25 +18,27 @@ _PATIENCE, _DRIFT = 3, 0.1  # a meter is frozen after so many equal readings, as
 Readings = dict[int, tuple[Floats, Mask]]  # by quantity: each unit's mass, and if it was named
 
 
-def checked_readings(layer: Layer, masses: object, place: str) -> Readings:
-    quantities, retired = layer.layout.quantities, _units(layer)[0][len(layer.case.units) :]
+def checked_readings(current: CurrentForecast, masses: object, place: str) -> Readings:
+    quantities, retired = current.layout.quantities, _units(current)[0][len(current.case.units) :]
     return {
         quantities.index(checks.choice(name, place, quantities[2:], "pollutant")): by_unit_or_nan(
-            layer.case, given, f"{place} of {name!r}", retired
+            current.case, given, f"{place} of {name!r}", retired
         )
         for name, given in checks.keyed(masses, place, lambda value, _: value).items()
     }
 
 
-def _units(layer: Layer) -> tuple[list[str], Indices]:
+def _units(current: CurrentForecast) -> tuple[list[str], Indices]:
     """Their names, with the retired ones last, and the unit of each of the ledger's columns."""
-    owners = [name for name, _ in layer.layout.columns]
-    position = {name: n for n, name in enumerate(dict.fromkeys([*layer.case.unit_names, *owners]))}
+    owners = [name for name, _ in current.layout.columns]
+    position = {
+        name: n for n, name in enumerate(dict.fromkeys([*current.case.unit_names, *owners]))
+    }
     return list(position), np.array([position[name] for name in owners], np.intp)
 
 
 def book_meters(
-    layer: Layer,
+    current: CurrentForecast,
     ledger: Ledger,
     calibration: Calibration,
     readings: Readings,
@@ -44,12 +46,12 @@ def book_meters(
     force: bool = False,
 ) -> tuple[Ledger, Calibration, list[Alarm]]:
     """Each unit's mass is spread over the span as its modelled mass is."""
-    (first, stop), (names, unit), alarms = span, _units(layer), []
+    (first, stop), (names, unit), alarms = span, _units(current), []
     entries = ledger.entries[first - ledger.oldest : stop - ledger.oldest]
     modelled, booked = (np.array([entry[part] for entry in entries]) for part in (0, 1))
     blank = np.zeros(booked.shape[1:], np.uint8)
     rank = np.array([blank if entry.rank is None else entry.rank for entry in entries])
-    runs, full = calibration.runs.copy(), _full_load(layer) * len(entries)
+    runs, full = calibration.runs.copy(), _full_load(current) * len(entries)
     hours_on = modelled[:, ON_LINE].sum(axis=0)
 
     def unit_total(values: Floats) -> Floats:
@@ -81,15 +83,15 @@ def book_meters(
         for entry, amounts, ranks in zip(entries, booked, rank, strict=True)
     ]
     calibration = calibration._replace(runs=runs)
-    ledger, calibration = restate(ledger, calibration, first, restated, layer.settings)
+    ledger, calibration = restate(ledger, calibration, first, restated, current.settings)
     return ledger, calibration, list(dict.fromkeys(alarms))
 
 
-def _full_load(layer: Layer) -> Floats:
+def _full_load(current: CurrentForecast) -> Floats:
     """The most that each column gives in an interval. A convex curve is highest at an end."""
-    fleet = layer.fleet
+    fleet = current.fleet
     on = np.ones(len(fleet.unit), np.uint8)
-    low, high = (layer.amounts(edge[fleet.unit] * fleet.share, on) for edge in layer.widest)
+    low, high = (current.amounts(edge[fleet.unit] * fleet.share, on) for edge in current.widest)
     return np.maximum(low, high)
 
 

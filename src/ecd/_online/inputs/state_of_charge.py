@@ -14,7 +14,7 @@ from ..._model.case import Case
 from ..._model.frozen import Floats
 from ..alarms import Alarm, AlarmKind
 
-_NOISE, _STIR = 0.03, 0.01  # shares of a store's capacity
+_METER_ERROR, _STIR = 0.03, 0.01  # shares of a store's capacity
 _REFILL = 0.1  # of its power, at which a store under its minimum must gain
 _SLIGHT = 1e-4  # of its capacity
 FINAL_PRICE = 20.0  # times a typical incremental cost; far below that of passing a limit
@@ -60,7 +60,7 @@ def with_readings(case: Case, charges: Charges, stored: object) -> tuple[Charges
         if np.isnan(reading):
             alarms.append(Alarm(AlarmKind.MEASUREMENT_MISSING, store.name, old.energy))
             continue
-        reading, noise = min(max(reading, -1e15), 1e15), _NOISE * store.capacity
+        reading, noise = min(max(reading, -1e15), 1e15), _METER_ERROR * store.capacity
         power = np.max(store.charge_max) + np.max(store.discharge_max) / store.discharge_efficiency
         reach = float(power + np.max(store.inflow)) * old.hours + noise
         is_first = old.reading is None and old.hours == 0

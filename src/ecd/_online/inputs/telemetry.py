@@ -11,14 +11,14 @@ import numpy as np
 from ..._model.frozen import Floats, Mask
 from ..._results.breaches import zone_depth
 from ..alarms import Alarm, AlarmKind
-from .forecast import Layer
+from .forecast import CurrentForecast
 
 # Shares of a unit's size.
 _OVERLOAD, _BACKFEED = 0.2, 0.05  # beyond its range, and below 0
-_EDGE, _NOISE, _SWING, _ASTRAY = 0.02, 0.05, 0.25, 0.03
+_EDGE, _METER_ERROR, _SWING, _ASTRAY = 0.02, 0.05, 0.25, 0.03
 _RAMPS = 3.0  # a ramp rate is a working limit, which a unit in trouble passes
 _PATIENCE = 3  # scans
-_RANGE_NOISE = 1e-3  # MW outside its range that a unit may read without an alarm
+_RANGE_TOLERANCE = 1e-3  # MW outside its range that a unit may read without an alarm
 
 # The rows of `scans`, by unit: the last reading and the last believed one, how often the reading
 # has been repeated, and for how many scans it has been above (or below) the base point.
@@ -32,7 +32,12 @@ class Scan(NamedTuple):
 
 
 def screened(
-    layer: Layer, readings: Floats, last: Floats, scans: Floats | None, period: int, intervals: int
+    current: CurrentForecast,
+    readings: Floats,
+    last: Floats,
+    scans: Floats | None,
+    period: int,
+    intervals: int,
 ) -> Scan:
     """`last` is each unit's base point: 0 if it was off, and NaN if that is not known.
 
@@ -41,9 +46,9 @@ def screened(
     if scans is None:
         scans = np.zeros((4, len(last)))
         scans[:_REPEATS] = np.nan
-    periods, (low, high) = layer.problem.periods, layer.widest * layer.dispatched
-    on = layer.by_unit(1.0 * periods.on[period]) > 0
-    size, step = np.maximum(high, -low), _ramp_step(layer) * intervals
+    periods, (low, high) = current.problem.periods, current.widest * current.dispatched
+    on = current.by_unit(1.0 * periods.on[period]) > 0
+    size, step = np.maximum(high, -low), _ramp_step(current) * intervals
     missing = np.isnan(readings)
     mw = readings.clip(-1e12, 1e12)
 
@@ -51,16 +56,16 @@ def screened(
     lowest, highest = np.fmin(last, scans[_BELIEVED]), np.fmax(last, scans[_BELIEVED])
     dropped = on & (low > 0) & (mw < 0.5 * np.fmin(low, lowest)) & ~(lowest <= 0)
     outside = (mw > high + _EDGE * size) | (mw < low - _EDGE * size)
-    reach = _RAMPS * step + np.where(outside, _NOISE, _SWING) * size
+    reach = _RAMPS * step + np.where(outside, _METER_ERROR, _SWING) * size
     jumped = (mw > highest + reach) | (on & (mw < lowest - reach))
-    jumped &= outside | ~(np.abs(mw - scans[_RAW]) <= step + _NOISE * size)
+    jumped &= outside | ~(np.abs(mw - scans[_RAW]) <= step + _METER_ERROR * size)
     plausible = ~(missing | absurd | dropped | jumped)
 
     away = np.where(plausible, mw - last, 0)
     side = np.sign(away) * (np.abs(away) > np.maximum(np.minimum(_ASTRAY * size, 0.5 * step), 1e-3))
     side = np.nan_to_num(side)
-    if layer.fleet.shapes is not None:  # a unit may need several intervals to get across a zone
-        side *= ~((zone_depth(layer.problem, mw[None])[0] > 0) & ((mw - scans[_RAW]) * side < 0))
+    if current.fleet.shapes is not None:  # a unit may need several intervals to get across a zone
+        side *= ~((zone_depth(current.problem, mw[None])[0] > 0) & ((mw - scans[_RAW]) * side < 0))
     straying = np.where(side * scans[_STRAYING] > 0, scans[_STRAYING] + side, side)
     repeats = np.where(mw == scans[_RAW], scans[_REPEATS] + 1, 0)
     suspect = ~(missing | plausible)
@@ -71,29 +76,30 @@ def screened(
 
     t = min(period, len(periods.p_min) - 1), min(period, len(periods.p_max) - 1)
     beyond = np.maximum(
-        layer.by_unit(periods.p_min[t[0]]) - believed, believed - layer.by_unit(periods.p_max[t[1]])
+        current.by_unit(periods.p_min[t[0]]) - believed,
+        believed - current.by_unit(periods.p_max[t[1]]),
     )
     was_off = (last == 0) & (low > 0)
     reports = {
         AlarmKind.MEASUREMENT_MISSING: (on & missing, np.nan_to_num(last)),
-        AlarmKind.MEASUREMENT_SUSPECT: (suspect & (layer.dispatched > 0), mw),
-        AlarmKind.UNIT_OUT_OF_RANGE: (on & ~was_off & (beyond > _RANGE_NOISE), beyond),
+        AlarmKind.MEASUREMENT_SUSPECT: (suspect & (current.dispatched > 0), mw),
+        AlarmKind.UNIT_OUT_OF_RANGE: (on & ~was_off & (beyond > _RANGE_TOLERANCE), beyond),
         AlarmKind.UNIT_NOT_FOLLOWING: (np.abs(straying) >= _PATIENCE, away),
     }
     alarms = [
-        Alarm(kind, layer.case.unit_names[i], float(amounts[i]))
+        Alarm(kind, current.case.unit_names[i], float(amounts[i]))
         for kind, (units, amounts) in reports.items()
         for i in np.flatnonzero(units).tolist()
     ]
     return Scan(believed, np.array([mw, believed, repeats, straying]), alarms)
 
 
-def _ramp_step(layer: Layer) -> Floats:
+def _ramp_step(current: CurrentForecast) -> Floats:
     """The MW that each unit may move in an interval, either way."""
-    ramps = layer.problem.ramps
+    ramps = current.problem.ramps
     if ramps is None:
-        return np.full(len(layer.case.units), np.inf)
-    return layer.by_unit(np.maximum(ramps.up, ramps.down)) * layer.settings.hours
+        return np.full(len(current.case.units), np.inf)
+    return current.by_unit(np.maximum(ramps.up, ramps.down)) * current.settings.hours
 
 
 def _frozen(stuck: Mask, away: Floats) -> Mask:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._compiled.calendar import NOISE, Block, Rhythm, as_pair
+from ..._compiled.calendar import TIME_TOLERANCE, Block, Rhythm, as_pair
 from ..._compiled.windows import (
     column_weights,
     divisor_weights,
@@ -20,10 +20,12 @@ from ..._model.limits import Limit
 from ..._solving.solver import unlimited_output
 from ..settings import DETAIL_DAYS
 from .entries import Column, Layout, Ledger, layout_for
-from .placement import Account, Schedule, booked_in, has_run, limit_meters
+from .placement import Account, PlacedForecast, booked_in, has_run, limit_meters
 
 
-def with_accounts(new: Schedule, old: Schedule | None, ledger: Ledger) -> Schedule:
+def with_accounts(
+    new: PlacedForecast, old: PlacedForecast | None, ledger: Ledger
+) -> PlacedForecast:
     """`ledger` is laid out for the new schedule. Limits are matched by name."""
     case, known = new.forecast.case, {}
     if old is not None:
@@ -51,7 +53,7 @@ def _kind(limit: Limit) -> tuple[object, ...]:
 
 
 def _retired(
-    new: Schedule, old: Schedule | None, k: int | None, limit: Limit, layout: Layout
+    new: PlacedForecast, old: PlacedForecast | None, k: int | None, limit: Limit, layout: Layout
 ) -> dict[Column, tuple[float, float]]:
     """A retired unit counts as it did. A new limit counts it only if it counts every unit."""
     gone = layout.columns[len(new.forecast.fleet.unit) :]
@@ -69,7 +71,12 @@ def _retired(
 
 class _Carrier:
     def __init__(
-        self, schedule: Schedule, limit: Limit, before: Limit | None, meter: Floats, ledger: Ledger
+        self,
+        schedule: PlacedForecast,
+        limit: Limit,
+        before: Limit | None,
+        meter: Floats,
+        ledger: Ledger,
     ) -> None:
         self.schedule, self.limit, self.before = schedule, limit, before
         self.meter, self.ledger = meter, ledger
@@ -129,7 +136,9 @@ class _Carrier:
     def _on_the_callers_word(self, account: Account, is_continued: bool) -> Account:
         """An unchanged `used` or `history` is old news, which the ledger has overtaken."""
         limit, before, blocks = self.limit, self.before, list(account.blocks)
-        first = next((n for n, b in enumerate(blocks) if b.closes > self.origin + NOISE), None)
+        first = next(
+            (n for n, b in enumerate(blocks) if b.closes > self.origin + TIME_TOLERANCE), None
+        )
         if first is None:
             return account
         past, block = blocks[:first], blocks[first]
@@ -185,7 +194,7 @@ class _Carrier:
         return account
 
 
-def _with_figures(schedule: Schedule, now: int) -> Schedule:
+def _with_figures(schedule: PlacedForecast, now: int) -> PlacedForecast:
     """Work out each reduction. A window that has opened keeps the figure that it came to."""
     case, fleet, periods = (
         schedule.forecast.case,

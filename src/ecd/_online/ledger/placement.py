@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiled.calendar import NOISE, Block, Rhythm, Span, Timeline
+from ..._compiled.calendar import TIME_TOLERANCE, Block, Rhythm, Span, Timeline
 from ..._compiled.form import Problem
 from ..._compiled.windows import column_weights, divisor_weights
 from ..._errors import CaseError
@@ -29,7 +29,7 @@ class Account(NamedTuple):
     retired: Mapping[Column, tuple[float, float]] = {}  # the weights that they had
 
 
-class Schedule(NamedTuple):
+class PlacedForecast(NamedTuple):
     forecast: Problem  # without its limits
     edges: Indices  # of its periods
     clock: Clock | None
@@ -90,7 +90,7 @@ def tick_of(time: datetime, clock: Clock | None, near: int, place: str) -> int:
     return first
 
 
-def limit_meters(schedule: Schedule, layout: Layout) -> Floats:
+def limit_meters(schedule: PlacedForecast, layout: Layout) -> Floats:
     """Shaped (limit; QUANTITY, DIVISOR or HOURS_ON; a flattened total): what each limit counts."""
     case, fleet = schedule.forecast.case, schedule.forecast.fleet
     meters = np.zeros((len(case.limits), 3, *layout.shape))
@@ -129,4 +129,4 @@ def readings_at(ticks: list[float], meter: Floats, ledger: Ledger) -> Floats:
 
 
 def has_run(booked: Floats) -> list[bool]:
-    return [hours > NOISE for hours in booked[:, HOURS_ON].tolist()]
+    return [hours > TIME_TOLERANCE for hours in booked[:, HOURS_ON].tolist()]

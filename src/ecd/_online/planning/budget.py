@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecdcore.online.pacing import Pacer
-from ecdcore.online.records import Belief, Books
+from ecdcore.online.records import Belief, LimitMeters
 
 from ..._compiled.problem import select_rows
 from ..._model.frozen import Floats, FrozenDict
@@ -47,14 +47,14 @@ class Budget:
     """Everything about the rows in play that holds until `until`."""
 
     def __init__(self, horizon: Horizon, ledger: Ledger, belief: Belief) -> None:
-        layer, now, all_rows = horizon.layer, ledger.now, horizon.problem.rows
-        self.horizon, self.belief, self.period = horizon, belief, layer.period_at(now)
-        self.period_end = int(layer.ticks[self.period + 1])
-        self.until = min(self.period_end, (now // layer.hour + 1) * layer.hour)
-        self.expected_load = float(layer.problem.periods.load[self.period].sum())
-        self.excluded = layer.excluded(self.period)
+        current, now, all_rows = horizon.current, ledger.now, horizon.problem.rows
+        self.horizon, self.belief, self.period = horizon, belief, current.period_at(now)
+        self.period_end = int(current.ticks[self.period + 1])
+        self.until = min(self.period_end, (now // current.hour + 1) * current.hour)
+        self.expected_load = float(current.problem.periods.load[self.period].sum())
+        self.excluded = current.excluded(self.period)
         # Far enough for every look-ahead from this period, and then to where no window spans.
-        wanted = min(self.period_end + horizon.look_ahead - 1, layer.schedule.until)
+        wanted = min(self.period_end + horizon.look_ahead - 1, current.schedule.until)
         self.cut = int(horizon.cuts[horizon.cuts.searchsorted(wanted)])
         opens, closes = horizon.opens[all_rows.window], horizon.closes[all_rows.window]
         chosen = np.flatnonzero((closes > now) & (opens < self.cut))
@@ -67,10 +67,12 @@ class Budget:
         self.keys = tuple([horizon.row_keys[r] for r in chosen.tolist()])
         self.names = [name for name, _, _ in self.keys]
         self.signs, self.begun = rows.signs.tolist(), (self.opens <= now).tolist()
-        self.books = self._books(ledger)
-        self.pacer = Pacer(self.books, rows, horizon.cushion, belief, layer.ticks, self.period)
+        self.limit_meters = self._limit_meters(ledger)
+        self.pacer = Pacer(
+            self.limit_meters, rows, horizon.cushion, belief, current.ticks, self.period
+        )
         self.open_rows: dict[str, list[tuple[int, Standing]]] = {
-            limit.name: [] for limit in layer.case.limits
+            limit.name: [] for limit in current.case.limits
         }
         for r in np.flatnonzero(self.is_open).tolist():
             self.open_rows[self.names[r]].append((r, self._standing(rows.window[r])))
@@ -81,9 +83,9 @@ class Budget:
             if not own
         }
 
-    def _books(self, ledger: Ledger) -> Books:
+    def _limit_meters(self, ledger: Ledger) -> LimitMeters:
         horizon, rows = self.horizon, self.rows
-        windows, meters = horizon.windows, horizon.layer.meters
+        windows, meters = horizon.windows, horizon.current.meters
         begun, opening = self.opens <= ledger.now, np.zeros((len(self.limit), 2))
         for k in np.unique(self.limit[begun]).tolist():
             own = begun & (self.limit == k)
@@ -93,7 +95,7 @@ class Budget:
         band = (windows.max - windows.min)[rows.window]
         band *= np.where(rows.signs[:, 1], rows.scale / (np.abs(rows.signs[:, 1]) + 1e-100), 1)
         most_held = np.where(self.is_hard, 0.4 * band, 0)
-        return Books(
+        return LimitMeters(
             meters,
             self.limit,
             opening,
@@ -107,7 +109,7 @@ class Budget:
 
     def _standing(self, w: int) -> Standing:
         windows = self.horizon.windows
-        limit = self.horizon.layer.case.limits[windows.limit[w]]
+        limit = self.horizon.current.case.limits[windows.limit[w]]
         low, high, (amount, divisor) = windows.min[w], windows.max[w], windows.before[w].tolist()
         is_ratio, is_plan = bool(limit.per), bool(limit._rates)
         return Standing(float(low), float(high), amount, divisor, is_ratio, is_plan)
@@ -117,7 +119,7 @@ class Budget:
         horizon, spans = self.horizon, self.horizon.spans[k]
         n = sum(span.closes <= ledger.now for span in spans[:-1])
         standing = self._standing(int(horizon.windows.limit.searchsorted(k)) + n)
-        account, meter = horizon.layer.schedule.accounts[k], horizon.layer.meters[k]
+        account, meter = horizon.current.schedule.accounts[k], horizon.current.meters[k]
         amount, divisor, _ = booked_in([spans[n]], account, meter, ledger)[0].tolist()
         return standing.remaining(amount, divisor), standing.total(amount, divisor)
 

@@ -9,7 +9,7 @@ from ..._compiled.form import Problem, Windows
 from ..._compiled.problem import with_limits
 from ..._compiled.windows import lay_windows
 from ..._model.frozen import Floats, Indices
-from ..inputs.forecast import Idle, Layer
+from ..inputs.forecast import CurrentForecast, Idle
 from ..ledger.accounts import figure_key
 from ..ledger.entries import Ledger
 from ..ledger.placement import booked_in
@@ -21,32 +21,32 @@ RowKey = tuple[str, float, float]  # a limit's name, when the window opens, and 
 
 
 class Horizon:
-    """A layer with its limits, for one set of meter factors and of blocks that are skipped."""
+    """A current with its limits, for one set of meter factors and of blocks that are skipped."""
 
-    def __init__(self, layer: Layer, factors: Floats | None, idle: Idle) -> None:
-        self.layer, self.factors, self.idle = layer, factors, idle
-        self.spans = [self._spans(k) for k in range(len(layer.case.limits))]
-        self.windows = windows = self.laid_over(layer.timeline)
+    def __init__(self, current: CurrentForecast, factors: Floats | None, idle: Idle) -> None:
+        self.current, self.factors, self.idle = current, factors, idle
+        self.spans = [self._spans(k) for k in range(len(current.case.limits))]
+        self.windows = windows = self.laid_over(current.timeline)
         # Rows count whole windows; the pacer works out the shares.
         whole = windows.replace(share=np.ones(len(windows.limit)))
-        self.problem = with_limits(self._as_metered(layer.problem), whole)
+        self.problem = with_limits(self._as_metered(current.problem), whole)
         self.opens, self.closes = windows.times.T
-        since = np.array([account.since for account in layer.schedule.accounts])
+        since = np.array([account.since for account in current.schedule.accounts])
         self.counts_from = np.maximum(self.opens, since[windows.limit])
         model = Model(self.problem)
         self.slope_scale = model.slope_scale
         self.price_scale = model.family_price_scale[self.problem.rows.family]
-        self.cushion = cushion_for(self.problem, layer.settings, bool((windows.share < 1).any()))
+        self.cushion = cushion_for(self.problem, current.settings, bool((windows.share < 1).any()))
         self.beyond, self.hours_beyond = self._beyond()
         self.look_ahead, self.cuts = self._look_ahead(), self._cuts()
-        rows, names = self.problem.rows, [limit.name for limit in layer.case.limits]
+        rows, names = self.problem.rows, [limit.name for limit in current.case.limits]
         owners = [names[k] for k in windows.limit[rows.window].tolist()]
         opens, signs = self.opens[rows.window].tolist(), rows.signs[:, 0].tolist()
         self.row_keys: list[RowKey] = list(zip(owners, opens, signs, strict=True))
-        self.counts_starts = any(limit.include_startup for limit in layer.case.limits)
+        self.counts_starts = any(limit.include_startup for limit in current.case.limits)
 
     def _spans(self, k: int) -> list[Span]:
-        schedule, limit = self.layer.schedule, self.layer.case.limits[k]
+        schedule, limit = self.current.schedule, self.current.case.limits[k]
         account = schedule.accounts[k]
 
         def operates(block: Block) -> bool:
@@ -56,7 +56,7 @@ class Horizon:
         return [span for span in spans if span.closes > account.reported_after] or spans[-1:]
 
     def laid_over(self, timeline: Timeline) -> Windows:
-        case, accounts = self.layer.case, self.layer.schedule.accounts
+        case, accounts = self.current.case, self.current.schedule.accounts
         windows = lay_windows(case, timeline, self.spans)
         if all(limit.reduction is None for limit in case.limits):
             return windows
@@ -82,21 +82,21 @@ class Horizon:
 
         The forecast's last whole weeks are taken to repeat; or its days, if it is under a week.
         """
-        windows, layer, hours = self.windows, self.layer, self.layer.settings.hours
+        windows, current, hours = self.windows, self.current, self.current.settings.hours
         beyond = np.array([span.beyond for own in self.spans for span in own])
-        running = np.zeros((len(layer.case.limits), len(layer.ticks)))
-        np.cumsum((self.cushion.pace * layer.problem.periods.hours)[:, 1:], 1, out=running[:, 2:])
-        length, amounts = float(layer.ticks[-1] - layer.ticks[1]), np.zeros(len(beyond))
+        running = np.zeros((len(current.case.limits), len(current.ticks)))
+        np.cumsum((self.cushion.pace * current.problem.periods.hours)[:, 1:], 1, out=running[:, 2:])
+        length, amounts = float(current.ticks[-1] - current.ticks[1]), np.zeros(len(beyond))
         cycles = (length // (n / hours) * (n / hours) for n in (168, 24))
         cycle = next(filter(None, cycles), length)
         for k, total in enumerate(running):
             whole, rest = np.divmod(beyond[windows.limit == k], cycle)
             before, part = (
-                np.interp(layer.ticks[-1] - cycle + n, layer.ticks, total) for n in (0, rest)
+                np.interp(current.ticks[-1] - cycle + n, current.ticks, total) for n in (0, rest)
             )
             amounts[windows.limit == k] = whole * (total[-1] - before) + part - before
-        outlook = np.array([limit.outlook for limit in layer.case.limits], float)[windows.limit]
-        is_told = (outlook >= 0) & (layer.schedule.until == layer.end) & (beyond > 0)
+        outlook = np.array([limit.outlook for limit in current.case.limits], float)[windows.limit]
+        is_told = (outlook >= 0) & (current.schedule.until == current.end) & (beyond > 0)
         return np.where(is_told, outlook, amounts), beyond * hours
 
     def _look_ahead(self) -> int:
@@ -106,12 +106,12 @@ class Horizon:
             return 1
         span = (periods.p_max - periods.p_min).max(axis=0)
         hours = np.max(span / np.maximum(np.minimum(ramps.up, ramps.down), 1e-9))
-        intervals = np.clip(hours, 0, _LOOK_AHEAD_MINUTES / 60) / self.layer.settings.hours
+        intervals = np.clip(hours, 0, _LOOK_AHEAD_MINUTES / 60) / self.current.settings.hours
         return 1 + int(np.ceil(intervals).clip(1, 48))
 
     def _cuts(self) -> Indices:
         """The period edges that no window or store spans. A plan need not look past one."""
-        ticks, rows = self.layer.ticks, self.problem.rows
+        ticks, rows = self.current.ticks, self.problem.rows
         if self.problem.stores is not None:
             return ticks[-1:]
         spanned = np.zeros(len(ticks) + 1, int)
@@ -121,11 +121,11 @@ class Horizon:
 
     def totals(self, ledger: Ledger) -> Floats:
         """What each window holds so far, shaped (window, 2)."""
-        layer = self.layer
+        current = self.current
         booked = [
             booked_in(spans, account, meter, ledger)[:, :2]
             for spans, account, meter in zip(
-                self.spans, layer.schedule.accounts, layer.meters, strict=True
+                self.spans, current.schedule.accounts, current.meters, strict=True
             )
         ]
         totals: Floats = self.windows.before + np.concatenate([np.empty((0, 2)), *booked])

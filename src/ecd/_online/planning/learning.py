@@ -18,7 +18,7 @@ from ..settings import Settings
 _FIRST_GUESS = 0.03  # of the error's size, which is usual for a day-ahead forecast
 _GUESS_HOURS = 24.0  # of evidence that the first guess counts for
 _MEMORY_HOURS = 168.0  # of the scale
-_NOISE = 0.003  # the variance of an hour's own error, as a share of the whole
+_HOURLY_VARIANCE = 0.003  # the variance of an hour's own error, as a share of the whole
 _OUTLIER = 4.0  # standard errors beyond which an hour is cut down
 _LEVEL_HOURS, _WAVE_HOURS = 2000.0, 400.0
 
@@ -85,7 +85,7 @@ def belief_of(learner: Learner, settings: Settings) -> Belief:
     middle = (learner.hour + 0.5) * length
     shape = np.array([_mean_wave(cycles, middle, length) for cycles in terms[:, 2].tolist()])
     spread = (learner.covariance * shape).sum(axis=1)
-    variance = float((spread * shape).sum()) + _NOISE
+    variance = float((spread * shape).sum()) + _HOURLY_VARIANCE
     return Belief(
         terms,
         middle,

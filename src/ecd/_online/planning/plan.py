@@ -38,11 +38,11 @@ class Plan:
 
     def __init__(self, budget: Budget, now: int, initial: Floats, charges: Charges) -> None:
         """`initial` is each column's MW, and NaN where no ramp ties it."""
-        horizon, base, layer = budget.horizon, budget.horizon.problem, budget.horizon.layer
+        horizon, base, current = budget.horizon, budget.horizon.problem, budget.horizon.current
         self.budget = budget
         ticks, source = _grid(budget, now)
         self._has_rest = base.ramps is None and not charges and now + 1 < budget.period_end
-        periods = resampled(base.periods, source, np.diff(ticks) * layer.settings.hours)
+        periods = resampled(base.periods, source, np.diff(ticks) * current.settings.hours)
         ramps = base.ramps and base.ramps.replace(initial=initial)
         if ramps is not None:
             periods = within_reach(_ramping_back(periods, ramps), ramps)
@@ -59,16 +59,16 @@ class Plan:
         self.method = convex_method(self.problem)
         self.model = self.method.model if base.fleet.shapes is None else Model(self.problem)
         self.on = periods.on[0]
-        self.unit_on = layer.by_unit(1.0 * self.on) > 0
-        self.unit_prices = np.zeros((2, len(layer.layout.columns)))
+        self.unit_on = current.by_unit(1.0 * self.on) > 0
+        self.unit_prices = np.zeros((2, len(current.layout.columns)))
         self.unit_prices[:, : len(self.on)] = periods.fuel_price[0], base.fleet.om_cost
         least, most = (delivered(base, edge[0] * self.on) for edge in (periods.low, periods.high))
         if stores is not None:
-            taking, giving = present_reach(stores, layer.settings.hours)
+            taking, giving = present_reach(stores, current.settings.hours)
             least, most = least + taking, most + giving
         polynomial = np.array(getattr(base.case.losses, "load_polynomial", ()), float)
         self.corrector = LoadCorrector(
-            periods, ticks, layer.settings.hours, budget.belief, polynomial, least, most
+            periods, ticks, current.settings.hours, budget.belief, polynomial, least, most
         )
         self.dear = 0.99 * rows.penalty
         self.is_at_penalty = False  # in the last solve, some row gave way
@@ -100,8 +100,8 @@ class Plan:
 
     def solve(self, last_prices: Floats) -> tuple[Answer, Floats | None]:
         """Also returns how far the plan passes each hard row's true bound, if it may pass any."""
-        budget, margin = self.budget, self.budget.books.margin
-        deadline = Deadline(budget.horizon.layer.settings.time_limit, 2**62)
+        budget, margin = self.budget, self.budget.limit_meters.margin
+        deadline = Deadline(budget.horizon.current.settings.time_limit, 2**62)
         self.uncushioned = None
         answer, overrun = self._holding(budget.pacer.held, last_prices, deadline)
         if overrun is None or not overrun.any():
@@ -164,7 +164,7 @@ def convex_method(problem: Problem) -> ExactMethod | StorageMethod:
 
 def _grid(budget: Budget, now: int) -> tuple[Indices, Indices]:
     """The plan's period edges, and the horizon's period for each of its own."""
-    edges, cut = budget.horizon.layer.ticks, budget.cut
+    edges, cut = budget.horizon.current.ticks, budget.cut
     fine = max(min(now + budget.horizon.look_ahead, cut), now + 1)
     first, stop = edges.searchsorted((fine, cut), "right")
     ticks = np.concatenate((np.arange(now, fine + 1), edges[first:stop]))

@@ -48,8 +48,10 @@ class Diagnosis:
             if self.deadline.expired:
                 return stopped(attempt._replace(status=Status.INFEASIBLE))
             known = eased or known
-        for hardness in 1.0, 1e3:
-            answer = method_for(self.eased, start=known).solve(self.deadline, hardness=hardness)
+        for penalty_weight in 1.0, 1e3:
+            answer = method_for(self.eased, start=known).solve(
+                self.deadline, penalty_weight=penalty_weight
+            )
             if answer.status is not Status.INFEASIBLE:
                 break
         if not answer.is_met:

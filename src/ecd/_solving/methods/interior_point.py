@@ -25,7 +25,7 @@ def solve_interior(
     model: Model,
     guess: Answer,
     deadline: Deadline,
-    hardness: float,
+    penalty_weight: float,
     is_relaxed_optimum: bool = False,
     is_careful: bool = False,
 ) -> tuple[Ending, Answer]:
@@ -46,7 +46,7 @@ def solve_interior(
         working = _working_rows(problem, guess, limits, security, bounds)
         inner = box.problem() if box else problem
         inner_model = Model(inner) if box else model
-        kernel = InteriorPoint(inner_model, inner, working, hardness, is_careful)
+        kernel = InteriorPoint(inner_model, inner, working, penalty_weight, is_careful)
         ending, output, prices, bound, floor = kernel.solve(deadline)
         answer = _spread(problem, output, prices, limits, security)
         overrun = _row_overrun(problem, model, answer, limits)

@@ -14,30 +14,38 @@ from ..._compiled.periods import narrowed
 from ..._compiled.security import security_overrun
 from ..._model.frozen import Floats
 from ..._results.answer import GAP_TOLERANCE, MW_TOLERANCE, Answer, Status
-from ..identical_units import Twins
+from ..identical_units import IdenticalUnits
 from ..threads import Threads
 from ..verify import gap_floor, judged, relative_gap, stopped
 from .interior_point import solve_interior
 from .segment_search import search_segments, tabled_columns
 
 _OPTIMAL, _CONVERGED = Status.OPTIMAL, int(Ending.CONVERGED)
-_CAREFUL_HARDNESS = 1.0, 1e-2, 30.0  # tried in turn where the interior point stalls
+_CAREFUL_PENALTY_WEIGHTS = 1.0, 1e-2, 30.0  # tried in turn where the interior point stalls
 
 
 class ExactMethod:
     """One problem, laid out for any number of solves. The answer's status is INFEASIBLE if no
     dispatch was found that meets everything; `diagnosis` then finds out why."""
 
-    __slots__ = ("_evens_twins", "_simplex", "_twins", "is_coupled", "model", "problem", "search")
+    __slots__ = (
+        "_evens_identical",
+        "_identical",
+        "_simplex",
+        "is_coupled",
+        "model",
+        "problem",
+        "search",
+    )
 
-    def __init__(self, problem: Problem, evens_twins: bool = True) -> None:
-        self.problem, self._evens_twins = problem, evens_twins
+    def __init__(self, problem: Problem, evens_identical: bool = True) -> None:
+        self.problem, self._evens_identical = problem, evens_identical
         self.model = Model(problem)
         is_mapped = problem.periods.curve_of is not None or problem.extras is not None
         self.search = _NoSearch(problem) if is_mapped else PriceSearch(self.model, problem)
         self.is_coupled = bool(problem.ramps or problem.reserves or problem.flows)
         self._simplex: DualSimplex | None = None  # with the basis of the last solve, if it made one
-        self._twins: Twins | None = None
+        self._identical: IdenticalUnits | None = None
 
     def adopt(self, prices: Floats) -> None:
         """Start the next warm solve from these shadow prices, and from nothing else."""
@@ -65,7 +73,7 @@ class ExactMethod:
         deadline: Deadline,
         warm: bool = False,
         team: Threads | None = None,
-        hardness: float = 1.0,
+        penalty_weight: float = 1.0,
     ) -> Answer:
         if self._simplex is not None:
             simplex, self._simplex = self._simplex, None
@@ -81,12 +89,12 @@ class ExactMethod:
             if small_gap is not None and small_gap <= GAP_TOLERANCE:
                 return Answer(_OPTIMAL, output, prices, objective, small_gap)
         relaxed = Answer(Status.STOPPED, output, prices, objective)
-        answer = self._go_on(Ending(ending), relaxed, bound, deadline, hardness)
+        answer = self._go_on(Ending(ending), relaxed, bound, deadline, penalty_weight)
         return stopped(answer) if deadline.expired and answer.status is not _OPTIMAL else answer
 
-    def solve_from(self, guess: Answer, deadline: Deadline, hardness: float) -> Answer:
+    def solve_from(self, guess: Answer, deadline: Deadline, penalty_weight: float) -> Answer:
         """By the interior point, from any outputs and prices."""
-        answer = self._interior(guess, deadline, hardness, False)
+        answer = self._interior(guess, deadline, penalty_weight, False)
         return stopped(answer) if deadline.expired and answer.status is not _OPTIMAL else answer
 
     def overruns(self, answer: Answer) -> Floats:
@@ -113,7 +121,7 @@ class ExactMethod:
         relaxed: Answer,
         bound: float,
         deadline: Deadline,
-        hardness: float,
+        penalty_weight: float,
     ) -> Answer:
         problem, model = self.problem, self.model
         if deadline.expired or (
@@ -126,23 +134,23 @@ class ExactMethod:
             # The prices of a search that failed are no guide.
             relaxed.row_prices(problem)[:] = 0
             relaxed.lambdas(problem)[:] = model.slope_scale
-        answer = self._interior(relaxed, deadline, hardness, ending is Ending.CONVERGED)
+        answer = self._interior(relaxed, deadline, penalty_weight, ending is Ending.CONVERGED)
         if not answer.is_met and ending is Ending.CONVERGED and is_secure(problem, relaxed.output):
             return judged(problem, model, relaxed, bound, gap_floor(problem, model))
         return answer
 
     def _interior(
-        self, relaxed: Answer, deadline: Deadline, hardness: float, is_relaxed_optimum: bool
+        self, relaxed: Answer, deadline: Deadline, penalty_weight: float, is_relaxed_optimum: bool
     ) -> Answer:
         problem, model = self.problem, self.model
         last, answer = solve_interior(
-            problem, model, relaxed, deadline, hardness, is_relaxed_optimum
+            problem, model, relaxed, deadline, penalty_weight, is_relaxed_optimum
         )
-        for factor in _CAREFUL_HARDNESS:
+        for factor in _CAREFUL_PENALTY_WEIGHTS:
             if answer.status is _OPTIMAL or last is not Ending.STALLED or deadline.expired:
                 break
             last, retry = solve_interior(
-                problem, model, relaxed, deadline, factor * hardness, is_careful=True
+                problem, model, relaxed, deadline, factor * penalty_weight, is_careful=True
             )
             if (
                 retry.status is _OPTIMAL
@@ -171,9 +179,9 @@ class ExactMethod:
         ending, output, prices, security_prices, bound = simplex.solve(deadline)
         if ending == Ending.STALLED:
             return None
-        if ending == Ending.CONVERGED and self._evens_twins:
-            self._twins = self._twins or Twins(problem)
-            self._twins.even_out(output)
+        if ending == Ending.CONVERGED and self._evens_identical:
+            self._identical = self._identical or IdenticalUnits(problem)
+            self._identical.even_out(output)
         answer = Answer(Status.STOPPED, output, prices, np.nan, None, security_prices)
         answer = judged(problem, self.model, answer, bound, gap_floor(self.problem, self.model))
         if ending == Ending.STOPPED:

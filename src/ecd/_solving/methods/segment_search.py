@@ -18,7 +18,7 @@ from ..verify import judged, measure
 from .interior_point import solve_interior
 
 _MAX_ROUNDS = 40
-_NUDGE = 1e-4  # MW
+_PAST_KNOT = 1e-4  # MW
 
 
 def tabled_columns(problem: Problem) -> Indices:
@@ -38,8 +38,8 @@ def search_segments(problem: Problem, model: Model, start: Answer, deadline: Dea
     )
     best, value, idle = start, measure(soft, model, start.output), 0
     for round_number in range(_MAX_ROUNDS):
-        nudge = _NUDGE if round_number % 2 else -_NUDGE
-        boxed = _on_segments(soft, best.output + nudge, columns)
+        offset = _PAST_KNOT if round_number % 2 else -_PAST_KNOT
+        boxed = _on_segments(soft, best.output + offset, columns)
         _, answer = solve_interior(boxed, Model(boxed), best, deadline, 1.0)
         is_better = answer.is_met and (
             not value[1] or answer.objective < value[0] - 1e-9 * abs(value[0])

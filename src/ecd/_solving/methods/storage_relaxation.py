@@ -41,11 +41,13 @@ class StorageMethod:
     def overruns(self, answer: Answer) -> Floats:
         return self.model.measure(answer.output)[1]
 
-    def solve(self, deadline: Deadline, warm: bool = False, *, hardness: float = 1.0) -> Answer:
+    def solve(
+        self, deadline: Deadline, warm: bool = False, *, penalty_weight: float = 1.0
+    ) -> Answer:
         columns = StoreColumns(self.problem)
         if self.problem.fleet.shapes is None:
             guess = self._guess(columns, deadline)
-            loose = ExactMethod(columns.problem).solve_from(guess, deadline, hardness)
+            loose = ExactMethod(columns.problem).solve_from(guess, deadline, penalty_weight)
         else:
             loose = GlobalSearch(columns.problem, *self._options).solve(deadline)
         answer = self._true(columns, loose, loose.bound)

@@ -5,7 +5,7 @@ import numpy as np
 from ecdcore.base.deadline import Deadline
 from ecdcore.form.model import Model
 
-from ..._compiled.envelopes import StandIns
+from ..._compiled.envelopes import ConvexEnvelopes
 from ..._model.frozen import Floats
 from ..._results.answer import Answer, Status
 from ..verify import measure
@@ -17,8 +17,8 @@ _MOST_ROUNDS = 8
 
 
 class Incumbent:
-    def __init__(self, stand_ins: StandIns, model: Model, low: Floats, high: Floats) -> None:
-        self.stand_ins, self.tracks, self.model = stand_ins, stand_ins.tracks, model
+    def __init__(self, convex: ConvexEnvelopes, model: Model, low: Floats, high: Floats) -> None:
+        self.convex, self.tracks, self.model = convex, convex.tracks, model
         self.low, self.high = low, high
         self.answer: Answer | None = None
         self.value = np.inf
@@ -41,7 +41,7 @@ class Incumbent:
 
     def descend(self, output: Floats, deadline: Deadline, effort: Effort) -> None:
         """From any dispatch: keep each unit to its nearest piece, and move on while that pays."""
-        for _ in range(_MOST_ROUNDS if self.stand_ins.is_bumpy.any() else 1):
+        for _ in range(_MOST_ROUNDS if self.convex.is_nonconvex.any() else 1):
             before, local = self.value, self._local(output, deadline, effort)
             if local is None or not self.offer(local, True):
                 return
@@ -60,7 +60,7 @@ class Incumbent:
     def _local(self, output: Floats, deadline: Deadline, effort: Effort) -> Answer | None:
         low, high, _ = self.tracks.zones.sides(self.tracks.of(output))
         low, high = np.maximum(low, self.low), np.minimum(high, self.high)
-        if self.tracks.tighten(low, high) or not (near := self.stand_ins.above(low, high, output)):
+        if self.tracks.tighten(low, high) or not (near := self.convex.above(low, high, output)):
             return None
         answer, _ = solve_convex(near, deadline, effort)
         return answer if answer.is_met else None

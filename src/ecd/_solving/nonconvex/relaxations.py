@@ -9,7 +9,7 @@ from ecdcore.form.model import Model
 from ecdcore.nonconvex.mixing import best_mix
 from ecdcore.nonconvex.periods import PeriodSearch
 
-from ..._compiled.envelopes import StandIns
+from ..._compiled.envelopes import ConvexEnvelopes
 from ..._compiled.fleet import balance_of_columns, by_balance
 from ..._compiled.form import Problem
 from ..._compiled.problem import matrix_losses
@@ -45,25 +45,32 @@ def solve_convex(problem: Problem, deadline: Deadline, effort: Effort) -> tuple[
 
 
 def by_envelopes(
-    stand_ins: StandIns, model: Model, low: Floats, high: Floats, deadline: Deadline, effort: Effort
+    convex: ConvexEnvelopes,
+    model: Model,
+    low: Floats,
+    high: Floats,
+    deadline: Deadline,
+    effort: Effort,
 ) -> Relaxed:
     """Each curve gives way to its convex envelope, and every constraint holds."""
-    problem = stand_ins.below(low, high)
+    problem = convex.below(low, high)
     if _is_out_of_reach(problem):
         return Relaxed(np.inf)
-    answer, convex = solve_convex(problem, deadline, effort)
-    bound = answer.bound if stand_ins.envelopes.is_exact else -np.inf
-    if answer.gap is not None and stand_ins.envelopes.is_exact:
+    answer, assumed_model = solve_convex(problem, deadline, effort)
+    bound = answer.bound if convex.kernel.is_exact else -np.inf
+    if answer.gap is not None and convex.kernel.is_exact:
         bound = max(
             bound,
             answer.objective - answer.gap * max(abs(answer.objective), gap_floor(problem, model)),
         )
     if not answer.is_met:
         return Relaxed(bound)
-    if not stand_ins.is_bumpy.any():
+    if not convex.is_nonconvex.any():
         return Relaxed(bound, answer)
     periods, prices = np.arange(len(low)), _excess_prices(model, answer.row_prices(problem))
-    true, assumed = (each.priced_values(periods, answer.output, prices) for each in (model, convex))
+    true, assumed = (
+        each.priced_values(periods, answer.output, prices) for each in (model, assumed_model)
+    )
     return Relaxed(bound, answer, true - assumed)
 
 

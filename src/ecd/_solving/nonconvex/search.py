@@ -49,7 +49,9 @@ class GlobalSearch:
         self.problem = self.problem.replace(rows=self.problem.rows.replace(penalty=penalty))
         self.model.repenalise(penalty)
 
-    def solve(self, deadline: Deadline, warm: bool = False, *, hardness: float = 1.0) -> Answer:
+    def solve(
+        self, deadline: Deadline, warm: bool = False, *, penalty_weight: float = 1.0
+    ) -> Answer:
         """The last two are for the convex methods, and have no bearing here."""
         # A little under what is asked, so that rounding cannot take the proof away.
         target = max(0.9 * (self._gap or 0), 0.2 * GAP_TOLERANCE)

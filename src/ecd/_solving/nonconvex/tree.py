@@ -9,7 +9,7 @@ import numpy as np
 from ecdcore.base.deadline import Deadline
 from ecdcore.form.model import Model
 
-from ..._compiled.envelopes import StandIns
+from ..._compiled.envelopes import ConvexEnvelopes
 from ..._compiled.form import Problem
 from ..._compiled.tracks import Tracks
 from ..._model.frozen import Floats
@@ -56,8 +56,8 @@ class Tree:
         self.model, self.tracks = Model(problem), Tracks(problem)
         self.low, self.high = self.tracks.ranges()
         self.tracks.tighten(self.low, self.high)
-        self.stand_ins = StandIns(self.tracks, self.model)
-        self.best = Incumbent(self.stand_ins, self.model, self.low, self.high)
+        self.convex = ConvexEnvelopes(self.tracks, self.model)
+        self.best = Incumbent(self.convex, self.model, self.low, self.high)
         self.nearest: Floats | None = None  # a relaxed dispatch, in case no true one is found
         self._mixtures = None if problem.losses or problem.extras else Mixtures(problem, self.model)
         self._peers: Peers | None = None
@@ -136,7 +136,7 @@ class Tree:
             bound = mixed.bound
             if self.nearest is None:
                 self._mixtures = None
-        relaxed = by_envelopes(self.stand_ins, self.model, low, high, deadline, self.effort)
+        relaxed = by_envelopes(self.convex, self.model, low, high, deadline, self.effort)
         return relaxed._replace(bound=max(bound, relaxed.bound))
 
     def _splits(self, relaxed: Relaxed, low: Floats, high: Floats, most: int) -> list[Split]:
@@ -146,7 +146,7 @@ class Tree:
         least, _, depth = self.tracks.zones.sides(output)
         score = np.where(depth > GRAZE, self.model.slope_scale * (1e-2 * depth + 1e-6), 0)
         if relaxed.excess is not None:
-            score[:, : self.tracks.columns] += relaxed.excess.clip(0) * self.stand_ins.is_bumpy
+            score[:, : self.tracks.columns] += relaxed.excess.clip(0) * self.convex.is_nonconvex
         score *= (high > low) * self.problem.periods.hours[:, None]
         worst, splits = score.max(axis=1), []
         for t in np.argsort(-worst, kind="stable")[:most].tolist():
@@ -157,7 +157,7 @@ class Tree:
             if depth[t, i] > 0:
                 is_upper = mw < least[t, i]
             else:
-                at = self.stand_ins.envelopes.split(i, mw, low[t, i], high[t, i])
+                at = self.convex.kernel.split(i, mw, low[t, i], high[t, i])
                 is_upper = mw > at if mw != at else 2 * mw > low[t, i] + high[t, i]
             if low[t, i] < at < high[t, i]:
                 splits.append(Split(t, i, at, bool(is_upper)))
