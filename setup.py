@@ -115,7 +115,7 @@ def all_extensions() -> list[Extension]:
     if targets_x86():
         modules += [variant(module, build) for build in ("avx2", "avx512") for module in vector]
     if os.environ.get("ECD_CHECKED_BUILD"):
-        indexing = [source for source in kernels if source.stem not in ("records", "codes")]
+        indexing = [source for source in kernels if source.stem != "codes"]
         checked = translated(indexing, "cython-checked", is_checked=True)
         modules += [variant(module, "checked") for module in checked]
     return modules

@@ -38,3 +38,11 @@ def test_the_first_releases_pickles_open():
     )
     assert result.limits[0].total == near(280) and result.participation[0] == near([0.5, 0.5])
     assert loop.step(200).output == near([100, 100])
+
+
+def test_the_second_releases_pickles_open():
+    result, starts, audit, loop, step, error = pickle.loads(
+        (DATA / "pickles-2.pickle").read_bytes()
+    )
+    assert result.total_cost == near(13009) and result.startups == starts and audit.feasible
+    assert loop.step(300).index == step.index + 1 and error.limits == ("CO2",)

@@ -55,7 +55,7 @@ def test_the_stubs_are_true(stub):
             assert parameters(node) == [*inspect.signature(getattr(module, node.name)).parameters]
         elif isinstance(node, ast.AnnAssign):
             assert isinstance(getattr(module, node.target.id), int)
-        elif isinstance(node, ast.ClassDef) and node.name != "Record":
+        elif isinstance(node, ast.ClassDef):
             check_class(node, getattr(module, node.name))
 
 
@@ -63,14 +63,9 @@ def check_class(node, actual):
     if issubclass(actual, Enum):
         assert [item.targets[0].id for item in node.body] == list(actual.__members__)
         return
-    fields = [item.target.id for item in node.body if isinstance(item, ast.AnnAssign)]
     methods = {item.name: item for item in node.body if isinstance(item, ast.FunctionDef)}
-    public = {name for name in dir(actual) if name[0] != "_"} - {"fields"}
-    assert {*fields, *methods} - {"__init__"} == public
-    if hasattr(actual, "fields"):
-        assert list(actual.fields) == fields
-        assert parameters(methods["__init__"])[1:] == parameters(methods["replace"])[1:] == fields
-        return
+    public = {name for name in dir(actual) if name[0] != "_"}
+    assert set(methods) - {"__init__"} == public
     for name, method in methods.items():
         if name != "__init__" and not method.decorator_list:
             assert parameters(method) == [*inspect.signature(getattr(actual, name)).parameters]

@@ -25,7 +25,7 @@ class ConvexEnvelopes:
         self.kernel = Envelopes(model, problem, self._low, self._high)
         self.is_nonconvex = (self.kernel.nonconvex_columns() | tracks.shapes.is_nonconvex) > 0
         self._cells = np.nonzero(self.is_nonconvex & (problem.periods.on > 0))
-        self._rows = problem.rows.replace(concave=np.zeros_like(problem.rows.concave))
+        self._rows = problem.rows._replace(concave=np.zeros_like(problem.rows.concave))
         self._whole: tuple[Fleet, Floats] | None = None
 
     def overall(self, problem: Problem) -> Problem:
@@ -33,7 +33,7 @@ class ConvexEnvelopes:
         if self._whole is None:
             columns = np.arange(len(self._low))
             self._whole = self._drawn(columns, self._low, self._high, np.full(len(columns), np.nan))
-        return problem.replace(fleet=self._whole[0], terms=self._whole[1], rows=self._rows)
+        return problem._replace(fleet=self._whole[0], terms=self._whole[1], rows=self._rows)
 
     def below(self, low: Floats, high: Floats) -> Problem:
         return self._by_cell(low, high, None) or self.tracks.problem
@@ -70,8 +70,8 @@ class ConvexEnvelopes:
         if not is_single:
             curve_of = np.tile(np.arange(n), (len(low), 1))
             curve_of[t, i] = own
-            periods = periods.replace(curve_of=curve_of)
-        return problem.replace(fleet=fleet, terms=terms, rows=self._rows, periods=periods)
+            periods = periods._replace(curve_of=curve_of)
+        return problem._replace(fleet=fleet, terms=terms, rows=self._rows, periods=periods)
 
     def _drawn(
         self, columns: Indices, low: Floats, high: Floats, touching: Floats
@@ -81,7 +81,7 @@ class ConvexEnvelopes:
             rates, terms = rates[:, :0].copy(), terms[:, :, :4].copy()
         start = np.append(0, end[:-1])
         start[first[:-1]], end[first[1:] - 1] = -np.inf, np.inf
-        fleet = self.tracks.problem.fleet.replace(
+        fleet = self.tracks.problem.fleet._replace(
             first_segment=first,
             column=columns.repeat(np.diff(first)),
             segment_start=start,

@@ -40,7 +40,7 @@ def within_reach(periods: Periods, ramps: Ramps | None) -> Periods:
     if ramps is None:
         return periods
     low, high, linked, conflict = reachable_ranges(periods, ramps)
-    return periods.replace(low=low, high=high, linked=linked, ramp_conflict=conflict)
+    return periods._replace(low=low, high=high, linked=linked, ramp_conflict=conflict)
 
 
 def demand_for(case: Case, load: Floats) -> Floats:
@@ -59,7 +59,7 @@ def with_load(case: Case, fleet: Fleet, periods: Periods, load: object) -> Perio
         wanted = f"given for {', '.join(fleet.companies)}" if fleet.companies else "one series"
         raise CaseError(f"load must be {wanted}, as in the case")
     table = _load_table(checked, fleet, case.periods)
-    return periods.replace(load=table, demand=demand_for(case, table))
+    return periods._replace(load=table, demand=demand_for(case, table))
 
 
 def with_commitment(
@@ -78,7 +78,7 @@ def with_commitment(
         if table.shape not in (shape, shape[1:]):
             raise CaseError(f"commitment must have shape {shape}, not {table.shape}")
         on = np.broadcast_to(table, shape).take(fleet.unit, axis=1).view(np.uint8)
-    periods = periods.replace(on=on)
+    periods = periods._replace(on=on)
     check_ranges(case, fleet, periods.p_min, periods.p_max, on)
     return within_reach(periods, ramps)
 
@@ -161,5 +161,5 @@ def in_every_period(values: Floats, periods: int) -> Floats:
 
 def narrowed(periods: Periods, ramps: Ramps | None, low: Floats, high: Floats) -> Periods:
     """Tighter bounds on the outputs, with the ranges that reserves count from left as they are."""
-    inner = within_reach(periods.replace(p_min=low, p_max=high, low=low, high=high), ramps)
-    return periods.replace(low=inner.low, high=inner.high)
+    inner = within_reach(periods._replace(p_min=low, p_max=high, low=low, high=high), ramps)
+    return periods._replace(low=inner.low, high=inner.high)

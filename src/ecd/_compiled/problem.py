@@ -89,7 +89,7 @@ def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Pro
         objective = Objective(quantity, None, reciprocal)
     problem = with_objective(problem, weight[fleet.column, None] * terms, objective)
     if quantity == "cost" and (stores := problem.stores) is not None:
-        return problem.replace(stores=stores.replace(price=stores.om_cost))
+        return problem._replace(stores=stores._replace(price=stores.om_cost))
     return problem
 
 
@@ -97,8 +97,8 @@ def with_objective(problem: Problem, terms: Floats | float, objective: Objective
     """It puts no price on the stores."""
     table, stores = problem.terms.copy(), problem.stores
     table[OBJECTIVE] = terms
-    stores = stores and stores.replace(price=0 * stores.price)
-    return problem.replace(terms=table, objective=objective, stores=stores)
+    stores = stores and stores._replace(price=0 * stores.price)
+    return problem._replace(terms=table, objective=objective, stores=stores)
 
 
 def with_limits(problem: Problem, windows: Windows) -> Problem:
@@ -106,11 +106,11 @@ def with_limits(problem: Problem, windows: Windows) -> Problem:
     soft = problem.objective.quantity == "cost"
     rows, families = compile_rows(problem.case, problem.fleet, problem.periods, windows, soft)
     terms = np.array([*problem.terms[:FAMILIES], *families])
-    return problem.replace(terms=terms, windows=windows, rows=rows)
+    return problem._replace(terms=terms, windows=windows, rows=rows)
 
 
 def without_rows(problem: Problem) -> Problem:
-    return problem.replace(terms=problem.terms[:FAMILIES], rows=NO_ROWS)
+    return problem._replace(terms=problem.terms[:FAMILIES], rows=NO_ROWS)
 
 
 def select_rows(rows: Rows, chosen: Mask | Indices) -> Rows:
@@ -145,7 +145,7 @@ def with_cap(problem: Problem, family: Floats, bound: float, scale: float) -> Pr
         signs=np.concatenate((rows.signs, [(1, 0)])),
         edges=np.concatenate((rows.edges, [(1, 1)])),
     )
-    return problem.replace(terms=np.concatenate((problem.terms, [family])), rows=longer)
+    return problem._replace(terms=np.concatenate((problem.terms, [family])), rows=longer)
 
 
 def matrix_losses(losses: Losses, output: Floats) -> Floats:

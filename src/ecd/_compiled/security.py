@@ -71,11 +71,11 @@ def with_security_of(problem: Problem, source: Indices) -> Problem:
     """With the reserves, flow limits and stores of a problem whose periods are copies of these."""
     reserves, flows = problem.reserves, problem.flows
     if reserves is not None:
-        reserves = reserves.replace(requirement=reserves.requirement[source])
+        reserves = reserves._replace(requirement=reserves.requirement[source])
     if flows is not None:
         flows = Flows(flows.factors, flows.offset[source], flows.min[source], flows.max[source])
     stores = problem.stores and stores_over(problem.stores, source)
-    return problem.replace(reserves=reserves, flows=flows, stores=stores)
+    return problem._replace(reserves=reserves, flows=flows, stores=stores)
 
 
 def reserve_held(problem: Problem, output: Floats) -> Floats:

@@ -41,10 +41,10 @@ def span_of(problem: Problem, start: int, stop: int) -> Problem:
 
     linked = None if whole.linked is None else whole.linked[start:stop]
     periods = resampled(whole, source, whole.hours[start:stop])
-    periods = periods.replace(low=own(whole.low), high=own(whole.high), linked=linked)
+    periods = periods._replace(low=own(whole.low), high=own(whole.high), linked=linked)
     rows = select_rows(problem.rows, rows_within(problem, start, stop))
-    rows = rows.replace(start=rows.start - start, stop=rows.stop - start)
+    rows = rows._replace(start=rows.start - start, stop=rows.stop - start)
     if (elastic := problem.elastic) is not None:
         first_soft = max(elastic.first_soft_period - start, 0)
         elastic = Elastic(elastic.load[start:stop], elastic.security[start:stop], first_soft)
-    return with_security_of(problem.replace(periods=periods, rows=rows, elastic=elastic), source)
+    return with_security_of(problem._replace(periods=periods, rows=rows, elastic=elastic), source)

@@ -160,7 +160,7 @@ class StoreColumns:
         def beside(table: Floats, more: Floats) -> Floats:
             return np.concatenate((in_every_period(table, len(more)), more), axis=1)
 
-        periods = periods.replace(
+        periods = periods._replace(
             on=_padded(periods.on, extra, 1),
             p_min=beside(periods.p_min, low),
             p_max=beside(periods.p_max, high),
@@ -172,27 +172,27 @@ class StoreColumns:
         )
         if ramps is not None:
             up, down = _padded(ramps.up, extra, np.inf), _padded(ramps.down, extra, np.inf)
-            ramps = ramps.replace(up=up, down=down, initial=_padded(ramps.initial, extra, np.nan))
+            ramps = ramps._replace(up=up, down=down, initial=_padded(ramps.initial, extra, np.nan))
         if reserves is not None:
-            reserves = reserves.replace(cap=_padded(reserves.cap, extra))
+            reserves = reserves._replace(cap=_padded(reserves.cap, extra))
             for j, _, column in self._reserves:
                 reserves.cap[j, self.first + column] = np.inf
         if (flows := base.flows) is not None:
             own = _padded(stores.factors, extra - self.count)
-            flows = flows.replace(factors=np.concatenate((flows.factors, own), axis=1))
+            flows = flows._replace(factors=np.concatenate((flows.factors, own), axis=1))
         if (losses := base.losses) is not None:
             square = _padded(_padded(losses.matrix, extra).T, extra)
             sizes = losses.least_eigenvalue, losses.most_eigenvalue
             root = _padded(losses.root, extra)
             losses = Losses(square, _padded(losses.linear, extra), losses.constant, root, *sizes)
         if (weight := (objective := base.objective).fuel_weight) is not None:
-            objective = objective.replace(fuel_weight=_padded(weight, extra))
+            objective = objective._replace(fuel_weight=_padded(weight, extra))
         weighting = np.array(
             [-1] * len(base.rows.concave) + [n for n, _ in draft.families], np.intp
         )
         extras = Extras(_padded(stores.delivery, extra - self.count), weighting, self._weights())
         terms = self._terms()
-        return base.replace(
+        return base._replace(
             fleet=self._fleet(terms, bars_waste),
             periods=periods,
             terms=terms,
@@ -232,12 +232,12 @@ class StoreColumns:
             shapes = Shapes(origins, flags, no_zones, np.empty((0, 2)), no_zones[:0])
         if shapes is not None:
             first_zone = shapes.first_zone
-            shapes = shapes.replace(
+            shapes = shapes._replace(
                 origins=np.concatenate((shapes.origins, rates[len(fleet.rates) :] + np.inf)),
                 is_nonconvex=_padded(shapes.is_nonconvex, extra),
                 first_zone=np.insert(first_zone, [self.first] * extra, first_zone[self.first]),
             )
-        return fleet.replace(
+        return fleet._replace(
             unit=_padded(fleet.unit, extra, -1),
             share=_padded(fleet.share, extra, 1),
             first_segment=np.append(fleet.first_segment, len(fleet.column) + lengths.cumsum()),

@@ -58,7 +58,7 @@ def compile_stores(case: Case, fleet: Fleet) -> Stores | None:
 
 def stores_over(stores: Stores, source: Indices) -> Stores:
     """For periods that are copies of these."""
-    return stores.replace(
+    return stores._replace(
         charge_max=stores.charge_max[source],
         discharge_max=stores.discharge_max[source],
         inflow=stores.inflow[source],
@@ -112,12 +112,12 @@ def net_of(problem: Problem, schedule: StoreSchedule | None, slack: float = 0.0)
     demand = problem.periods.demand - (schedule.output[:, None] * stores.delivery).sum(axis=2)
     if reserves is not None:
         left = reserves.requirement - stores_reserve(problem, schedule, slack)
-        reserves = reserves.replace(requirement=left)
+        reserves = reserves._replace(requirement=left)
     if flows is not None:
         carried = (schedule.output[:, None] * stores.factors).sum(axis=2)
-        flows = flows.replace(offset=flows.offset + carried)
-    periods = problem.periods.replace(demand=demand)
-    return problem.replace(periods=periods, reserves=reserves, flows=flows, stores=None)
+        flows = flows._replace(offset=flows.offset + carried)
+    periods = problem.periods._replace(demand=demand)
+    return problem._replace(periods=periods, reserves=reserves, flows=flows, stores=None)
 
 
 def discharge_costs(problem: Problem, schedule: StoreSchedule, prices: Floats) -> Floats:

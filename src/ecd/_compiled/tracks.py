@@ -64,9 +64,9 @@ class Tracks:
         """The problem within these ranges. A total's is a firm flow limit, after the case's own."""
         problem, n = self.problem, self.columns
         bounds = (np.ascontiguousarray(edge[:, :n]) for edge in (low, high))
-        periods = problem.periods.replace(low=next(bounds), high=next(bounds))
+        periods = problem.periods._replace(low=next(bounds), high=next(bounds))
         if not len(self.members):
-            return problem.replace(periods=periods)
+            return problem._replace(periods=periods)
         least, most = (edge[:, n:] * self.on[:, n:] for edge in (low, high))
         flows = Flows(self.members, np.zeros(least.shape), least, most)
         if (own := problem.flows) is not None:
@@ -76,7 +76,7 @@ class Tracks:
                 np.hstack((own.min, least)),
                 np.hstack((own.max, most)),
             )
-        return problem.replace(periods=periods, flows=flows.replace(firm=len(self.members)))
+        return problem._replace(periods=periods, flows=flows._replace(firm=len(self.members)))
 
     def own_prices(self, prices: Floats | None) -> Floats | None:
         """Security prices of `held_to`'s problem, without the totals'."""
@@ -96,8 +96,8 @@ def without_zones(problem: Problem, track: int) -> Problem:
     shapes = shapes_of(problem)
     first, stop = shapes.first_zone[track : track + 2]
     starts = shapes.first_zone - (stop - first) * (np.arange(len(shapes.first_zone)) > track)
-    fewer = shapes.replace(first_zone=starts, zones=np.delete(shapes.zones, np.s_[first:stop], 0))
-    return problem.replace(fleet=problem.fleet.replace(shapes=fewer))
+    fewer = shapes._replace(first_zone=starts, zones=np.delete(shapes.zones, np.s_[first:stop], 0))
+    return problem._replace(fleet=problem.fleet._replace(shapes=fewer))
 
 
 def between_zones(problem: Problem, output: Floats) -> Problem:
@@ -113,4 +113,4 @@ def between_zones(problem: Problem, output: Floats) -> Problem:
         high[:, at] = np.minimum(high[:, at], output[:, at] + (high - totals)[:, j, None])
     low, high = low[:, : tracks.columns], high[:, : tracks.columns]
     low, high = np.maximum(periods.low, low), np.minimum(periods.high, high)
-    return problem.replace(periods=periods.replace(low=low, high=high))
+    return problem._replace(periods=periods._replace(low=low, high=high))

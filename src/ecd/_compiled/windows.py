@@ -21,7 +21,7 @@ NO_WINDOWS = Windows(
 
 
 def select_windows(windows: Windows, chosen: Indices) -> Windows:
-    return Windows(*(getattr(windows, name)[chosen] for name in Windows.fields))
+    return Windows._make(field[chosen] for field in windows)
 
 
 def column_weights(case: Case, fleet: Fleet, limit: Limit) -> Floats:
@@ -114,7 +114,7 @@ def with_events(case: Case, fleet: Fleet, periods: Periods, windows: Windows) ->
         return windows
     events = find_events(case, fleet, periods)
     added = event_totals(case, fleet, periods, windows, events)
-    return windows.replace(counted=windows.counted + added)
+    return windows._replace(counted=windows.counted + added)
 
 
 def _totals(
@@ -203,11 +203,11 @@ def with_outlooks(case: Case, windows: Windows, unlimited_totals: Floats) -> Win
     is_known = (windows.share < 1) & (outlook >= 0) & ((inside > 0) | (outlook == 0))
     with np.errstate(invalid="ignore", divide="ignore"):
         share = np.where(outlook > 0, inside / (inside + outlook), 1)
-    return windows.replace(share=np.where(is_known, share, windows.share))
+    return windows._replace(share=np.where(is_known, share, windows.share))
 
 
 def with_reductions(case: Case, windows: Windows, unlimited_totals: Floats) -> Windows:
     reduction = np.array([limit.reduction for limit in case.limits], float)[windows.limit]
     unlimited = as_bounded(case, windows, at_this_pace(windows, unlimited_totals))
     reduced = (1 - reduction) * np.nan_to_num(unlimited, posinf=0)
-    return windows.replace(max=np.where(np.isnan(reduction), windows.max, reduced))
+    return windows._replace(max=np.where(np.isnan(reduction), windows.max, reduced))

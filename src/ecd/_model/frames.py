@@ -49,7 +49,7 @@ def times_of(value: Any, place: str) -> Times | None:
         columns = (value[name] for name in checks.column_names(value))
         index = next(filter(checks.holds_times, columns), None)
     if hasattr(index, "to_pylist"):
-        index = _as_times(index.to_pylist(), place)  # type: ignore[union-attr]
+        index = _as_times(index.to_pylist(), place)
     if index is None or not len(index):
         return None
     if isinstance(index, list):

@@ -25,7 +25,7 @@ def events(current: CurrentForecast, plan: Plan, memory: Memory) -> tuple[Floats
     if not (memory.hours_off[plan.unit_on].any() or was_on[plan.on == 0].any()):
         return None, 0.0
     case, fleet, periods = plan.problem.case, plan.problem.fleet, plan.problem.periods
-    first = periods.replace(on=periods.on[:1], hours=periods.hours[:1])
+    first = periods._replace(on=periods.on[:1], hours=periods.hours[:1])
     found = find_events(case, fleet, first, memory.hours_off, was_on)
     if not found:
         return None, 0.0

@@ -139,7 +139,7 @@ class Dispatcher:
         known = dict(zip(memory.price_keys, memory.prices.tolist(), strict=True))
         prices = np.array([known.get(key, 0.0) for key in horizon.row_keys], float)
         laid, totals = horizon.laid_over(schedule.timeline), horizon.totals(ledger)
-        judged = horizon.windows.replace(share=np.ones(len(laid.share)))
+        judged = horizon.windows._replace(share=np.ones(len(laid.share)))
         return tuple(
             dataclasses.replace(window, excess=whole.excess)
             for window, whole, opens, closes in zip(

@@ -78,7 +78,7 @@ def passed_windows(horizon: Horizon, ledger: Ledger, chosen: Mask) -> list[Alarm
     if not chosen.any():
         return []
     case, totals, count = horizon.current.case, horizon.totals(ledger), len(chosen)
-    whole = horizon.windows.replace(
+    whole = horizon.windows._replace(
         share=np.ones(count), start=np.zeros(count, np.intp), stop=np.ones(count, np.intp)
     )
     is_hard, is_total = (

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from ecdcore.form.model import Model
 
 from .._compiled.fleet import by_unit, hourly_rates
-from .._compiled.form import Problem
+from .._compiled.form import Problem, upgraded
 from .._compiled.problem import allowance_prices, matrix_losses
 from .._compiled.security import flows_under, reserve_held
 from .._compiled.startups import Shutdown, Start, find_shutdowns, find_starts
@@ -50,6 +50,9 @@ class Dispatch:
 
     def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if not hasattr(type(self), key)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _problem=upgraded(state["_problem"]))
 
     @cached_property
     def unit_names(self) -> tuple[str, ...]:

@@ -119,7 +119,7 @@ def regulation(problem: Problem, model: Model, answer: Answer) -> Floats:
         room, prices = problem.periods.high[:1] - answer.output[0], answer.row_prices(problem)
         change = marginal_give(model, answer.output, prices, room, None)[0]
     else:
-        change = next_megawatt(problem.replace(ramps=None), answer, 1, model)[0][0]
+        change = next_megawatt(problem._replace(ramps=None), answer, 1, model)[0][0]
     shares: Floats = change / (sum(change.tolist()) or 1)
     return shares
 

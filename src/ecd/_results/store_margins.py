@@ -7,6 +7,7 @@ periods share that MWh as their units' curves let them.
 """
 
 from collections import deque
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +95,8 @@ def _links(problem: Problem, schedule: StoreSchedule, alone: Mask) -> list[list[
         schedule.energy < stores.capacity - _FREE,
         schedule.energy > floors(stores) + _FREE,
     )
-    for (t, s), mw in np.ndenumerate(schedule.output):
+    for t, s in product(range(count), range(len(stores.capacity))):
+        mw = schedule.output[t, s]
         held, two_way = count * (1 + s) + t, may_rise[t, s] and may_fall[t, s] and abs(mw) > _FREE
         charging, discharging, price = stores.charging[s], stores.discharging[s], stores.price[s]
         if may_rise[t, s]:

@@ -81,7 +81,7 @@ def _schedule(problem: Problem, output: object, spill: object) -> StoreSchedule 
         return None
     if output is None:
         note("audit: with no storage_output, the stores are taken as idle")
-    stores = stores.replace(inflow=(stores.inflow - spilt).clip(0))
+    stores = stores._replace(inflow=(stores.inflow - spilt).clip(0))
     schedule = traced(stores, problem.periods.hours, given, MW_TOLERANCE, False)
     return schedule._replace(spill=schedule.spill + spilt)
 

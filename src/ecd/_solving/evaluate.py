@@ -45,8 +45,8 @@ def evaluate(
     cost = np.empty(len(demand))
 
     def work(_: int, spans: Spans) -> None:
-        own = block.periods.replace(demand=block.periods.demand.copy(), on=block.periods.on.copy())
-        kernel = Evaluator(block.replace(periods=own))
+        own = block.periods._replace(demand=block.periods.demand.copy(), on=block.periods.on.copy())
+        kernel = Evaluator(block._replace(periods=own))
         deadline = no_deadline()
         for first, stop in spans:
             rows = slice(first * _LANES, stop * _LANES)
@@ -89,15 +89,15 @@ def _one_block(problem: Problem, period: int | None) -> Problem:
     p_min, p_max, fuel_price = (table[None, min(t, len(table) - 1)] for table in tables)
     demand, on = np.zeros((_LANES, balances)), np.zeros((_LANES, p_min.shape[1]), np.uint8)
     block = Periods(np.ones(_LANES), demand, demand, on, p_min, p_max, p_min, p_max, fuel_price)
-    bare = without_rows(problem).replace(
+    bare = without_rows(problem)._replace(
         periods=block, ramps=None, reserves=None, flows=None, stores=None
     )
     bare = minimising(bare, problem.objective.quantity, problem.objective.reciprocal_factors)
     cost = unweighted_cost(bare, fuel_price[0])
     if np.array_equal(cost, bare.terms[OBJECTIVE]):
         return bare
-    rows = NO_ROWS.replace(concave=np.zeros(1, np.uint8), exclusion=np.full(1, -1, np.intp))
-    return bare.replace(terms=np.concatenate((bare.terms, [cost])), rows=rows)
+    rows = NO_ROWS._replace(concave=np.zeros(1, np.uint8), exclusion=np.full(1, -1, np.intp))
+    return bare._replace(terms=np.concatenate((bare.terms, [cost])), rows=rows)
 
 
 def _checked_load(problem: Problem, load: object) -> Floats:

@@ -80,8 +80,8 @@ def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None 
     if economic.status is Status.STOPPED:  # a search takes Ctrl-C for a time limit
         raise KeyboardInterrupt
     family = problem.fleet.curves[problem.fleet.quantities[pollutant]]
-    hard = problem.rows.replace(penalty=np.where(problem.rows.penalty < np.inf, 0, np.inf))
-    cleanest = with_objective(problem.replace(rows=hard), family, Objective(str(pollutant)))
+    hard = problem.rows._replace(penalty=np.where(problem.rows.penalty < np.inf, 0, np.inf))
+    cleanest = with_objective(problem._replace(rows=hard), family, Objective(str(pollutant)))
     least = method_for(cleanest, gap=gap, start=economic._answer).solve(no_deadline())
     most = float(economic._amounts(pollutant).sum())
     span = max(most - least.objective, 0.0) if least.is_met else 0.0
@@ -102,7 +102,7 @@ def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None 
         answer = method_for(held).solve(no_deadline())
         if answer.status is not Status.OPTIMAL:
             return at(least.objective + 0.5 * LIMIT_TOLERANCE * scale)
-        return Result(held.replace(periods=problem.periods), answer)
+        return Result(held._replace(periods=problem.periods), answer)
 
     results, marginal = [economic] * count, np.zeros(count)
     if span > 1e-9 * abs(most):

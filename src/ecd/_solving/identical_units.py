@@ -14,7 +14,7 @@ _WEIGHTS = np.sqrt([2, 3, 5, 7, 11])  # under which unequal ranges do not add up
 class IdenticalUnits:
     """Columns that nothing in the problem tells apart. In a convex problem their mean is as good.
 
-    Those that nothing ties across periods are identical units in each period in which their ranges agree.
+    Those that nothing ties across periods are identical wherever their ranges agree.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -85,7 +85,7 @@ class Peers:
 
 
 def _keys(problem: Problem) -> tuple[list[bytes], list[bool]]:
-    """What must be equal in identical units, and whether a ramp or its own limit ties each across time."""
+    """What identical units share, and whether a ramp or its own limit ties each across time."""
     fleet, rows, ramps = problem.fleet, problem.rows, problem.ramps
     counted = np.add.reduceat(
         problem.terms[FAMILIES:].any(axis=2), fleet.first_segment[:-1], axis=1

@@ -18,7 +18,7 @@ def period_by_period(problem: Problem, deadline: Deadline) -> tuple[Floats, Floa
     """
     count = len(problem.periods.hours)
     elastic = Elastic(np.full(count, 1e3), np.full(count, np.inf), 0)
-    bare = without_rows(problem).replace(
+    bare = without_rows(problem)._replace(
         ramps=None, reserves=None, flows=None, stores=None, elastic=elastic
     )
     _, output, prices, *_ = ExactMethod(convexified(bare)).search.solve(deadline, False, None)

@@ -180,8 +180,8 @@ class Solver:
         if commitment is not None:
             periods = with_commitment(case, fleet, periods, self._problem.ramps, commitment)
         if self._bounds_follow_load or (commitment is not None and case.limits):
-            return limited(self._unlimited.replace(periods=periods))
-        return self._problem.replace(periods=periods)
+            return limited(self._unlimited._replace(periods=periods))
+        return self._problem._replace(periods=periods)
 
     def _search(self, problem: Problem, deadline: Deadline) -> Answer:
         answer = method_for(problem, gap=self._options.gap, stops=True).solve(deadline)

@@ -64,6 +64,6 @@ def at_the_minimum(problem: Problem, terms: Floats, least: Answer, scale: float)
             high[:, i] = np.where(
                 mw < end - _SLIVER, np.minimum(high[:, i], np.maximum(start, mw)), high[:, i]
             )
-        problem = problem.replace(periods=narrowed(periods, problem.ramps, low, high))
+        problem = problem._replace(periods=narrowed(periods, problem.ramps, low, high))
     # The least is only known to its own gap, and other limits to their tolerance.
     return with_cap(problem, terms, least.objective + 1e-11 * scale, scale)

@@ -15,7 +15,6 @@ from ecdcore.coupled.lagrangian cimport Lagrangian
 from ecdcore.coupled.stages cimport Stages
 from ecdcore.form.codes cimport BALANCE, CONVERGED, LIMIT, STALLED, STOPPED, UNREACHABLE
 from ecdcore.form.model cimport KNOT_TOLERANCE, Model
-from ecdcore.form.records cimport Problem, WorkingRows
 
 cdef enum:
     MAX_INTERIOR_ITERATIONS = 200
@@ -59,7 +58,7 @@ cdef class InteriorPoint:
     cdef bint is_careful  # slower, for a problem with almost no interior
     cdef readonly object proving_prices  # the rows' prices as they stood when they gave the bound
 
-    def __cinit__(self, Model model, Problem problem, WorkingRows rows, double penalty_weight,
+    def __cinit__(self, Model model, problem, rows, double penalty_weight,
                   bint is_careful):
         cdef Stages stages = Stages(model, problem, rows)
         self.stages, self.model, self.is_careful = stages, model, is_careful

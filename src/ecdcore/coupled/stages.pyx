@@ -15,14 +15,13 @@ from ecdcore.form.codes cimport (
     BALANCE, FAMILIES, FLOW_MAX, FUEL, LIMIT, LOSS_FACTOR, OBJECTIVE, RESERVE,
 )
 from ecdcore.form.model cimport Model, series
-from ecdcore.form.records cimport Problem, WorkingRows
 
 cdef double NARROWEST = 1e-8  # MW; nothing narrower is a variable
 
 
 @cython.final
 cdef class Stages:
-    def __cinit__(self, Model model, Problem problem, WorkingRows rows):
+    def __cinit__(self, Model model, problem, rows):
         self.model, self.table, self.periods = model, model.table, model.periods
         self.row_kind, self.row_which = rows.kind, rows.which
         self.row_start, self.row_stop, self.bound = rows.start, rows.stop, rows.bound

@@ -9,7 +9,6 @@ from ecdcore.base.lanes cimport LANES, index
 from ecdcore.dispatch.sweep cimport BALANCE_TOLERANCE, Sweep
 from ecdcore.form.codes cimport FAMILIES, OBJECTIVE
 from ecdcore.form.model cimport Model
-from ecdcore.form.records cimport Problem
 
 
 @cython.final
@@ -26,7 +25,7 @@ cdef class Evaluator:
     cdef const index[::1] unit
     cdef bint pooled
 
-    def __cinit__(self, Problem problem):
+    def __cinit__(self, problem):
         self.model = Model(problem)
         self.sweep = Sweep(self.model, problem.objective.reciprocal_factors, False)
         self.demand, self.on = problem.periods.demand, problem.periods.on

@@ -4,7 +4,6 @@ cimport cython
 from libc.math cimport cos, exp, fabs, sin
 
 from ecdcore.base.lanes cimport empty, index, zeros
-from ecdcore.form.records cimport Fleet
 
 
 @cython.final
@@ -16,7 +15,7 @@ cdef class CurveTable:
     ripple, k·|sin(rate·(P − origin))|, and its segment lies within the first hump.
     """
 
-    def __cinit__(self, Fleet fleet, const double[:, :, ::1] terms):
+    def __cinit__(self, fleet, const double[:, :, ::1] terms):
         self.first = fleet.first_segment
         self.start = fleet.segment_start
         self.end = fleet.segment_end

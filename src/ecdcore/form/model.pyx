@@ -6,7 +6,6 @@ from libc.math cimport fabs
 from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 from ecdcore.form.codes cimport FAMILIES, FUEL, OBJECTIVE
 from ecdcore.form.curves cimport CurveTable
-from ecdcore.form.records cimport Fleet, Losses, Periods, Problem, Rows
 
 KNOT_TOLERANCE = 1e-5
 
@@ -16,11 +15,11 @@ cdef class Model:
     """Minimise Σ hours·objective(P) subject to a balance for each company and period, each
     column's range, and rows Σ hours·family(P) ≤ bound over windows of periods."""
 
-    def __cinit__(self, Problem problem):
-        cdef Fleet fleet = problem.fleet
-        cdef Periods periods = problem.periods
-        cdef Rows rows = problem.rows
-        cdef Losses losses = problem.losses
+    def __cinit__(self, problem):
+        fleet = problem.fleet
+        periods = problem.periods
+        rows = problem.rows
+        losses = problem.losses
         self.table = CurveTable(fleet, problem.terms)
         self.first_column = fleet.first_column
         self.om_cost = fleet.om_cost

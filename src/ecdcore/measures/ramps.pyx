@@ -6,10 +6,9 @@ import numpy as np
 
 from ecdcore.base.lanes cimport clamp, empty, index, zeros
 from ecdcore.form.model cimport Model, series
-from ecdcore.form.records cimport Periods, Problem, Ramps
 
 
-def reachable_ranges(Periods periods, Ramps ramps):
+def reachable_ranges(periods, ramps):
     """Narrow each range to the outputs on some path that keeps the ramps.
 
     Return (low, high, linked, conflict). `linked` marks where a ramp ties a period to the one
@@ -49,7 +48,7 @@ def reachable_ranges(Periods periods, Ramps ramps):
     return low_array, high_array, linked_array, conflict
 
 
-def worst_ramp_breach(Periods periods, Ramps ramps, const double[:, ::1] output):
+def worst_ramp_breach(periods, ramps, const double[:, ::1] output):
     """In MW; the first period's ramp is already in its range."""
     cdef const double[::1] hours = periods.hours, up = ramps.up, down = ramps.down
     cdef const unsigned char[:, ::1] linked = periods.linked
@@ -63,7 +62,7 @@ def worst_ramp_breach(Periods periods, Ramps ramps, const double[:, ::1] output)
     return worst
 
 
-def make_safe(Model model, Problem problem, double[:, ::1] output, bint rebalance):
+def make_safe(Model model, problem, double[:, ::1] output, bint rebalance):
     """Move a dispatch inside its ranges and ramps, period by period.
 
     With `rebalance`, also share out any mismatch with the load as far as they allow.

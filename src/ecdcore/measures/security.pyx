@@ -4,10 +4,9 @@ import numpy as np
 
 from ecdcore.base.lanes cimport clamp, empty, index, zeros
 from ecdcore.form.model cimport series
-from ecdcore.form.records cimport Periods, Reserves
 
 
-def reserve_held(Periods periods, Reserves reserves, const double[:, ::1] output):
+def reserve_held(periods, reserves, const double[:, ::1] output):
     """Each column on line gives the smaller of its room to move and what its ramp allows."""
     cdef const double[:, ::1] cap = reserves.cap, p_min = periods.p_min, p_max = periods.p_max
     cdef const unsigned char[:, ::1] on = periods.on

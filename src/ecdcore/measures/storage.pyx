@@ -3,7 +3,6 @@
 from libc.math cimport copysign, fabs, pow
 
 from ecdcore.base.lanes cimport clamp, empty, index
-from ecdcore.form.records cimport Stores
 
 
 cdef inline double gain(double mw, double charging, double discharging) noexcept nogil:
@@ -11,7 +10,7 @@ cdef inline double gain(double mw, double charging, double discharging) noexcept
     return -mw / discharging if mw > 0 else -mw * charging
 
 
-def trace_energy(Stores stores, const double[::1] hours, double[:, ::1] output,
+def trace_energy(stores, const double[::1] hours, double[:, ::1] output,
                  const double[:, ::1] floor, const double[:, ::1] top, double slack, bint repairs):
     """Return the MWh at each period's end, and the MW spilt, with as little spilt as can be.
 
@@ -57,7 +56,7 @@ def trace_energy(Stores stores, const double[::1] hours, double[:, ::1] output,
     return arrays[0], arrays[1]
 
 
-def fullest(Stores stores, const double[::1] hours, double share):
+def fullest(stores, const double[::1] hours, double share):
     """The MWh held if each store charges at this share of its power all the time."""
     cdef const double[:, ::1] inflow = stores.inflow, most_in = stores.charge_max
     cdef const double[::1] retention = stores.retention, initial = stores.initial

@@ -13,7 +13,6 @@ from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 from ecdcore.form.codes cimport FUEL
 from ecdcore.form.curves cimport CurveTable
 from ecdcore.form.model cimport Model
-from ecdcore.form.records cimport Problem
 from ecdcore.nonconvex.parts cimport Parts, Point
 
 cdef double NARROWEST = 1e-9  # MW
@@ -35,7 +34,7 @@ cdef class Envelopes:
     cdef double[:, ::1] stack
     cdef double[:, ::1] drawn  # by segment: its end and rates, then each curve's terms
 
-    def __cinit__(self, Model model, Problem problem, const double[::1] low,
+    def __cinit__(self, Model model, problem, const double[::1] low,
                   const double[::1] high):
         """No range that is asked for may pass the column's `low` or `high`."""
         cdef Parts parts

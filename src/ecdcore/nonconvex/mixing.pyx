@@ -8,7 +8,6 @@ from ecdcore.base.deadline cimport Deadline
 from ecdcore.base.lanes cimport index, zeros
 from ecdcore.form.codes cimport CONVERGED
 from ecdcore.form.model cimport Model
-from ecdcore.form.records cimport Problem
 from ecdcore.simplex.pivots cimport Pivots
 from ecdcore.simplex.program cimport Program
 
@@ -19,7 +18,7 @@ cdef enum:
     ROWS_A_ROUND = 32
 
 
-def best_mix(Model model, Problem problem, const index[::1] block, const double[:, ::1] amounts,
+def best_mix(Model model, problem, const index[::1] block, const double[:, ::1] amounts,
              Deadline deadline):
     """Each dispatch has a block, in rising order, and its hourly objective and families.
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from ecdcore.base.lanes cimport INDEX, clamp, empty, index
 from ecdcore.form.curves cimport CurveTable
-from ecdcore.form.records cimport Fleet
 
 cdef double ROUNDING = 1e-13  # of a value: what taking a sliver for concave may hide
 
@@ -19,7 +18,7 @@ cdef double ROUNDING = 1e-13  # of a value: what taking a sliver for concave may
 cdef class Parts:
     """After the fleet's columns comes one more, whose two parts are the caller's to fill."""
 
-    def __cinit__(self, Fleet fleet, CurveTable table, index curve):
+    def __cinit__(self, fleet, CurveTable table, index curve):
         self.table, self.curve, self.is_exact = table, curve, True
         self.first_zone, self.zones = fleet.shapes.first_zone, fleet.shapes.zones
         cdef index i, count = 0, each = 2 + 3 * table.exponentials

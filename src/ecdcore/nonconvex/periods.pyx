@@ -10,7 +10,6 @@ from ecdcore.base.lanes cimport index, zeros
 from ecdcore.form.codes cimport FAMILIES, FUEL, OBJECTIVE
 from ecdcore.form.curves cimport CurveTable
 from ecdcore.form.model cimport KNOT_TOLERANCE, Model
-from ecdcore.form.records cimport Problem
 from ecdcore.nonconvex.balance cimport Balance
 from ecdcore.nonconvex.branching cimport Branching
 from ecdcore.nonconvex.parts cimport Part, Parts
@@ -29,7 +28,7 @@ cdef class PeriodSearch:
     cdef const double[::1] give_price
     cdef bint gives_way
 
-    def __cinit__(self, Model model, Problem problem):
+    def __cinit__(self, Model model, problem):
         self.model = model
         self.priced = priced = zeros((1, *problem.terms.shape[1:]))
         table = CurveTable(problem.fleet, priced)

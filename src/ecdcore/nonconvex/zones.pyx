@@ -4,7 +4,6 @@ cimport cython
 from libc.math cimport INFINITY
 
 from ecdcore.base.lanes cimport empty, index, zeros
-from ecdcore.form.records cimport Shapes
 
 cdef double ROUNDING = 1e-9  # MW
 
@@ -18,7 +17,7 @@ cdef class Zones:
     cdef const double[::1] hours, up, down
     cdef const unsigned char[:, ::1] on, linked
 
-    def __cinit__(self, Shapes shapes, hours, on, linked, up, down):
+    def __cinit__(self, shapes, hours, on, linked, up, down):
         self.first, self.zones = shapes.first_zone, shapes.zones
         self.hours, self.on, self.linked, self.up, self.down = hours, on, linked, up, down
 

@@ -7,8 +7,6 @@ cimport cython
 from libc.math cimport INFINITY, M_PI, cos, exp, expm1, fabs, sin, sqrt
 
 from ecdcore.base.lanes cimport clamp, empty, index, zeros
-from ecdcore.form.records cimport Periods, Rows
-from ecdcore.online.records cimport Belief, LimitMeters, Cushion
 
 cdef enum:  # the columns of `terms`
     SIZE = 0
@@ -37,7 +35,7 @@ cdef class LoadCorrector:
     cdef index[::1] ticks
     cdef double interval, believed_at, quick_hours
 
-    def __cinit__(self, Periods periods, index[::1] ticks, double interval, Belief belief,
+    def __cinit__(self, periods, index[::1] ticks, double interval, belief,
                   polynomial, least, most):
         """`least` and `most` are what each balance can deliver now."""
         cdef index t
@@ -148,12 +146,12 @@ cdef class Pacer:
     cdef double interval, scale, sigmas, absorbed, most_of_room
     cdef index period_end
 
-    def __cinit__(self, LimitMeters limit_meters, Rows rows, Cushion cushion, Belief belief,
+    def __cinit__(self, metering, rows, cushion, belief,
                   const index[::1] ticks, index period):
-        cdef index count = limit_meters.limit.shape[0], terms = belief.terms.shape[0]
-        self.meters, self.limit, self.opening = limit_meters.meters, limit_meters.limit, limit_meters.opening
-        self.counts, self.bound = limit_meters.counts, limit_meters.bound
-        self.margin, self.most_held, self.beyond = limit_meters.margin, limit_meters.most_held, limit_meters.beyond
+        cdef index count = metering.limit.shape[0], terms = belief.terms.shape[0]
+        self.meters, self.limit, self.opening = metering.meters, metering.limit, metering.opening
+        self.counts, self.bound = metering.counts, metering.bound
+        self.margin, self.most_held, self.beyond = metering.margin, metering.most_held, metering.beyond
         self.interval, self.period_end = cushion.interval, ticks[period + 1]
         self.sigmas, self.absorbed = cushion.sigmas, cushion.absorbed
         self.most_of_room = cushion.most_of_room
@@ -167,7 +165,7 @@ cdef class Pacer:
         self.later, self.present = zeros((2, count, 3))
         self.pull, self.variance, self.work = zeros((count, terms)), zeros(count), empty(terms)
         self.fades = empty((terms, sizeof(Fade) // sizeof(double)))
-        self.look_ahead(cushion.profile, cushion.pace, limit_meters.hours_beyond, rows.family, rows.start,
+        self.look_ahead(cushion.profile, cushion.pace, metering.hours_beyond, rows.family, rows.start,
                         rows.stop, ticks, period)
 
     cdef void look_ahead(self, const double[:, :, ::1] profile, const double[:, ::1] pace,

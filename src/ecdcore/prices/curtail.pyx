@@ -16,7 +16,6 @@ from ecdcore.dispatch.sweep cimport Sweep
 from ecdcore.dispatch.totals cimport write_outputs
 from ecdcore.form.codes cimport CONVERGED, FAMILIES, FUEL, STALLED, STOPPED
 from ecdcore.form.model cimport Model, series
-from ecdcore.form.records cimport Problem
 from ecdcore.prices.dual cimport PRICE_CEILING
 
 cdef enum:
@@ -50,7 +49,7 @@ cdef class Curtailer:
     cdef double[::1] least_price, most_output  # by column, in one period
     cdef bint converged
 
-    def __cinit__(self, Problem problem, Model truth, factor, cleanest):
+    def __cinit__(self, problem, Model truth, factor, cleanest):
         self.model, self.truth = Model(problem), truth
         self.sweep = Sweep(self.model, False, False)
         self.high, self.fuel_price = problem.periods.high, problem.periods.fuel_price

@@ -11,7 +11,6 @@ from ecdcore.dispatch.penalty_factors cimport MAX_LOSS_ROUNDS, PULL_VALUE, SLACK
 from ecdcore.dispatch.sweep cimport LAY_OUT, START_LOSSES, UPDATE_LOSSES, WRITE, Sweep
 from ecdcore.form.codes cimport CONVERGED, STALLED, STOPPED, UNREACHABLE
 from ecdcore.form.model cimport Model
-from ecdcore.form.records cimport Problem
 from ecdcore.prices.bounded_newton cimport BoundedNewton
 from ecdcore.prices.cutting_planes cimport cut_planes
 from ecdcore.prices.dual cimport PRICE_CEILING, ROW_TOLERANCE, Dual
@@ -44,7 +43,7 @@ cdef class PriceSearch(Dual):
     cdef index[::1] order, active
     cdef bint laid_out, solved, smooth, losses_are_convex, is_running_cost
 
-    def __cinit__(self, Model model, Problem problem):
+    def __cinit__(self, Model model, problem):
         cdef index pairs = model.families * (model.families + 1) // 2
         self.model = model
         self.smooth = ((model.has_losses or not model.is_straight) and model.rows > 0

@@ -9,7 +9,6 @@ from ecdcore.base.deadline cimport Deadline
 from ecdcore.base.lanes cimport index, zeros
 from ecdcore.form.codes cimport CONVERGED, UNREACHABLE
 from ecdcore.form.model cimport Model
-from ecdcore.form.records cimport Problem
 from ecdcore.simplex.pivots cimport PAUSED, Pivots
 from ecdcore.simplex.program cimport Program
 from ecdcore.simplex.violations cimport Violations
@@ -32,7 +31,7 @@ cdef class DualSimplex:
     cdef Violations violations
     cdef Pivots pivots
 
-    def __cinit__(self, Model model, Problem problem):
+    def __cinit__(self, Model model, problem):
         cdef double lam = model.slope_scale, hours
         cdef index g
         self.model, self.program = model, Program(model, problem)

@@ -4,14 +4,13 @@ cimport cython
 
 from ecdcore.base.lanes cimport index
 from ecdcore.form.model cimport Model
-from ecdcore.form.records cimport Problem
 
 
 @cython.final
 cdef class Program:
     cdef Model model
-    cdef Problem problem
-    cdef index slices, groups, sides, rows, entries
+    cdef object problem
+    cdef index slices, groups, sides, rows, entries, reserves
     # Slices, period by period. A period's last group has the columns that are in no balance.
     cdef index[::1] first_slice, group, column, segment  # column: −1 where the load gives way
     cdef index[:, ::1] cell_slice  # (period, column): its first slice; one more column ends it

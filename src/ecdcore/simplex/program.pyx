@@ -12,7 +12,6 @@ import numpy as np
 from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 from ecdcore.form.codes cimport OBJECTIVE
 from ecdcore.form.model cimport Model, series
-from ecdcore.form.records cimport Problem
 
 cdef double NARROWEST = 1e-9  # MW; nothing narrower is a variable
 
@@ -26,17 +25,16 @@ cdef object longer(values, index size):
 
 @cython.final
 cdef class Program:
-    def __cinit__(self, Model model, Problem problem, bint cuts=True):
+    def __cinit__(self, Model model, problem, bint cuts=True):
         """Without `cuts`, the slices are the caller's to make."""
-        cdef index reserves = 0
         self.model, self.problem, self.sides = model, problem, model.balances + 1
         self.groups = model.periods * self.sides
         self.p_min, self.p_max = problem.periods.p_min, problem.periods.p_max
         if problem.reserves is not None:
             self.reserve_cap, self.reserve_is_up = problem.reserves.cap, problem.reserves.is_up
-            reserves = self.reserve_cap.shape[0]
+            self.reserves = self.reserve_cap.shape[0]
         if cuts:
-            pieces = np.diff(problem.fleet.first_segment) + reserves
+            pieces = np.diff(problem.fleet.first_segment) + self.reserves
             self.allot(
                 (np.count_nonzero(problem.periods.on, axis=0) * pieces).sum() + 2 * self.groups)
             self.cut_slices()
@@ -88,11 +86,11 @@ cdef class Program:
 
     cdef index cut_cell(self, index t, index i, index g, index k) noexcept:
         cdef double mw = self.output[t, i], high = series(self.model.high, t, i), end, knot
-        cdef index j, s, reserves = 0 if self.problem.reserves is None else len(self.reserve_cap)
+        cdef index j, s
         while mw < high - NARROWEST:
             s = self.model.table.segment_at(i, mw + NARROWEST)
             end = self.model.table.end[s]
-            for j in range(reserves):
+            for j in range(self.reserves):
                 knot = self.reserve_knot(j, t, i)
                 end = knot if self.reserve_cap[j, i] > 0 and mw + NARROWEST < knot < end else end
             end = end if end < high - NARROWEST else high

@@ -4,13 +4,12 @@ cimport cython
 
 from ecdcore.base.lanes cimport index
 from ecdcore.form.model cimport Model
-from ecdcore.form.records cimport Problem
 
 
 @cython.final
 cdef class Tangent:
     cdef Model model
-    cdef Problem problem
+    cdef object problem
     cdef double snap  # MW; an output this near a bound, a knot or a ramp counts as at it
     cdef const double[:, ::1] output, security_overrun
     cdef const double[::1] overrun, up, down

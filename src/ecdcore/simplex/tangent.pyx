@@ -8,14 +8,13 @@ import numpy as np
 from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 from ecdcore.form.codes cimport FAMILIES
 from ecdcore.form.model cimport Model, series
-from ecdcore.form.records cimport Problem
 
 cdef index MOST_TESTED = 512  # rows whose rank is worth finding
 
 
 @cython.final
 cdef class Tangent:
-    def __cinit__(self, Model model, Problem problem, output, overrun, tight_rows,
+    def __cinit__(self, Model model, problem, output, overrun, tight_rows,
                   security_overrun):
         self.model, self.problem, self.output = model, problem, output
         self.overrun, self.tight_rows, self.security_overrun = overrun, tight_rows, security_overrun

@@ -13,7 +13,6 @@ from ecdcore.measures.security import weighted_sums
 from ecdcore.base.lanes cimport INDEX, clamp, empty, index, zeros
 from ecdcore.form.codes cimport FAMILIES
 from ecdcore.form.model cimport Model, series
-from ecdcore.form.records cimport Problem
 from ecdcore.simplex.program cimport Program
 
 cdef double MW_TOLERANCE = 1e-8
@@ -28,7 +27,7 @@ cdef class Violations:
     def __cinit__(self, Program program):
         """The program's outputs must still be at their minimum."""
         cdef Model model = program.model
-        cdef Problem problem = program.problem
+        problem = program.problem
         cdef index t, i, s, n, f
         self.program, self.model = program, model
         self.reserves = 0 if problem.reserves is None else len(problem.reserves.cap)

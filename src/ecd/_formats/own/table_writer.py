@@ -137,7 +137,7 @@ def _settings(case: Case) -> Arguments:
 
 
 def _unit(unit: Unit) -> Arguments:
-    cells = {
+    cells: Arguments = {
         key: getattr(unit, key) if hasattr(unit, key) else getattr(unit.startup, key[8:], None)
         for key in COLUMNS["units"]
     }

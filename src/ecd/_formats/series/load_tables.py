@@ -95,7 +95,7 @@ class LoadTable(SeriesTable):
         if kind != ENERGY or (lengths == 60).all() or lengths.size not in (1, len(values)):
             return values
         note(f"{self.sheet.at_header(self.sheet.columns[key])}: converted from MWh a period to MW")
-        return values * 60 / lengths.clip(1e-3).reshape(-1, 1)
+        return np.asarray(values * 60 / lengths.clip(1e-3).reshape(-1, 1))
 
     def load(self, minutes: object = 60) -> list[float] | dict[str, list[float]]:
         """{company: MW} if the columns are companies; else the MW of the load."""
@@ -112,6 +112,8 @@ class LoadTable(SeriesTable):
             note(f"{sheet.source}: read {read} as the load, and left out {', '.join(unused)}")
         for column in self._data:
             sheet.claim(f"column {column}", column)
+            if len(self._data) > 1 and header[column] == "W":  # a zone, and not watts
+                self._plain.add(f"column {column}")
         parts = np.hstack([self._megawatts(f"column {column}", minutes) for column in self._data])
         names = self._labels * len(self._data) or [header[column] for column in self._data]
         total = sum(parts.T, np.zeros(len(parts)))

@@ -41,7 +41,7 @@ class CurrentForecast:
         periods = resampled(forecast.periods, source, np.diff(self.ticks) * settings.hours)
         self.scheduled = periods.on
         periods = orders.applied(case, fleet, periods)
-        self.problem = with_security_of(forecast.replace(periods=periods), source)
+        self.problem = with_security_of(forecast._replace(periods=periods), source)
         self.meters = limit_meters(schedule, layout)
         self.operating = {
             k: np.append(0, running_periods(case, fleet, periods, limit).cumsum())

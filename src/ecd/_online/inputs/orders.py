@@ -51,7 +51,7 @@ class Orders(NamedTuple):
             own = fleet.unit == case._position[name]
             low, high = np.outer(np.clip(pair, *widest_range(case, name)), fleet.share[own])
             p_min[:, own], p_max[:, own] = (b[:, own].clip(low, high) for b in (p_min, p_max))
-        return periods.replace(on=on, p_min=p_min, p_max=p_max, low=p_min, high=p_max)
+        return periods._replace(on=on, p_min=p_min, p_max=p_max, low=p_min, high=p_max)
 
 
 def widest_range(case: Case, name: str) -> tuple[float, float]:

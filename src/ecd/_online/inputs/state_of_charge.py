@@ -106,11 +106,11 @@ def coasted(charges: Charges, stores: Stores, period: int, hours: float) -> tupl
 def for_plan(stores: Stores, charges: Charges, hours: Floats, slope_scale: float) -> Stores:
     """From what they hold now, with floors that can always be kept."""
     energy, target, _ = np.transpose([charge[:3] for charge in charges.values()]).copy()
-    stores = stores.replace(initial=energy, final=target, final_price=FINAL_PRICE * slope_scale)
-    refilled = fullest(stores.replace(retention=np.ones(len(energy))), hours, _REFILL)
+    stores = stores._replace(initial=energy, final=target, final_price=FINAL_PRICE * slope_scale)
+    refilled = fullest(stores._replace(retention=np.ones(len(energy))), hours, _REFILL)
     is_under = energy < stores.least[0] - _SLIGHT * stores.capacity
     least = np.where(is_under, np.minimum(stores.least, refilled), stores.least)
-    return stores.replace(least=np.minimum(least, fullest(stores, hours, 0.999)))
+    return stores._replace(least=np.minimum(least, fullest(stores, hours, 0.999)))
 
 
 def present_reach(stores: Stores, hours: float) -> tuple[Floats, Floats]:

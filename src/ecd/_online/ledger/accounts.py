@@ -217,7 +217,7 @@ def _with_figures(schedule: PlacedForecast, now: int) -> PlacedForecast:
     earlier = np.maximum(origin - np.maximum(windows.times[:, 0], since), 0)
     whole = inside + earlier * windows.share
     share = np.divide(windows.share * inside, whole, out=np.ones(len(whole)), where=inside > 0)
-    bounds = with_reductions(case, windows.replace(share=share), totals).max.tolist()
+    bounds = with_reductions(case, windows._replace(share=share), totals).max.tolist()
     accounts, position = [], 0
     for limit, account, own in zip(case.limits, schedule.accounts, spans, strict=True):
         figures = {}

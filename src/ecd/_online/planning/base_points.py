@@ -98,7 +98,7 @@ def _with_crossings(
             )
             more = tracks.by_column(np.where(may_cross, far - edge, 0))
             edges.append((edge[:, : tracks.columns] + more).clip(periods.p_min, periods.p_max))
-        problem = problem.replace(periods=periods.replace(low=edges[0], high=edges[1]))
+        problem = problem._replace(periods=periods._replace(low=edges[0], high=edges[1]))
         tracks = Tracks(problem)
     while stuck := tracks.tighten(*tracks.ranges()):
         tracks = Tracks(without_zones(tracks.problem, stuck[1]))
@@ -132,10 +132,10 @@ def _in_step(problem: Problem, whole: Problem, planned: Floats) -> Problem:
         (edge + tracks.by_column(end - tracks.of(edge))).clip(periods.low, periods.high)
         for edge, end in zip((low, high), wide, strict=True)
     )
-    return problem.replace(periods=periods.replace(low=low, high=high))
+    return problem._replace(periods=periods._replace(low=low, high=high))
 
 
 def _giving_way(problem: Problem) -> Problem:
     assert problem.elastic is not None
     security = problem.elastic.security
-    return problem.replace(elastic=Elastic(_LOAD_PRICE * security, security, 0))
+    return problem._replace(elastic=Elastic(_LOAD_PRICE * security, security, 0))

@@ -62,7 +62,7 @@ class Budget:
         self.opens, self.closes = opens[chosen], closes[chosen]
         self.is_open, self.is_hard = self.opens < self.period_end, rows.penalty == np.inf
         ceiling = _PENALTY * horizon.price_scale[chosen]
-        self.rows = rows.replace(penalty=np.where(self.is_hard, ceiling, rows.penalty))
+        self.rows = rows._replace(penalty=np.where(self.is_hard, ceiling, rows.penalty))
         self.limit = horizon.windows.limit[rows.window]
         self.keys = tuple([horizon.row_keys[r] for r in chosen.tolist()])
         self.names = [name for name, _, _ in self.keys]

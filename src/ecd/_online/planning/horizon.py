@@ -28,7 +28,7 @@ class Horizon:
         self.spans = [self._spans(k) for k in range(len(current.case.limits))]
         self.windows = windows = self.laid_over(current.timeline)
         # Rows count whole windows; the pacer works out the shares.
-        whole = windows.replace(share=np.ones(len(windows.limit)))
+        whole = windows._replace(share=np.ones(len(windows.limit)))
         self.problem = with_limits(self._as_metered(current.problem), whole)
         self.opens, self.closes = windows.times.T
         since = np.array([account.since for account in current.schedule.accounts])
@@ -68,14 +68,14 @@ class Horizon:
                 bounds[w] = figures[
                     key if key in figures else min(figures, key=lambda x: abs(x - key))
                 ]
-        return windows.replace(max=bounds)
+        return windows._replace(max=bounds)
 
     def _as_metered(self, problem: Problem) -> Problem:
         if self.factors is None:
             return problem
         fleet = problem.fleet
         factors = self.factors[: len(fleet.curves), fleet.column, None]
-        return problem.replace(fleet=fleet.replace(curves=fleet.curves * factors))
+        return problem._replace(fleet=fleet._replace(curves=fleet.curves * factors))
 
     def _beyond(self) -> tuple[Floats, Floats]:
         """By window: what it would add with no limit after the forecast, and in how many hours.

@@ -43,7 +43,7 @@ class Plan:
         ticks, source = _grid(budget, now)
         self._has_rest = base.ramps is None and not charges and now + 1 < budget.period_end
         periods = resampled(base.periods, source, np.diff(ticks) * current.settings.hours)
-        ramps = base.ramps and base.ramps.replace(initial=initial)
+        ramps = base.ramps and base.ramps._replace(initial=initial)
         if ramps is not None:
             periods = within_reach(_ramping_back(periods, ramps), ramps)
         penalties = horizon.slope_scale * np.repeat(
@@ -51,11 +51,11 @@ class Plan:
         )
         penalties[:, 0] = np.inf, _PRESENT_SECURITY * horizon.slope_scale
         rows, elastic = _rows(budget, ticks), Elastic(penalties[0], penalties[1], 1)
-        problem = base.replace(periods=periods, rows=rows, ramps=ramps, elastic=elastic)
+        problem = base._replace(periods=periods, rows=rows, ramps=ramps, elastic=elastic)
         self.problem = with_security_of(problem, source)
         if (stores := self.problem.stores) is not None:
             stores = for_plan(stores, charges, periods.hours, horizon.slope_scale)
-            self.problem = self.problem.replace(stores=stores)
+            self.problem = self.problem._replace(stores=stores)
         self.method = convex_method(self.problem)
         self.model = self.method.model if base.fleet.shapes is None else Model(self.problem)
         self.on = periods.on[0]
@@ -82,7 +82,7 @@ class Plan:
         """One for each row, over the plan's periods, with nothing counted yet."""
         rows, windows = self.problem.rows, self.problem.windows
         own = select_windows(windows, rows.window)
-        return own.replace(
+        return own._replace(
             start=rows.start, stop=rows.stop, edges=rows.edges, counted=0 * own.counted
         )
 
@@ -150,7 +150,7 @@ class Plan:
         priced = np.tensordot(prices * self.budget.is_open * (rows.start == 0), families, 1)
         single = span_of(problem, 0, 1)
         if (stores := single.stores) is not None:  # with no plan, they keep what they hold
-            single = single.replace(stores=stores.replace(final=stores.initial))
+            single = single._replace(stores=stores._replace(final=stores.initial))
         if not (keeps_closing_rows and len(single.rows.bound)):
             single = without_rows(single)
         return with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective)
@@ -177,7 +177,7 @@ def _rows(budget: Budget, ticks: Indices) -> Rows:
         [*map(timeline.cover, budget.opens.tolist(), budget.closes.tolist())], (-1, 4)
     )
     start, stop = covers[:, :2].T.astype(np.intp, order="C")
-    return budget.rows.replace(
+    return budget.rows._replace(
         start=start, stop=stop, edges=covers[:, 2:].copy(), bound=budget.rows.bound.copy()
     )
 
@@ -190,4 +190,4 @@ def _ramping_back(periods: Periods, ramps: Ramps) -> Periods:
     elapsed = periods.hours.cumsum()[:, None]
     initial = np.where(np.minimum.accumulate(periods.on) > 0, initial, np.nan)
     p_min = np.fmin(periods.p_min, initial + up * elapsed)
-    return periods.replace(p_min=p_min, p_max=np.fmax(periods.p_max, initial - down * elapsed))
+    return periods._replace(p_min=p_min, p_max=np.fmax(periods.p_max, initial - down * elapsed))

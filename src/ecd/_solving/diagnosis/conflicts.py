@@ -71,7 +71,7 @@ class Conflicts:
             fit = float((prices / penalty[chosen]).max())
             method.repenalise(penalty[chosen] * (fit if 1e-3 < fit < 1e3 else 1))
         else:
-            priced = self.problem.replace(rows=select_rows(rows.replace(penalty=penalty), chosen))
+            priced = self.problem._replace(rows=select_rows(rows._replace(penalty=penalty), chosen))
             flat = with_objective(priced, 0.0, Objective("cost"))
             method = method_for(flat, False, effort=SIDE_EFFORT)
         answer = method.solve(self.deadline, method.has_basis)
@@ -134,7 +134,7 @@ class Conflicts:
             trial = min(0.5 * (low + high), 10 * low) if low > 0 else 0.5 * (low + high)
             if high - low <= 1e-6 * abs(low) or trial == np.inf:
                 break
-            eased = with_limits(problem, windows.replace(max=np.where(mine, trial, windows.max)))
+            eased = with_limits(problem, windows._replace(max=np.where(mine, trial, windows.max)))
             attempt = Conflicts(eased, self.deadline).pass_least({limit}, among)
             if limit in attempt.passed:
                 low = trial

@@ -93,16 +93,16 @@ class Diagnosis:
         if (floors(stores) > most).any():
             self.causes += causes.stores_short(problem, most, "even if it charges all the time")
             least, final = np.minimum(stores.least, most), np.minimum(stores.final, most[-1])
-            self.eased = problem.replace(stores=stores.replace(least=least, final=final))
+            self.eased = problem._replace(stores=stores._replace(least=least, final=final))
             self._conflicts = Conflicts(self.eased, self.deadline)
 
     def _ease_final_energy(self) -> Answer | None:
         problem, stores = self.eased, self.eased.stores
         if stores is None:
             return None
-        soft = stores.replace(final_price=1.0)
+        soft = stores._replace(final_price=1.0)
         answer = self._least_breach(
-            without_rows(problem).replace(reserves=None, flows=None, stores=soft)
+            without_rows(problem)._replace(reserves=None, flows=None, stores=soft)
         )
         assert answer.storage is not None
         if answer.is_met:
@@ -111,7 +111,7 @@ class Diagnosis:
             )
             held = answer.storage.energy[-1]
             final = np.where(held < stores.final, held - 0.1 * MW_TOLERANCE, stores.final)
-            self.eased = problem.replace(stores=stores.replace(final=final))
+            self.eased = problem._replace(stores=stores._replace(final=final))
         return answer
 
     def _only_limits_fail(self) -> bool:
@@ -126,8 +126,10 @@ class Diagnosis:
         problem, count = self.eased, len(self.eased.periods.hours)
         # Dearer early, so that the miss lands on the period that ramps cannot reach.
         elastic = Elastic(np.linspace(1.5, 1, count), np.full(count, np.inf), 0)
-        bare = without_rows(problem).replace(reserves=None, flows=None, elastic=elastic)
-        bare = bare.replace(stores=bare.stores and bare.stores.replace(final=0 * bare.stores.final))
+        bare = without_rows(problem)._replace(reserves=None, flows=None, elastic=elastic)
+        bare = bare._replace(
+            stores=bare.stores and bare.stores._replace(final=0 * bare.stores.final)
+        )
         answer = self._least_breach(bare)
         left = net_of(bare, answer.storage)
         short = Model(left).measure(answer.output)[2]
@@ -135,7 +137,7 @@ class Diagnosis:
             problem, short, answer.storage, lambda t, b: self._gap(bare, t, b)
         )
         demand = problem.periods.demand - np.where(np.abs(short) > 0.1 * MW_TOLERANCE, short, 0)
-        self.eased = problem.replace(periods=problem.periods.replace(demand=demand))
+        self.eased = problem._replace(periods=problem.periods._replace(demand=demand))
         return answer
 
     def _gap(self, bare: Problem, t: int, b: int) -> tuple[float, float] | None:
@@ -152,7 +154,7 @@ class Diagnosis:
             delivered(alone, e[0] * periods.on[0])[b] for e in (periods.low, periods.high)
         )
         while len(sides) < 2 and least <= wanted <= most and not self.deadline.expired:
-            trial = alone.replace(periods=periods.replace(demand=demand.copy()))
+            trial = alone._replace(periods=periods._replace(demand=demand.copy()))
             served = float(delivered(trial, self._least_breach(trial).output[0])[b])
             if abs(served - wanted) <= MW_TOLERANCE:
                 return None
@@ -168,13 +170,13 @@ class Diagnosis:
         if reserves is None and flows is None:
             return None
         elastic = Elastic(np.full(count, np.inf), np.ones(count), count)
-        answer = self._least_breach(without_rows(problem).replace(elastic=elastic))
+        answer = self._least_breach(without_rows(problem)._replace(elastic=elastic))
         overrun = security_overrun(net_of(problem, answer.storage), answer.output)
         self.causes += causes.security(problem, overrun)
         short, above, below = split_security(problem, np.maximum(overrun + 0.05 * MW_TOLERANCE, 0))
-        self.eased = problem.replace(
-            reserves=reserves and reserves.replace(requirement=reserves.requirement - short),
-            flows=flows and flows.replace(max=flows.max + above, min=flows.min - below),
+        self.eased = problem._replace(
+            reserves=reserves and reserves._replace(requirement=reserves.requirement - short),
+            flows=flows and flows._replace(max=flows.max + above, min=flows.min - below),
         )
         return answer
 
@@ -190,5 +192,5 @@ class Diagnosis:
             self.causes += words
             self.conflict = tuple(self.eased.case.limits[k].name for k in found)
         easing = np.maximum(least.overrun + 0.02 * LIMIT_TOLERANCE * rows.scale, 0)
-        self.eased = self.eased.replace(rows=rows.replace(bound=rows.bound + easing))
+        self.eased = self.eased._replace(rows=rows._replace(bound=rows.bound + easing))
         return least.answer

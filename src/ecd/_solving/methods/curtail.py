@@ -98,7 +98,7 @@ def _with_own_arrays(problem: Problem) -> Problem:
         in_every_period(values, len(periods.hours)).copy()
         for values in (periods.high, periods.fuel_price)
     )
-    own = problem.replace(periods=periods.replace(high=high, fuel_price=fuel_price))
+    own = problem._replace(periods=periods._replace(high=high, fuel_price=fuel_price))
     return with_objective(own, terms, Objective("cost", weight))
 
 

@@ -60,7 +60,7 @@ class ExactMethod:
     def repenalise(self, penalty: Floats) -> None:
         """Take other penalties for the rows."""
         self.model.repenalise(penalty)
-        self.problem = self.problem.replace(rows=self.problem.rows.replace(penalty=penalty))
+        self.problem = self.problem._replace(rows=self.problem.rows._replace(penalty=penalty))
         if self._simplex is not None and not self._simplex.take_penalties():
             self._simplex = None
 
@@ -113,7 +113,7 @@ class ExactMethod:
             each.clip(periods.low, periods.high)
             for each in (np.minimum(low, answer.output), np.maximum(high, answer.output))
         )
-        return problem.replace(periods=narrowed(periods, problem.ramps, low, high))
+        return problem._replace(periods=narrowed(periods, problem.ramps, low, high))
 
     def _go_on(
         self,

@@ -33,8 +33,8 @@ def search_segments(problem: Problem, model: Model, start: Answer, deadline: Dea
     rows, columns = problem.rows, tabled_columns(problem)
     # Soft, since the segments of the first rounds may not reach the limits.
     ceiling = np.maximum(1e4 * model.family_price_scale[rows.family], 0)
-    soft = problem.replace(
-        rows=rows.replace(penalty=np.where(rows.penalty < np.inf, rows.penalty, ceiling))
+    soft = problem._replace(
+        rows=rows._replace(penalty=np.where(rows.penalty < np.inf, rows.penalty, ceiling))
     )
     best, value, idle = start, measure(soft, model, start.output), 0
     for round_number in range(_MAX_ROUNDS):
@@ -62,4 +62,4 @@ def _on_segments(problem: Problem, output: Floats, columns: Indices) -> Problem:
         segment = own.start + np.searchsorted(fleet.segment_end[own], output[:, i])
         edges = fleet.segment_start[segment], fleet.segment_end[segment]
         low[:, i], high[:, i] = np.clip(edges, low[:, i], high[:, i])
-    return problem.replace(periods=narrowed(periods, problem.ramps, low, high))
+    return problem._replace(periods=narrowed(periods, problem.ramps, low, high))

@@ -32,7 +32,7 @@ class StorageMethod:
         self.start: Answer | None = None  # known to meet everything
 
     def repenalise(self, penalty: Floats) -> None:
-        self.problem = self.problem.replace(rows=self.problem.rows.replace(penalty=penalty))
+        self.problem = self.problem._replace(rows=self.problem.rows._replace(penalty=penalty))
         self.model.repenalise(penalty)
 
     def adopt(self, prices: Floats) -> None:
@@ -69,7 +69,7 @@ class StorageMethod:
 
     def _guess(self, columns: StoreColumns, deadline: Deadline) -> Answer:
         """From the units alone, where they can manage."""
-        bare = self.problem.replace(stores=None, ramps=None, reserves=None, flows=None)
+        bare = self.problem._replace(stores=None, ramps=None, reserves=None, flows=None)
         ending, output, prices, *_ = ExactMethod(bare).search.solve(deadline, False, None)
         whole, periods = columns.problem, columns.problem.periods
         guess = Answer(

@@ -26,7 +26,7 @@ def search_rows(block: Problem, demand: Floats, on: Flags) -> Floats:
         own = np.ascontiguousarray(demand[first : first + size])
         periods = resampled(block.periods, np.zeros(len(own), np.intp), np.ones(len(own)))
         committed = on[first : first + size].take(block.fleet.unit, axis=1)
-        problem = block.replace(periods=periods.replace(load=own, demand=own, on=committed))
+        problem = block._replace(periods=periods._replace(load=own, demand=own, on=committed))
         costs.append((_all_at_once if is_alone else _one)(problem))
     return np.concatenate(costs)
 

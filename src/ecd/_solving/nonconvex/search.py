@@ -46,7 +46,7 @@ class GlobalSearch:
         self.start: Answer | None = None  # known to meet everything
 
     def repenalise(self, penalty: Floats) -> None:
-        self.problem = self.problem.replace(rows=self.problem.rows.replace(penalty=penalty))
+        self.problem = self.problem._replace(rows=self.problem.rows._replace(penalty=penalty))
         self.model.repenalise(penalty)
 
     def solve(
