@@ -11,12 +11,12 @@ from itertools import accumulate, pairwise
 from statistics import mode
 from typing import NamedTuple
 
+from ecdcore.base.tolerances import TIME_TOLERANCE
+
 from .._errors import CaseError
 from .._model.checks import MAX_PERIODS
 from .._model.clock import Clock
 from .._model.limits import Amount, Limit
-
-TIME_TOLERANCE = 1e-6  # times closer than this are the same
 
 
 class Timeline(NamedTuple):

@@ -16,12 +16,12 @@ from .._model.losses import PenaltyFactors
 from .form import Fleet, Periods, Ramps
 
 
-def compile_periods(case: Case, fleet: Fleet, ramps: Ramps | None) -> Periods:
+def compile_periods(case: Case, fleet: Fleet) -> Periods:
     load = _load_table(case.load, fleet, case.periods)
     p_min, p_max = _unit_table(case, fleet, "p_min"), _unit_table(case, fleet, "p_max")
     if fleet.companies:
         p_min, p_max = p_min * fleet.share, p_max * fleet.share
-    periods = Periods(
+    return Periods(
         hours=np.divide(case.period_minutes, 60, out=np.empty(case.periods)),
         load=load,
         demand=demand_for(case, load),
@@ -33,7 +33,6 @@ def compile_periods(case: Case, fleet: Fleet, ramps: Ramps | None) -> Periods:
         fuel_price=_unit_table(case, fleet, "fuel_price"),
         excluded=_exclusions(case, fleet),
     )
-    return within_reach(periods, ramps)
 
 
 def within_reach(periods: Periods, ramps: Ramps | None) -> Periods:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ecdcore.base.tolerances import MW_TOLERANCE
+
 from .._model.case import Case
 from .._model.frozen import Floats, Indices, Mask
 from .._model.losses import BMatrix, PenaltyFactors
@@ -11,32 +13,16 @@ from .fleet import by_balance, compile_fleet
 from .form import FAMILIES, FUEL, OBJECTIVE, Fleet, Losses, Objective, Problem, Rows, Windows
 from .periods import compile_periods
 from .rows import NO_ROWS, compile_rows
-from .security import compile_flows, compile_ramps, compile_reserves
-from .stores import compile_stores
 from .windows import NO_WINDOWS
 
 
-def compile_unlimited(case: Case, quantity: str = "cost", reciprocal: bool = False) -> Problem:
-    """Everything but the limits, whose bounds may depend on this problem's solution."""
+def compile_units(case: Case) -> Problem:
+    """With no objective and no constraints yet, but for the balances and the ranges."""
     fleet = compile_fleet(case)
-    ramps = compile_ramps(case, fleet)
     terms = np.empty((FAMILIES, *fleet.curves.shape[1:]))
     terms[FUEL] = fleet.curves[fleet.quantities["fuel"]]
-    problem = Problem(
-        case=case,
-        fleet=fleet,
-        periods=compile_periods(case, fleet, ramps),
-        terms=terms,
-        objective=Objective(quantity),
-        windows=NO_WINDOWS,
-        rows=NO_ROWS,
-        losses=_compile_losses(case, fleet),
-        ramps=ramps,
-        reserves=compile_reserves(case, fleet, ramps),
-        flows=compile_flows(case, fleet),
-        stores=compile_stores(case, fleet),
-    )
-    return minimising(problem, quantity, reciprocal)
+    periods, losses = compile_periods(case, fleet), _compile_losses(case, fleet)
+    return Problem(case, fleet, periods, terms, Objective("cost"), NO_WINDOWS, NO_ROWS, losses)
 
 
 def allowance_prices(case: Case, fleet: Fleet) -> dict[str, Floats]:
@@ -171,3 +157,19 @@ def _compile_losses(case: Case, fleet: Fleet) -> Losses | None:
     root = np.ascontiguousarray((vectors[:, values > 0] * np.sqrt(values[values > 0])).T)
     linear = np.asarray(case.losses.B0)[fleet.unit]
     return Losses(matrix, linear, case.losses.B00, root, float(values[0]), float(values[-1]))
+
+
+def is_out_of_reach(problem: Problem) -> bool:
+    """More output always delivers more, so the ranges' ends settle this. It counts no stores."""
+    periods = problem.periods
+    for sign, edge in (1, periods.low * periods.on), (-1, periods.high * periods.on):
+        first_extra = problem.fleet.first_column[-1]
+        given = by_balance(problem.fleet, edge[:, :first_extra])
+        if problem.extras is not None:
+            given = given + (edge[:, None, first_extra:] * problem.extras.delivery).sum(axis=2)
+        if problem.losses is not None:
+            given = given - matrix_losses(problem.losses, edge)[:, None]
+        missed = (sign * (given - periods.demand) > 0.5 * MW_TOLERANCE).any(axis=1)
+        if (missed if problem.elastic is None else missed & (problem.elastic.load == np.inf)).any():
+            return True
+    return False

@@ -1,4 +1,4 @@
-"""Stores as arrays, and what their schedule leaves for the units to do."""
+"""The stores' schedule, and what it leaves for the units to do."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from ecdcore.measures.storage import trace_energy
 
-from .._model.case import Case
-from .._model.frozen import Floats, Indices
-from .form import Fleet, Problem, Stores
+from .._model.frozen import Floats
+from .form import Problem, Stores
 
 
 class StoreSchedule(NamedTuple):
@@ -18,52 +17,6 @@ class StoreSchedule(NamedTuple):
     energy: Floats  # MWh at the period's end
     spill: Floats  # MW
     value: Floats  # of one more MWh held then
-
-
-def compile_stores(case: Case, fleet: Fleet) -> Stores | None:
-    if not case.storage:
-        return None
-
-    def each(key: str) -> Floats:
-        return np.array([getattr(store, key) for store in case.storage], float)
-
-    def table(key: str) -> Floats:
-        return np.column_stack([np.full(case.periods, getattr(s, key)) for s in case.storage])
-
-    names, count = [store.name for store in case.storage], len(case.storage)
-    shares = [[store.owners.get(name, 0.0) for store in case.storage] for name in fleet.companies]
-    delivery = np.array(shares or [[1.0] * count])
-    factors = [[flow.factors.get(name, 0.0) for name in names] for flow in case.flow_limits]
-    hours = [[r.minutes / 60 * (name in (r.units or ())) for name in names] for r in case.reserves]
-    om_cost = each("om_cost") * delivery.sum(axis=0)
-    return Stores(
-        charge_max=table("charge_max"),
-        discharge_max=table("discharge_max"),
-        inflow=table("inflow"),
-        least=table("min_energy"),
-        capacity=each("capacity"),
-        charging=each("charge_efficiency"),
-        discharging=each("discharge_efficiency"),
-        retention=1 - each("standing_loss"),
-        initial=each("initial_energy"),
-        final=each("_final"),
-        final_price=np.inf,
-        om_cost=om_cost,
-        price=om_cost,
-        delivery=delivery,
-        factors=np.reshape(factors, (-1, count)),
-        reserve_hours=np.reshape(hours, (-1, count)),
-    )
-
-
-def stores_over(stores: Stores, source: Indices) -> Stores:
-    """For periods that are copies of these."""
-    return stores._replace(
-        charge_max=stores.charge_max[source],
-        discharge_max=stores.discharge_max[source],
-        inflow=stores.inflow[source],
-        least=stores.least[source],
-    )
 
 
 def floors(stores: Stores) -> Floats:

@@ -19,7 +19,7 @@ from .text.workbooks import write_workbook
 
 _SUMMARY = (
     *("status", "message", "gap", "cost", "startup_cost", "allowance_cost", "penalty_cost"),
-    *("total_cost", "objective_value"),
+    *("total_cost", "objective_value", "bound"),
 )
 _STORED = ("storage_output", "stored_energy", "spill", "storage_value")
 _DETAIL = (

@@ -20,10 +20,17 @@ from .frames import first_times
 from .frozen import Floats, FrozenDict, Record
 from .limits import Limit
 from .losses import BMatrix, PenaltyFactors
-from .storage import SERIES, Storage
-from .timed import Unstated, with_own_times
+from .storage import Storage
+from .timed import TimedRecord, Unstated, with_own_times
 from .units import Unit, UnitCurves
 
+# The fields that hold a list of constraints.
+RECORDS: dict[str, type[TimedRecord]] = {
+    "limits": Limit,
+    "reserves": Reserve,
+    "flow_limits": FlowLimit,
+    "storage": Storage,
+}
 megawatts = partial(checks.series, least=-LARGEST_MW, most=LARGEST_MW)
 
 
@@ -91,7 +98,7 @@ class Case(Record):
     _clock: Clock | None = field(init=False)  # in minutes
 
     def __post_init__(self) -> None:
-        self._set(**with_own_times(vars(self)))
+        self._set(**with_own_times(vars(self), RECORDS))
         self._check_fields()
         self._check_clock()
         self._check_names()
@@ -149,11 +156,11 @@ class Case(Record):
             p_min=checks.keyed(self.p_min, "p_min", megawatts),
             p_max=checks.keyed(self.p_max, "p_max", megawatts),
             fuel_price=checks.keyed(self.fuel_price, "fuel_price", partial(checks.series, least=0)),
-            limits=checks.instances(self.limits, "limits", Limit),
             prices=checks.keyed(self.prices, "prices", _checked_price),
-            reserves=checks.instances(self.reserves, "reserves", Reserve),
-            flow_limits=checks.instances(self.flow_limits, "flow_limits", FlowLimit),
-            storage=checks.instances(self.storage, "storage", Storage),
+            **{
+                key: checks.instances(getattr(self, key), key, kind)
+                for key, kind in RECORDS.items()
+            },
             name=checks.text(self.name, "name"),
             description=checks.text(self.description, "description"),
             labels=checks.keyed(self.labels, "labels", checks.text),
@@ -186,7 +193,7 @@ class Case(Record):
         self._set(start_time=start, time_zone=zone, _clock=clock)
 
     def _check_names(self) -> None:
-        for key in "units", "limits", "reserves", "flow_limits":
+        for key in "units", *RECORDS:
             checks.distinct((item.name for item in getattr(self, key)), key)
         if self.storage:
             self._check_storage()
@@ -219,27 +226,21 @@ class Case(Record):
         stores = {store.name for store in self.storage}
         return [name for name in names if name not in stores]
 
-    def _unit_references(self) -> Iterator[tuple[str, Sequence[str] | Mapping[str, object]]]:
+    def _unit_references(self) -> Iterator[tuple[str, Iterable[str]]]:
         for key in "commitment", "p_min", "p_max", "fuel_price":
             yield key, getattr(self, key)
         for pollutant, price in self.prices.items():
             if isinstance(price, Mapping):
                 yield f"prices of {pollutant!r}", price
-        for limit in self.limits:
-            yield f"limit {limit.name!r}", [*(limit.units or ()), *limit._rates, *limit.exclude]
-        for reserve in self.reserves:
-            yield f"reserve {reserve.name!r}", self._without_stores(reserve.units or ())
-        for flow in self.flow_limits:
-            if self._shift_row(flow) is None:
-                yield f"flow limit {flow.name!r}", self._without_stores(flow.factors)
+        for record in self._records():
+            names = record._units_named(self._position)
+            place = f"{record._NOUN} {record.name!r}"
+            yield place, self._without_stores(names) if record._MAY_NAME_STORES else names
         if isinstance(self.losses, PenaltyFactors):
             yield "losses: penalty_factors", self.losses.penalty_factors
 
-    def _shift_row(self, flow: FlowLimit) -> Floats | None:
-        """Its factors in the units' order, if it holds them so."""
-        factors = flow.factors
-        is_row = isinstance(factors, ShiftFactors) and factors.position is self._position
-        return factors.row if is_row else None  # type: ignore[attr-defined]
+    def _records(self) -> list[TimedRecord]:
+        return [record for key in RECORDS for record in getattr(self, key)]
 
     def _series(self) -> Iterator[tuple[str, Any]]:
         for key in "load", "period_minutes", "commitment", "p_min", "p_max", "fuel_price":
@@ -248,17 +249,8 @@ class Case(Record):
                 yield from ((f"{key} of {name!r}", item) for name, item in value.items())
             else:
                 yield key, value
-        for limit in self.limits:
-            for name, item in limit.exclude.items():
-                yield f"limit {limit.name!r}: exclude of {name!r}", item
-        for reserve in self.reserves:
-            yield f"reserve {reserve.name!r}: requirement", reserve.requirement
-        for flow in self.flow_limits:
-            for key in "offset", "min", "max":
-                yield f"flow limit {flow.name!r}: {key}", getattr(flow, key)
-        for store in self.storage:
-            for key in SERIES:
-                yield f"storage {store.name!r}: {key}", getattr(store, key)
+        for record in self._records():
+            yield from record._series()
 
     def _check_periods(self) -> None:
         lengths = [(at, len(item)) for at, item in self._series() if isinstance(item, np.ndarray)]

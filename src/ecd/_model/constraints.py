@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -33,10 +33,15 @@ class Reserve(TimedRecord):
     units: Sequence[str] | None = None
     direction: str = "up"
 
+    _NOUN, _SERIES = "reserve", ("requirement",)
+
+    def _units_named(self, position: Mapping[str, int]) -> Iterable[str]:
+        return self.units or ()
+
     def __post_init__(self) -> None:
         name = checks.name(self.name, "a reserve's name")
         at = f"reserve {name!r}:"
-        self._keep_times("requirement")
+        self._keep_times()
         self._set(
             requirement=checks.series(self.requirement, f"{at} requirement", 0, LARGEST_MW),
             minutes=checks.positive(self.minutes, f"{at} minutes"),
@@ -84,10 +89,21 @@ class FlowLimit(TimedRecord):
     min: Series | None = None
     max: Series | None = None
 
+    _NOUN, _SERIES = "flow limit", ("offset", "min", "max")
+
+    def _units_named(self, position: Mapping[str, int]) -> Iterable[str]:
+        return self.factors if self._row_in(position) is None else ()
+
+    def _row_in(self, position: Mapping[str, int]) -> Floats | None:
+        """Its factors in these units' order, if it holds them so."""
+        if isinstance(self.factors, ShiftFactors) and self.factors.position is position:
+            return self.factors.row
+        return None
+
     def __post_init__(self) -> None:
         name = checks.name(self.name, "a flow limit's name")
         at = f"flow limit {name!r}:"
-        self._keep_times("offset", "min", "max")
+        self._keep_times()
         if not isinstance(self.factors, ShiftFactors):
             self._set(factors=checks.keyed(self.factors, f"{at} factor", checks.number))
         for key in "offset", "min", "max":

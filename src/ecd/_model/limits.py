@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import date, datetime
 from typing import TypeAlias
@@ -74,8 +74,13 @@ class Limit(TimedRecord):
     exclude: Mapping[str, Series] = field(default_factory=dict)
     outlook: float | None = None
 
+    _NOUN, _SERIES, _MAY_NAME_STORES = "limit", ("exclude",), False
+
+    def _units_named(self, position: Mapping[str, int]) -> Iterable[str]:
+        return (*(self.units or ()), *self._rates, *self.exclude)
+
     def __post_init__(self) -> None:
-        self._keep_times("exclude")
+        self._keep_times()
         quantity = checks.name(self.quantity, "a limit's quantity")
         name = "" if self.name is None else checks.text(self.name, "a limit's name")
         at = f"limit {name or quantity!r}:"

@@ -10,8 +10,6 @@ from . import checks
 from .checks import LARGEST_MW, Series, non_negative
 from .timed import TimedRecord
 
-SERIES = ("charge_max", "discharge_max", "inflow")
-
 
 @dataclass(frozen=True, eq=False)
 class Storage(TimedRecord):
@@ -49,10 +47,12 @@ class Storage(TimedRecord):
     plant: str | None = None
     owners: Mapping[str, float] = field(default_factory=dict)
 
+    _NOUN, _SERIES = "storage", ("charge_max", "discharge_max", "inflow")
+
     def __post_init__(self) -> None:
         at = f"storage {checks.name(self.name, 'the name of a store')!r}:"
-        self._keep_times(*SERIES)
-        for key in SERIES:
+        self._keep_times()
+        for key in self._SERIES:
             self._set(**{key: checks.series(getattr(self, key), f"{at} {key}", 0, LARGEST_MW)})
         for key in "charge_efficiency", "discharge_efficiency":
             self._set(**{key: checks.number(getattr(self, key), f"{at} {key}")})

@@ -1,7 +1,7 @@
 """Lay series that carry their own times over a case's periods."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -12,17 +12,16 @@ from .frames import Frame, Times, first_times, frame_of
 from .frozen import Arguments, Floats, Record
 
 BY_PERIOD = ("load", "commitment", "p_min", "p_max", "fuel_price")
-WITH_SERIES = ("limits", "reserves", "flow_limits", "storage")
 
 
 class Unstated(float):
     """A default, which a time index may overrule."""
 
 
-def with_own_times(fields: Mapping[str, Any]) -> Arguments:
+def with_own_times(fields: Mapping[str, Any], records: Iterable[str]) -> Arguments:
     """The changes to a case's arguments that their time indexes ask for. The load's lead."""
     indexed = {key: fields[key] for key in BY_PERIOD}
-    for key in WITH_SERIES:
+    for key in records:
         for item in fields[key] if isinstance(fields[key], list | tuple) else ():
             if own := getattr(item, "_indexed", None):
                 indexed[f"{key} {item.name!r}"] = own
@@ -50,7 +49,7 @@ def with_own_times(fields: Mapping[str, Any]) -> Arguments:
             f"periods"
         )
     changes = {key: frame.matched(fields[key], key, minutes) for key in BY_PERIOD}
-    for key in WITH_SERIES:
+    for key in records:
         changes[key] = [
             _laid_over(item, frame, minutes) for item in checks.listed(fields[key], key)
         ]
@@ -95,8 +94,26 @@ def _is_spaced(times: Times, minutes: Any) -> bool:
 class TimedRecord(Record):
     """It keeps copies of series that carry times, for a case to lay over its own periods."""
 
-    def _keep_times(self, *keys: str) -> None:
-        fields = {key: value for key in keys if first_times(value := getattr(self, key), key)}
+    _NOUN: ClassVar[str]
+    _SERIES: ClassVar[tuple[str, ...]]  # its fields that may hold a number for each period
+    _MAY_NAME_STORES: ClassVar[bool] = True
+    name: str
+
+    def _series(self) -> Iterator[tuple[str, Any]]:
+        for key in self._SERIES:
+            at, value = f"{self._NOUN} {self.name!r}: {key}", getattr(self, key)
+            if isinstance(value, Mapping):
+                yield from ((f"{at} of {name!r}", item) for name, item in value.items())
+            else:
+                yield at, value
+
+    def _units_named(self, position: Mapping[str, int]) -> Iterable[str]:
+        return ()
+
+    def _keep_times(self) -> None:
+        fields = {
+            key: value for key in self._SERIES if first_times(value := getattr(self, key), key)
+        }
         if fields:
             from copy import deepcopy
 

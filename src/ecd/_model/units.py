@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecdcore.base.tolerances import HOURS_TOLERANCE
+from ecdcore.base.tolerances import TIME_TOLERANCE
 
 from .._errors import CaseError
 from . import checks
@@ -104,7 +104,7 @@ def _checked_steps(value: object, place: str) -> tuple[tuple[float, float], ...]
 
 
 def _step_at(steps: Sequence[Sequence[float]], hours: float) -> float:
-    reached = [amount for after, amount in steps if hours >= after - HOURS_TOLERANCE]
+    reached = [amount for after, amount in steps if hours >= after - TIME_TOLERANCE]
     return reached[-1] if reached else steps[0][1] if steps else 0.0
 
 

@@ -5,23 +5,26 @@ from ..text.measures import ENERGY, FUEL, MASS, MONEY, NUMBER, POWER, TIME, Kind
 from ..text.scales import Scales
 from ..text.sheets import Row, Sheet
 from .running_costs import check_valve_frequency, term_kinds
-from .table_layout import COEFFICIENTS
+from .table_layout import COEFFICIENTS, RECORD_TABLES
 
 _FIXED: dict[str, dict[str, tuple[Kind, ...]]] = {
     "curves": {"mw": (POWER,), "valve_origin": (POWER,)},
     "owners": {"share": (NUMBER,)},
     "limits": {"reduction": (NUMBER,)},
     "prices": {"price": (MONEY.per(MASS),)},
-    "reserves": {"requirement": (POWER,)},
-    "flow_limits": dict.fromkeys(("offset", "min", "max"), (POWER,)),
     "flow_factors": {"factor": (NUMBER,)},
-    "storage": {
-        **dict.fromkeys(("charge_max", "discharge_max", "inflow"), (POWER,)),
-        **dict.fromkeys(("capacity", "initial_energy", "min_energy", "final_energy"), (ENERGY,)),
-        **dict.fromkeys(("charge_efficiency", "discharge_efficiency"), (NUMBER,)),
-        "standing_loss": (NUMBER, NUMBER.per(TIME)),
-        "om_cost": (MONEY.per(ENERGY),),
-    },
+}
+_MEASURED = {
+    "MW": (POWER,),
+    "MWh": (ENERGY,),
+    "$/MWh": (MONEY.per(ENERGY),),
+    "share": (NUMBER, NUMBER.per(TIME)),
+}
+_FIXED |= {
+    table.name: {
+        key: _MEASURED[str(unit)] for key, unit in table.columns.items() if unit in _MEASURED
+    }
+    for table in RECORD_TABLES
 }
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..._errors import CaseError, located
 from ..._model import checks
-from ..._model.case import Case
-from ..._model.constraints import FlowLimit, Reserve
+from ..._model.case import RECORDS, Case
 from ..._model.curves import (
     Curve,
     Incremental,
@@ -20,9 +19,7 @@ from ..._model.curves import (
     polynomial_from,
 )
 from ..._model.frozen import Record
-from ..._model.limits import Limit
 from ..._model.losses import BMatrix, PenaltyFactors
-from ..._model.storage import Storage
 from ..._model.units import Startup, Unit
 from ..text.strict_json import Json
 
@@ -55,8 +52,7 @@ def case_from(document: Json) -> Case:
     if isinstance(values["units"], list) and isinstance(values["load"], list):
         checks.size(len(values["units"]), len(values["load"]))
     values["units"] = [_unit(item, at) for item, at in _entries(values["units"], "units")]
-    kinds = {"limits": Limit, "reserves": Reserve, "flow_limits": FlowLimit, "storage": Storage}
-    for key, kind in kinds.items():
+    for key, kind in RECORDS.items():
         entries = _entries(values.get(key, ()), key)
         values[key] = [kind(**_fields(kind, item, at)) for item, at in entries]
     if "losses" in values:

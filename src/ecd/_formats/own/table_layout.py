@@ -1,6 +1,9 @@
 """The tables of a case and their columns, as the reader and the writer both know them."""
 
+from ..._constraints.kinds import COMPONENTS
+
 FORMAT = "ecd-tables/1"
+RECORD_TABLES = tuple(each.table for each in COMPONENTS if each.table is not None)
 
 UNIT_SERIES = ("commitment", "p_min", "p_max", "fuel_price")
 UNIT_NUMBERS = ("ramp_up", "ramp_down", "initial_output", "initial_hours_off")
@@ -32,13 +35,7 @@ COLUMNS = {
         *("history", "operating", "exclude", "outlook"),
     ),
     "prices": ("pollutant", "unit", "price"),
-    "reserves": ("name", "requirement", "minutes", "units", "direction"),
-    "flow_limits": ("name", "offset", "min", "max"),
     "flow_factors": ("flow_limit", "unit", "factor"),
-    "storage": (
-        *("name", "plant", "charge_max", "discharge_max", "capacity", "charge_efficiency"),
-        *("discharge_efficiency", "standing_loss", "initial_energy", "min_energy", "final_energy"),
-        *("inflow", "om_cost"),
-    ),
+    **{table.name: tuple(table.columns) for table in RECORD_TABLES},
 }
 TABLES = (*COLUMNS, "load", *UNIT_SERIES, "losses", IN_SERIES)

@@ -8,12 +8,10 @@ import numpy as np
 
 from ..._errors import CaseError, located, note
 from ..._model import checks
-from ..._model.case import Case
+from ..._model.case import RECORDS, Case
 from ..._model.clock import Clock
-from ..._model.constraints import FlowLimit, Reserve
 from ..._model.frozen import Arguments
 from ..._model.losses import BMatrix, PenaltyFactors
-from ..._model.storage import SERIES
 from ..._model.units import Unit
 from ..series.joining import rows_for
 from ..series.load_tables import LoadTable
@@ -28,9 +26,8 @@ from .fleet_columns import fleet_sheet
 from .fleet_rows import over_periods, restate_rows
 from .limit_tables import excluded_columns, read_limit, time_in, unit_group
 from .running_costs import RunningCosts, convert_columns, convert_fuel_price
-from .storage_table import read_store
-from .table_layout import COLUMNS, FORMAT, IN_SERIES, LABELS, UNIT_SERIES
-from .unit_tables import read_units, refuse_total
+from .table_layout import COLUMNS, FORMAT, IN_SERIES, LABELS, RECORD_TABLES, UNIT_SERIES
+from .unit_tables import read_units, refuse_total, shares_by_name
 
 _POLYNOMIAL = tuple(f"load_polynomial_{power}" for power in range(8))
 _SETTINGS = (
@@ -103,7 +100,7 @@ class TableReader:
         }
         limits = self._rows("limits", "quantity")
         excluded = [name for row in limits for name in excluded_columns(row, self.names).values()]
-        security, series = self._security(excluded)
+        security, series = self._constraints(excluded)
         fields |= self._clock(load) | security
         fields |= {
             "load": load.load(fields["period_minutes"]),
@@ -212,65 +209,68 @@ class TableReader:
             into[key] = price
         return prices
 
-    def _security(self, excluded: list[str]) -> tuple[Arguments, SeriesTable | None]:
-        """And the stores. Also returns the series table, which holds `excluded` too."""
-        reserves, flows = (
-            self._rows("reserves", "name", "requirement"),
-            self._rows("flow_limits", "name"),
-        )
-        stores, names = self._rows("storage"), self.names | self.stores
+    def _constraints(self, excluded: list[str]) -> tuple[Arguments, SeriesTable | None]:
+        """Each component's records. Also returns the series table, which holds `excluded` too."""
+        rows = {each.name: self._rows(each.name, *each.needed[:2]) for each in RECORD_TABLES}
         wanted = excluded + [
             f"{row.text('name')} {key}"
-            for row in reserves + flows + stores
-            for key in ("requirement", "offset", "min", "max", *SERIES)
+            for name, own in rows.items()
+            for row in own
+            for key in RECORDS[name]._SERIES
             if str(row.cell(key)).casefold() == IN_SERIES
         ]
-        table = self._series(IN_SERIES, wanted) if IN_SERIES in self.grids else None
-        if table is not None:
-            table.refuse_others(dict.fromkeys(wanted), "series")
+        series = self._series(IN_SERIES, wanted) if IN_SERIES in self.grids else None
+        if series is not None:
+            series.refuse_others(dict.fromkeys(wanted), "series")
+        refuse_total(rows["storage"], "capacity", "stores")
+        others, built = self._parts_elsewhere(rows["flow_limits"]), Arguments()
+        for name, columns, needed, never_blank in RECORD_TABLES:
+            built[name] = []
+            for row in rows[name]:
+                fields = others.get((name, row.text("name")), {}) | {
+                    key: self._cell(row, key, kind, series)
+                    for key, kind in columns.items()
+                    if row.has(key)
+                    or key in needed
+                    or (key in never_blank and key in row.sheet.columns)
+                }
+                with row.errors():
+                    built[name].append(RECORDS[name](**fields))
+        return built, series
 
-        def series(row: Row, key: str) -> float | list[float]:
-            if str(row.cell(key)).casefold() != IN_SERIES:
-                return row.value(key)
-            if table is None or not table.has(name := f"{row.text('name')} {key}"):
-                raise CaseError(
-                    f"{row.place(key)}: the series table has no column '{row.text('name')} {key}'"
-                )
-            return table.values(name)
+    def _cell(
+        self, row: Row, key: str, kind: str | tuple[str, ...], series: SeriesTable | None
+    ) -> object:
+        if isinstance(kind, tuple):
+            return row.word(key, kind)
+        if kind == "text":
+            return row.text(key)
+        if kind == "units":
+            return unit_group(row, key, self.names | self.stores)
+        if kind == "switch":
+            return row.switch(key)
+        if str(row.cell(key)).casefold() != IN_SERIES:
+            return row.value(key, kind == "share")
+        name = f"{row.text('name')} {key}"
+        if series is None or not series.has(name):
+            raise CaseError(f"{row.place(key)}: the series table has no column {name!r}")
+        return series.values(name)
 
+    def _parts_elsewhere(self, flows: list[Row]) -> dict[tuple[str, str], Arguments]:
+        """By table and name: the flow limits' factors and the stores' owners."""
         factors: dict[str, dict[str, float]] = {row.text("name"): {} for row in flows}
+        names = self.names | self.stores
         for row in self._rows("flow_factors", *COLUMNS["flow_factors"]):
             own = factors[row.name("flow_limit", factors, "flow limit")]
             if (unit := row.name("unit", names, "unit")) in own:
                 raise CaseError(f"{row.place()}: a second factor for this unit")
-            own[unit] = row.value("factor")
-        built: Arguments = {"reserves": [], "flow_limits": []}
-        refuse_total(stores, "capacity", "stores")
-        owners: dict[str, list[Row]] = {}
-        for row in self._rows("owners"):
-            owners.setdefault(row.text("unit"), []).append(row)
-        built["storage"] = [
-            read_store(row, series, owners.get(row.text("name"), [])) for row in stores
-        ]
-        for row in reserves:
-            fields: Arguments = {
-                "requirement": series(row, "requirement"),
-                "units": unit_group(row, "units", names),
-            }
-            fields |= {"minutes": row.value("minutes")} if row.has("minutes") else {}
-            fields |= (
-                {"direction": row.word("direction", ("up", "down"))} if row.has("direction") else {}
-            )
-            with row.errors():
-                built["reserves"].append(Reserve(row.text("name"), **fields))
-        for row in flows:
-            fields = {key: series(row, key) for key in ("min", "max") if row.has(key)}
-            fields |= {"offset": series(row, "offset")} if "offset" in row.sheet.columns else {}
-            with row.errors():
-                built["flow_limits"].append(
-                    FlowLimit(row.text("name"), factors[row.text("name")], **fields)
-                )
-        return built, table
+            own[unit] = row.value("factor", percent=True)
+        owners = shares_by_name(
+            [r for r in self._rows("owners") if r.text("unit") in self.stores], self.stores
+        )
+        return {("flow_limits", name): {"factors": own} for name, own in factors.items()} | {
+            ("storage", name): {"owners": own} for name, own in owners.items()
+        }
 
     def _losses(self) -> PenaltyFactors | BMatrix | None:
         given = [power for power, key in enumerate(_POLYNOMIAL) if key in self.settings]
@@ -285,7 +285,7 @@ class TableReader:
                 f"{self.source}: B00 goes with a B matrix, load_polynomial with penalty factors"
             )
         if not is_matrix:
-            factors = {name: row.value("penalty_factor") for name, row in rows.items()}
+            factors = {name: row.value("penalty_factor", True) for name, row in rows.items()}
             with located(self.source):
                 return (
                     PenaltyFactors(factors, polynomial) if "losses" in self.grids or given else None

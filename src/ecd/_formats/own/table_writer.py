@@ -6,14 +6,13 @@ from datetime import datetime
 import numpy as np
 
 from ..._errors import CaseError
-from ..._model.case import Case
+from ..._model.case import RECORDS, Case
 from ..._model.checks import Series
-from ..._model.constraints import FlowLimit, Reserve
 from ..._model.curves import Incremental, PerFuel, Polynomial, Segments
 from ..._model.frozen import Arguments
 from ..._model.limits import Limit
 from ..._model.losses import BMatrix
-from ..._model.storage import Storage
+from ..._model.timed import TimedRecord
 from ..._model.units import Unit
 from ..._results.tables import period_times
 from ..series.tables import Choice
@@ -49,7 +48,7 @@ def case_tables(case: Case) -> dict[str, Rows]:
 def _tables(case: Case) -> dict[str, Rows]:
     series: Arguments = {}
 
-    def record(item: Limit | Reserve | FlowLimit | Storage, table: str) -> Arguments:
+    def record(item: TimedRecord, table: str) -> Arguments:
         fields = {key: getattr(item, key) for key in COLUMNS[table]}
         if isinstance(item, Limit):
             fields |= limit_cells(item)
@@ -86,7 +85,7 @@ def _tables(case: Case) -> dict[str, Rows]:
             for unit, factor in flow.factors.items()
         ],
     }
-    for table in "limits", "reserves", "flow_limits", "storage":
+    for table in RECORDS:
         records[table] = [record(item, table) for item in getattr(case, table)]
     tables: dict[str, Rows] = {
         table: [list(columns), *([row.get(key) for key in columns] for row in records[table])]

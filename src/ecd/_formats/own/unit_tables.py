@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from typing import Any
 
 from ..._errors import CaseError, note
@@ -42,12 +43,7 @@ def read_units(costs: RunningCosts, curve_rows: list[Row], owner_rows: list[Row]
     rows = _by_name(sheet)
     if "p_min" not in sheet.columns:
         note(f"{sheet.source}: has no p_min, so each unit may fall to 0 MW")
-    owners: dict[str, dict[str, float]] = {name: {} for name in rows}
-    for row in owner_rows:
-        shares = owners[row.name("unit", rows, "unit")]
-        if row.text("company") in shares:
-            raise CaseError(f"{row.place('company')}: a second share for this company")
-        shares[row.text("company")] = row.value("share", percent=True)
+    owners = shares_by_name(owner_rows, rows)
     curves: dict[str, dict[tuple[str, str], list[Row]]] = {name: {} for name in rows}
     for row in curve_rows:
         quantity = "fuel" if row.text("quantity").casefold() == "fuel" else row.text("quantity")
@@ -61,6 +57,16 @@ def read_units(costs: RunningCosts, curve_rows: list[Row], owner_rows: list[Row]
             f"fuel_price"
         )
     return units
+
+
+def shares_by_name(owner_rows: list[Row], names: Collection[str]) -> dict[str, dict[str, float]]:
+    owners: dict[str, dict[str, float]] = {name: {} for name in names}
+    for row in owner_rows:
+        shares = owners[row.name("unit", names, "unit")]
+        if row.text("company") in shares:
+            raise CaseError(f"{row.place('company')}: a second share for this company")
+        shares[row.text("company")] = row.value("share", percent=True)
+    return owners
 
 
 def _by_name(sheet: Sheet) -> dict[str, Row]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from .._compiled.form import Elastic, Problem
+from .._compiled.periods import in_every_period, resampled
+from .._compiled.problem import select_rows
 from .._model.frozen import Floats, Indices, Mask
-from .form import Elastic, Problem
-from .periods import in_every_period, resampled
-from .problem import select_rows
-from .security import with_security_of
+from .kinds import over_periods
 
 
 def span_edges(problem: Problem) -> Indices:
@@ -47,4 +47,4 @@ def span_of(problem: Problem, start: int, stop: int) -> Problem:
     if (elastic := problem.elastic) is not None:
         first_soft = max(elastic.first_soft_period - start, 0)
         elastic = Elastic(elastic.load[start:stop], elastic.security[start:stop], first_soft)
-    return with_security_of(problem._replace(periods=periods, rows=rows, elastic=elastic), source)
+    return over_periods(problem._replace(periods=periods, rows=rows, elastic=elastic), source)
