@@ -11,7 +11,7 @@ from setuptools.command.build_ext import build_ext
 
 VECTOR_LOOPS = (
     *("supply", "lambda_search", "blocks", "offers", "totals", "merit_order", "penalty_factors"),
-    *("first_guess", "joint_newton", "sweep", "bare_pass"),
+    *("first_guess", "joint_newton", "sweep", "bare_pass", "inspection"),
     *("elimination", "lagrangian", "interior_point", "pivots", "inverse"),
 )
 

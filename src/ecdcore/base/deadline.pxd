@@ -8,7 +8,7 @@ cdef class Deadline:
     cdef readonly long long iterations
     cdef readonly bint expired
     cdef long long max_iterations
-    cdef double deadline, next_poll
+    cdef double began, deadline, next_poll
     cdef object error
 
     cdef bint spent(self) noexcept nogil

@@ -28,16 +28,15 @@ cdef class Deadline:
     """The budget of one solve, shared by all the kernels that it calls."""
 
     def __cinit__(self, double time_limit, long long max_iterations):
-        self.deadline = seconds() + time_limit if time_limit < INFINITY else INFINITY
+        self.began = seconds()
+        self.deadline, self.next_poll = self.began + time_limit, self.began + SIGNAL_INTERVAL
         self.max_iterations = max_iterations
 
     cdef bint spent(self) noexcept nogil:
         """Count one more iteration; true if there is no budget for it."""
         # A solve of one sweep is over too soon to be worth reading the clock for.
         cdef double now = seconds() if self.iterations or self.deadline < INFINITY else 0
-        if self.next_poll <= SIGNAL_INTERVAL:
-            self.next_poll = now + SIGNAL_INTERVAL
-        elif now > self.next_poll:
+        if now > self.next_poll:
             self.next_poll = now + SIGNAL_INTERVAL
             with gil:
                 try:
@@ -53,6 +52,9 @@ cdef class Deadline:
     def is_spent(self):
         """`spent`, for a loop in Python."""
         return self.spent()
+
+    def elapsed(self):
+        return seconds() - self.began
 
     def stop(self):
         self.expired = True

@@ -229,8 +229,8 @@ cdef class Elimination:
         # What is left of the prior below 1e-15 of it is rounding, as with identical rows.
         cdef double left = self.covariance[position * (width + 1)]
         cdef double floor = 1e-15 * self.row_prior[r]
-        self.pivot[r] = (
-            1 / (max(left, floor) + floor + self.row_variance[r] + (10 * fabs(left) if left < 0 else 0)))
+        self.pivot[r] = 1 / (
+            max(left, floor) + floor + self.row_variance[r] + (10 * fabs(left) if left < 0 else 0))
         for i in range(size):
             self.gain[gain + i] = self.covariance[self.place(position, i)]
         for i in range(size):

@@ -16,12 +16,14 @@ from ecdcore.coupled.stages cimport Stages
 from ecdcore.form.codes cimport BALANCE, CONVERGED, LIMIT, STALLED, STOPPED, UNREACHABLE
 from ecdcore.form.model cimport KNOT_TOLERANCE, Model
 
+from ecdcore.base import tolerances
+
 cdef enum:
     MAX_INTERIOR_ITERATIONS = 200
     PATIENCE = 30  # iterations without a better point
 
 cdef double TARGET_GAP = 2e-10
-cdef double LINK_TOLERANCE = 1e-8  # MW
+cdef double LINK_TOLERANCE = tolerances.MW_AIM
 cdef double STEP_FRACTION = 0.99  # of the way to the nearest bound
 # At the start, slack × dual is a share of the slices' reduced costs plus a share of their typical
 # cost, and each link has at least a share of its range as room.
@@ -56,7 +58,6 @@ cdef class InteriorPoint:
     cdef double least_eigenvalue, most_eigenvalue, damping, floor, worst_objective
     cdef double value, bound, breach
     cdef bint is_careful  # slower, for a problem with almost no interior
-    cdef readonly object proving_prices  # the rows' prices as they stood when they gave the bound
 
     def __cinit__(self, Model model, problem, rows, double penalty_weight,
                   bint is_careful):
@@ -151,24 +152,25 @@ cdef class InteriorPoint:
                 - self.lagrangian.rise[self.stages.link_from[link]])
 
     def solve(self, Deadline deadline):
-        """Return (ending, output, the rows' prices, bound or −inf, the gap's least divisor)."""
+        """Return (ending, output, the rows' prices, and the bound or −inf)."""
         cdef int ending
         cdef bint convex
         cdef index t
         with nogil:
             ending = self.iterate(deadline)
+            # A proof that there is no dispatch rests on the last prices, and not on the best.
+            convex = ending != UNREACHABLE or self.lagrangian.is_convex(
+                self.least_eigenvalue, self.most_eigenvalue)
             self.lagrangian.evaluate(self.best_slack, self.best_price, self.best_link_price)
-            convex = self.lagrangian.is_convex(self.least_eigenvalue, self.most_eigenvalue)
+            convex &= self.lagrangian.is_convex(self.least_eigenvalue, self.most_eigenvalue)
             for t in range(self.stages.periods):
                 self.lagrangian.write_output(t, self.lagrangian.rise)
-        self.proving_prices = np.array(self.best_price)
-        with nogil:
             self.settle_prices()
-            if not convex and self.model.has_losses:
+            if not convex and self.model.has_losses and ending != UNREACHABLE:
                 convex = self.bound_at_settled_prices()
         deadline.reraise()
         return (ending, np.asarray(self.stages.output), np.asarray(self.best_price),
-                self.bound if convex else -INFINITY, self.floor)
+                self.bound if convex else -INFINITY)
 
     cdef bint bound_at_settled_prices(self) noexcept nogil:
         """At minimum output any low λ fits, but a negative one makes the losses concave."""
@@ -299,8 +301,9 @@ cdef class InteriorPoint:
                 self.dual[self.rises + link] * self.inverse[self.rises + link]
                 + self.dual[self.falls + link] * self.inverse[self.falls + link])
         for r in range(self.stages.constraints):
-            self.newton.row_variance[r] = (self.slack[self.unders + r] / self.dual[self.unders + r]
-                                    + self.slack[self.overs + r] / self.dual[self.overs + r])
+            self.newton.row_variance[r] = (
+                self.slack[self.unders + r] / self.dual[self.unders + r]
+                + self.slack[self.overs + r] / self.dual[self.overs + r])
         for r in range(self.stages.constraints, self.stages.rows):
             t = self.stages.row_start[r]  # the first rows are the periods' balances
             self.newton.row_variance[r] = self.model.hours[t] / (

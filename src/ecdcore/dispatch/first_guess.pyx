@@ -1,5 +1,5 @@
 # A first guess at a dispatch. Each segment's output is taken as a parabola in the price, which
-# needs no root or division.
+# needs no root or division. Without it one interval takes nearly twice as long.
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt

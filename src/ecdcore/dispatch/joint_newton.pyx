@@ -1,4 +1,5 @@
 # Dispatch a block by Newton's method on λ and the outputs together, which needs no roots.
+# It halves the time of a week of cubic curves.
 #
 # The curves must be convex polynomials, the block must have one set of prices, and some curved
 # piece must be free in each period. A step of Δ MW leaves a cubic's slope off by exactly 3·d·Δ²,

@@ -244,7 +244,8 @@ cdef class Sweep:
             for g in range(f + 1):
                 result, total = lanes_at(self.curvature, pair, block), joint.product(f, g)
                 for k in range(LANES):
-                    total.at[k] += (result.at[k] if b else 0) - lambda_slope.at[k] * joint.weighted_give.at(g).at[k]
+                    total.at[k] += ((result.at[k] if b else 0)
+                                    - lambda_slope.at[k] * joint.weighted_give.at(g).at[k])
                 result[0] = total
                 pair += 1
 

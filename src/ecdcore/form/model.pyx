@@ -7,7 +7,9 @@ from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 from ecdcore.form.codes cimport FAMILIES, FUEL, OBJECTIVE
 from ecdcore.form.curves cimport CurveTable
 
-KNOT_TOLERANCE = 1e-5
+from ecdcore.base import tolerances
+
+KNOT_TOLERANCE = tolerances.KNOT_TOLERANCE
 
 
 @cython.final

@@ -172,9 +172,9 @@ class Problem(NamedTuple):
     windows: Windows
     rows: Rows
     losses: Losses | None
-    ramps: Ramps | None
-    reserves: Reserves | None
-    flows: Flows | None
+    ramps: Ramps | None = None
+    reserves: Reserves | None = None
+    flows: Flows | None = None
     elastic: Elastic | None = None
     stores: Stores | None = None  # no kernel solves these, until they are made into extras
     extras: Extras | None = None

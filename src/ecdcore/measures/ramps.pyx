@@ -65,13 +65,14 @@ def worst_ramp_breach(periods, ramps, const double[:, ::1] output):
 def make_safe(Model model, problem, double[:, ::1] output, bint rebalance):
     """Move a dispatch inside its ranges and ramps, period by period.
 
-    With `rebalance`, also share out any mismatch with the load as far as they allow.
+    With `rebalance`, also share out any mismatch with the load as far as they allow. Without,
+    return the worst mismatch.
     """
     cdef const double[::1] up, down
     cdef const unsigned char[:, ::1] linked
     cdef double[::1] low = empty(model.columns), high = empty(model.columns)
     cdef bint ramps = problem.ramps is not None
-    cdef double miss, room
+    cdef double miss, room, worst = 0
     cdef index t, i, b
     if ramps:
         up, down, linked = problem.ramps.up, problem.ramps.down, problem.periods.linked
@@ -84,6 +85,8 @@ def make_safe(Model model, problem, double[:, ::1] output, bint rebalance):
                     clamp(output[t - 1, i] - down[i] * model.hours[t], low[i], high[i]),
                     clamp(output[t - 1, i] + up[i] * model.hours[t], low[i], high[i]))
             output[t, i] = min(output[t, i], high[i]) if output[t, i] > low[i] else low[i]
+        for b in range(0 if rebalance else model.balances):
+            worst = max(worst, fabs(model.demand[t, b] - model.delivered(t, b, output)))
         for b in range(model.balances if rebalance else 0):
             for _ in range(30 if model.has_losses else 1):
                 miss, room = model.demand[t, b] - model.delivered(t, b, output), 0
@@ -94,3 +97,4 @@ def make_safe(Model model, problem, double[:, ::1] output, bint rebalance):
                 for i in range(model.first_column[b], model.first_column[b + 1]):
                     output[t, i] += min(fabs(miss) / room, 1) * (
                         (high[i] if miss > 0 else low[i]) - output[t, i])
+    return worst

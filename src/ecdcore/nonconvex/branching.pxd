@@ -18,7 +18,7 @@ cdef class Branching:
     cdef Parts whole, parts
     cdef Balance balance
     cdef double[:, ::1] memory
-    cdef index[::1] heap, identical_to  # the second is shared by columns that are the same; −1 until needed
+    cdef index[::1] heap, identical_to  # the second is −1 until needed
     cdef index nodes, waiting
     cdef double[::1] low, high, held_low, held_high  # wanted; what `parts` is clipped to
     cdef double absolute, relative  # how near is near enough

@@ -11,8 +11,10 @@ from ecdcore.form.model cimport Model
 from ecdcore.simplex.pivots cimport Pivots
 from ecdcore.simplex.program cimport Program
 
+from ecdcore.base import tolerances
+
 cdef double HARD = 1e6  # times a family's price scale: what passing a hard row costs
-cdef double TOLERANCE = 1e-10  # of a row's scale
+cdef double TOLERANCE = tolerances.ROW_AIM  # of a row's scale
 
 cdef enum:
     ROWS_A_ROUND = 32

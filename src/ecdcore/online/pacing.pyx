@@ -151,7 +151,8 @@ cdef class Pacer:
         cdef index count = metering.limit.shape[0], terms = belief.terms.shape[0]
         self.meters, self.limit, self.opening = metering.meters, metering.limit, metering.opening
         self.counts, self.bound = metering.counts, metering.bound
-        self.margin, self.most_held, self.beyond = metering.margin, metering.most_held, metering.beyond
+        self.margin, self.most_held = metering.margin, metering.most_held
+        self.beyond = metering.beyond
         self.interval, self.period_end = cushion.interval, ticks[period + 1]
         self.sigmas, self.absorbed = cushion.sigmas, cushion.absorbed
         self.most_of_room = cushion.most_of_room
@@ -165,8 +166,8 @@ cdef class Pacer:
         self.later, self.present = zeros((2, count, 3))
         self.pull, self.variance, self.work = zeros((count, terms)), zeros(count), empty(terms)
         self.fades = empty((terms, sizeof(Fade) // sizeof(double)))
-        self.look_ahead(cushion.profile, cushion.pace, metering.hours_beyond, rows.family, rows.start,
-                        rows.stop, ticks, period)
+        self.look_ahead(cushion.profile, cushion.pace, metering.hours_beyond, rows.family,
+                        rows.start, rows.stop, ticks, period)
 
     cdef void look_ahead(self, const double[:, :, ::1] profile, const double[:, ::1] pace,
                          const double[::1] hours_beyond, const index[::1] family,

@@ -1,4 +1,5 @@
 # One row's price, where straight segments give the dual corners that Newton's method cannot turn.
+# Without it, a week of tabled units under one cap takes over four times as long.
 
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy

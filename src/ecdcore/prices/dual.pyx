@@ -12,7 +12,9 @@ from ecdcore.dispatch.penalty_factors cimport PULL_VALUE
 from ecdcore.dispatch.sweep cimport BALANCE_TOLERANCE, DISPATCH
 from ecdcore.form.codes cimport FAMILIES, OBJECTIVE
 
-ROW_TOLERANCE = 1e-10
+from ecdcore.base import tolerances
+
+ROW_TOLERANCE = tolerances.ROW_AIM
 PRICE_CEILING = 1e9
 
 

@@ -39,9 +39,8 @@ cdef class PriceSearch(Dual):
     cdef BoundedNewton newton
     cdef double[::1] start_price, all_prices
     cdef object all_prices_array, small_output  # copying one costs less than a view of a new one
-    cdef object overrun_array
     cdef index[::1] order, active
-    cdef bint laid_out, solved, smooth, losses_are_convex, is_running_cost
+    cdef bint laid_out, solved, smooth, losses_are_convex
 
     def __cinit__(self, Model model, problem):
         cdef index pairs = model.families * (model.families + 1) // 2
@@ -53,9 +52,8 @@ cdef class PriceSearch(Dual):
         self.first_soft_period = (model.periods if problem.elastic is None
                                   else problem.elastic.first_soft_period)
         self.losses_are_convex = model.has_losses and problem.losses.least_eigenvalue >= 0
-        self.is_running_cost = problem.objective.is_running_cost
         self.price = zeros(model.rows)
-        self.overrun = self.overrun_array = empty(model.rows)
+        self.overrun = empty(model.rows)
         self.all_prices = self.all_prices_array = empty(model.periods * model.balances + model.rows)
         if self.blocks.padded * self.blocks.segments < SMALL_SOLVE:
             self.sweep.output = self.small_output = empty((model.periods, model.columns))
@@ -77,31 +75,24 @@ cdef class PriceSearch(Dual):
     def shadow_prices(self):
         return np.array(self.price)
 
-    def overruns(self):
-        """Each row's total less its bound, in the last solve."""
-        return self.overrun_array.copy()
-
     def solve(self, Deadline deadline, bint warm, team):
-        """Return (ending, output, each λ and then each shadow price, objective, dual bound, and
-        the running cost if that comes cheap or else None)."""
+        """Return (ending, output, each λ and then each shadow price, and the dual bound)."""
         cdef int ending
         self.deadline = self.sweep.deadline = deadline
         if self.small_output is not None:
             ending = self.search(warm)
             output = self.small_output.copy()
-            cost = self.objective if self.is_running_cost else self.model.cost_of(self.sweep.output)
         else:
             self.sweep.output = output = empty((self.model.periods, self.model.columns))
             self.sweep.team = team
             with nogil:
                 ending = self.search(warm)
             self.sweep.output = self.sweep.team = None
-            cost = self.objective if self.is_running_cost else None
         if deadline.error is not None:
             self.laid_out = self.solved = False
             deadline.reraise()
-        return (ending, output, self.all_prices_array.copy(), self.objective,
-                self.dual - self.slack if self.convex else -INFINITY, cost)
+        return (ending, output, self.all_prices_array.copy(),
+                self.dual - self.slack if self.convex else -INFINITY)
 
     cdef int search(self, bint warm) noexcept nogil:
         cdef int ending
@@ -129,9 +120,6 @@ cdef class PriceSearch(Dual):
             self.all_prices[self.model.periods * self.model.balances + r] = self.price[r]
             if ending != CONVERGED:
                 self.price[r] = 0
-            if self.model.row_penalty[r] < INFINITY and (
-                    self.overrun[r] > ROW_TOLERANCE * self.model.row_scale[r]):
-                self.objective += self.model.row_penalty[r] * self.overrun[r]
         self.solved = ending == CONVERGED
         return ending
 

@@ -38,7 +38,8 @@ cdef class DualSimplex:
         self.violations, self.pivots = Violations(self.program), Pivots(self.program)
         for g in range(self.program.groups):
             hours = model.hours[g // self.program.sides]
-            self.pivots.start_group(g, lam * hours, COST_PERTURBATION * hours * model.slope_scale, self.need(g))
+            self.pivots.start_group(
+                g, lam * hours, COST_PERTURBATION * hours * model.slope_scale, self.need(g))
             if self.pivots.basis.key[g] >= 0:
                 lam = self.program.cost[self.pivots.basis.key[g]] / hours
 

@@ -17,7 +17,7 @@ cdef class Pivots:
     cdef Program program
     cdef Basis basis
     cdef Inverse inverse
-    cdef double[::1] reduced, pivot_row, need  # `pivot_row`: how each slice moves what is out of bounds
+    cdef double[::1] reduced, pivot_row, need  # `pivot_row`: how each slice moves what is breached
     cdef double[::1] away  # 1 for an empty slice, −1 for a full one, 0 for a basic one
     cdef double[::1] ratio, least  # the price at which each slice would enter, and each run's least
     cdef double[::1] key_entry

@@ -19,6 +19,8 @@ from ecdcore.form.codes cimport CONVERGED, STALLED, STOPPED, UNREACHABLE
 from ecdcore.simplex.basis cimport KEY, LOOSE, Basis
 from ecdcore.simplex.program cimport Program
 
+from ecdcore.base import tolerances
+
 cdef enum:
     MOST_BINDING = 2500  # rows; beyond this the interior point's linear growth wins
     FULL = -1  # an ending: the inverse needs more room
@@ -26,7 +28,7 @@ cdef enum:
     QUARTER = 8
     RUN = 4 * QUARTER  # slices that share a place in the heap of candidates
 
-cdef double TOLERANCE = 1e-8  # MW
+cdef double TOLERANCE = tolerances.MW_AIM
 cdef double SMALLEST_PIVOT = 1e-9
 
 
@@ -60,8 +62,8 @@ cdef class Pivots:
         self.is_touched, self.pause = zeros(program.groups, np.uint8), INFINITY
 
     cdef void start_group(self, index g, double guess, double perturbation, double need) noexcept:
-        """Its first key costs most nearly `guess`. Up to `perturbation` is added to each slice's cost, to
-        part the ties on which pivots could circle."""
+        """Its first key costs most nearly `guess`. Up to `perturbation` is added to each slice's
+        cost, to part the ties on which pivots could circle."""
         cdef Program program = self.program
         cdef double offset = INFINITY
         cdef index k, key = -1
@@ -279,7 +281,7 @@ cdef class Pivots:
 
     cdef bint raise_price(self, double gap, double most, bint has_rows, index* entering,
                           index* released, double* step) noexcept nogil:
-        """Close the gap in what `pivot_row` adds up, or else reach the price `most`; false if neither.
+        """Close the gap in what `pivot_row` adds up, or reach the price `most`; false if neither.
 
         That ends at a slice, which is `entering`, or at a binding row, whose place is `released`.
         """

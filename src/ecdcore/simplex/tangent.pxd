@@ -10,6 +10,7 @@ from ecdcore.form.model cimport Model
 cdef class Tangent:
     cdef Model model
     cdef object problem
+    cdef bint has_ramps
     cdef double snap  # MW; an output this near a bound, a knot or a ramp counts as at it
     cdef const double[:, ::1] output, security_overrun
     cdef const double[::1] overrun, up, down

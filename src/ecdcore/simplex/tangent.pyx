@@ -20,7 +20,8 @@ cdef class Tangent:
         self.overrun, self.tight_rows, self.security_overrun = overrun, tight_rows, security_overrun
         # On a curve, a proven cost fixes the outputs only to the square root of its gap.
         self.snap = 1e-4 if model.is_straight else 5e-3
-        if problem.ramps is not None:
+        self.has_ramps = problem.ramps is not None
+        if self.has_ramps:
             self.up, self.down = problem.ramps.up, problem.ramps.down
             self.linked = problem.periods.linked
 
@@ -34,7 +35,7 @@ cdef class Tangent:
 
     cdef double ramp_side(self, index t, index i, double side) noexcept:
         """`side` if the column has used all of its ramp that way into period t; else 0."""
-        if self.problem.ramps is None or not (0 < t < self.model.periods and self.linked[t, i]):
+        if not (self.has_ramps and 0 < t < self.model.periods and self.linked[t, i]):
             return 0
         return side * (side * (self.output[t, i] - self.output[t - 1, i]) + self.snap
                        >= (self.up[i] if side > 0 else self.down[i]) * self.model.hours[t])

@@ -15,8 +15,10 @@ from ecdcore.form.codes cimport FAMILIES
 from ecdcore.form.model cimport Model, series
 from ecdcore.simplex.program cimport Program
 
-cdef double MW_TOLERANCE = 1e-8
-cdef double LIMIT_TOLERANCE = 1e-10  # of a row's scale
+from ecdcore.base import tolerances
+
+cdef double MW_AIM = tolerances.MW_AIM
+cdef double ROW_AIM = tolerances.ROW_AIM  # of a row's scale
 
 cdef enum:
     FLOWS_A_ROUND = 40  # in a period; relieving the worst lines relieves most of the others
@@ -88,7 +90,7 @@ cdef class Violations:
         for r in range(model.rows):
             f = model.row_family[r]
             self.overrun[r] = model.row_total(r, self.running, f) - model.row_bound[r]
-            if self.is_in[r] or self.overrun[r] <= LIMIT_TOLERANCE * model.row_scale[r]:
+            if self.is_in[r] or self.overrun[r] <= ROW_AIM * model.row_scale[r]:
                 continue
             if worst >= 0 and not (f == model.row_family[worst] and 2 * (
                     model.row_stop[worst] - model.row_start[r])
@@ -113,7 +115,7 @@ cdef class Violations:
                     program.put(k, hours * model.table.terms[FAMILIES + f, program.segment[k], 1])
         self.is_in[r] = True
         program.close_row(r, self.overrun[r], model.row_penalty[r],
-                          LIMIT_TOLERANCE * model.row_scale[r])
+                          ROW_AIM * model.row_scale[r])
         return 0
 
     cdef int bring_ramps(self) except -1:
@@ -130,12 +132,12 @@ cdef class Violations:
                 sign = 1 if rise > 0 else -1
                 over = sign * rise - (up[i] if rise > 0 else down[i]) * self.model.hours[t]
                 label = self.first_ramp + 2 * (t * self.model.columns + i) + (rise > 0)
-                if over > MW_TOLERANCE and not self.is_in[label]:
+                if over > MW_AIM and not self.is_in[label]:
                     program.make_room(program.cell_slice[t, i + 1] - program.cell_slice[t - 1, i])
                     program.put_cell(t - 1, i, -sign)
                     program.put_cell(t, i, sign)
                     self.is_in[label] = True
-                    program.close_row(label, over, INFINITY, MW_TOLERANCE)
+                    program.close_row(label, over, INFINITY, MW_AIM)
         return 0
 
     cdef int bring_reserves(self) except -1:
@@ -165,10 +167,10 @@ cdef class Violations:
                             - program.reserve_knot(j, t, i)) > 0:
                         program.put(k, sign * hours)
                         short += sign * program.used[k]
-                if short > MW_TOLERANCE:
+                if short > MW_AIM:
                     self.is_in[label] = True
                     program.close_row(label, hours * short, self.security_penalty[t],
-                                      hours * MW_TOLERANCE)
+                                      hours * MW_AIM)
                 else:
                     program.entries = kept
         return 0
@@ -188,10 +190,10 @@ cdef class Violations:
                 flow = offset[t, j] + carried[t, j]
                 self.flow[j], self.flow[self.flows + j] = flow - most[t, j], least[t, j] - flow
                 most_over = max(most_over, max(self.flow[j], self.flow[self.flows + j]))
-            for _ in range(FLOWS_A_ROUND if most_over > MW_TOLERANCE else 0):
+            for _ in range(FLOWS_A_ROUND if most_over > MW_AIM else 0):
                 worst, hours = -1, self.model.hours[t]
                 for n in range(2 * self.flows):
-                    if self.flow[n] > (MW_TOLERANCE if worst < 0 else self.flow[worst]):
+                    if self.flow[n] > (MW_AIM if worst < 0 else self.flow[worst]):
                         worst = worst if self.is_in[first + n] else n
                 if worst < 0:
                     break
@@ -204,5 +206,5 @@ cdef class Violations:
                 is_firm = worst % self.flows >= self.flows - flows.firm
                 program.close_row(first + worst, hours * self.flow[worst],
                                   INFINITY if is_firm else self.security_penalty[t],
-                                  hours * MW_TOLERANCE)
+                                  hours * MW_AIM)
         return 0
