@@ -36,7 +36,7 @@ if _TYPE_CHECKING:
     from ._results.breaches import Audit, Breach
     from ._results.infeasible import InfeasibleError
     from ._results.ownership import Settlement
-    from ._results.result import Result
+    from ._results.result import Result, SolveInfo
     from ._results.windows import LimitWindow
     from ._solving.audit import audit
     from ._solving.frontier import Frontier, frontier
@@ -67,7 +67,7 @@ else:
         "._results.windows": "LimitWindow",
         "._results.infeasible": "InfeasibleError",
         "._results.ownership": "Settlement",
-        "._results.result": "Result",
+        "._results.result": "Result SolveInfo",
         "._solving.audit": "audit",
         "._solving.frontier": "Frontier frontier",
         "._solving.many": "solve_many",
@@ -119,6 +119,7 @@ __all__ = [
     "Segments",
     "Settlement",
     "Shutdown",
+    "SolveInfo",
     "Solver",
     "Start",
     "Startup",

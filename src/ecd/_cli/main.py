@@ -1,6 +1,7 @@
 """Parse the command line, and turn errors into messages and exit statuses."""
 
 import io
+import logging
 import os
 import sys
 import warnings
@@ -26,6 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
     arguments = _parser().parse_args(argv)
+    if arguments.verbose:
+        logging.basicConfig(format="ecd: %(message)s")
+        logging.getLogger("ecd").setLevel(logging.DEBUG)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", CaseWarning)
@@ -68,6 +72,9 @@ def _parser() -> ArgumentParser:
     ) -> Callable[..., object]:
         subparser = subparsers.add_parser(name, help=job, description=job, allow_abbrev=False)
         subparser.set_defaults(run=run)
+        subparser.add_argument(
+            "--verbose", action="store_true", help="tell of each stage and method"
+        )
         if takes_case:
             _add_case_arguments(subparser.add_argument)
         return subparser.add_argument

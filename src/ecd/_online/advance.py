@@ -11,7 +11,7 @@ from .._errors import CaseError
 from .._model.clock import checked_time, time_at
 from .._model.frozen import Floats
 from .._results.answer import Status
-from .._solving.methods.price_search import no_deadline
+from .._solving.pipeline import no_deadline
 from . import booking, report
 from .alarms import Alarm, AlarmKind
 from .inputs import arguments as inputs

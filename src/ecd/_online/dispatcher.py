@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._compiled.problem import compile_unlimited
+from .._constraints.kinds import compile_unlimited
 from .._errors import CaseError
 from .._formats.text.files import PathLike, as_path
 from .._model import checks
@@ -19,7 +19,7 @@ from .._model.case import Case
 from .._model.clock import checked_time, is_time, time_at
 from .._model.frozen import Floats, FrozenDict, read_only
 from .._results.windows import LimitWindow, limit_windows
-from .._solving.solver import check_case
+from .._solving.solver import check_case, warn_of_idle_costs
 from .advance import Call, advance
 from .alarms import Alarm
 from .checkpoints import checkpoint
@@ -62,6 +62,7 @@ class Dispatcher:
     ) -> None:
         check_case(case)
         settings = checked_settings(interval_minutes, load_error, error_hours, time_limit, risk)
+        warn_of_idle_costs(case)
         self._start(first_state(compile_unlimited(case), settings))
 
     def _start(self, state: State) -> None:
@@ -234,6 +235,7 @@ class Dispatcher:
         """
         check_case(case)
         elapsed = checks.optional(elapsed_minutes, "elapsed_minutes", 0, 1e12)
+        warn_of_idle_costs(case)
         forecast = compile_unlimited(case)
         with self._lock:
             self._state = updated(self._state, forecast, elapsed)

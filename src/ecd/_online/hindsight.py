@@ -4,10 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._model.case import Case
-from .._model.frozen import Record
+from .._model.case import RECORDS, Case
 from .._model.limits import Limit
-from .._model.storage import SERIES
+from .._model.timed import TimedRecord
 from .dispatcher import Dispatcher
 
 
@@ -21,8 +20,8 @@ def hindsight_case(loop: Dispatcher, actual_load: object) -> Case:
             return {key: finer(item) for key, item in value.items()}
         return value.repeat(lengths) if isinstance(value, np.ndarray) else value
 
-    def with_finer(item: Record, *keys: str) -> Record:
-        return item.replace(**{key: finer(getattr(item, key)) for key in keys})
+    def with_finer(item: TimedRecord) -> TimedRecord:
+        return item.replace(**{key: finer(getattr(item, key)) for key in item._SERIES})
 
     # A limit for each window, since rolling by the step would be stricter than by the period.
     limits: list[Limit] = []
@@ -44,9 +43,7 @@ def hindsight_case(loop: Dispatcher, actual_load: object) -> Case:
         load=actual_load,
         period_minutes=loop.interval_minutes,
         limits=limits,
-        storage=[with_finer(each, *SERIES) for each in case.storage],
-        reserves=[with_finer(each, "requirement") for each in case.reserves],
-        flow_limits=[with_finer(each, "offset", "min", "max") for each in case.flow_limits],
+        **{key: [*map(with_finer, getattr(case, key))] for key in RECORDS if key != "limits"},
         **{
             key: finer(getattr(case, key)) for key in ("commitment", "p_min", "p_max", "fuel_price")
         },

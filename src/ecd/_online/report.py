@@ -2,17 +2,19 @@
 
 import numpy as np
 
+from ecdcore.base.tolerances import LIMIT_TOLERANCE, MW_TOLERANCE
 from ecdcore.form.model import Model
 
 from .._compiled.fleet import by_unit
 from .._compiled.form import Problem
-from .._compiled.security import flows_under, reserve_held, security_overrun
 from .._compiled.stores import net_of, stores_reserve
 from .._compiled.windows import overruns
+from .._constraints.flows import FLOWS
+from .._constraints.kinds import by_kind, security_overrun
+from .._constraints.reserves import RESERVES
 from .._model.clock import time_at
 from .._model.frozen import Floats, FrozenDict, Mask, read_only
-from .._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
-from .._results.breaches import security_breaches
+from .._results.answer import Answer, Status
 from .._results.margins import incremental_costs, regulation
 from .alarms import BREACHES, Alarm, AlarmKind
 from .ledger.entries import Ledger
@@ -34,10 +36,10 @@ def service_alarms(problem: Problem, answer: Answer, shortfalls: list[float]) ->
     ]
     if problem.reserves is not None or problem.flows is not None:
         kinds = {"reserve": AlarmKind.RESERVE_SHORT, "flow": AlarmKind.FLOW_EXCEEDED}
-        breaches = security_breaches(
-            problem, security_overrun(net_of(problem, answer.storage), answer.output)[:1]
-        )
-        alarms += [Alarm(kinds[breach.kind], breach.name, breach.amount) for breach in breaches]
+        overrun = security_overrun(net_of(problem, answer.storage), answer.output)[:1]
+        for each, own in by_kind(problem, overrun).items():
+            breaches = each.excess(problem, own).breaches()
+            alarms += [Alarm(kinds[kind], name, mw) for kind, name, _, mw in breaches]
     return alarms
 
 
@@ -177,14 +179,14 @@ def step_of(
         names = [store.name for store in case.storage]
         given, stored = (FrozenDict(zip(names, t[0].tolist(), strict=True)) for t in schedule[:2])
     if case.reserves or case.flow_limits:
-        reserve = reserve_held(problem, answer.output[:1])
+        reserve = RESERVES.held(problem, answer.output[:1])
         if case.reserves and schedule is not None:
             reserve += stores_reserve(problem, schedule)[:1]
         held, flows = (
             FrozenDict(zip([item.name for item in items], table[0].tolist(), strict=True))
             for items, table in (
                 (case.reserves, reserve),
-                (case.flow_limits, flows_under(net_of(problem, schedule), answer.output)),
+                (case.flow_limits, FLOWS.carried(net_of(problem, schedule), answer.output)),
             )
         )
     is_breached = alarms and any(alarm.kind in BREACHES for alarm in alarms)

@@ -1,17 +1,15 @@
-"""What a method hands back, still in the compiled form's terms."""
+"""What a method proposes, and what that is found to be, still in the compiled form's terms."""
 
 import math
+from collections.abc import Sequence
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from .._compiled.form import Problem
 from .._compiled.stores import StoreSchedule
 from .._model.frozen import Floats
 
-# What `optimal` promises.
-GAP_TOLERANCE = 1e-8
-MW_TOLERANCE = 1e-6
-LIMIT_TOLERANCE = 1e-8  # relative
+Run: TypeAlias = tuple[Sequence[str], int, float]  # the methods tried, iterations and seconds
 
 
 class Status(StrEnum):
@@ -30,25 +28,55 @@ class Status(StrEnum):
     STOPPED = "stopped"
 
 
-class Answer(NamedTuple):
-    status: Status
+class Candidate(NamedTuple):
+    """A method's word, of which only the bound and the prices are taken on trust."""
+
     output: Floats  # (period, column)
     prices: Floats  # each period's λ for each balance, then each row's shadow price
+    bound: float = -math.inf  # infinite if it has proven that there is no dispatch
+    security_prices: Floats | None = None  # laid out as `security_overrun`
+    storage: StoreSchedule | None = None
+    remark: str = ""  # why it may fall short
+
+    def lambdas(self, problem: Problem) -> Floats:
+        demand = problem.periods.demand
+        return self.prices[: demand.size].reshape(demand.shape)
+
+    def row_prices(self, problem: Problem) -> Floats:
+        return self.prices[problem.periods.demand.size :]
+
+
+class Answer(NamedTuple):
+    """A candidate that has been measured. INFEASIBLE says only that this one fails."""
+
+    status: Status
+    output: Floats
+    prices: Floats
     objective: float
     gap: float | None = None
-    security_prices: Floats | None = None  # laid out as `security_overrun`
+    security_prices: Floats | None = None
     message: str = ""
     cost: float | None = None  # the running cost, where it came free
-    bound: float = -math.inf  # proven, where the method kept it; infinite if nothing is feasible
+    bound: float = -math.inf
     storage: StoreSchedule | None = None
+    method: str = ""
+    breach: float = 0.0  # the worst, in MW
 
     @property
     def is_met(self) -> bool:
         return self.status in (Status.OPTIMAL, Status.FEASIBLE)
 
+    @property
+    def is_disproved(self) -> bool:
+        """There is no dispatch at all, which is more than that none was found."""
+        return self.bound == math.inf
+
+    @property
+    def candidate(self) -> Candidate:
+        return Candidate(self.output, self.prices, self.bound, self.security_prices, self.storage)
+
     def lambdas(self, problem: Problem) -> Floats:
-        demand = problem.periods.demand
-        return self.prices[: demand.size].reshape(demand.shape)
+        return self.candidate.lambdas(problem)
 
     def row_prices(self, problem: Problem) -> Floats:
         return self.prices[problem.periods.demand.size :]

@@ -1,6 +1,5 @@
 """What a dispatch breaks."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,10 +9,10 @@ from ecdcore.form.model import Model
 
 from .._compiled.fleet import dispatched_share
 from .._compiled.form import Problem
-from .._compiled.security import security_overrun, split_security
-from .._compiled.stores import StoreSchedule, floors, net_of
+from .._compiled.stores import StoreSchedule
+from .._constraints.component import Excess
+from .._constraints.kinds import excesses
 from .._model.frozen import Floats
-from .answer import MW_TOLERANCE
 from .dispatch import Dispatch
 
 
@@ -56,57 +55,28 @@ class Audit(Dispatch):
     @cached_property
     def breaches(self) -> tuple[Breach, ...]:
         """Everything broken by more than the tolerances. Passing a soft limit is no breach."""
-        # A short reserve magnifies the rounding of the energy behind it.
-        problem = net_of(self._problem, self._storage, MW_TOLERANCE)
-        short = Model(problem).measure(self._columns)[2]
+        problem, output, names = self._problem, self.output, self.unit_names
+        periods, short = problem.periods, Model(self._net).measure(self._columns)[2]
+        low, high = (self._by_unit(bound * periods.on) for bound in (periods.p_min, periods.p_max))
+        found = (
+            Excess("range", names, np.maximum(low - output, output - high)),
+            Excess(
+                "zone",
+                names,
+                zone_depth(problem, output) * (self._by_unit(periods.on.astype(float)) > 0),
+            ),
+            *load_excesses(problem, short),
+            *excesses(problem, self._columns, self._storage),
+        )
         hard = {limit.name for limit in problem.case.limits if limit.penalty is None}
         return (
-            *self._unit_breaches(),
-            *self._store_breaches(),
-            *load_breaches(problem, short),
-            *security_breaches(problem, security_overrun(problem, self._columns)),
+            *(Breach(*fields) for excess in found for fields in excess.breaches()),
             *(
                 Breach("limit", window.name, window.start, window.excess)
                 for window in self.limits
                 if window.excess and window.name in hard
             ),
         )
-
-    def _store_breaches(self) -> Iterator[Breach]:
-        stores, names = self._problem.stores, [store.name for store in self._problem.case.storage]
-        if stores is not None and self._storage is not None:
-            output, energy, spill, _ = self._storage
-            beyond = (
-                output - stores.discharge_max,
-                -output - stores.charge_max,
-                spill - stores.inflow,
-            )
-            yield from _listed("range", names, np.max(beyond, axis=0))
-            outside = np.maximum(floors(stores) - energy, energy - stores.capacity)
-            yield from _listed("energy", names, outside)
-
-    def _unit_breaches(self) -> Iterator[Breach]:
-        periods, ramps, names = self._problem.periods, self._problem.ramps, self.unit_names
-        on, output = self._by_unit(periods.on.astype(float)) > 0, self.output
-        low, high = (self._by_unit(bound * periods.on) for bound in (periods.p_min, periods.p_max))
-        yield from _listed("range", names, np.maximum(low - output, output - high))
-        yield from _listed("zone", names, zone_depth(self._problem, output) * on)
-        if ramps is not None:
-            up, down, initial = (
-                self._by_unit(values.copy()) for values in (ramps.up, ramps.down, ramps.initial)
-            )
-            rise = np.diff(output, axis=0, prepend=initial[None])
-            linked = on & np.concatenate((~np.isnan(initial[None]), on[:-1]))
-            hours = periods.hours[:, None]
-            over = np.maximum(rise - up * hours, -rise - down * hours)
-            yield from _listed("ramp", names, np.where(linked, over, 0))
-
-
-def _listed(kind: str, names: Sequence[str], amounts: Floats) -> list[Breach]:
-    return [
-        Breach(kind, names[j], t, float(amounts[t, j]))
-        for t, j in np.argwhere(amounts > MW_TOLERANCE).tolist()
-    ]
 
 
 def zone_depth(problem: Problem, output: Floats) -> Floats:
@@ -120,15 +90,6 @@ def zone_depth(problem: Problem, output: Floats) -> Floats:
     return depth
 
 
-def load_breaches(problem: Problem, short: Floats) -> list[Breach]:
+def load_excesses(problem: Problem, short: Floats) -> tuple[Excess, Excess]:
     names = problem.fleet.companies or ("",)
-    return _listed("short", names, short) + _listed("surplus", names, -short)
-
-
-def security_breaches(problem: Problem, overrun: Floats) -> list[Breach]:
-    reserve, above, below = split_security(problem, overrun)
-    case, beyond = problem.case, np.maximum(above, below)
-    return [
-        *_listed("reserve", [each.name for each in case.reserves], reserve),
-        *_listed("flow", [each.name for each in case.flow_limits], beyond),
-    ]
+    return Excess("short", names, short), Excess("surplus", names, -short)

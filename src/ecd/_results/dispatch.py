@@ -11,10 +11,11 @@ from ecdcore.form.model import Model
 from .._compiled.fleet import by_unit, hourly_rates
 from .._compiled.form import Problem, upgraded
 from .._compiled.problem import allowance_prices, matrix_losses
-from .._compiled.security import flows_under, reserve_held
 from .._compiled.startups import Shutdown, Start, find_shutdowns, find_starts
 from .._compiled.stores import StoreSchedule, discharge_costs, net_of, stores_reserve
 from .._compiled.windows import overruns, window_totals
+from .._constraints.flows import FLOWS
+from .._constraints.reserves import RESERVES
 from .._model import checks
 from .._model.constraints import FlowLimit, Reserve
 from .._model.frozen import Floats, FrozenDict, read_only, row_sums
@@ -163,7 +164,7 @@ class Dispatch:
     @cached_property
     def reserve_held(self) -> Mapping[str, Floats]:
         """MW that the units and stores can give towards each reserve."""
-        held = reserve_held(self._problem, self._columns)
+        held = RESERVES.held(self._problem, self._columns)
         if held.size and self._storage is not None:
             held += stores_reserve(self._problem, self._storage)
         return by_name(self._problem.case.reserves, held)
@@ -171,7 +172,7 @@ class Dispatch:
     @cached_property
     def flows(self) -> Mapping[str, Floats]:
         """MW on each flow limit, offset included."""
-        return by_name(self._problem.case.flow_limits, flows_under(self._net, self._columns))
+        return by_name(self._problem.case.flow_limits, FLOWS.carried(self._net, self._columns))
 
     @cached_property
     def settlement(self) -> tuple[Settlement, ...]:

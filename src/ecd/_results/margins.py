@@ -3,6 +3,7 @@
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
+from ecdcore.base.tolerances import KNOT_TOLERANCE, LIMIT_TOLERANCE
 from ecdcore.form.curves import CurveTable
 from ecdcore.form.model import Model
 from ecdcore.measures.margin import marginal_give
@@ -12,15 +13,15 @@ from ecdcore.simplex.tangent import Tangent
 from .._compiled.fleet import balance_of_columns, by_balance
 from .._compiled.form import FAMILIES, FUEL, OBJECTIVE, Problem
 from .._compiled.periods import in_every_period
-from .._compiled.security import security_overrun, split_security
 from .._compiled.stores import net_of
 from .._compiled.tracks import between_zones
+from .._constraints.flows import FLOWS
+from .._constraints.kinds import by_kind, security_overrun
+from .._constraints.reserves import RESERVES
 from .._model.frozen import Floats
 from .._model.losses import PenaltyFactors
-from .answer import LIMIT_TOLERANCE, Answer, Status
+from .answer import Answer, Status
 from .store_margins import sources
-
-KNOT_TOLERANCE = 1e-5  # MW above the output at which slopes are read
 
 
 def load_weights(problem: Problem, periods: int) -> Floats:
@@ -174,7 +175,8 @@ def _binding_security(problem: Problem, answer: Answer, count: int) -> tuple[Flo
     columns = len(problem.fleet.unit)
     if answer.security_prices is None or not answer.security_prices[:count].any():
         return np.empty((count, 0, columns)), np.empty((count, 0))
-    reserve, above, below = split_security(problem, answer.security_prices[:count])
+    parts = by_kind(problem, answer.security_prices[:count])
+    reserve, (above, below) = parts[RESERVES], FLOWS.sides(parts[FLOWS])
     output, slopes, prices = answer.output[:count] + KNOT_TOLERANCE, [], []
     if problem.reserves is not None:
         p_min, p_max = (

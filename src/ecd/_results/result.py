@@ -1,20 +1,44 @@
 """The answer to a case."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .._compiled.fleet import by_unit
 from .._compiled.form import Problem
-from .._compiled.security import split_security
 from .._compiled.stores import StoreSchedule
+from .._constraints.component import PeriodRows
+from .._constraints.flows import FLOWS
+from .._constraints.kinds import by_kind
+from .._constraints.reserves import RESERVES
 from .._model.frozen import Floats, FrozenDict, Indices, Mask, read_only, row_sums
-from .answer import Answer, Status
+from .answer import Answer, Run, Status
 from .dispatch import Dispatch, by_name
 from .margins import load_weights, next_lambdas, next_supply
 
 _AT_RAMP = 1e-4  # MW
+
+
+@dataclass(frozen=True)
+class SolveInfo:
+    """How a solve went.
+
+    Attributes:
+        method: The one that gave the answer.
+        tried: All that were run, in order.
+        iterations: Of all of them together.
+        seconds: By the clock, without laying out the case.
+        worst_breach: The most MW by which the dispatch misses a hard balance, range, ramp, reserve
+            or flow limit, or the most MWh for a store.
+    """
+
+    method: str
+    tried: tuple[str, ...]
+    iterations: int
+    seconds: float
+    worst_breach: float
 
 
 class Result(Dispatch):
@@ -25,11 +49,12 @@ class Result(Dispatch):
 
     _answer: Answer
 
-    def __init__(self, problem: Problem, answer: Answer) -> None:
+    def __init__(self, problem: Problem, answer: Answer, run: Run = ((), 0, 0.0)) -> None:
         # The two fields that every caller reads are filled in here if they come free.
         fields = self.__dict__
         fields["_problem"] = problem
         fields["_answer"] = answer
+        fields["_run"] = run
         fields["_columns"] = output = answer.output
         if not problem.fleet.companies:
             output.setflags(False)  # type: ignore[call-arg]  # by keyword it takes 0.2 µs longer
@@ -55,6 +80,27 @@ class Result(Dispatch):
     def gap(self) -> float | None:
         """The proven relative distance to the optimum; None where there is no proof."""
         return self._answer.gap
+
+    @property
+    def bound(self) -> float | None:
+        """The proven lower bound on `objective_value`; None where there is no proof."""
+        answer = self._answer
+        if answer.gap is None:
+            return None
+        is_kept = answer.bound > -np.inf  # earlier releases' pickles have only the gap
+        return (
+            min(answer.bound, answer.objective)
+            if is_kept
+            else answer.objective - answer.gap * abs(answer.objective)
+        )
+
+    @cached_property
+    def info(self) -> SolveInfo:
+        """Which methods ran, for how long, and how nearly the constraints are met."""
+        tried, iterations, seconds = vars(self).get("_run", ((), 0, 0.0))
+        return SolveInfo(
+            self._answer.method, tuple(tried), iterations, seconds, self._answer.breach
+        )
 
     @property
     def message(self) -> str:
@@ -99,13 +145,12 @@ class Result(Dispatch):
     @cached_property
     def reserve_price(self) -> Mapping[str, Floats]:
         """The cost of holding one more MW for an hour."""
-        return by_name(self._problem.case.reserves, self._security_prices[0])
+        return by_name(self._problem.case.reserves, self._prices_of(RESERVES))
 
     @cached_property
     def flow_price(self) -> Mapping[str, Floats]:
         """The saving per MWh from easing whichever bound holds; never negative."""
-        _, above, below = self._security_prices
-        return by_name(self._problem.case.flow_limits, np.abs(above - below))
+        return by_name(self._problem.case.flow_limits, self._prices_of(FLOWS))
 
     @cached_property
     def storage_value(self) -> Mapping[str, Floats]:
@@ -142,12 +187,10 @@ class Result(Dispatch):
     def _next_supply(self) -> tuple[Floats, Floats]:
         return next_supply(self._problem, self._answer)
 
-    @cached_property
-    def _security_prices(self) -> list[Floats]:
-        case, prices = self._problem.case, self._answer.security_prices
-        if prices is None:
-            prices = np.zeros((len(self._columns), len(case.reserves) + 2 * len(case.flow_limits)))
-        return split_security(self._problem, prices)
+    def _prices_of(self, kind: PeriodRows) -> Floats:
+        return kind.prices(
+            self._problem, by_kind(self._problem, self._answer.security_prices)[kind]
+        )
 
     def _row_prices(self) -> Floats:
         return self._answer.row_prices(self._problem)

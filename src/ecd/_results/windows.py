@@ -6,11 +6,12 @@ from datetime import datetime
 
 import numpy as np
 
+from ecdcore.base.tolerances import LIMIT_TOLERANCE
+
 from .._compiled.form import Problem, Windows
 from .._compiled.windows import as_bounded, overruns
 from .._model.clock import Clock, time_at
 from .._model.frozen import Floats
-from .answer import LIMIT_TOLERANCE
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecdcore.base.tolerances import MW_TOLERANCE
+
 from .._compiled.fleet import balance_of_columns, by_balance, by_unit, dispatched_share
 from .._compiled.form import Problem
-from .._compiled.problem import compile_unlimited
 from .._compiled.stores import StoreSchedule, net_of, traced
+from .._constraints.kinds import compile_unlimited
 from .._errors import CaseError, note
 from .._model import checks
 from .._model.case import Case, megawatts
@@ -18,7 +20,6 @@ from .._model.checks import Series
 from .._model.frames import in_unit_order
 from .._model.frozen import Floats
 from .._model.timed import for_periods
-from .._results.answer import MW_TOLERANCE
 from .._results.breaches import Audit
 from .solver import check_case, limited
 

@@ -6,14 +6,16 @@ from ecdcore.dispatch.evaluate import Evaluator
 
 from .._compiled.form import OBJECTIVE, Periods, Problem
 from .._compiled.periods import check_ranges, demand_for
-from .._compiled.problem import minimising, unweighted_cost, without_rows
+from .._compiled.problem import minimising, unweighted_cost
 from .._compiled.rows import NO_ROWS
-from .._errors import CaseError, Error
+from .._constraints.kinds import COMPONENTS, only
+from .._constraints.storage import STORAGE
+from .._errors import CaseError, Error, note
 from .._model import checks
 from .._model.frames import first_times, frame_of, in_unit_order
 from .._model.frozen import Flags, Floats
-from .methods.price_search import no_deadline
-from .nonconvex.rows import search_rows
+from .nonconvex_rows import search_rows
+from .pipeline import no_deadline
 from .threads import WORTH_THREADS, Spans, Threads
 
 _LANES = 8
@@ -63,18 +65,14 @@ def evaluate(
 
 
 def _refuse_coupling(problem: Problem) -> None:
-    present = {
-        "limits": problem.case.limits,
-        "ramps": problem.ramps,
-        "reserves": problem.reserves,
-        "flow limits": problem.flows,
-        f"storage {', '.join(repr(store.name) for store in problem.case.storage)}": problem.stores,
-    }
-    if names := [name for name, value in present.items() if value]:
+    kinds = (each for each in COMPONENTS if each is not STORAGE and any(each.stated(problem.case)))
+    if names := [each.plural for each in kinds]:
         raise CaseError(
             f"evaluate dispatches each row alone, so it cannot honour the case's "
             f"{' or '.join(names)}; pass relax=True to leave them out"
         )
+    for store in STORAGE.stated(problem.case):
+        note(f"evaluate dispatches each row alone, so it holds {store} idle")
 
 
 def _one_block(problem: Problem, period: int | None) -> Problem:
@@ -89,9 +87,7 @@ def _one_block(problem: Problem, period: int | None) -> Problem:
     p_min, p_max, fuel_price = (table[None, min(t, len(table) - 1)] for table in tables)
     demand, on = np.zeros((_LANES, balances)), np.zeros((_LANES, p_min.shape[1]), np.uint8)
     block = Periods(np.ones(_LANES), demand, demand, on, p_min, p_max, p_min, p_max, fuel_price)
-    bare = without_rows(problem)._replace(
-        periods=block, ramps=None, reserves=None, flows=None, stores=None
-    )
+    bare = only(problem)._replace(periods=block)
     bare = minimising(bare, problem.objective.quantity, problem.objective.reciprocal_factors)
     cost = unweighted_cost(bare, fuel_price[0])
     if np.array_equal(cost, bare.terms[OBJECTIVE]):

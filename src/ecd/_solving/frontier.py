@@ -4,20 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compiled.form import Objective
+from ecdcore.base.tolerances import LIMIT_TOLERANCE
+
+from .._compiled.form import Objective, Problem
 from .._compiled.problem import with_cap, with_objective
 from .._errors import Error
 from .._model import checks
 from .._model.case import Case
 from .._model.frozen import Floats, read_only
 from .._model.limits import Limit
-from .._results.answer import LIMIT_TOLERANCE, Status
+from .._results.answer import Status
 from .._results.result import Result
 from .._results.tables import Table
-from .methods.price_search import no_deadline
-from .pipeline import method_for
+from .pipeline import Pipeline, no_deadline
 from .solver import Solver, check_case
 from .ties import at_the_minimum
+from .workspace import Options
 
 # Smooth curves have an infinite marginal cost at the very minimum, so the last point's is read
 # this share of the range above it.
@@ -82,27 +84,26 @@ def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None 
     family = problem.fleet.curves[problem.fleet.quantities[pollutant]]
     hard = problem.rows._replace(penalty=np.where(problem.rows.penalty < np.inf, 0, np.inf))
     cleanest = with_objective(problem._replace(rows=hard), family, Objective(str(pollutant)))
-    least = method_for(cleanest, gap=gap, start=economic._answer).solve(no_deadline())
+    least = _solved(cleanest, Options(gap, start=economic._answer))._answer
     most = float(economic._amounts(pollutant).sum())
     span = max(most - least.objective, 0.0) if least.is_met else 0.0
 
     scale = max(abs(most), span) or 1.0
 
     def at(total: float) -> Result:
-        capped = with_cap(problem, family, total, scale)
-        answer = method_for(capped, gap=gap, start=least).solve(no_deadline())
-        if not answer.is_met:
+        point = _solved(with_cap(problem, family, total, scale), Options(gap, start=least))
+        if not point._answer.is_met:
             raise Error(f"no dispatch was found for a {pollutant} total of {total:.8g}")
-        return Result(capped, answer)
+        return point
 
     def cleanest_point() -> Result:
         if problem.fleet.shapes is not None:  # dispatches far apart may share the least
             return at(least.objective + 0.1 * LIMIT_TOLERANCE * scale)
         held = at_the_minimum(problem, family, least, scale)
-        answer = method_for(held).solve(no_deadline())
-        if answer.status is not Status.OPTIMAL:
+        point = _solved(held, Options())
+        if point.status is not Status.OPTIMAL:
             return at(least.objective + 0.5 * LIMIT_TOLERANCE * scale)
-        return Result(held._replace(periods=problem.periods), answer)
+        return Result(held._replace(periods=problem.periods), point._answer, vars(point)["_run"])
 
     results, marginal = [economic] * count, np.zeros(count)
     if span > 1e-9 * abs(most):
@@ -117,6 +118,12 @@ def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None 
         marginal_cost=read_only(marginal),
         results=tuple(results),
     )
+
+
+def _solved(problem: Problem, options: Options) -> Result:
+    pipeline, deadline = Pipeline(problem, options), no_deadline()
+    answer = pipeline.solve(deadline)
+    return Result(problem, answer, (pipeline.tried, deadline.iterations, deadline.elapsed()))
 
 
 def _is_total_cap(limit: Limit, pollutant: str, periods: int) -> bool:

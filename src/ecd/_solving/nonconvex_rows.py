@@ -2,18 +2,17 @@
 
 import numpy as np
 
+from ecdcore.base.tolerances import GAP_TOLERANCE
 from ecdcore.form.curves import CurveTable
 from ecdcore.form.model import Model
 from ecdcore.nonconvex.periods import PeriodSearch
 
-from ..._compiled.form import FAMILIES, Problem
-from ..._compiled.periods import resampled
-from ..._compiled.tracks import Tracks
-from ..._model.frozen import Flags, Floats
-from ..._results.answer import GAP_TOLERANCE
-from ..methods.price_search import no_deadline
-from .effort import WHOLE_SEARCH
-from .search import GlobalSearch
+from .._compiled.form import FAMILIES, Problem
+from .._compiled.periods import resampled
+from .._compiled.tracks import Tracks
+from .._model.frozen import Flags, Floats
+from .nonconvex.effort import WHOLE_SEARCH
+from .pipeline import Pipeline, no_deadline
 
 _CHUNK = 4096  # rows
 
@@ -45,7 +44,7 @@ def _all_at_once(problem: Problem) -> Floats:
 
 
 def _one(problem: Problem) -> Floats:
-    answer = GlobalSearch(problem).solve(no_deadline())
+    answer = Pipeline(problem).solve(no_deadline())
     table = CurveTable(problem.fleet, problem.terms)
     cost = table.values(len(problem.terms) - 1, answer.output, problem.periods.on).sum()
     return np.array([cost if answer.is_met else np.inf])

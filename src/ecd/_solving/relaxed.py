@@ -3,12 +3,14 @@
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
+from ecdcore.form.model import Model
+from ecdcore.prices.shadow_prices import PriceSearch
 
 from .._compiled.envelopes import convexified
 from .._compiled.form import FAMILIES, Elastic, Objective, Problem
-from .._compiled.problem import with_objective, without_rows
+from .._compiled.problem import with_objective
+from .._constraints.kinds import only
 from .._model.frozen import Floats
-from .methods.price_search import ExactMethod
 
 
 def period_by_period(problem: Problem, deadline: Deadline) -> tuple[Floats, Floats]:
@@ -18,10 +20,8 @@ def period_by_period(problem: Problem, deadline: Deadline) -> tuple[Floats, Floa
     """
     count = len(problem.periods.hours)
     elastic = Elastic(np.full(count, 1e3), np.full(count, np.inf), 0)
-    bare = without_rows(problem)._replace(
-        ramps=None, reserves=None, flows=None, stores=None, elastic=elastic
-    )
-    _, output, prices, *_ = ExactMethod(convexified(bare)).search.solve(deadline, False, None)
+    bare = convexified(only(problem)._replace(elastic=elastic))
+    _, output, prices, _ = PriceSearch(Model(bare), bare).solve(deadline, False, None)
     return output, prices.reshape(problem.periods.demand.shape)
 
 

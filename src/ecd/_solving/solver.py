@@ -13,15 +13,13 @@ from ecdcore.base.deadline import Deadline
 
 from .._compiled.form import Problem
 from .._compiled.periods import with_commitment, with_load
-from .._compiled.problem import compile_unlimited, minimising, with_limits
+from .._compiled.problem import minimising
 from .._compiled.windows import (
-    compile_windows,
     follows_load,
-    window_totals,
-    with_outlooks,
-    with_reductions,
 )
-from .._errors import CaseError
+from .._constraints.kinds import compile_unlimited, stated
+from .._constraints.limits import LIMITS
+from .._errors import CaseError, note
 from .._model import checks
 from .._model.case import Case
 from .._model.checks import Series
@@ -31,11 +29,11 @@ from .._model.timed import for_periods
 from .._results.answer import Answer, Status
 from .._results.infeasible import InfeasibleError
 from .._results.result import Result
+from . import workspace
 from .diagnosis.easing import Diagnosis
 from .evaluate import evaluate
-from .methods.curtail import Curtailing, check_curtailable
-from .methods.price_search import ExactMethod, no_deadline
-from .pipeline import SIDE_EFFORT, method_for
+from .methods.curtail import check_curtailable
+from .pipeline import LOG, Pipeline, no_deadline
 from .threads import WORTH_THREADS, Threads
 from .ties import cheapest_tie
 
@@ -91,15 +89,17 @@ class Solver:
             case, options.objective, options.emission_penalty_factors
         )
         self._problem = limited(self._unlimited)
-        is_simple = self._problem.fleet.shapes is None and not case.storage
-        self._exact = ExactMethod(self._problem) if is_simple else None
-        self._curtailing: list[Curtailing] = []
+        warn_of_idle_costs(case)
+        curtails = method == "curtail" and bool(case.limits or case.storage)
+        self._methods = workspace.Options(options.gap, stops=True, curtails=curtails)
+        self._pipeline = Pipeline(self._problem, self._methods)
+        LOG.debug("compiled %r as a %s problem", case, self._pipeline.kind)
         self._lock = allocate_lock()
         self._seconds = np.inf if options.time_limit is None else options.time_limit
         self._iterations = options.max_iterations or 2**62
         self._size = case.periods * len(self._problem.fleet.column)
         self._threads = options.threads if self._size >= WORTH_THREADS else 1
-        self._is_plain = (method, objective, self._threads) == ("exact", "cost", 1)
+        self._is_plain = (objective, self._threads) == ("cost", 1)
         self._bounds_follow_load = any(map(follows_load, case.limits))
 
     def __repr__(self) -> str:
@@ -128,24 +128,24 @@ class Solver:
         if load is not None or commitment is not None:
             problem = self._changed(load, commitment)
         deadline = Deadline(self._seconds, self._iterations)
-        if self._exact is None:
-            answer = self._search(problem, deadline)
-        elif self._lock.acquire(False):
+        if self._lock.acquire(False):
             try:
-                exact = self._exact
-                if exact.problem is not problem:
-                    exact = self._exact = _laid_out(exact, problem, warm_start)
+                pipeline = self._pipeline
+                if pipeline.problem is not problem:
+                    pipeline = self._pipeline = _laid_out(pipeline, problem, warm_start)
                 if self._is_plain:
-                    answer = exact.solve(deadline, warm_start)
+                    answer = pipeline.solve(deadline, warm_start)
                 else:
-                    answer = self._run(exact, deadline, warm_start)
+                    answer = self._run(pipeline, deadline, warm_start)
+                tried = pipeline.tried
             finally:
                 self._lock.release()
         else:
-            answer = self._run(ExactMethod(problem), deadline, False)
+            answer = self._run(pipeline := Pipeline(problem, self._methods), deadline, False)
+            tried = pipeline.tried
         if answer.status is _INFEASIBLE or problem.periods.ramp_conflict:
-            return self._closest(problem, answer, deadline)
-        return Result(problem, answer)
+            return self._closest(problem, answer, deadline, tried)
+        return Result(problem, answer, (tried, deadline.iterations, deadline.elapsed()))
 
     def evaluate(
         self,
@@ -158,7 +158,7 @@ class Solver:
         """The hourly cost of each of m rows, allowances included; inf where it cannot be served.
 
         `load` is (m,) and `commitment` (m, units). Rows stand alone, so a case with limits,
-        ramps, reserves, flow limits or storage is refused unless `relax` leaves those out.
+        ramps, reserves or flow limits is refused unless `relax` leaves those out. Stores are idle.
         `period` picks the ranges and fuel prices, where they vary.
         """
         return evaluate(self._problem, load, commitment, period, relax, self._options.threads)
@@ -183,51 +183,42 @@ class Solver:
             return limited(self._unlimited._replace(periods=periods))
         return self._problem._replace(periods=periods)
 
-    def _search(self, problem: Problem, deadline: Deadline) -> Answer:
-        answer = method_for(problem, gap=self._options.gap, stops=True).solve(deadline)
-        return self._settled(problem, answer, deadline)
-
-    def _run(self, exact: ExactMethod, deadline: Deadline, warm: bool) -> Answer:
-        if self._options.method == "curtail" and self.case.limits:
-            # Taken while in use, so that no two threads share it.
-            method = self._curtailing.pop() if exact is self._exact and self._curtailing else None
-            if method is None or method.problem is not exact.problem:
-                method = Curtailing(exact.problem)
-            answer = method.solve(deadline)
-            self._curtailing[:] = [method]
-            return answer
+    def _run(self, pipeline: Pipeline, deadline: Deadline, warm: bool) -> Answer:
         if self._threads > 1:
             with Threads(self._threads, self._size) as team:
-                answer = exact.solve(deadline, warm, team)
+                answer = pipeline.solve(deadline, warm, team)
         else:
-            answer = exact.solve(deadline, warm)
-        has_ties = self._options.objective != "cost"
-        return self._settled(exact.around(answer) if has_ties else exact.problem, answer, deadline)
-
-    def _settled(self, problem: Problem, answer: Answer, deadline: Deadline) -> Answer:
+            answer = pipeline.solve(deadline, warm)
         if self._options.objective != "cost":
-            answer = cheapest_tie(problem, answer, deadline)
-        if problem.objective.reciprocal_factors and answer.is_met:
+            answer = cheapest_tie(pipeline, answer, deadline)
+        if pipeline.problem.objective.reciprocal_factors and answer.is_met:
             message = "emission penalty factors are a policy, and do not give the least emission"
             answer = answer._replace(status=Status.FEASIBLE, gap=None, message=message)
         return answer
 
-    def _closest(self, problem: Problem, attempt: Answer, deadline: Deadline) -> Result:
+    def _closest(
+        self, problem: Problem, attempt: Answer, deadline: Deadline, tried: list[str]
+    ) -> Result:
         diagnosis = Diagnosis(problem, deadline)
-        result = Result(problem, diagnosis.closest(attempt))
+        answer = diagnosis.closest(attempt)
+        result = Result(
+            problem, answer, ([*tried, "diagnosis"], deadline.iterations, deadline.elapsed())
+        )
         if result.status is _INFEASIBLE and self._options.on_infeasible == "raise":
-            raise InfeasibleError(result.message, result, diagnosis.conflict)
+            raise InfeasibleError(
+                result.message, result, diagnosis.conflict, proven=diagnosis.is_proven
+            )
         return result
 
 
-def _laid_out(last: ExactMethod, problem: Problem, warm: bool) -> ExactMethod:
+def _laid_out(last: Pipeline, problem: Problem, warm: bool) -> Pipeline:
     if last.problem.periods.on is problem.periods.on and last.problem.rows is problem.rows:
         last.serve(problem)
         return last
-    method = ExactMethod(problem)
-    if warm and len(problem.rows.bound) == len(last.problem.rows.bound):
-        method.adopt(last.search.shadow_prices())
-    return method
+    pipeline = Pipeline(problem, last.options)
+    if warm and last.search is not None and len(problem.rows.bound) == len(last.problem.rows.bound):
+        pipeline.adopt(last.search.shadow_prices())
+    return pipeline
 
 
 def solve(
@@ -289,29 +280,34 @@ def _check_options(case: Case, options: Options) -> None:
                 "emission_penalty_factors with a B matrix is a rule for convex units, and "
                 f"{name!r} is not one"
             )
-        ramps = any(u.ramp_up is not None or u.ramp_down is not None for u in case.units)
-        if isinstance(case.losses, BMatrix) and (
-            ramps or case.reserves or case.flow_limits or case.limits or case.storage
-        ):
+        if isinstance(case.losses, BMatrix) and any(stated(case)):
             raise CaseError(
                 "emission_penalty_factors with a B matrix is a rule for one period at a time, and "
                 "cannot honour limits, ramps, reserves, flow limits or storage"
             )
 
 
+def warn_of_idle_costs(case: Case) -> None:
+    """A p_max of 0 is usually meant as an outage, but only the commitment takes a unit off line."""
+    for unit in case.units:
+        if unit.fuel is not None and (unit.p_max == 0 or unit.name in case.p_max):
+            is_out = np.equal(case.p_max.get(unit.name, unit.p_max), 0)
+            is_out = is_out & np.equal(case.p_min.get(unit.name, unit.p_min), 0)
+            if (
+                np.any(is_out & np.asarray(case.commitment.get(unit.name, True)))
+                and unit.fuel(0) > 0
+            ):
+                note(
+                    f"unit {unit.name!r} is on line while its p_max is 0, and so pays for no load; "
+                    "take it off line in the commitment"
+                )
+
+
 def limited(unlimited: Problem) -> Problem:
-    """Add the limits. Reductions and outlooks go by the least-cost dispatch without them."""
-    case, fleet, periods = unlimited.case, unlimited.fleet, unlimited.periods
-    if not case.limits:
-        return unlimited
-    windows = compile_windows(case, fleet, periods)
-    if any(map(follows_load, case.limits)):
-        totals = window_totals(unlimited, windows, unlimited_output(unlimited))
-        windows = with_reductions(case, with_outlooks(case, windows, totals), totals)
-    return with_limits(unlimited, windows)
+    return LIMITS.added(unlimited, unlimited_output)
 
 
 def unlimited_output(unlimited: Problem) -> Floats:
     economic, deadline = minimising(unlimited, "cost"), no_deadline()
-    answer = method_for(economic, effort=SIDE_EFFORT).solve(deadline)
+    answer = Pipeline(economic, workspace.Options(effort=workspace.SIDE_EFFORT)).solve(deadline)
     return (answer if answer.is_met else Diagnosis(economic, deadline).closest(answer)).output

@@ -8,14 +8,16 @@ from .._compiled.form import OBJECTIVE, Problem
 from .._compiled.periods import in_every_period, narrowed
 from .._compiled.problem import minimising, with_cap
 from .._model.frozen import Floats
-from .._results.answer import GAP_TOLERANCE, Answer, Status
-from .pipeline import SIDE_EFFORT, method_for
+from .._results.answer import Answer, Status
+from .pipeline import Pipeline
+from .workspace import SIDE_EFFORT, Options
 
 _SLIVER = 1e-7  # MW
 
 
-def cheapest_tie(problem: Problem, least: Answer, deadline: Deadline) -> Answer:
-    """Keeps `least`'s prices, which are in the unit of its objective."""
+def cheapest_tie(pipeline: Pipeline, least: Answer, deadline: Deadline) -> Answer:
+    """`least` is its last answer. Its prices are kept, which are in the unit of its objective."""
+    problem = pipeline.problem
     terms = problem.terms[OBJECTIVE]
     is_straight = ~terms[:, 2:].any(axis=1)
     free = len({*problem.fleet.column[is_straight]}) + len(problem.case.storage)
@@ -23,24 +25,16 @@ def cheapest_tie(problem: Problem, least: Answer, deadline: Deadline) -> Answer:
         return least
     scale = max(abs(least.objective), 1e-4 * float(np.abs(terms[:, 1]).max() * least.output.sum()))
     scale = scale or 1.0
-    held = at_the_minimum(minimising(problem, "cost"), terms, least, scale)
-    method = method_for(held, effort=SIDE_EFFORT, start=least)
-    cheapest = method.solve(deadline)
+    held = at_the_minimum(minimising(pipeline.around(least), "cost"), terms, least, scale)
+    cheapest = Pipeline(held, Options(effort=SIDE_EFFORT, start=least)).solve(deadline)
     if not cheapest.is_met:
         return least
-    rise = float(method.model.measure(cheapest.output)[1][-1])
-    gap = (least.gap or 0.0) + max(rise, 0) / scale
-    if gap > GAP_TOLERANCE:
-        return least
-    return least._replace(
-        storage=cheapest.storage
-        and least.storage
-        and cheapest.storage._replace(value=least.storage.value),
-        output=cheapest.output,
-        objective=least.objective + rise,
-        gap=gap,
-        cost=cheapest.cost,
+    storage = (
+        cheapest.storage and least.storage and cheapest.storage._replace(value=least.storage.value)
     )
+    tie = least.candidate._replace(output=cheapest.output, storage=storage)
+    answer = pipeline.verifier.verify(tie, least.method)
+    return answer if answer.status is Status.OPTIMAL else least
 
 
 def at_the_minimum(problem: Problem, terms: Floats, least: Answer, scale: float) -> Problem:

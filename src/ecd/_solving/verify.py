@@ -1,80 +1,127 @@
-"""Judge a dispatch by measuring it, whatever the kernel that made it claims."""
+"""The one exit. A candidate is measured from its outputs, whatever its method claims."""
+
+import math
 
 import numpy as np
 
+from ecdcore.base.tolerances import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE
+from ecdcore.dispatch.inspection import Inspection
 from ecdcore.form.model import Model
 from ecdcore.measures.ramps import make_safe
 
 from .._compiled.form import Problem
-from .._compiled.security import security_overrun, security_prices
+from .._compiled.stores import StoreSchedule, discharge_costs, net_of
+from .._compiled.tracks import Tracks
+from .._constraints.kinds import PERIOD_ROWS, security_overrun, security_penalties
+from .._constraints.storage import STORAGE
 from .._model.frozen import Floats
-from .._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
+from .._results.answer import Answer, Candidate, Status
 
-NO_PROOF = "the dispatch meets every constraint, but is not proven to be the best"
-NOT_CONVEX = f"{NO_PROOF}: the problem is not convex at these prices"
-
-
-def measure(problem: Problem, model: Model, output: Floats) -> tuple[float, bool]:
-    """The objective with its penalties, and whether everything hard is met."""
-    objective, overrun, short = model.measure(output)
-    rows, elastic, hours = problem.rows, problem.elastic, problem.periods.hours
-    passed = ~(overrun <= LIMIT_TOLERANCE * rows.scale)
-    penalties = [rows.penalty[passed] * overrun[passed]]
-    for position, amounts in enumerate((np.abs(short), security_overrun(problem, output))):
-        if amounts.max(initial=0) <= MW_TOLERANCE:
-            continue
-        periods, items = np.nonzero(~(amounts <= MW_TOLERANCE))
-        price = np.inf if elastic is None else elastic.load[periods]
-        price = security_prices(problem, periods, items) if position else price
-        penalties.append(price * hours[periods] * amounts[periods, items])
-    penalty = np.concatenate(penalties)
-    soft = np.isfinite(penalty)
-    return objective + float(penalty[soft].sum()), bool(soft.all() and np.isfinite(objective))
+_MET = "the dispatch meets every constraint"
+_OPTIMAL, _INFEASIBLE = Status.OPTIMAL, Status.INFEASIBLE
+_new = tuple.__new__  # a third of the time of a named tuple's own, which one interval would feel
+_FALSE_BOUND = (
+    1e-5  # relative; the tolerances let a dispatch undercut a true bound, but not by this
+)
 
 
-def relative_gap(objective: float, bound: float, floor: float) -> float | None:
-    """`floor` stands in for an objective that is near 0."""
-    if not bound > -np.inf:
-        return None
-    return max(objective - bound, 0.0) / max(abs(objective), floor)
+class Verifier:
+    """It reads the problem's arrays afresh at each call, so the loop may rewrite them in place."""
+
+    __slots__ = ("_has_rows", "_is_plain", "inspection", "model", "problem")
+
+    def __init__(self, problem: Problem, model: Model) -> None:
+        self.problem, self.model, self.inspection = problem, model, Inspection(model, problem)
+        self._has_rows = any([each.count(problem) for each in PERIOD_ROWS])  # noqa: C419
+        self._is_plain = not (self._has_rows or problem.stores or problem.fleet.shapes)
+
+    def verify(self, candidate: Candidate, method: str) -> Answer:
+        """Nothing else gives a dispatch the status OPTIMAL."""
+        output, prices, bound, security_prices, storage, message = candidate
+        if self._is_plain:
+            objective, breach, overrun, cost = self.inspection.measure(output)
+            is_met = (
+                breach <= MW_TOLERANCE and overrun <= LIMIT_TOLERANCE and objective == objective
+            )
+        else:
+            (objective, is_met, breach), cost = self.measure(output, storage), None
+        status, gap = _INFEASIBLE, None
+        if is_met:
+            short = objective - bound
+            size = abs(objective)
+            if not abs(short) < GAP_TOLERANCE * size:
+                size = max(size, gap_floor(self.problem, self.model))
+            if -_FALSE_BOUND * size <= short < math.inf:
+                gap = short / size if short > 0 else 0.0
+            else:
+                bound = -math.inf
+            if gap is not None and gap <= GAP_TOLERANCE:
+                status, message = _OPTIMAL, ""
+            else:
+                status, message = Status.FEASIBLE, message or self._shortfall(gap)
+        fields = status, output, prices, objective, gap, security_prices, message, cost, bound
+        return _new(Answer, (*fields, storage, method, breach))
+
+    def measure(
+        self, output: Floats, storage: StoreSchedule | None = None
+    ) -> tuple[float, bool, float]:
+        """The objective with its penalties, whether everything hard is met, and the worst MW."""
+        problem = self.problem
+        if problem.stores is not None:
+            return self._with_stores(output, storage)
+        objective, breach, overrun, _ = self.inspection.measure(output)
+        if self._has_rows:
+            over = security_overrun(problem, output)
+            if (worst := float(over.max())) > MW_TOLERANCE:
+                periods, items = np.nonzero(over > MW_TOLERANCE)
+                prices, mw = security_penalties(problem, periods, items), over[periods, items]
+                is_soft = prices < np.inf
+                objective += float((prices * problem.periods.hours[periods] * mw)[is_soft].sum())
+                worst = float(mw[~is_soft].max(initial=0))
+            breach = max(breach, worst)
+        if problem.fleet.shapes is not None and len(problem.fleet.shapes.zones):
+            tracks = Tracks(problem)
+            breach = max(breach, float(tracks.zones.sides(tracks.of(output))[2].max()))
+        is_met = breach <= MW_TOLERANCE and overrun <= LIMIT_TOLERANCE and math.isfinite(objective)
+        return objective, is_met, breach
+
+    def _with_stores(
+        self, output: Floats, storage: StoreSchedule | None
+    ) -> tuple[float, bool, float]:
+        problem, stores = self.problem, self.problem.stores
+        assert stores is not None and storage is not None
+        left = net_of(problem, storage)
+        units = Verifier(left, Model(left))
+        objective, is_met, breach = units.measure(output)
+        self.inspection = units.inspection
+        objective += float(discharge_costs(problem, storage, stores.price).sum())
+        if stores.final_price < np.inf:
+            short = stores.final - storage.energy[-1]
+            objective += stores.final_price * float(short[short > MW_TOLERANCE].sum())
+        worst = max(
+            float(each.amounts.max()) for each in STORAGE.excesses(problem, output, storage)
+        )
+        return objective, is_met and worst <= MW_TOLERANCE, max(breach, worst)
+
+    def _shortfall(self, gap: float | None) -> str:
+        if gap is not None:
+            return f"{_MET}, and is proven within {gap:.2g} of the best"
+        may_be_concave = self.problem.losses is not None or self.problem.rows.concave.any()
+        why = ": the problem is not convex at these prices" if may_be_concave else ""
+        return f"{_MET}, but is not proven to be the best{why}"
+
+    def repair(self, output: Floats) -> Floats:
+        """In place: within its ranges and ramps, and then in balance as far as they allow."""
+        if make_safe(self.model, self.problem, output, False) > MW_TOLERANCE:
+            make_safe(self.model, self.problem, output, True)
+        return output
 
 
 def gap_floor(problem: Problem, model: Model) -> float:
+    """What a gap is relative to, where the objective is near 0."""
     periods = problem.periods
     energy = float(periods.hours @ np.abs(periods.demand).sum(axis=1))
     return 1e-3 * model.slope_scale * energy or 1.0
-
-
-def judged(
-    problem: Problem,
-    model: Model,
-    answer: Answer,
-    bound: float = -np.inf,
-    floor: float = 1.0,
-) -> Answer:
-    """The answer with its output made safe, and the status that it has earned."""
-    for rebalance in False, True:
-        make_safe(model, problem, answer.output, rebalance)
-        objective, is_met = measure(problem, model, answer.output)
-        if is_met:
-            break
-    gap = relative_gap(objective, bound, floor) if is_met else None
-    answer = answer._replace(bound=bound)
-    if gap is not None and gap <= GAP_TOLERANCE:
-        return answer._replace(status=Status.OPTIMAL, objective=objective, gap=gap, message="")
-    status = Status.FEASIBLE if is_met else Status.INFEASIBLE
-    may_be_concave = problem.losses is not None or problem.rows.concave.any()
-    message = NOT_CONVEX if gap is None and may_be_concave else NO_PROOF
-    return answer._replace(status=status, objective=objective, gap=gap, message=message)
-
-
-def with_gap(answer: Answer, gap: float | None) -> Answer:
-    """For a dispatch that is known to meet everything."""
-    if gap is not None and gap <= GAP_TOLERANCE:
-        return answer._replace(status=Status.OPTIMAL, gap=gap, message="")
-    proof = "has no bound" if gap is None else f"is proven within {gap:.2g} of the best"
-    message = f"the dispatch meets every constraint, and {proof}"
-    return answer._replace(status=Status.FEASIBLE, gap=gap, message=message)
 
 
 def stopped(answer: Answer) -> Answer:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._compiled.calendar import Block
-from ..._compiled.problem import compile_unlimited
+from ..._constraints.kinds import compile_unlimited
 from ..._errors import CaseError, located
 from ..._formats.own.document import case_from, check_format, document_of
 from ..._formats.text import strict_json

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..._compiled.calendar import Block
-from ..._compiled.problem import compile_unlimited
+from ..._constraints.kinds import compile_unlimited
 from ..._formats.own.document import case_from
 from ..._formats.text.strict_json import Json
 from ..._model import checks

@@ -9,8 +9,8 @@ from ecdcore.form.curves import CurveTable
 from ..._compiled.calendar import Timeline
 from ..._compiled.fleet import by_unit, dispatched_share
 from ..._compiled.periods import resampled
-from ..._compiled.security import with_security_of
 from ..._compiled.windows import running_periods
+from ..._constraints.kinds import over_periods
 from ..._model.frozen import Flags, Floats, Indices
 from ..ledger.entries import ON_LINE, Layout, Ledger
 from ..ledger.placement import PlacedForecast, booked_in, has_run, limit_meters
@@ -41,7 +41,7 @@ class CurrentForecast:
         periods = resampled(forecast.periods, source, np.diff(self.ticks) * settings.hours)
         self.scheduled = periods.on
         periods = orders.applied(case, fleet, periods)
-        self.problem = with_security_of(forecast._replace(periods=periods), source)
+        self.problem = over_periods(forecast._replace(periods=periods), source)
         self.meters = limit_meters(schedule, layout)
         self.operating = {
             k: np.append(0, running_periods(case, fleet, periods, limit).cumsum())

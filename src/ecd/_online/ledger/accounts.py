@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from ..._compiled.calendar import TIME_TOLERANCE, Block, Rhythm, as_pair
+from ecdcore.base.tolerances import TIME_TOLERANCE
+
+from ..._compiled.calendar import Block, Rhythm, as_pair
 from ..._compiled.windows import (
     column_weights,
     divisor_weights,

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiled.calendar import TIME_TOLERANCE, Block, Rhythm, Span, Timeline
+from ecdcore.base.tolerances import TIME_TOLERANCE
+
+from ..._compiled.calendar import Block, Rhythm, Span, Timeline
 from ..._compiled.form import Problem
 from ..._compiled.windows import column_weights, divisor_weights
 from ..._errors import CaseError

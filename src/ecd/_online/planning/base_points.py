@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecdcore.base.tolerances import MW_TOLERANCE
+
 from ..._compiled.fleet import by_unit, dispatched_share
 from ..._compiled.form import OBJECTIVE, Elastic, Problem
 from ..._compiled.problem import delivered, with_objective
 from ..._compiled.stores import StoreSchedule, net_of
 from ..._compiled.tracks import Tracks, without_zones
 from ..._model.frozen import Floats, Mask
-from ..._results.answer import MW_TOLERANCE, Answer, Status
-from ..._solving.methods.price_search import no_deadline
-from ..._solving.nonconvex.search import GlobalSearch
+from ..._results.answer import Answer, Status
+from ..._solving.pipeline import Pipeline, no_deadline
+from ..._solving.workspace import Options
 from ..alarms import Alarm, AlarmKind
 from .plan import STEP_EFFORT, Plan
 
@@ -42,7 +44,7 @@ def settled(plan: Plan, planned: Answer, prices: Floats, last: Floats) -> BasePo
         lambda: _giving_way(_with_crossings(tolled, last, initial, None)),
     )
     for attempt in attempts:
-        found = GlobalSearch(attempt(), effort=STEP_EFFORT).solve(no_deadline())
+        found = Pipeline(attempt(), Options(effort=STEP_EFFORT)).solve(no_deadline())
         if found.is_met:
             break
     output = planned.output.copy()

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecdcore.base.tolerances import LIMIT_TOLERANCE
 from ecdcore.online.pacing import Pacer
 from ecdcore.online.records import Belief, LimitMeters
 
 from ..._compiled.problem import select_rows
 from ..._model.frozen import Floats, FrozenDict
-from ..._results.answer import LIMIT_TOLERANCE
 from ..ledger.entries import Ledger
 from ..ledger.placement import booked_in, readings_at
 from .horizon import Horizon, RowKey

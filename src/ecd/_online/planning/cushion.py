@@ -20,7 +20,7 @@ from ..._compiled.form import FAMILIES, Problem
 from ..._compiled.periods import exclusion_of
 from ..._compiled.windows import column_weights
 from ..._model.frozen import Floats
-from ..._solving.methods.price_search import no_deadline
+from ..._solving.pipeline import no_deadline
 from ..._solving.relaxed import least_dispatches, period_by_period
 from ..settings import Settings
 

@@ -8,6 +8,7 @@ Units that are not convex are planned on their envelopes.
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
+from ecdcore.base.tolerances import LIMIT_TOLERANCE
 from ecdcore.form.model import Model
 from ecdcore.online.pacing import LoadCorrector
 
@@ -16,14 +17,14 @@ from ..._compiled.envelopes import convexified
 from ..._compiled.form import FAMILIES, OBJECTIVE, Elastic, Periods, Problem, Ramps, Rows, Windows
 from ..._compiled.periods import resampled, within_reach
 from ..._compiled.problem import delivered, with_objective, without_rows
-from ..._compiled.security import with_security_of
-from ..._compiled.spans import rows_within, span_of
 from ..._compiled.startups import find_events
 from ..._compiled.windows import event_totals, select_windows, window_totals
+from ..._constraints.kinds import over_periods
+from ..._constraints.spans import rows_within, span_of
 from ..._model.frozen import Floats, Indices, Mask
-from ..._results.answer import LIMIT_TOLERANCE, Answer
-from ..._solving.methods.price_search import ExactMethod
-from ..._solving.methods.storage_relaxation import StorageMethod
+from ..._results.answer import Answer
+from ..._solving.pipeline import Pipeline
+from ..._solving.workspace import Options
 from ..inputs.state_of_charge import Charges, for_plan, present_reach
 from .budget import Budget
 
@@ -52,7 +53,7 @@ class Plan:
         penalties[:, 0] = np.inf, _PRESENT_SECURITY * horizon.slope_scale
         rows, elastic = _rows(budget, ticks), Elastic(penalties[0], penalties[1], 1)
         problem = base._replace(periods=periods, rows=rows, ramps=ramps, elastic=elastic)
-        self.problem = with_security_of(problem, source)
+        self.problem = over_periods(problem, source)
         if (stores := self.problem.stores) is not None:
             stores = for_plan(stores, charges, periods.hours, horizon.slope_scale)
             self.problem = self.problem._replace(stores=stores)
@@ -156,10 +157,8 @@ class Plan:
         return with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective)
 
 
-def convex_method(problem: Problem) -> ExactMethod | StorageMethod:
-    if problem.stores is None:
-        return ExactMethod(convexified(problem))
-    return StorageMethod(convexified(problem), effort=STEP_EFFORT)
+def convex_method(problem: Problem) -> Pipeline:
+    return Pipeline(convexified(problem), Options(effort=STEP_EFFORT))
 
 
 def _grid(budget: Budget, now: int) -> tuple[Indices, Indices]:

@@ -1,6 +1,5 @@
 """The words for why a case has no solution."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,36 +8,19 @@ from ..._compiled.form import Problem
 from ..._compiled.problem import delivered
 from ..._compiled.stores import StoreSchedule
 from ..._compiled.windows import as_bounded, at_this_pace, window_totals
+from ..._constraints.wording import in_mw, rounded_out, worst_of_each
 from ..._model.clock import time_at
 from ..._model.frozen import Floats
-from ..._results.answer import MW_TOLERANCE
-from ..._results.breaches import Breach, load_breaches, security_breaches
-
-
-def _worst_of_each(breaches: list[Breach]) -> list[tuple[Breach, str]]:
-    """The worst breach of each kind and name, and a note of the others."""
-    groups: dict[tuple[str, str], list[Breach]] = {}
-    for breach in breaches:
-        groups.setdefault((breach.kind, breach.name), []).append(breach)
-    return [
-        (
-            max(group, key=lambda breach: round(breach.amount, 4)),
-            f" (the worst of {len(group)} periods, from period {group[0].period})"
-            * (len(group) > 1),
-        )
-        for group in groups.values()
-    ]
-
-
-def _mw(amount: float) -> str:
-    return f"{amount:.7g} MW" if amount < 1e-3 else f"{round(amount, 4):.10g} MW"
+from ..._results.breaches import load_excesses
 
 
 def ramp_conflict(problem: Problem) -> str:
     period, column, miss = problem.periods.ramp_conflict or (0, 0, 0.0)
     name = problem.case.unit_names[problem.fleet.unit[column]]
     miss /= problem.fleet.share[column]
-    return f"unit {name!r} cannot ramp into its range in period {period}: it misses by {_mw(miss)}"
+    return (
+        f"unit {name!r} cannot ramp into its range in period {period}: it misses by {in_mw(miss)}"
+    )
 
 
 def zone_conflict(problem: Problem, period: int, column: int) -> str:
@@ -55,19 +37,21 @@ def load(
 ) -> list[str]:
     """`gap` gives the nearest demands that can be served, by period and balance."""
     periods, causes = problem.periods, []
-    for breach, others in _worst_of_each(load_breaches(problem, short)):
-        t, is_short = breach.period, breach.kind == "short"
-        b = problem.fleet.companies.index(breach.name) if breach.name else 0
+    excesses = load_excesses(problem, short)
+    found = [(each.kind, *worst) for each in excesses for worst in worst_of_each(each.breaches())]
+    for kind, name, t, amount, others in found:
+        is_short = kind == "short"
+        b = problem.fleet.companies.index(name) if name else 0
         edges = periods.p_max if is_short else periods.p_min
         edge = edges[min(t, len(edges) - 1)] * periods.on[t]
         reach = delivered(problem, edge)[b]
         served = periods.demand[t, b] - short[t, b]
-        whose = f" for {breach.name}" if breach.name else ""
+        whose = f" for {name}" if name else ""
         if sides := gap(t, b):
             causes.append(
-                f"period {t}{whose}{others} asks for {_mw(periods.demand[t, b])}, which prohibited "
-                f"zones rule out: the nearest that can be served are {_mw(sides[0])} and "
-                f"{_mw(sides[1])}"
+                f"period {t}{whose}{others} asks for {in_mw(periods.demand[t, b])},  which "
+                f"prohibited zones rule out: the nearest that  can be served are "
+                f"{in_mw(sides[0])} and {in_mw(sides[1])}"
             )
             continue
         if schedule is not None:
@@ -79,8 +63,8 @@ def load(
         else:
             why = f"the units on line give at {'most' if is_short else 'least'}"
         causes.append(
-            f"period {t} is {_mw(breach.amount)} {'short' if is_short else 'over'}{whose}{others}: "
-            f"{why} {_mw(served)} against {_mw(periods.demand[t, b])}"
+            f"period {t} is {in_mw(amount)} {'short' if is_short else 'over'}{whose}{others}: "
+            f"{why} {in_mw(served)} against {in_mw(periods.demand[t, b])}"
         )
     return causes
 
@@ -94,38 +78,6 @@ def _stores_at_fault(problem: Problem, schedule: StoreSchedule, t: int, is_short
     names = [repr(problem.case.storage[s].name) for s in np.flatnonzero(spare > 1e-4).tolist()]
     state = "runs empty" if is_short else "fills up"
     return f"storage {', '.join(names)} {state}, and " if names else ""
-
-
-def stores_short(problem: Problem, energy: Floats, when: str) -> list[str]:
-    """For each store whose `energy`, the most that it can hold, is under a floor."""
-    stores, causes = problem.stores, []
-    assert stores is not None
-    for s, store in enumerate(problem.case.storage):
-        held, least = energy[:, s], stores.least[:, s]
-        if (least - held).max() > MW_TOLERANCE:
-            t = int((least - held).argmax())
-            wanted = f"keep its min_energy of {least[t]:.10g} MWh in period {t}"
-        elif stores.final[s] - held[-1] > MW_TOLERANCE:
-            t, wanted = -1, f"reach its final_energy of {stores.final[s]:.10g} MWh"
-        else:
-            continue
-        most = _rounded_out(float(held[t]), -1)
-        causes.append(
-            f"storage {store.name!r} cannot {wanted}: {when}, the most is {most:.10g} MWh"
-        )
-    return causes
-
-
-def security(problem: Problem, overrun: Floats) -> list[str]:
-    worst = sorted(_worst_of_each(security_breaches(problem, overrun)), key=lambda x: -x[0].amount)
-    causes = [
-        f"reserve {breach.name!r} is {_mw(breach.amount)} short in period {breach.period}{others}"
-        if breach.kind == "reserve"
-        else f"flow limit {breach.name!r} is passed by {_mw(breach.amount)} in period "
-        f"{breach.period}{others}"
-        for breach, others in worst[:8]
-    ]
-    return causes + [f"{len(worst) - 8} more reserves or flow limits fail"] * (len(worst) > 8)
 
 
 def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats) -> str:
@@ -147,7 +99,7 @@ def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats
             scale = " × its rates" if case.limits[limit]._rates else ""
             figures.append(
                 f"its {side} is {getattr(windows, side)[w]:.10g}{scale}, and the {best} {verb} is "
-                f"{_rounded_out(totals[w], sign):.10g}{scale}{where}"
+                f"{rounded_out(totals[w], sign):.10g}{scale}{where}"
             )
     return ", ".join(figures) or "it is within rounding of its bound"
 
@@ -162,13 +114,6 @@ def _where(problem: Problem, w: int) -> str:
     if windows.share[w] < 1:
         where += f", as the case has {100 * windows.share[w]:.4g} % of what that window has left"
     return where
-
-
-def _rounded_out(value: float, sign: int) -> float:
-    if value == 0 or not math.isfinite(value):
-        return value
-    step = 10.0 ** (math.floor(math.log10(abs(value))) - 6)
-    return sign * math.ceil(sign * value / step - 0.002) * step + 0.0
 
 
 def lone_limit(problem: Problem, limit: int, figure: str) -> str:

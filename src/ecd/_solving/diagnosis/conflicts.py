@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
+from ecdcore.base.tolerances import LIMIT_TOLERANCE
 from ecdcore.form.model import Model
 
 from ..._compiled.form import Objective, Problem
 from ..._compiled.problem import select_rows, with_limits, with_objective
 from ..._compiled.windows import as_bounded, at_this_pace, window_totals
 from ..._model.frozen import Floats, Mask
-from ..._results.answer import LIMIT_TOLERANCE, Answer, Status
-from ..pipeline import SIDE_EFFORT, AnyMethod, method_for
+from ..._results.answer import Answer, Status
+from ..pipeline import Pipeline
+from ..workspace import SIDE_EFFORT, Options
 from . import causes
 
 _MAX_SUBSETS = 120  # of one size to try, before settling for a set that no limit can leave
@@ -38,7 +40,7 @@ class Conflicts:
         self.owner = problem.windows.limit[problem.rows.window]
         self.everyone = frozenset(self.owner[self.hard].tolist())
         self._attempts: dict[tuple[frozenset[int], frozenset[int]], Attempt] = {}
-        self._last: tuple[frozenset[int], AnyMethod, Floats] | None = None
+        self._last: tuple[frozenset[int], Pipeline, Floats] | None = None
 
     def pass_least(self, soft: Collection[int], among: Collection[int] = ()) -> Attempt:
         """With the least sum of relative overruns on the `soft` limits, and the others held."""
@@ -73,8 +75,8 @@ class Conflicts:
         else:
             priced = self.problem._replace(rows=select_rows(rows._replace(penalty=penalty), chosen))
             flat = with_objective(priced, 0.0, Objective("cost"))
-            method = method_for(flat, False, effort=SIDE_EFFORT)
-        answer = method.solve(self.deadline, method.has_basis)
+            method = Pipeline(flat, Options(effort=SIDE_EFFORT, evens_identical=False))
+        answer = method.solve(self.deadline, method.simplex is not None)
         prices = answer.row_prices(method.problem)
         self._last = among, method, prices
         overrun = model.measure(answer.output)[1]

@@ -1,28 +1,36 @@
 """Why a problem has no solution, and the dispatch that comes closest.
 
-Constraints give way in turn, each as little as it can: first the load, then the stores' final
-energy, then reserves and flows, then the limits. Ranges and ramps never do, and zones only for a
-unit that cannot keep out of them. What is left is solved for the true objective.
+Constraints give way in turn, each as little as it can: first the load, then each component in its
+order, and last the limits. Ranges and ramps never do, and zones only for a unit that cannot keep
+out of them. What is left is solved for the true objective.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
+from ecdcore.base.tolerances import LIMIT_TOLERANCE, MW_TOLERANCE
 from ecdcore.form.model import Model
-from ecdcore.measures.storage import fullest
 
 from ..._compiled.form import Elastic, Objective, Problem
-from ..._compiled.problem import delivered, with_objective, without_rows
-from ..._compiled.security import security_overrun, split_security
-from ..._compiled.spans import span_of
-from ..._compiled.stores import discharge_costs, floors, net_of
+from ..._compiled.problem import delivered, is_out_of_reach, with_objective
+from ..._compiled.stores import net_of
 from ..._compiled.tracks import Tracks, without_zones
-from ..._results.answer import LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
-from ..nonconvex.search import UNDECIDED
-from ..pipeline import SIDE_EFFORT, method_for
-from ..verify import judged, stopped
+from ..._constraints.component import Component
+from ..._constraints.kinds import easing_order, only
+from ..._constraints.ramps import RAMPS
+from ..._constraints.spans import span_of
+from ..._constraints.storage import STORAGE
+from ..._results.answer import Answer, Status
+from ..pipeline import LOG, Pipeline
+from ..verify import Verifier, stopped
+from ..workspace import SIDE_EFFORT, Options
 from . import causes
 from .conflicts import Conflicts
+
+UNDECIDED = "the search found no dispatch, though it has not ruled one out"
 
 
 class Diagnosis:
@@ -31,87 +39,67 @@ class Diagnosis:
         self.deadline = deadline
         self.causes: list[str] = []
         self.conflict: tuple[str, ...] = ()
+        self.is_proven = False
         self._conflicts = Conflicts(problem, deadline)
 
     def closest(self, attempt: Answer) -> Answer:
-        """`attempt` is the exact method's last dispatch, which is kept if time runs out."""
-        if self.original.periods.ramp_conflict is not None:
-            self.causes.append(causes.ramp_conflict(self.original))
-        if self.original.fleet.shapes is not None:
-            self._ease_zones()
-        if self.original.stores is not None:
-            self._ease_charging()
+        """`attempt` is the pipeline's last dispatch, which is kept if time runs out."""
+        self._ease_what_is_plain()
+        problem = self.original
+        self.is_proven = bool(self.causes) or attempt.is_disproved
+        self.is_proven |= problem.stores is None and is_out_of_reach(problem)
         known = attempt
-        steps = [self._ease_load, self._ease_final_energy, self._ease_security, self._ease_limits]
-        for ease in steps[3:] if self._only_limits_fail() else steps:
-            eased = ease()
+        steps: list[Callable[[], Answer | None]] = [self._ease_load]
+        steps += [partial(self._ease, *each) for each in easing_order()]
+        for ease in (
+            [self._ease_limits] if self._only_limits_fail() else [*steps, self._ease_limits]
+        ):
+            is_first, eased = not self.causes, ease()
             if self.deadline.expired:
                 return stopped(attempt._replace(status=Status.INFEASIBLE))
+            if eased is not None and is_first and self.causes:
+                self.is_proven |= eased.status is Status.OPTIMAL or eased.bound > MW_TOLERANCE
             known = eased or known
-        for penalty_weight in 1.0, 1e3:
-            answer = method_for(self.eased, start=known).solve(
-                self.deadline, penalty_weight=penalty_weight
+        LOG.debug("diagnosis: %d causes; solving what is left", len(self.causes))
+        for weight in 1.0, 1e3:
+            answer = Pipeline(self.eased, Options(start=known, penalty_weight=weight)).solve(
+                self.deadline
             )
             if answer.status is not Status.INFEASIBLE:
                 break
+        # The eased problem's bound holds for the true one too.
+        found = answer.candidate
         if not answer.is_met:
-            answer = answer._replace(output=known.output, storage=known.storage, gap=None)
-        left = net_of(self.original, answer.storage)
-        model = Model(left)
-        if self.causes:
-            objective = model.measure(answer.output)[0] if not answer.is_met else answer.objective
-            message = "; ".join(self.causes)
-            if attempt.message == UNDECIDED:
-                message = f"{UNDECIDED}. In the closest that it found, {message}"
-            return answer._replace(
-                status=Status.INFEASIBLE, gap=None, objective=objective, message=message
-            )
-        # It was feasible, to within the tolerances. The eased problem's bound holds for it too.
-        bound = (
-            -np.inf if answer.gap is None else answer.objective - answer.gap * abs(answer.objective)
-        )
-        stores, schedule, extra = self.original.stores, answer.storage, 0.0
-        if stores is not None and schedule is not None:
-            extra = float(discharge_costs(self.original, schedule, stores.price).sum())
-        answer = judged(left, model, answer, bound - extra, 1e-300)
-        answer = answer._replace(objective=answer.objective + extra)
-        if not answer.is_met:
-            return answer._replace(message="no dispatch was found within the tolerances")
-        return answer
+            found = found._replace(output=known.output, storage=known.storage, bound=-np.inf)
+        true = Verifier(problem, Model(problem)).verify(found, answer.method)
+        if true.is_met and not self.causes:
+            return true  # it was feasible, to within the tolerances
+        message = "; ".join(self.causes) or "no dispatch was found within the tolerances"
+        if not self.is_proven:
+            message = f"{UNDECIDED}. In the closest that it found, {message}"
+        return true._replace(status=Status.INFEASIBLE, gap=None, message=message)
 
-    def _ease_zones(self) -> None:
-        while stuck := (tracks := Tracks(self.eased)).tighten(*tracks.ranges()):
+    def _ease_what_is_plain(self) -> None:
+        """What fails whatever the other units do."""
+        if self.original.periods.ramp_conflict is not None:
+            self.causes.append(causes.ramp_conflict(self.original))
+        while self.eased.fleet.shapes and (
+            stuck := (tracks := Tracks(self.eased)).tighten(*tracks.ranges())
+        ):
             self.causes.append(causes.zone_conflict(self.eased, stuck[0], tracks.leader[stuck[1]]))
             self.eased = without_zones(self.eased, stuck[1])
+        self.eased, words = STORAGE.within_reach(self.eased)
+        self.causes += words
+        if self.eased is not self.original:
             self._conflicts = Conflicts(self.eased, self.deadline)
 
-    def _ease_charging(self) -> None:
-        """Each store's floors, to what it can reach by charging all the time."""
-        problem, stores = self.eased, self.eased.stores
-        assert stores is not None
-        most = fullest(stores, problem.periods.hours, 1)
-        if (floors(stores) > most).any():
-            self.causes += causes.stores_short(problem, most, "even if it charges all the time")
-            least, final = np.minimum(stores.least, most), np.minimum(stores.final, most[-1])
-            self.eased = problem._replace(stores=stores._replace(least=least, final=final))
-            self._conflicts = Conflicts(self.eased, self.deadline)
-
-    def _ease_final_energy(self) -> Answer | None:
-        problem, stores = self.eased, self.eased.stores
-        if stores is None:
+    def _ease(self, component: Component, kept: tuple[Component, ...]) -> Answer | None:
+        if (relaxed := component.relaxed(only(self.eased, *kept))) is None:
             return None
-        soft = stores._replace(final_price=1.0)
-        answer = self._least_breach(
-            without_rows(problem)._replace(reserves=None, flows=None, stores=soft)
-        )
-        assert answer.storage is not None
-        if answer.is_met:
-            self.causes += causes.stores_short(
-                problem, answer.storage.energy, "with the load served"
-            )
-            held = answer.storage.energy[-1]
-            final = np.where(held < stores.final, held - 0.1 * MW_TOLERANCE, stores.final)
-            self.eased = problem._replace(stores=stores._replace(final=final))
+        answer = self._least_breach(relaxed)
+        if answer.is_met or component is not STORAGE:
+            self.eased, words = component.eased(self.eased, answer.output, answer.storage)
+            self.causes += words
         return answer
 
     def _only_limits_fail(self) -> bool:
@@ -120,13 +108,15 @@ class Diagnosis:
 
     def _least_breach(self, problem: Problem) -> Answer:
         flat = with_objective(problem, 0.0, Objective("cost"))
-        return method_for(flat, False, effort=SIDE_EFFORT).solve(self.deadline)
+        return Pipeline(flat, Options(effort=SIDE_EFFORT, evens_identical=False)).solve(
+            self.deadline
+        )
 
     def _ease_load(self) -> Answer:
         problem, count = self.eased, len(self.eased.periods.hours)
         # Dearer early, so that the miss lands on the period that ramps cannot reach.
         elastic = Elastic(np.linspace(1.5, 1, count), np.full(count, np.inf), 0)
-        bare = without_rows(problem)._replace(reserves=None, flows=None, elastic=elastic)
+        bare = only(problem, RAMPS, STORAGE)._replace(elastic=elastic)
         bare = bare._replace(
             stores=bare.stores and bare.stores._replace(final=0 * bare.stores.final)
         )
@@ -163,22 +153,6 @@ class Diagnosis:
                 return None
             demand[0, b] = np.clip(2 * demand[0, b] - served, least, most)
         return (sides[False], sides[True]) if len(sides) == 2 else None
-
-    def _ease_security(self) -> Answer | None:
-        problem, count = self.eased, len(self.eased.periods.hours)
-        reserves, flows = problem.reserves, problem.flows
-        if reserves is None and flows is None:
-            return None
-        elastic = Elastic(np.full(count, np.inf), np.ones(count), count)
-        answer = self._least_breach(without_rows(problem)._replace(elastic=elastic))
-        overrun = security_overrun(net_of(problem, answer.storage), answer.output)
-        self.causes += causes.security(problem, overrun)
-        short, above, below = split_security(problem, np.maximum(overrun + 0.05 * MW_TOLERANCE, 0))
-        self.eased = problem._replace(
-            reserves=reserves and reserves._replace(requirement=reserves.requirement - short),
-            flows=flows and flows._replace(max=flows.max + above, min=flows.min - below),
-        )
-        return answer
 
     def _ease_limits(self) -> Answer | None:
         rows, conflicts = self.eased.rows, self._conflicts

@@ -1,38 +1,35 @@
 """The thesis's method: curtail the units that emit most for each dollar."""
 
+from functools import partial
+
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
-from ecdcore.form.codes import Ending
+from ecdcore.base.tolerances import MW_TOLERANCE
 from ecdcore.form.curves import CurveTable
-from ecdcore.form.model import Model
 from ecdcore.prices.curtail import Curtailer
 
 from ..._compiled.form import FAMILIES, Objective, Problem
 from ..._compiled.periods import in_every_period
 from ..._compiled.problem import constant_factors, unweighted_cost, with_objective, without_rows
+from ..._compiled.stores import net_of, traced
 from ..._compiled.windows import column_weights
-from ..._errors import CaseError
+from ..._constraints.kinds import stated
+from ..._constraints.limits import LIMITS
+from ..._constraints.storage import STORAGE
+from ..._errors import CaseError, note
 from ..._model.case import Case
 from ..._model.curves import PerFuel
 from ..._model.frozen import Floats
-from ..._results.answer import Answer, Status
+from ..._results.answer import Answer, Candidate
 from ..relaxed import least_dispatches
-from ..verify import judged, measure, stopped
-from .price_search import ExactMethod
+from ..workspace import Workspace
 
 _USE_EXACT = 'use method="exact"'
 
 
 def check_curtailable(case: Case, objective: str) -> None:
-    refused = [f"storage {store.name!r}" for store in case.storage]
-    refused += [f"reserve {reserve.name!r}" for reserve in case.reserves]
-    refused += [f"flow limit {flow.name!r}" for flow in case.flow_limits]
-    refused += [
-        f"the ramp limit of unit {unit.name!r}"
-        for unit in case.units
-        if unit.ramp_up is not None or unit.ramp_down is not None
-    ]
+    refused = list(stated(case, LIMITS, STORAGE))
     refused += [
         f"the {key} of limit {limit.name!r}"
         for limit in case.limits
@@ -45,49 +42,60 @@ def check_curtailable(case: Case, objective: str) -> None:
         refused.append(f"limits while it minimises {objective}")
     if refused:
         raise CaseError(f"curtailing cannot honour {refused[0]}; {_USE_EXACT}")
+    for store in STORAGE.stated(case):
+        note(f"curtailing holds {store} idle; {_USE_EXACT} to dispatch it")
 
 
-class Curtailing:
-    """One problem, laid out for any number of solves."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self._truth = problem, Model(problem)
-        self._economic = ExactMethod(without_rows(problem))
-        self._kernel: Curtailer | None = None
-
-    def solve(self, deadline: Deadline) -> Answer:
-        """The status is INFEASIBLE only if the exact method finds no dispatch either."""
-        problem, truth = self.problem, self._truth
-        economic = self._economic.solve(deadline)
-        if not economic.is_met or measure(problem, truth, economic.output)[1]:
-            unpriced = np.zeros(len(problem.rows.bound))
-            return economic._replace(prices=np.concatenate((economic.prices, unpriced)))
-        kernel = self._kernel
-        if kernel is None:
-            _check_ratios(problem)
-            cleanest = least_dispatches(problem, deadline)[0]
-            kernel = Curtailer(_with_own_arrays(problem), truth, _fuel_factors(problem), cleanest)
-            self._kernel = None if deadline.expired else kernel
-        return _curtailed(problem, truth, kernel, deadline)
-
-
-def _curtailed(problem: Problem, truth: Model, kernel: Curtailer, deadline: Deadline) -> Answer:
-    rows = problem.rows
-    ending, output, lambdas, prices = kernel.solve(deadline)
-    answer = Answer(Status.STOPPED, output, np.concatenate((lambdas.ravel(), prices)), np.nan)
-    answer = judged(problem, truth, answer)
-    if ending == Ending.STOPPED:
-        return stopped(answer)
-    if answer.is_met:
-        return answer._replace(message="curtailing meets the limits, but not at the least cost")
-    exact = ExactMethod(problem).solve(deadline)
+def curtail(work: Workspace, best: Answer | None, deadline: Deadline) -> Candidate:
+    """It proves that there is no dispatch only if the exact methods find none either."""
+    problem = work.problem
+    if problem.stores is not None:
+        return _with_idle_stores(work, deadline)
+    economic = work.nested(without_rows(problem)).solve(deadline)
+    prices = np.concatenate((economic.prices, np.zeros(len(problem.rows.bound))))
+    if not economic.is_met or work.verifier.measure(economic.output)[1]:
+        return economic.candidate._replace(prices=prices)
+    if (run := work.curtailer) is None:
+        _check_ratios(problem)
+        cleanest = least_dispatches(problem, deadline)[0]
+        kernel = Curtailer(_with_own_arrays(problem), work.model, _fuel_factors(problem), cleanest)
+        run = partial(_curtailed, kernel)
+        work.curtailer = None if deadline.expired else run
+    found = run(deadline)
+    if work.verifier.measure(work.verifier.repair(found.output))[1] or deadline.expired:
+        return found
+    exact = work.nested(problem).solve(deadline)
     if exact.is_met:
-        worst = np.argmax(truth.measure(output)[1] / rows.scale)
-        name = problem.case.limits[problem.windows.limit[rows.window[worst]]].name
+        worst = np.argmax(work.model.measure(found.output)[1] / problem.rows.scale)
+        name = problem.case.limits[problem.windows.limit[problem.rows.window[worst]]].name
         raise CaseError(
             f"curtailing cannot reach limit {name!r}, though it can be met; {_USE_EXACT}"
         )
-    return exact
+    return exact.candidate
+
+
+def _curtailed(kernel: Curtailer, deadline: Deadline) -> Candidate:
+    _, output, lambdas, prices = kernel.solve(deadline)
+    remark = "curtailing meets the limits, but not at the least cost"
+    return Candidate(output, np.concatenate((lambdas.ravel(), prices)), remark=remark)
+
+
+def _with_idle_stores(work: Workspace, deadline: Deadline) -> Candidate:
+    problem, stores = work.problem, work.problem.stores
+    assert stores is not None
+    idle = traced(stores, problem.periods.hours, np.zeros(stores.inflow.shape), MW_TOLERANCE, False)
+    for excess in STORAGE.excesses(problem, idle.output, idle):
+        for _, name, *_ in excess.breaches():
+            raise CaseError(
+                f"curtailing cannot honour storage {name!r}, which has to charge; {_USE_EXACT}"
+            )
+    found = work.nested(net_of(problem, idle), work.options).solve(deadline)
+    if not found.is_met and not deadline.expired and work.nested(problem).solve(deadline).is_met:
+        raise CaseError(
+            f"curtailing cannot honour storage, without which the case fails; {_USE_EXACT}"
+        )
+    remark = "curtailing holds the stores idle, so this is not the least cost"
+    return Candidate(found.output, found.prices, storage=idle, remark=remark)
 
 
 def _with_own_arrays(problem: Problem) -> Problem:

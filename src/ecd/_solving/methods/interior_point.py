@@ -3,72 +3,79 @@
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
+from ecdcore.base.tolerances import LIMIT_TOLERANCE, MW_AIM, MW_TOLERANCE, ROW_AIM
 from ecdcore.coupled.interior_point import InteriorPoint
 from ecdcore.form.codes import Ending, RowKind
 from ecdcore.form.model import Model
 from ecdcore.form.records import WorkingRows
 
 from ..._compiled.form import ALWAYS, Problem, Rows
-from ..._compiled.security import security_overrun, security_prices, split_security
+from ..._constraints.component import RowSet
+from ..._constraints.kinds import security_overrun, security_penalties, security_rows
 from ..._model.frozen import Floats, Mask
-from ..._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
-from ..verify import judged
-from .screening import Screening
+from ..._results.answer import Answer, Candidate, Status
+from ..workspace import Workspace
 
 _FEW_ROWS = 16  # limit rows that cost too little to be worth leaving out
 _LINES_A_ROUND = 40
+_CAREFUL_WEIGHTS = 1.0, 1e-2, 30.0  # on the hard rows' price, tried in turn
 _NEAR = 0.03  # of a bound; the margin doubles each time that a row was missed
 
 
+def interior_point(work: Workspace, best: Answer | None, deadline: Deadline) -> Candidate:
+    return solve_interior(work, deadline, work.options.penalty_weight, False)
+
+
+def careful_interior_point(
+    work: Workspace, best: Answer | None, deadline: Deadline
+) -> Candidate | None:
+    """Only this proves some caps at the very minimum, which leave almost no interior."""
+    kept: tuple[tuple[bool, float], Candidate] | None = None
+    for factor in _CAREFUL_WEIGHTS:
+        if work.ending != Ending.STALLED or deadline.expired:
+            break
+        candidate = solve_interior(work, deadline, factor * work.options.penalty_weight, True)
+        answer = work.verifier.verify(candidate, "")
+        if answer.status is Status.OPTIMAL:
+            return candidate
+        rank = not answer.is_met, answer.objective * answer.is_met
+        kept = (rank, candidate) if kept is None or rank <= kept[0] else kept
+    return kept and kept[1]
+
+
 def solve_interior(
-    problem: Problem,
-    model: Model,
-    guess: Answer,
-    deadline: Deadline,
-    penalty_weight: float,
-    is_relaxed_optimum: bool = False,
-    is_careful: bool = False,
-) -> tuple[Ending, Answer]:
+    work: Workspace, deadline: Deadline, penalty_weight: float, is_careful: bool
+) -> Candidate:
     """A bound for the problem with rows left out also holds for the whole one."""
-    rows, bounds = problem.rows, _security_bounds(problem)
-    size = _security_size(problem)
+    problem, model, rows = work.problem, work.model, work.problem.rows
+    guess, sets = work.guess or middle_guess(work), security_rows(problem)
+    size = _side_by_side(problem, [each.reach for each in sets])
     limits = (guess.row_prices(problem) > 0) | (len(rows.bound) <= _FEW_ROWS)
     limits |= rows.window == ALWAYS
-    security = np.zeros(bounds.shape, bool)
-    overrun = _row_overrun(problem, model, guess, limits)
+    security, near = np.zeros(size.shape, bool), _NEAR
+    overrun = _row_overrun(model, guess.output, limits)
     over = security_overrun(problem, guess.output)
-    near, box = _NEAR, None
-    if is_relaxed_optimum:
-        box = Screening.around(problem, model, guess, over.max(axis=1, initial=0) > 0)
     while True:
         limits |= _worst_of_runs(rows, ~limits & (overrun > -near * rows.scale), overrun)
         security |= _worst_in_periods(~security & (over > -near * size), over, security)
-        working = _working_rows(problem, guess, limits, security, bounds)
-        inner = box.problem() if box else problem
-        inner_model = Model(inner) if box else model
-        kernel = InteriorPoint(inner_model, inner, working, penalty_weight, is_careful)
-        ending, output, prices, bound, floor = kernel.solve(deadline)
-        answer = _spread(problem, output, prices, limits, security)
-        overrun = _row_overrun(problem, model, answer, limits)
-        over = security_overrun(problem, output)
-        missed = (~limits & (overrun > 0.01 * LIMIT_TOLERANCE * rows.scale)).any()
-        missed |= (~security & (over > 0.01 * MW_TOLERANCE)).any()
-        if box and ending != Ending.STOPPED:
-            proof = _spread(problem, output, kernel.proving_prices, limits, security)
-            gain = box.widen(proof) if ending == Ending.CONVERGED else np.inf
-            if gain > 0.1 * GAP_TOLERANCE * max(abs(bound), floor):
-                box, guess = (box, answer) if gain < np.inf and box.has_tries else (None, guess)
-                continue
-            bound -= gain
-        elif box:
-            bound = -np.inf
-        if ending == Ending.UNREACHABLE and bound > -np.inf:
-            return Ending.UNREACHABLE, judged(problem, model, answer, bound, floor)._replace(
-                bound=np.inf
-            )
-        if not missed or ending in (Ending.STOPPED, Ending.UNREACHABLE):
-            return Ending(ending), judged(problem, model, answer, bound, floor)
+        working = _working_rows(problem, guess, limits, security, sets)
+        kernel = InteriorPoint(model, problem, working, penalty_weight, is_careful)
+        work.ending, output, prices, bound = kernel.solve(deadline)
+        overrun, over = _row_overrun(model, output, limits), security_overrun(problem, output)
+        missed = (~limits & (overrun > ROW_AIM * rows.scale)).any()
+        missed |= (~security & (over > MW_AIM)).any()
+        if not missed or work.ending in (Ending.STOPPED, Ending.UNREACHABLE):
+            bound = np.inf if work.ending == Ending.UNREACHABLE and bound > -np.inf else bound
+            all_prices, security_prices = _spread(problem, prices, limits, security)
+            return Candidate(work.verifier.repair(output), all_prices, bound, security_prices)
         near *= 2
+
+
+def middle_guess(work: Workspace) -> Candidate:
+    periods = work.problem.periods
+    prices = np.zeros(periods.demand.size + len(work.problem.rows.bound))
+    prices[: periods.demand.size] = work.model.slope_scale
+    return Candidate(0.5 * (periods.low + periods.high) * periods.on, prices)
 
 
 def _worst_of_runs(rows: Rows, wanted: Mask, overrun: Floats) -> Mask:
@@ -94,33 +101,16 @@ def _worst_in_periods(wanted: Mask, over: Floats, present: Mask) -> Mask:
     return chosen
 
 
-def _row_overrun(problem: Problem, model: Model, answer: Answer, chosen: Mask) -> Floats:
-    return np.zeros(len(chosen)) if chosen.all() else model.measure(answer.output)[1]
+def _row_overrun(model: Model, output: Floats, chosen: Mask) -> Floats:
+    return np.zeros(len(chosen)) if chosen.all() else model.measure(output)[1]
 
 
-def _security_bounds(problem: Problem) -> Floats:
-    """In MW, for rows of the form ±Σ ≤ bound, laid out as `security_overrun`."""
-    parts = [np.empty((len(problem.periods.hours), 0))]
-    if problem.reserves is not None:
-        parts.append(-problem.reserves.requirement)
-    if (flows := problem.flows) is not None:
-        parts += [flows.max - flows.offset, flows.offset - flows.min]
-    return np.concatenate(parts, axis=1)
-
-
-def _security_size(problem: Problem) -> Floats:
-    """MW by which a row may be expected to move."""
-    parts = [np.empty((len(problem.periods.hours), 0))]
-    if problem.reserves is not None:
-        parts.append(10 * problem.reserves.requirement)
-    if (flows := problem.flows) is not None:
-        sizes = np.abs(np.concatenate((flows.max, flows.min), axis=1))
-        parts.append(np.where(sizes < np.inf, 3 * sizes, 0))
-    return np.concatenate(parts, axis=1)
+def _side_by_side(problem: Problem, tables: list[Floats]) -> Floats:
+    return np.concatenate([np.empty((len(problem.periods.hours), 0)), *tables], axis=1)
 
 
 def _working_rows(
-    problem: Problem, guess: Answer, limits: Mask, security: Mask, bounds: Floats
+    problem: Problem, guess: Candidate, limits: Mask, security: Mask, sets: list[RowSet]
 ) -> WorkingRows:
     hours, demand, rows = problem.periods.hours, problem.periods.demand, problem.rows
     load_penalty = np.full(len(hours), np.inf) if problem.elastic is None else problem.elastic.load
@@ -139,13 +129,21 @@ def _working_rows(
         *(rows.bound[r], rows.penalty[r], 0.02 * LIMIT_TOLERANCE * rows.scale[r]),
         guess.row_prices(problem)[r],
     )
-    counts = [part.shape[1] for part in split_security(problem, bounds)]
-    kind = np.repeat([RowKind.RESERVE, RowKind.FLOW_MAX, RowKind.FLOW_MIN], counts)
-    which = np.concatenate([np.arange(count) for count in counts])
+    bounds, counts = (
+        _side_by_side(problem, [s.bound for s in sets]),
+        [s.bound.shape[1] for s in sets],
+    )
+    kind = np.repeat(np.array([each.kind for each in sets], np.intp), counts)
+    which = np.array([n for count in counts for n in range(count)], np.intp)
     t, j = np.divmod(np.flatnonzero(security), max(security.shape[1], 1))
     secured = (
         *(kind[j], which[j], t, t + 1, *np.ones((2, len(t)))),
-        *(hours[t] * bounds[t, j], security_prices(problem, t, j), tolerance[t], np.zeros(len(t))),
+        *(
+            hours[t] * bounds[t, j],
+            security_penalties(problem, t, j),
+            tolerance[t],
+            np.zeros(len(t)),
+        ),
     )
     rank = 0 if problem.losses is None else len(problem.losses.root)
     t, j = np.divmod(np.arange(len(hours) * rank), max(rank, 1))
@@ -163,8 +161,8 @@ def _working_rows(
 
 
 def _spread(
-    problem: Problem, output: Floats, prices: Floats, limits: Mask, security: Mask
-) -> Answer:
+    problem: Problem, prices: Floats, limits: Mask, security: Mask
+) -> tuple[Floats, Floats]:
     """Put the working rows' prices in their places."""
     balances = problem.periods.demand.size
     secured = balances + np.count_nonzero(limits)
@@ -172,4 +170,4 @@ def _spread(
     all_prices[:balances] = prices[:balances]
     all_prices[balances:][limits] = prices[balances:secured]
     secured_prices[security] = prices[secured : secured + np.count_nonzero(security)]
-    return Answer(Status.STOPPED, output, all_prices, np.nan, None, secured_prices)
+    return all_prices, secured_prices

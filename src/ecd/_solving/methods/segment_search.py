@@ -13,8 +13,9 @@ from ..._compiled.fleet import is_bent
 from ..._compiled.form import FAMILIES, Problem
 from ..._compiled.periods import narrowed
 from ..._model.frozen import Floats, Indices
-from ..._results.answer import Answer
-from ..verify import judged, measure
+from ..._results.answer import Answer, Candidate
+from ..verify import Verifier
+from ..workspace import Options, Workspace
 from .interior_point import solve_interior
 
 _MAX_ROUNDS = 40
@@ -29,27 +30,31 @@ def tabled_columns(problem: Problem) -> Indices:
     return np.flatnonzero((bent > 0) & (np.diff(fleet.first_segment) > 1))
 
 
-def search_segments(problem: Problem, model: Model, start: Answer, deadline: Deadline) -> Answer:
+def segment_search(work: Workspace, start: Answer | None, deadline: Deadline) -> Candidate | None:
+    problem, model = work.problem, work.model
     rows, columns = problem.rows, tabled_columns(problem)
+    if start is None or not len(columns):
+        return None
     # Soft, since the segments of the first rounds may not reach the limits.
     ceiling = np.maximum(1e4 * model.family_price_scale[rows.family], 0)
     soft = problem._replace(
         rows=rows._replace(penalty=np.where(rows.penalty < np.inf, rows.penalty, ceiling))
     )
-    best, value, idle = start, measure(soft, model, start.output), 0
+    best, value, idle = start.candidate, Verifier(soft, Model(soft)).measure(start.output)[:2], 0
     for round_number in range(_MAX_ROUNDS):
         offset = _PAST_KNOT if round_number % 2 else -_PAST_KNOT
         boxed = _on_segments(soft, best.output + offset, columns)
-        _, answer = solve_interior(boxed, Model(boxed), best, deadline, 1.0)
+        inner = Workspace(boxed, Options(guess=best))
+        answer = inner.verifier.verify(solve_interior(inner, deadline, 1.0, False), "")
         is_better = answer.is_met and (
             not value[1] or answer.objective < value[0] - 1e-9 * abs(value[0])
         )
         if is_better:
-            best, value = answer, (answer.objective, True)
+            best, value = answer.candidate, (answer.objective, True)
         idle = 0 if is_better else idle + 1
         if idle == 2 or deadline.expired:
             break
-    return judged(problem, model, best)
+    return best._replace(bound=-np.inf)
 
 
 def _on_segments(problem: Problem, output: Floats, columns: Indices) -> Problem:

@@ -7,10 +7,9 @@ from ecdcore.form.model import Model
 
 from ..._compiled.envelopes import ConvexEnvelopes
 from ..._model.frozen import Floats
-from ..._results.answer import Answer, Status
-from ..verify import measure
+from ..._results.answer import Candidate
+from ..verify import Verifier
 from .effort import Effort
-from .relaxations import solve_convex
 
 GRAZE = 2e-7  # MW inside a zone that are only rounding
 _MOST_ROUNDS = 8
@@ -20,22 +19,23 @@ class Incumbent:
     def __init__(self, convex: ConvexEnvelopes, model: Model, low: Floats, high: Floats) -> None:
         self.convex, self.tracks, self.model = convex, convex.tracks, model
         self.low, self.high = low, high
-        self.answer: Answer | None = None
+        self.verifier = Verifier(self.tracks.problem, model)
+        self.answer: Candidate | None = None
         self.value = np.inf
         self.is_priced = False  # by the convex problem that is left around it
 
-    def offer(self, answer: Answer, is_priced: bool = False) -> bool:
+    def offer(self, answer: Candidate, is_priced: bool = False) -> bool:
         """Keep it if it meets everything and is the best so far."""
         tracks, output = self.tracks, answer.output
         low, high, depth = tracks.zones.sides(tracks.of(output))
         if depth.max() > GRAZE:
             return False
         output = output.clip(low[:, : tracks.columns], high[:, : tracks.columns])
-        value, is_met = measure(tracks.problem, self.model, output)
+        value, is_met, _ = self.verifier.measure(output)
         if not (is_met and value < self.value):
             return False
         prices = tracks.own_prices(answer.security_prices)
-        self.answer = Answer(Status.FEASIBLE, output, answer.prices, value, None, prices)
+        self.answer = Candidate(output, answer.prices, security_prices=prices)
         self.value, self.is_priced = value, is_priced
         return True
 
@@ -57,10 +57,10 @@ class Incumbent:
             prices = self.tracks.own_prices(local.security_prices)
             self.answer = self.answer._replace(prices=local.prices, security_prices=prices)
 
-    def _local(self, output: Floats, deadline: Deadline, effort: Effort) -> Answer | None:
+    def _local(self, output: Floats, deadline: Deadline, effort: Effort) -> Candidate | None:
         low, high, _ = self.tracks.zones.sides(self.tracks.of(output))
         low, high = np.maximum(low, self.low), np.minimum(high, self.high)
         if self.tracks.tighten(low, high) or not (near := self.convex.above(low, high, output)):
             return None
-        answer, _ = solve_convex(near, deadline, effort)
-        return answer if answer.is_met else None
+        answer, _ = effort.solve_convex(near, deadline)
+        return answer.candidate if answer.is_met else None

@@ -10,12 +10,11 @@ from ecdcore.nonconvex.mixing import best_mix
 from ecdcore.nonconvex.periods import PeriodSearch
 
 from ..._compiled.envelopes import ConvexEnvelopes
-from ..._compiled.fleet import balance_of_columns, by_balance
+from ..._compiled.fleet import balance_of_columns
 from ..._compiled.form import Problem
-from ..._compiled.problem import matrix_losses
+from ..._compiled.problem import is_out_of_reach
 from ..._model.frozen import Floats, Indices
-from ..._results.answer import MW_TOLERANCE, Answer, Status
-from ..methods.price_search import ExactMethod
+from ..._results.answer import Candidate
 from ..verify import gap_floor
 from .effort import Effort
 
@@ -26,22 +25,13 @@ _IDLE_PRICE = 1e-3  # of a family's scale, so that a row with no price still cou
 
 class Relaxed(NamedTuple):
     bound: float
-    answer: Answer | None = None  # None if the node holds nothing of use
+    answer: Candidate | None = None  # None if the node holds nothing of use
     excess: Floats | None = None  # (period, column): hourly priced cost that the bound left out
     is_rough: bool = False  # more effort on the same node would raise the bound
 
 
 def _excess_prices(model: Model, row_prices: Floats) -> Floats:
     return model.family_prices(row_prices) + _IDLE_PRICE * model.family_price_scale
-
-
-def solve_convex(problem: Problem, deadline: Deadline, effort: Effort) -> tuple[Answer, Model]:
-    method, before = ExactMethod(problem, False), deadline.iterations
-    answer = method.solve(deadline)
-    size = len(problem.fleet.column) * (problem.periods.curve_of is not None or len(answer.output))
-    size += 0 if problem.losses is None else answer.output.size * len(problem.losses.root)
-    effort.count_solve(size, deadline.iterations - before)
-    return answer, method.model
 
 
 def by_envelopes(
@@ -54,40 +44,19 @@ def by_envelopes(
 ) -> Relaxed:
     """Each curve gives way to its convex envelope, and every constraint holds."""
     problem = convex.below(low, high)
-    if _is_out_of_reach(problem):
+    if is_out_of_reach(problem):
         return Relaxed(np.inf)
-    answer, assumed_model = solve_convex(problem, deadline, effort)
+    answer, assumed_model = effort.solve_convex(problem, deadline)
     bound = answer.bound if convex.kernel.is_exact else -np.inf
-    if answer.gap is not None and convex.kernel.is_exact:
-        bound = max(
-            bound,
-            answer.objective - answer.gap * max(abs(answer.objective), gap_floor(problem, model)),
-        )
     if not answer.is_met:
         return Relaxed(bound)
     if not convex.is_nonconvex.any():
-        return Relaxed(bound, answer)
+        return Relaxed(bound, answer.candidate)
     periods, prices = np.arange(len(low)), _excess_prices(model, answer.row_prices(problem))
     true, assumed = (
         each.priced_values(periods, answer.output, prices) for each in (model, assumed_model)
     )
-    return Relaxed(bound, answer, true - assumed)
-
-
-def _is_out_of_reach(problem: Problem) -> bool:
-    """More output always delivers more, so the ranges' ends settle this."""
-    periods = problem.periods
-    for sign, edge in (1, periods.low * periods.on), (-1, periods.high * periods.on):
-        first_extra = problem.fleet.first_column[-1]
-        given = by_balance(problem.fleet, edge[:, :first_extra])
-        if problem.extras is not None:
-            given = given + (edge[:, None, first_extra:] * problem.extras.delivery).sum(axis=2)
-        if problem.losses is not None:
-            given = given - matrix_losses(problem.losses, edge)[:, None]
-        missed = (sign * (given - periods.demand) > 0.5 * MW_TOLERANCE).any(axis=1)
-        if (missed if problem.elastic is None else missed & (problem.elastic.load == np.inf)).any():
-            return True
-    return False
+    return Relaxed(bound, answer.candidate, true - assumed)
 
 
 class Mixtures:
@@ -166,7 +135,7 @@ class Mixtures:
         output *= problem.periods.on
         return Relaxed(
             bound,
-            Answer(Status.STOPPED, output, np.append(lambdas, prices), value),
+            Candidate(output, np.append(lambdas, prices)),
             excess,
             is_rough,
         )

@@ -10,70 +10,49 @@ from itertools import pairwise
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
+from ecdcore.base.tolerances import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE
 from ecdcore.form.model import Model
 from ecdcore.measures.ramps import make_safe
 from ecdcore.nonconvex.periods import PeriodSearch
 
 from ..._compiled.form import Problem
-from ..._compiled.security import security_overrun
-from ..._compiled.spans import rows_within, span_edges, span_of
 from ..._compiled.tracks import Tracks
+from ..._constraints.kinds import security_overrun
+from ..._constraints.spans import rows_within, span_edges, span_of
 from ..._model.frozen import Floats, Mask
-from ..._results.answer import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE, Answer, Status
-from ..methods.price_search import no_deadline
-from ..verify import gap_floor, measure, relative_gap, stopped, with_gap
+from ..._results.answer import Answer, Candidate
+from ..verify import gap_floor
+from ..workspace import Workspace
 from .effort import Effort
 from .incumbent import GRAZE
 from .tree import Tree
 
 _PATIENCE = 5  # times the effort, while no dispatch at all has been found
 _MOST_PASSES, _GROWTH = 7, 6.0  # by the last, the period search has run out of room
-UNDECIDED = "the search found no dispatch, though it has not ruled one out"
 
 
-class GlobalSearch:
-    """It stands where an `ExactMethod` does, and keeps nothing between solves."""
-
-    has_basis = False
-
-    def __init__(
-        self, problem: Problem, gap: float | None = None, effort: float = 1.0, stops: bool = False
-    ) -> None:
-        """`gap` lifts the limit on effort. With `stops`, Ctrl-C ends the search and no more."""
-        self.problem, self.model = problem, Model(problem)
-        self._gap, self._stops = gap, stops
-        self._share = effort if gap is None else np.inf
-        self.start: Answer | None = None  # known to meet everything
-
-    def repenalise(self, penalty: Floats) -> None:
-        self.problem = self.problem._replace(rows=self.problem.rows._replace(penalty=penalty))
-        self.model.repenalise(penalty)
-
-    def solve(
-        self, deadline: Deadline, warm: bool = False, *, penalty_weight: float = 1.0
-    ) -> Answer:
-        """The last two are for the convex methods, and have no bearing here."""
-        # A little under what is asked, so that rounding cannot take the proof away.
-        target = max(0.9 * (self._gap or 0), 0.2 * GAP_TOLERANCE)
-        progress = _Progress(self.problem, self.model, target, self._share)
-        try:
-            progress.search_periods(deadline)
-            deadline.reraise()
-            progress.grow_trees(deadline, self.start and self.start.output)
-        except KeyboardInterrupt:
-            if not self._stops:
-                raise
-            deadline.stop()
-        answer = progress.answer()
-        is_short = answer.gap is None or answer.gap > max(self._gap or 0, GAP_TOLERANCE)
-        return stopped(answer) if deadline.expired and is_short else answer
+def branch_and_bound(work: Workspace, best: Answer | None, deadline: Deadline) -> Candidate:
+    options = work.options
+    # A little under what is asked, so that rounding cannot take the proof away.
+    target = max(0.9 * (options.gap or 0), 0.2 * GAP_TOLERANCE)
+    effort = Effort(work, options.effort if options.gap is None else np.inf)
+    progress = _Progress(work.problem, work.model, target, effort)
+    try:
+        progress.search_periods(deadline)
+        deadline.reraise()
+        progress.grow_trees(deadline, options.start and options.start.output)
+    except KeyboardInterrupt:
+        if not options.stops:
+            raise
+        deadline.stop()
+    return progress.candidate()
 
 
 class _Progress:
-    def __init__(self, problem: Problem, model: Model, target: float, share: float) -> None:
+    def __init__(self, problem: Problem, model: Model, target: float, effort: Effort) -> None:
         self.problem, self.model, self.target = problem, model, target
         count = len(problem.periods.hours)
-        self.tracks, self.effort = Tracks(problem), Effort(count, share)
+        self.tracks, self.effort = Tracks(problem), effort
         self.low, self.high = self.tracks.ranges()
         self.output = self.low[:, : self.tracks.columns] * problem.periods.on
         self.prices = np.zeros(problem.periods.demand.size + len(problem.rows.bound))
@@ -164,7 +143,7 @@ class _Progress:
             )
             if start is not None:
                 prices = np.zeros(problem.periods.demand.size + len(problem.rows.bound))
-                tree.best.offer(Answer(Status.STOPPED, start[a:b], prices, np.nan))
+                tree.best.offer(Candidate(start[a:b], prices))
             if deadline.is_spent():
                 break
             tree.step(deadline)
@@ -172,7 +151,7 @@ class _Progress:
                 return
         self._work_on_widest_gap(deadline)
         for tree in self.trees.values():
-            tree.best.price(no_deadline(), self.effort)
+            tree.best.price(Deadline(np.inf, 2**62), self.effort)
 
     def _work_on_widest_gap(self, deadline: Deadline) -> None:
         def urgency(tree: Tree) -> float:
@@ -193,13 +172,12 @@ class _Progress:
                 heappop(queue)
         deadline.reraise()
 
-    def answer(self) -> Answer:
+    def candidate(self) -> Candidate:
         problem, output = self.problem, self.output
-        answer = Answer(Status.INFEASIBLE, output, self.prices, np.nan)
-        is_open = False  # some tree could go on
+        answer = Candidate(output, self.prices)
         for (a, b), tree in self.trees.items():
             self.bounds[a:b] = 0
-            self.bounds[a], is_open = tree.bound, is_open or not tree.is_done
+            self.bounds[a] = tree.bound
             if (best := tree.best.answer) is None:
                 output[a:b] = output[a:b] if tree.nearest is None else tree.nearest
                 continue
@@ -214,15 +192,9 @@ class _Progress:
                 answer = answer._replace(security_prices=table)
         if not self.is_found.all():
             self._keep_out_of_zones()
-        objective, is_met = measure(problem, self.model, output)
-        bound = np.inf if self.bounds.max() == np.inf else float(self.bounds.sum())
-        if not (is_met and self.is_found.all()):
-            is_undecided = bound < np.inf and (is_open or not self.trees)
-            return answer._replace(
-                objective=objective, bound=bound, message=UNDECIDED * is_undecided
-            )
-        gap = relative_gap(objective, bound, self.floor)
-        return with_gap(answer._replace(objective=objective, bound=bound), gap)
+        return answer._replace(
+            bound=np.inf if self.bounds.max() == np.inf else float(self.bounds.sum())
+        )
 
     def _keep_out_of_zones(self) -> None:
         """With no true dispatch, give one that keeps at least the ranges, ramps and zones."""

@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
+from ecdcore.base.tolerances import MW_TOLERANCE
 from ecdcore.form.model import Model
+from ecdcore.measures.ramps import worst_ramp_breach
 
 from ..._compiled.envelopes import ConvexEnvelopes
 from ..._compiled.form import Problem
 from ..._compiled.tracks import Tracks
+from ..._constraints.kinds import security_overrun
 from ..._model.frozen import Floats
 from ..identical_units import Peers
-from ..methods.price_search import is_secure
 from ..verify import gap_floor
 from .effort import Effort
 from .incumbent import GRAZE, Incumbent
@@ -201,3 +203,9 @@ class Tree:
                     break
                 low[:, i], high[:, i] = before
         return low, high
+
+
+def is_secure(problem: Problem, output: Floats) -> bool:
+    """The ramps, reserves and flow limits hold."""
+    ramped = problem.ramps and worst_ramp_breach(problem.periods, problem.ramps, output)
+    return bool(security_overrun(problem, output).max(initial=ramped or 0) <= 0.1 * MW_TOLERANCE)
