@@ -174,7 +174,7 @@ def breaches_of(case, result):
 
 
 def _large_case(rng):
-    """Many tabled units under a smooth load, which is where outputs are screened."""
+    """Many tabled units under a smooth load."""
     units = [unit for _ in range(5) for unit in random_units(rng, "coupled-tables") if unit.fuel]
     units = [unit.replace(name=f"U{i}", initial_output=None) for i, unit in enumerate(units)]
     low, high = (np.array([getattr(unit, key) for unit in units]) for key in ("p_min", "p_max"))

@@ -7,6 +7,7 @@ import contextlib
 import os
 import re
 import shutil
+from datetime import datetime, time
 
 import pytest
 from helpers import DATA
@@ -16,7 +17,7 @@ from stack_records import lines
 
 import ecd
 
-SAMPLES = ["case-1.json", "three-bus.m", "unit-commitment.json", "gen.csv", "tables-1.xlsx"]
+SAMPLES = ["case-1.json", "three-bus.m", "unit-commitment.json", "gen.csv"]
 SAMPLES += sorted(f"tables-1/{path.name}" for path in (DATA / "tables-1").iterdir())
 TRIALS = (
     "heat-rate-fleet/units",
@@ -78,3 +79,43 @@ def test_damaged_files(sample, tmp_path, checked_build, edits):
         case = ecd.read_case(tmp_path / path, commitment={})
         result = ecd.solve(case, on_infeasible="closest")
         assert result.output.shape == (case.periods, len(case.units)) and result.table("period")
+
+
+CELLS = [
+    None,
+    "",
+    0,
+    -1,
+    0.5,
+    1e300,
+    True,
+    "=A1",
+    "series",
+    "4%",
+    "x",
+    datetime(2026, 3, 8),
+    time(1),
+]
+
+
+@settings(fuzzed, max_examples=3 * fuzzed.max_examples)
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 10**6), st.sampled_from(CELLS), st.booleans()),
+        min_size=1,
+        max_size=3,
+    )
+)
+def test_damaged_cells_of_a_workbook(tmp_path, edits):
+    book = pytest.importorskip("openpyxl").load_workbook(DATA / "tables-1.xlsx")
+    cells = [cell for sheet in book for row in sheet for cell in row if cell.value is not None]
+    for position, value, is_percent in edits:
+        cell = cells[position * 7919 % len(cells)]
+        cell.value, cell.number_format = value, "0%" if is_percent else "General"
+    book.save(tmp_path / "case.xlsx")
+    try:
+        case = ecd.read_case(tmp_path / "case.xlsx")
+    except ecd.CaseError as error:
+        assert "not a readable" not in str(error)
+    else:
+        assert ecd.solve(case, on_infeasible="closest").output.shape == (4, 4)

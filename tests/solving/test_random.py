@@ -1,6 +1,7 @@
 """A quick, seeded sample of what `python tests/random_cases.py` runs at length."""
 
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -38,13 +39,23 @@ def test_the_quick_pass_agrees_with_the_bracketed_search(name):
     assert quick.system_lambda == pytest.approx(bracketed.system_lambda, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_optimality_conditions(seed):
-    case = random_case("smooth", seed).replace(losses=None, prices={})
-    result = ecd.solve(case, on_infeasible="closest")
-    if result.status != "optimal" or isinstance(case.load, dict):
+def pools_that_can_be_met():
+    for seed in range(200):
+        case = random_case("smooth", seed).replace(losses=None, prices={})
+        result = ecd.solve(case, on_infeasible="closest")
         assert result.status in ("optimal", "infeasible")
-        return
+        if result.status == "optimal" and not isinstance(case.load, dict):
+            yield case, result
+
+
+def test_optimality_conditions():
+    pools = list(islice(pools_that_can_be_met(), 30))
+    assert len(pools) == 30
+    for case, result in pools:
+        check_optimality_conditions(case, result)
+
+
+def check_optimality_conditions(case, result):
     for i, unit in enumerate(case.units):
         mw = result.output[:, i]
         fuel, nox = (

@@ -212,8 +212,10 @@ def test_what_cannot_be_done_is_named_with_its_figure(case, words):
         (lambda: two_prices(inflow=[1, 2, 3]), "inflow has 3 values"),
         (lambda: two_prices().replace(commitment={"battery": 0}), "unknown unit"),
         (lambda: ecd.Case([GRID.replace(owners={"A": 1})], {"A": 1}, storage=[STORE]), "an owner"),
-        (lambda: ecd.solve(two_prices(), method="curtail"), "cannot honour storage 'battery'"),
-        (lambda: ecd.Solver(pair(storage=[STORE])).evaluate([9], [[1, 1]]), "storage 'battery'"),
+        (
+            lambda: ecd.solve(two_prices(initial_energy=0, final_energy=9), method="curtail"),
+            "which has to charge",
+        ),
     ],
 )
 def test_bad_input_and_refusals(make, words):
@@ -247,3 +249,13 @@ def test_margins_agree_with_finite_differences(seed, curvature):
         mass = (more.emissions["CO2"] - result.emissions["CO2"]).sum() / hours
         assert result.marginal_emissions["CO2"][t] == near(mass / step, 0.01)
         assert result.participation[t] == near((more.output - result.output)[t] / step, 0.01)
+
+
+def test_curtailing_and_evaluate_hold_stores_idle():
+    case = pair(load=[100, 200], storage=[STORE])
+    with pytest.warns(ecd.CaseWarning, match="storage 'battery' idle"):
+        result = ecd.solve(case, method="curtail")
+    assert (result.status, result.cost) == ("feasible", near(2500 + 5750))
+    assert result.storage_output["battery"] == near([0, 0])
+    with pytest.warns(ecd.CaseWarning, match="storage 'battery' idle"):
+        assert ecd.Solver(case).evaluate([200], [[1, 1]]) == near([5750])
