@@ -57,7 +57,9 @@ def test_a_spoilt_answer_is_caught(method, spoil, monkeypatch):
     solver = ecd.Solver(case, method=how, on_infeasible="closest")
     for result in solver.solve(), solver.solve():
         assert bool(breaches_of(case, result)) == (result.status == "infeasible")
-        assert result.status != "optimal" or result.total_cost == near(true.total_cost, 1e-3)
+        # At the edge case's price of 290,000 a ton, the limit's own tolerance is worth this much.
+        worth = 1e-3 + sum(1e-9 * w.total * w.shadow_price for w in true.limits)
+        assert result.status != "optimal" or result.total_cost == near(true.total_cost, worth)
     assert caught and "optimal" not in caught
 
 
