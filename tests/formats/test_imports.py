@@ -112,7 +112,7 @@ def test_matpower_files_that_cannot_be_dispatched(name, cause):
 
 
 def test_pglib_by_hand(tmp_path):
-    with pytest.raises(ecd.CaseError, match="give a commitment"):
+    with pytest.warns(ecd.CaseWarning, match="commitment"):
         ecd.read_case(DATA / "unit-commitment.json")
     (tmp_path / "on.csv").write_text("hour,peak\n1,0\n2,1\n")
     with pytest.warns(ecd.CaseWarning, match="minimum up and down times"):

@@ -35,6 +35,22 @@ def compile_periods(case: Case, fleet: Fleet) -> Periods:
     )
 
 
+def under_ramps(periods: Periods, ramps: Ramps | None) -> Periods:
+    """With the ceilings that its starts and stops bring, and ranges that are within reach."""
+    if ramps is None or ramps.startup_limit is None:
+        return within_reach(periods, ramps)
+    assert ramps.shutdown_limit is not None and ramps.was_off is not None
+    on = periods.on > 0
+    ceiling = np.where(on & np.vstack((ramps.was_off > 0, ~on[:-1])), ramps.startup_limit, np.inf)
+    np.minimum(ceiling[:-1], ramps.shutdown_limit, out=ceiling[:-1], where=on[:-1] & ~on[1:])
+    periods = within_reach(periods._replace(ceiling=ceiling), ramps)
+    too_high = (ramps.initial - ramps.shutdown_limit > 1e-9) & ~on[0] & (periods.p_max[0] != 0)
+    if too_high.any():
+        i = int(too_high.argmax())
+        return periods._replace(ramp_conflict=(0, i, ramps.initial[i] - ramps.shutdown_limit[i]))
+    return periods
+
+
 def within_reach(periods: Periods, ramps: Ramps | None) -> Periods:
     if ramps is None:
         return periods
@@ -79,7 +95,7 @@ def with_commitment(
         on = np.broadcast_to(table, shape).take(fleet.unit, axis=1).view(np.uint8)
     periods = periods._replace(on=on)
     check_ranges(case, fleet, periods.p_min, periods.p_max, on)
-    return within_reach(periods, ramps)
+    return under_ramps(periods, ramps)
 
 
 def check_ranges(case: Case, fleet: Fleet, p_min: Floats, p_max: Floats, on: Flags) -> None:
@@ -106,6 +122,8 @@ def _load_table(load: Series | Mapping[str, Series], fleet: Fleet, periods: int)
 
 def _commitment_table(case: Case, fleet: Fleet, commitment: Mapping[str, Series]) -> Flags:
     on = np.ones((case.periods, len(case.units)), np.uint8)
+    for name in case.p_max.keys() - commitment.keys():
+        on[:, case._position[name]] = case._is_on(name)
     for name, value in commitment.items():
         on[:, case._position[name]] = value
     return on.take(fleet.unit, axis=1) if fleet.companies else on
@@ -139,9 +157,9 @@ def resampled(periods: Periods, source: Indices, hours: Floats) -> Periods:
     load, demand = periods.load.take(source, axis=0), periods.demand.take(source, axis=0)
     excluded = None if periods.excluded is None else periods.excluded.take(source, axis=1)
     on = periods.on.take(source, axis=0)
-    return Periods(
-        hours, load, demand, on, p_min, p_max, p_min, p_max, fuel_price, excluded=excluded
-    )
+    ceiling = None if periods.ceiling is None else periods.ceiling.take(source, axis=0)
+    ranges = p_min, p_max, p_min, p_max
+    return Periods(hours, load, demand, on, *ranges, fuel_price, excluded=excluded, ceiling=ceiling)
 
 
 def _unit_table(case: Case, fleet: Fleet, key: str) -> Floats:

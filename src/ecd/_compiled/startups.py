@@ -51,6 +51,13 @@ class Shutdown:
     emissions: Mapping[str, float]
 
 
+def commitment_of(case: Case, fleet: Fleet, periods: Periods) -> Mask:
+    """Shaped (period, unit). A unit that no company in the case dispatches is off."""
+    on = np.zeros((len(periods.on), len(case.units)), bool)
+    on[:, fleet.unit] = periods.on
+    return on
+
+
 def find_shutdowns(
     case: Case, fleet: Fleet, periods: Periods, was_on: Mask | None = None
 ) -> tuple[Shutdown, ...]:
@@ -63,7 +70,7 @@ def find_shutdowns(
                 continue
             share, masses = float(fleet.share[own].sum()), unit.startup.shutdown_emissions
             emissions = FrozenDict({name: share * mass for name, mass in masses.items()})
-            before = unit._initial_mw is not None if was_on is None else was_on[own[0]]
+            before = bool(unit._was_on) if was_on is None else was_on[own[0]]
             changes = np.diff(periods.on[:, own[0]].astype(int), prepend=int(before))
             shutdowns += [
                 Shutdown(unit.name, t, emissions) for t in np.flatnonzero(changes < 0).tolist()

@@ -12,7 +12,7 @@ from typing import cast
 import numpy as np
 
 from .._model.frozen import Array, Floats, Indices
-from .form import ALWAYS, OBJECTIVE, Extras, Fleet, Losses, Problem, Rows, Shapes
+from .form import ALWAYS, OBJECTIVE, Extras, Fleet, Losses, Problem, Ramps, Rows, Shapes
 from .periods import in_every_period
 from .stores import floors
 
@@ -169,10 +169,11 @@ class StoreColumns:
             fuel_price=_padded(periods.fuel_price, extra),
             linked=None if periods.linked is None else _padded(periods.linked, extra),
             excluded=None if periods.excluded is None else _padded(periods.excluded, extra),
+            ceiling=None if periods.ceiling is None else _padded(periods.ceiling, extra, np.inf),
         )
         if ramps is not None:
             up, down = _padded(ramps.up, extra, np.inf), _padded(ramps.down, extra, np.inf)
-            ramps = ramps._replace(up=up, down=down, initial=_padded(ramps.initial, extra, np.nan))
+            ramps = Ramps(up, down, _padded(ramps.initial, extra, np.nan))
         if reserves is not None:
             reserves = reserves._replace(cap=_padded(reserves.cap, extra))
             for j, _, column in self._reserves:

@@ -11,7 +11,7 @@ from .._compiled.form import Problem
 from .._compiled.stores import StoreSchedule
 from .._model.case import Case
 from .._model.checks import Series
-from .._model.frozen import Floats, Indices
+from .._model.frozen import Floats, Indices, Mask
 
 
 class Excess(NamedTuple):
@@ -82,6 +82,7 @@ class RowSet(NamedTuple):
     kind: int  # a `RowKind`
     bound: Floats
     reach: Floats  # how far the row may be expected to move
+    looks_back: Mask  # by row: it counts the period before too
 
 
 class PeriodRows(Component):

@@ -60,9 +60,10 @@ class FlowLimits(PeriodRows):
     def rows(self, problem: Problem) -> list[RowSet]:
         own = _own(problem)
         above, below = (np.where(np.isinf(mw), 0, 3 * np.abs(mw)) for mw in (own.max, own.min))
+        never = np.zeros(len(own.factors), bool)
         return [
-            RowSet(RowKind.FLOW_MAX, own.max - own.offset, above),
-            RowSet(RowKind.FLOW_MIN, own.offset - own.min, below),
+            RowSet(RowKind.FLOW_MAX, own.max - own.offset, above, never),
+            RowSet(RowKind.FLOW_MIN, own.offset - own.min, below, never),
         ]
 
     def carried(self, problem: Problem, output: Floats) -> Floats:

@@ -16,11 +16,12 @@ from .flows import FLOWS
 from .limits import LIMITS
 from .ramps import RAMPS
 from .reserves import RESERVES
+from .run_times import RUN_TIMES
 from .storage import STORAGE
 from .wording import in_mw, worst_of_each
 
 # In the order in which they are compiled, and in which they give way once the load has.
-COMPONENTS: tuple[Component, ...] = (RAMPS, STORAGE, RESERVES, FLOWS, LIMITS)
+COMPONENTS: tuple[Component, ...] = (RUN_TIMES, RAMPS, STORAGE, RESERVES, FLOWS, LIMITS)
 PERIOD_ROWS = tuple(each for each in COMPONENTS if isinstance(each, PeriodRows))
 _MOST_CAUSES = 8
 

@@ -9,7 +9,7 @@ from ecdcore.measures.security import reserve_held
 
 from .._compiled.form import Problem, Reserves
 from .._model.case import Case
-from .._model.frozen import Floats, Indices
+from .._model.frozen import Floats, Indices, Mask
 from .component import Excess, PeriodRows, RowSet, Table, by_period
 
 
@@ -23,6 +23,7 @@ class SpinningReserves(PeriodRows):
             "minutes": "min",
             "units": "units",
             "direction": ("up", "down"),
+            "shares_ramp": "switch",
         },
         needed=("name", "requirement"),
     )
@@ -36,14 +37,16 @@ class SpinningReserves(PeriodRows):
             return problem
         cap = np.empty((len(case.reserves), len(fleet.unit)))
         for j, reserve in enumerate(case.reserves):
-            rate = (
-                np.inf if ramps is None else ramps.up if reserve.direction == "up" else ramps.down
-            )
+            rate: Floats | float = np.inf
+            if ramps is not None and not reserve.shares_ramp:
+                rate = ramps.up if reserve.direction == "up" else ramps.down
             among = case._is_among(reserve.units)[fleet.unit] > 0
             cap[j] = np.where(among, rate * reserve.minutes / 60, 0)
         is_up = np.array([reserve.direction == "up" for reserve in case.reserves], np.uint8)
         requirement = by_period(case, [reserve.requirement for reserve in case.reserves])
-        return problem._replace(reserves=Reserves(cap, is_up, requirement))
+        hours = np.array([each.shares_ramp * each.minutes / 60 for each in case.reserves])
+        reserves = Reserves(cap, is_up, requirement, hours if hours.any() else None)
+        return problem._replace(reserves=reserves)
 
     def removed(self, problem: Problem) -> Problem:
         return problem._replace(reserves=None)
@@ -58,13 +61,22 @@ class SpinningReserves(PeriodRows):
 
     def rows(self, problem: Problem) -> list[RowSet]:
         own = _own(problem)
-        return [RowSet(RowKind.RESERVE, -own.requirement, 10 * own.requirement)]
+        return [
+            RowSet(RowKind.RESERVE, -own.requirement, 10 * own.requirement, self.sharing(problem))
+        ]
+
+    def sharing(self, problem: Problem) -> Mask:
+        """By reserve: it shares the ramp, and so ties each period to the one before."""
+        own = problem.reserves
+        if own is None or own.shared_hours is None or problem.ramps is None:
+            return np.zeros(self.count(problem), bool)
+        return own.shared_hours > 0
 
     def held(self, problem: Problem, output: Floats) -> Floats:
         """The units' MW, shaped (period, reserve)."""
         if problem.reserves is None:
             return np.empty((len(output), 0))
-        return reserve_held(problem.periods, problem.reserves, output)
+        return reserve_held(problem, output)
 
     def overrun(self, problem: Problem, output: Floats) -> Floats:
         return _own(problem).requirement - self.held(problem, output)

@@ -7,10 +7,11 @@ from .._compiled.periods import in_every_period, resampled
 from .._compiled.problem import select_rows
 from .._model.frozen import Floats, Indices, Mask
 from .kinds import over_periods
+from .reserves import RESERVES
 
 
 def span_edges(problem: Problem) -> Indices:
-    """A row joins its periods, and so does a ramp that the ranges could break."""
+    """A row joins its periods, and so do a shared ramp and one that the ranges could break."""
     periods, rows, ramps = problem.periods, problem.rows, problem.ramps
     count = len(periods.hours)
     crossing = np.bincount(rows.start + 1, minlength=count + 1)
@@ -21,6 +22,7 @@ def span_edges(problem: Problem) -> Indices:
         may_bind = (high[1:] - low[:-1] > ramps.up * hours) | (
             high[:-1] - low[1:] > ramps.down * hours
         )
+        may_bind |= RESERVES.sharing(problem).any()
         is_joined[1:-1] |= (may_bind & (periods.linked[1:] > 0)).any(axis=1)
     return np.flatnonzero(~is_joined)
 

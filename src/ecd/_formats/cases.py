@@ -136,11 +136,11 @@ def _text_case(
     if not pglib.is_pglib(document):
         return case_from(document), []
     if not has_commitment:
-        raise CaseError(
-            "a pglib-uc file does not say which units are on line; give a commitment "
-            "(--commitment FILE, a table with a 0/1 column for each unit)"
+        note(
+            "a pglib-uc file does not say which units are on line; `ecd commit` chooses that, or "
+            "give a table with a 0/1 column for each unit as --commitment"
         )
-    return pglib.pglib_case(document, path.stem)
+    return pglib.pglib_case(document, path.stem), []
 
 
 def write_case(case: Case, path: PathLike) -> None:

@@ -318,6 +318,13 @@ class Case(Record):
         among[[self._position[name] for name in self._without_stores(names or self.unit_names)]] = 1
         return among
 
+    def _is_on(self, name: str) -> Series:
+        """A unit that the commitment does not name is on, but for outages that leave no range."""
+        if name in self.commitment or name not in self.p_max:
+            return self.commitment.get(name, True)
+        p_min = self.p_min.get(name, self.units[self._position[name]].p_min)
+        return np.not_equal(self.p_max[name], 0) | np.less_equal(p_min, 0)
+
     def _check_ranges(self) -> None:
         """A range given by period may pass the unit's own, if the curves hold that far."""
         curves = [unit._curves for unit in self.units]
@@ -329,7 +336,7 @@ class Case(Record):
             low, high, on = np.broadcast_arrays(
                 np.atleast_1d(self.p_min.get(name, unit.p_min)),
                 self.p_max.get(name, unit.p_max),
-                self.commitment.get(name, True),
+                self._is_on(name),
             )
             if (crossed := (low > high) & on).any():
                 t = crossed.argmax()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 
 import numpy as np
@@ -25,6 +25,8 @@ class Reserve(TimedRecord):
         minutes: The time within which a unit's ramp must deliver it.
         units: The names of those that may give it; by default, all.
         direction: "up" or "down".
+        shares_ramp: A unit's output plus its reserve may be no more than its last period's output
+            plus its ramp over this period or `minutes`, whichever is longer.
     """
 
     name: str
@@ -32,6 +34,7 @@ class Reserve(TimedRecord):
     minutes: float = 10.0
     units: Sequence[str] | None = None
     direction: str = "up"
+    shares_ramp: bool = field(default=False, kw_only=True)
 
     _NOUN, _SERIES = "reserve", ("requirement",)
 
@@ -47,6 +50,7 @@ class Reserve(TimedRecord):
             minutes=checks.positive(self.minutes, f"{at} minutes"),
             units=checks.group(self.units, f"{at} units"),
             direction=checks.choice(self.direction, f"{at} direction", ("up", "down")),
+            shares_ramp=checks.flag(self.shares_ramp, f"{at} shares_ramp"),
         )
 
 

@@ -228,10 +228,16 @@ class Unit(Record):
         return [*self.emissions, *self.startup.emissions, *self.startup.shutdown_emissions]
 
     @property
+    def _was_on(self) -> bool | None:
+        """Before the first period; None if it is not stated, for 0 MW alone may mean either."""
+        if self.initial_hours_off is not None:
+            return self.initial_hours_off == 0
+        return True if self.initial_output or self.initial_hours_on is not None else None
+
+    @property
     def _initial_mw(self) -> float | None:
-        """None unless the unit is known to be on line; 0 MW alone may mean that it is off."""
-        is_on = self.initial_output or self.initial_hours_on or self.initial_hours_off == 0
-        return self.initial_output if is_on else None
+        """None unless the unit is known to be on line."""
+        return self.initial_output if self._was_on else None
 
     def _curves_over(self, low: float, high: float) -> UnitCurves:
         fuel, jumps, is_nonconvex = self._cut("fuel", self.fuel or Polynomial(), low, high)

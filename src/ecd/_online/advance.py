@@ -188,7 +188,7 @@ def _dispatched(
         budget = Budget(horizon, ledger, learning.belief_of(learner, settings))
         alarms += report.just_closed(horizon, ledger) if calibration.when == now > 0 else ()
     if plan is None or not plan.serves(budget, now):
-        plan = Plan(budget, now, initial, memory.charges)
+        plan = Plan(budget, now, initial, memory.charges, memory.hours_off)
     if now < current.end:
         seen = learner.actual + sum(loads), learner.expected + budget.expected_load
         learner = Learner(*learner[:6], *seen, learner.intervals + 1)

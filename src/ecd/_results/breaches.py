@@ -21,11 +21,12 @@ class Breach:
     """One thing that a dispatch breaks.
 
     Attributes:
-        kind: "range", "zone", "ramp", "short", "surplus", "reserve", "flow", "limit", or for a
-            store "range" or "energy".
+        kind: "range", "zone", "ramp", "short", "surplus", "reserve", "flow", "limit",
+            "startup_limit", "shutdown_limit", "min_up", "min_down" or "must_run"; for a store,
+            "range" or "energy".
         name: The unit, store, company, reserve, flow limit or limit; empty for a pool's load.
         period: For a limit, its window's first.
-        amount: MW, MWh, or in a limit's own terms.
+        amount: MW, MWh, hours, or in a limit's own terms.
     """
 
     kind: str

@@ -40,6 +40,7 @@ def next_lambdas(problem: Problem, answer: Answer) -> Floats:
         or not is_coupled
         or problem.fleet.shapes
         or problem.stores
+        or (RESERVES.sharing(problem).any() and _holds_tight_reserve(problem, answer))
     ):
         return lambdas
     model = Model(problem)
@@ -52,6 +53,11 @@ def next_lambdas(problem: Problem, answer: Answer) -> Floats:
     if doubtful.any():
         price_next_megawatt(tangent, doubtful, lambdas, Deadline(np.inf, 2**62))
     return lambdas
+
+
+def _holds_tight_reserve(problem: Problem, answer: Answer) -> bool:
+    overrun = RESERVES.overrun(problem, answer.output)[:, RESERVES.sharing(problem)]
+    return bool((overrun > -KNOT_TOLERANCE).any())
 
 
 def next_megawatt(

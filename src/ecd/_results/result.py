@@ -8,11 +8,14 @@ import numpy as np
 
 from .._compiled.fleet import by_unit
 from .._compiled.form import Problem
+from .._compiled.periods import compile_periods
+from .._compiled.startups import commitment_of
 from .._compiled.stores import StoreSchedule
 from .._constraints.component import PeriodRows
 from .._constraints.flows import FLOWS
 from .._constraints.kinds import by_kind
 from .._constraints.reserves import RESERVES
+from .._model.case import Case
 from .._model.frozen import Floats, FrozenDict, Indices, Mask, read_only, row_sums
 from .answer import Answer, Run, Status
 from .dispatch import Dispatch, by_name
@@ -111,6 +114,24 @@ class Result(Dispatch):
     def objective_value(self) -> float:
         """What was minimised, with any allowance prices, penalties and penalty factors."""
         return self._answer.objective
+
+    @cached_property
+    def commitment(self) -> Mask:
+        """True where a unit is on line, shaped (periods, units)."""
+        problem = self._problem
+        return read_only(commitment_of(problem.case, problem.fleet, problem.periods))
+
+    @cached_property
+    def case(self) -> Case:
+        """The case that this answers, with the load and the commitment that were dispatched."""
+        case, fleet, periods = self._problem.case, self._problem.fleet, self._problem.periods
+        own, changes = compile_periods(case, fleet), dict[str, object]()
+        if not np.array_equal(own.load, periods.load):
+            loads = dict(zip(fleet.companies, periods.load.T, strict=False))
+            changes["load"] = loads or periods.load[:, 0]
+        if not np.array_equal(own.on, periods.on):
+            changes["commitment"] = dict(zip(case.unit_names, self.commitment.T, strict=True))
+        return case.replace(**changes) if changes else case
 
     @cached_property
     def system_lambda(self) -> Floats:

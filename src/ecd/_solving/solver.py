@@ -19,6 +19,7 @@ from .._compiled.windows import (
 )
 from .._constraints.kinds import compile_unlimited, stated
 from .._constraints.limits import LIMITS
+from .._constraints.run_times import RUN_TIMES, has_run_times
 from .._errors import CaseError, note
 from .._model import checks
 from .._model.case import Case
@@ -90,6 +91,9 @@ class Solver:
         )
         self._problem = limited(self._unlimited)
         warn_of_idle_costs(case)
+        self._has_run_times = has_run_times(case)
+        if self._has_run_times:
+            RUN_TIMES.warn(self._unlimited)
         curtails = method == "curtail" and bool(case.limits or case.storage)
         self._methods = workspace.Options(options.gap, stops=True, curtails=curtails)
         self._pipeline = Pipeline(self._problem, self._methods)
@@ -179,6 +183,8 @@ class Solver:
             periods = with_load(case, fleet, periods, load)
         if commitment is not None:
             periods = with_commitment(case, fleet, periods, self._problem.ramps, commitment)
+            if self._has_run_times:
+                RUN_TIMES.warn(self._problem._replace(periods=periods))
         if self._bounds_follow_load or (commitment is not None and case.limits):
             return limited(self._unlimited._replace(periods=periods))
         return self._problem._replace(periods=periods)

@@ -75,7 +75,7 @@ cdef class Elimination:
         cdef index r = self.stages.open_row[t, w]
         if r < 0:
             return -1
-        return self.stages.family_term[t, self.stages.row_which[r]] - self.stages.first_term[t]
+        return self.stages.family_term[t, self.stages.row_family[r]] - self.stages.first_term[t]
 
     cdef inline void sum_by_cell(self, const double[::1] values, double[::1] result) noexcept nogil:
         clear(result, 0, self.stages.cells)

@@ -86,7 +86,7 @@ cdef class Lagrangian:
 
     cdef inline bint feeds(self, index t, index w, index term) noexcept nogil:
         cdef index r = self.stages.open_row[t, w]
-        return r >= 0 and self.stages.row_which[r] == self.stages.which[term]
+        return r >= 0 and self.stages.family_term[t, self.stages.row_family[r]] == term
 
     cdef double add_entries(self, index t, index stop, index entry, index term, double price,
                             const double[::1] used) noexcept nogil:

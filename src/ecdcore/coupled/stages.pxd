@@ -3,8 +3,10 @@
 cimport cython
 
 from ecdcore.base.lanes cimport index
+from ecdcore.form.codes cimport NEXT_RESERVE, RESERVE
 from ecdcore.form.curves cimport CurveTable
 from ecdcore.form.model cimport Model
+from ecdcore.measures.security cimport Headroom
 
 
 @cython.final
@@ -17,7 +19,8 @@ cdef class Stages:
     # Periods. Linked cells come first, and terms that windows share come before rows' own.
     cdef index[::1] first_cell, first_term, linked_cells, shared_terms
     cdef index[:, ::1] open_row  # (period, slot): the window that the slot adds up, or −1
-    cdef index[:, ::1] family_term
+    cdef index[:, ::1] family_term  # (period, family); see `place_terms` for reserves' families
+    cdef index[::1] row_family
     # Cells, slices and links.
     cdef index[::1] column, first_slice, cell, segment, link_to, link_from
     cdef double[::1] low, origin, width, rise_limit, fall_limit
@@ -30,15 +33,15 @@ cdef class Stages:
     cdef double[:, ::1] output
     cdef const index[::1] row_kind, row_which, row_start, row_stop
     cdef const double[::1] bound, first_share, last_share
-    cdef const double[:, ::1] p_min, p_max, reserve_cap, flow_factors, loss_factors
-    cdef const unsigned char[::1] reserve_is_up
+    cdef const double[:, ::1] flow_factors, loss_factors
+    cdef Headroom headroom
 
     cdef inline bint is_window(self, index r) noexcept nogil
     cdef int place_terms(self) except -1
     cdef inline bint moves(self, index t, index i) noexcept nogil
     cdef int place_cells(self, problem) except -1
     cdef inline double widest_rise(self, index to, index since, index i) noexcept nogil
-    cdef inline double reserve_knot(self, index j, index t, index i) noexcept nogil
+    cdef inline double reserve_knot(self, index term, index t, index i) noexcept nogil
     cdef int cut_slices(self) except -1
     cdef int weigh_terms(self) except -1
     cdef inline void add_curve(self, index entry, index k, index curve,
@@ -58,6 +61,9 @@ cdef class Stages:
     cdef inline double counted_hours(self, index t, index term) noexcept nogil:
         """Of a limit's term. One that windows share is whole, and each takes its share of it."""
         return self.model.hours[t] * (1 if self.row[term] < 0 else self.first_share[self.row[term]])
+
+    cdef inline bint is_reserve(self, index term) noexcept nogil:
+        return self.kind[term] == RESERVE or self.kind[term] == NEXT_RESERVE
 
     cdef inline index term_slice(self, index term) noexcept nogil:
         return self.first_slice[self.term_cell[term]]

@@ -12,9 +12,10 @@ import numpy as np
 from ecdcore.base.lanes cimport INDEX, LANES, empty, index, zeros
 from ecdcore.base.masked_loops cimport padded
 from ecdcore.form.codes cimport (
-    BALANCE, FAMILIES, FLOW_MAX, FUEL, LIMIT, LOSS_FACTOR, OBJECTIVE, RESERVE,
+    BALANCE, FAMILIES, FLOW_MAX, FUEL, LIMIT, LOSS_FACTOR, NEXT_RESERVE, OBJECTIVE, RESERVE,
 )
 from ecdcore.form.model cimport Model, series
+from ecdcore.measures.security cimport Headroom
 
 cdef double NARROWEST = 1e-8  # MW; nothing narrower is a variable
 
@@ -27,9 +28,7 @@ cdef class Stages:
         self.row_start, self.row_stop, self.bound = rows.start, rows.stop, rows.bound
         self.first_share, self.last_share = rows.first_share, rows.last_share
         self.rows, self.constraints = self.row_kind.shape[0], self.bound.shape[0]
-        self.p_min, self.p_max = problem.periods.p_min, problem.periods.p_max
-        if problem.reserves is not None:
-            self.reserve_cap, self.reserve_is_up = problem.reserves.cap, problem.reserves.is_up
+        self.headroom = Headroom(problem)
         if problem.flows is not None:
             self.flow_factors = problem.flows.factors
         if model.has_losses:
@@ -43,11 +42,15 @@ cdef class Stages:
         return self.row_stop[r] - self.row_start[r] > 1
 
     cdef int place_terms(self) except -1:
+        """A reserve that shares the ramp is a window of two periods. Each overlaps the next, so
+        those that end in even and in odd periods are two families."""
         cdef index[::1] slot = empty(self.rows, INDEX), free_at = empty(self.rows, INDEX)
         cdef index[::1] order = np.argsort(self.row_start, kind="stable")
         cdef index[::1] own = zeros(self.periods, INDEX)
-        cdef index n, r, t, f, w, term = 0
-        self.family_term = zeros((self.periods, self.model.families), INDEX)
+        cdef index n, r, t, f, w, term = 0, limits = self.model.families
+        cdef index families = limits + 2 * self.headroom.count * self.headroom.any_shares
+        self.family_term = zeros((self.periods, families), INDEX)
+        self.row_family = empty(self.rows, INDEX)
         for n in range(self.rows):
             r = order[n]
             if not self.is_window(r):
@@ -60,9 +63,11 @@ cdef class Stages:
         self.open_row = np.full((self.periods, self.slots), -1, INDEX)
         for r in range(self.rows):
             if self.is_window(r):
+                self.row_family[r] = self.row_which[r] if self.row_kind[r] == LIMIT else (
+                    limits + 2 * self.row_which[r] + (self.row_stop[r] - 1) % 2)
                 for t in range(self.row_start[r], self.row_stop[r]):
                     self.open_row[t, slot[r]] = r
-                    self.family_term[t, self.row_which[r]] = 1
+                    self.family_term[t, self.row_family[r]] = 1
         self.terms = np.sum(self.family_term) + np.sum(own)
         self.kind, self.which, self.row, self.first_weight, self.first_entry = empty(
             (5, self.terms), INDEX)
@@ -70,10 +75,13 @@ cdef class Stages:
         self.first_term, self.shared_terms = empty((2, self.periods + 1), INDEX)
         for t in range(self.periods):
             self.first_term[t] = term
-            for f in range(self.model.families):
+            for f in range(families):
                 if self.family_term[t, f]:
                     self.family_term[t, f] = term
                     self.kind[term], self.which[term], self.row[term] = LIMIT, f, -1
+                    if f >= limits:
+                        self.kind[term] = RESERVE if (f - limits + t) % 2 == 0 else NEXT_RESERVE
+                        self.which[term] = (f - limits) // 2
                     term += 1
             self.shared_terms[t] = term - self.first_term[t]
             term, own[t] = term + own[t], term
@@ -145,11 +153,10 @@ cdef class Stages:
     cdef inline double widest_rise(self, index to, index since, index i) noexcept nogil:
         return series(self.model.high, to, i) - series(self.model.low, since, i)
 
-    cdef inline double reserve_knot(self, index j, index t, index i) noexcept nogil:
-        """The output beyond which headroom, not ramp, sets the reserve."""
-        if self.reserve_is_up[j]:
-            return series(self.p_max, t, i) - self.reserve_cap[j, i]
-        return series(self.p_min, t, i) + self.reserve_cap[j, i]
+    cdef inline double reserve_knot(self, index term, index t, index i) noexcept nogil:
+        if self.kind[term] == RESERVE:
+            return self.headroom.knot(self.which[term], t, i)
+        return self.headroom.earlier_knot(self.which[term], t + 1, i)
 
     cdef int cut_slices(self) except -1:
         cdef index t, c, i, s, term, reserves, most = 0, k = 0
@@ -157,7 +164,7 @@ cdef class Stages:
         for t in range(self.periods):
             reserves = 0
             for term in range(self.first_term[t], self.first_term[t + 1]):
-                reserves += self.kind[term] == RESERVE
+                reserves += self.is_reserve(term)
             for c in range(self.first_cell[t], self.first_cell[t + 1]):
                 i = self.model.curve(t, self.column[c])
                 most += reserves + self.table.first[i + 1] - self.table.first[i]
@@ -171,8 +178,8 @@ cdef class Stages:
                     s = self.table.segment_at(self.model.curve(t, i), mw + NARROWEST)
                     end = self.table.end[s]
                     for term in range(self.first_term[t], self.first_term[t + 1]):
-                        if self.kind[term] == RESERVE and self.reserve_cap[self.which[term], i] > 0:
-                            knot = self.reserve_knot(self.which[term], t, i)
+                        if self.is_reserve(term) and self.headroom.cap[self.which[term], i] > 0:
+                            knot = self.reserve_knot(term, t, i)
                             end = knot if mw + NARROWEST < knot < end else end
                     end = end if end < high - NARROWEST else high
                     self.cell[k], self.segment[k] = c, s
@@ -192,7 +199,7 @@ cdef class Stages:
                 self.first_weight[term], self.first_entry[term] = weights, -1
                 weights += self.first_cell[t + 1] - self.first_cell[t]
                 self.find_cells(t, term)
-                if self.kind[term] == RESERVE or (
+                if self.is_reserve(term) or (
                         self.kind[term] == LIMIT and not self.is_plain[self.which[term]]):
                     self.first_entry[term] = entries
                     entries += self.term_slices(term)
@@ -212,7 +219,7 @@ cdef class Stages:
                 for term in range(self.first_term[t], self.first_term[t + 1]):
                     if self.kind[term] == LIMIT:
                         self.weigh_limit(t, term)
-                    elif self.kind[term] == RESERVE:
+                    elif self.is_reserve(term):
                         self.weigh_reserve(t, term)
                     else:
                         self.weigh_linear(t, term)
@@ -267,19 +274,19 @@ cdef class Stages:
 
     cdef void weigh_reserve(self, index t, index term) noexcept nogil:
         cdef index i, k, first = self.slice_start(t), j = self.which[term]
-        cdef double room, beyond, held = 0, sign = 1 if self.reserve_is_up[j] else -1
+        cdef bint is_next = self.kind[term] == NEXT_RESERVE
+        cdef double beyond, held = 0, sign = -1 if is_next == self.headroom.is_up[j] else 1
+        cdef double hours = self.model.hours[t + is_next]
         for i in range(self.model.columns):
             if self.model.on[t, i]:
-                room = series(self.p_max, t, i) - self.output[t, i]
-                if not self.reserve_is_up[j]:
-                    room = self.output[t, i] - series(self.p_min, t, i)
-                held += min(room, self.reserve_cap[j, i])
-        self.constant[term] = -self.model.hours[t] * held
+                held += (self.headroom.earlier_part(j, t + 1, i, self.output[t, i]) if is_next
+                         else self.headroom.own_part(j, t, i, self.output[t, i]))
+        self.constant[term] = -hours * held
         for k in range(first, self.slice_start(t + 1)):
             i = self.column[self.cell[k]]
-            beyond = sign * (self.origin[k] + 0.5 * self.width[k] - self.reserve_knot(j, t, i))
-            if self.reserve_cap[j, i] > 0 and beyond > 0:
-                self.slope[self.first_entry[term] + k - first] = sign * self.model.hours[t]
+            beyond = sign * (self.origin[k] + 0.5 * self.width[k] - self.reserve_knot(term, t, i))
+            if self.headroom.cap[j, i] > 0 and beyond > 0:
+                self.slope[self.first_entry[term] + k - first] = sign * hours
 
     cdef inline double linear_factor(self, index term, index i) noexcept nogil:
         cdef index which = self.which[term]

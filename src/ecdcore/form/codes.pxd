@@ -21,3 +21,4 @@ cpdef enum RowKind:  # of the interior point's rows and terms
     FLOW_MAX = 3
     FLOW_MIN = 4
     LOSS_FACTOR = 5  # no constraint: a column of B's square root, which carries its curvature
+    NEXT_RESERVE = 6  # a term alone: what this period's outputs take from the next one's reserve

@@ -61,6 +61,7 @@ class Periods(NamedTuple):
     ramp_conflict: tuple[int, int, float] | None = None  # period, column, MW: range against ramp
     excluded: Flags | None = None  # (exclusion, T, n): what the families that name it leave out
     curve_of: Indices | None = None  # (T, n): whose segments each column has in each period
+    ceiling: Floats | None = None  # (T, n): startup and shutdown limits; infinite elsewhere
 
 
 class Objective(NamedTuple):
@@ -112,12 +113,16 @@ class Ramps(NamedTuple):
     up: Floats  # MW an hour; infinite if unlimited
     down: Floats
     initial: Floats  # NaN where nothing ties the first period
+    startup_limit: Floats | None = None  # MW; this and the next two are None if no unit has one
+    shutdown_limit: Floats | None = None
+    was_off: Flags | None = None  # known to be, before the first period
 
 
 class Reserves(NamedTuple):
     cap: Floats  # (reserve, n): what the ramp allows; 0 outside the group
     is_up: Flags
     requirement: Floats  # (T, reserve)
+    shared_hours: Floats | None = None  # by reserve: its own time if it shares the ramp, or else 0
 
 
 class Flows(NamedTuple):

@@ -12,8 +12,8 @@ def reachable_ranges(periods, ramps):
     """Narrow each range to the outputs on some path that keeps the ramps.
 
     Return (low, high, linked, conflict). `linked` marks where a ramp ties a period to the one
-    before. Where ranges alone would break a ramp, that tie is cut, and `conflict` is the first
-    such (period, column, MW too far).
+    before. Where ranges alone would break a ramp or a ceiling, that tie is cut, and `conflict` is
+    the first such (period, column, MW too far).
     """
     cdef const double[::1] hours = periods.hours, up = ramps.up, down = ramps.down
     cdef const double[::1] initial = ramps.initial
@@ -23,12 +23,18 @@ def reachable_ranges(periods, ramps):
     low_array, high_array, linked_array = empty(shape), empty(shape), zeros(shape, np.uint8)
     cdef double[:, ::1] low = low_array, high = high_array
     cdef unsigned char[:, ::1] linked = linked_array
+    cdef const double[:, ::1] ceiling = periods.ceiling
     cdef double least, most, miss
     cdef index t, i
+    cdef bint has_ceiling = periods.ceiling is not None
     conflict = None
     for t in range(on.shape[0]):
         for i in range(on.shape[1]):
             low[t, i], high[t, i] = series(p_min, t, i), series(p_max, t, i)
+            if has_ceiling and ceiling[t, i] < high[t, i]:
+                if low[t, i] - ceiling[t, i] > 1e-9 and conflict is None:
+                    conflict = (t, i, low[t, i] - ceiling[t, i])
+                high[t, i] = max(ceiling[t, i], low[t, i])
             if not (on[t, i] and (on[t - 1, i] if t else initial[i] == initial[i])):
                 continue
             least = (low[t - 1, i] if t else initial[i]) - down[i] * hours[t]

@@ -1,27 +1,45 @@
 # The reserve that a dispatch holds and the flows that it causes.
 
+cimport cython
+
 import numpy as np
 
-from ecdcore.base.lanes cimport clamp, empty, index, zeros
-from ecdcore.form.model cimport series
+from ecdcore.base.lanes cimport empty, index, zeros
 
 
-def reserve_held(periods, reserves, const double[:, ::1] output):
-    """Each column on line gives the smaller of its room to move and what its ramp allows."""
-    cdef const double[:, ::1] cap = reserves.cap, p_min = periods.p_min, p_max = periods.p_max
-    cdef const unsigned char[:, ::1] on = periods.on
-    cdef const unsigned char[::1] is_up = reserves.is_up
-    result = empty((output.shape[0], cap.shape[0]))
+@cython.final
+cdef class Headroom:
+    def __cinit__(self, problem):
+        periods, reserves, ramps = problem.periods, problem.reserves, problem.ramps
+        if reserves is None:
+            return
+        self.cap, self.is_up, self.count = reserves.cap, reserves.is_up, len(reserves.cap)
+        self.p_min, self.p_max = periods.p_min, periods.p_max
+        self.any_shares = reserves.shared_hours is not None and ramps is not None
+        if self.any_shares:
+            self.shared_hours, self.hours = reserves.shared_hours, periods.hours
+            self.up, self.down, self.initial = ramps.up, ramps.down, ramps.initial
+            self.linked, self.ceiling = periods.linked, periods.ceiling
+            self.has_ceiling = periods.ceiling is not None
+
+
+def reserve_held(problem, const double[:, ::1] output):
+    """MW, shaped (period, reserve)."""
+    cdef Headroom headroom = Headroom(problem)
+    cdef const unsigned char[:, ::1] on = problem.periods.on
+    result = empty((output.shape[0], headroom.count))
     cdef double[:, ::1] held = result
     cdef double room, total
     cdef index t, i, j
     for t in range(output.shape[0]):
-        for j in range(cap.shape[0]):
+        for j in range(headroom.count):
             total = 0
             for i in range(output.shape[1]):
-                room = (series(p_max, t, i) - output[t, i] if is_up[j]
-                        else output[t, i] - series(p_min, t, i))
-                total += clamp(room, 0, cap[j, i]) if on[t, i] else 0
+                if on[t, i]:
+                    room = headroom.own_part(j, t, i, output[t, i])
+                    if t and headroom.shares(j):
+                        room += headroom.earlier_part(j, t, i, output[t - 1, i])
+                    total += max(room, 0)
             held[t, j] = total
     return result
 

@@ -117,15 +117,15 @@ cdef class Changes:
                 if self.tangent.security_overrun[t, j] <= -self.tangent.snap:
                     continue
                 program.make_room(2 * self.model.columns)
-                sign = 1 if (program.reserve_is_up[j] if j < reserves
+                sign = 1 if (program.headroom.is_up[j] if j < reserves
                              else j < reserves + flows) else -1
                 for k in range(program.cell_slice[t, 0], program.cell_slice[t, self.model.columns]):
                     i = program.column[k]
                     if i >= 0 and j >= reserves:
                         program.put(k, sign * factors[(j - reserves) % flows, i])
-                    elif i >= 0 and program.reserve_cap[j, i] > 0 and sign * (
+                    elif i >= 0 and program.headroom.cap[j, i] > 0 and sign * (
                             self.tangent.output[t, i] + self.side[k] * self.tangent.snap
-                            - program.reserve_knot(j, t, i)) > 0:
+                            - program.headroom.knot(j, t, i)) > 0:
                         program.put(k, sign)
                 self.close_row(INFINITY, False)
         return 0

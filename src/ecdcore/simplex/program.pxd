@@ -4,21 +4,21 @@ cimport cython
 
 from ecdcore.base.lanes cimport index
 from ecdcore.form.model cimport Model
+from ecdcore.measures.security cimport Headroom
 
 
 @cython.final
 cdef class Program:
     cdef Model model
     cdef object problem
-    cdef index slices, groups, sides, rows, entries, reserves
+    cdef index slices, groups, sides, rows, entries
     # Slices, period by period. A period's last group has the columns that are in no balance.
     cdef index[::1] first_slice, group, column, segment  # column: −1 where the load gives way
     cdef index[:, ::1] cell_slice  # (period, column): its first slice; one more column ends it
     cdef double[::1] origin, width, cost, used, least
     cdef double[:, ::1] output
     cdef double constant
-    cdef const double[:, ::1] p_min, p_max, reserve_cap
-    cdef const unsigned char[::1] reserve_is_up
+    cdef Headroom headroom
     # Rows: Σ value·used ≤ bound, scaled to a largest value of 1. `activity` is that sum.
     cdef index[::1] first_entry, label
     cdef double[::1] bound, penalty, tolerance, scale, activity, price
@@ -35,12 +35,6 @@ cdef class Program:
     cdef void close_row(self, index label, double overrun, double penalty,
                         double tolerance) noexcept
     cdef void write_output(self) noexcept nogil
-
-    cdef inline double reserve_knot(self, index j, index t, index i) noexcept nogil:
-        """The output beyond which headroom, not ramp, sets the reserve."""
-        if self.reserve_is_up[j]:
-            return self.p_max[min(t, self.p_max.shape[0] - 1), i] - self.reserve_cap[j, i]
-        return self.p_min[min(t, self.p_min.shape[0] - 1), i] + self.reserve_cap[j, i]
 
     cdef inline bint is_balance(self, index g) noexcept nogil:
         return g % self.sides < self.sides - 1

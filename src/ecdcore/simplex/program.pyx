@@ -12,6 +12,7 @@ import numpy as np
 from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 from ecdcore.form.codes cimport OBJECTIVE
 from ecdcore.form.model cimport Model, series
+from ecdcore.measures.security cimport Headroom
 
 cdef double NARROWEST = 1e-9  # MW; nothing narrower is a variable
 
@@ -29,12 +30,10 @@ cdef class Program:
         """Without `cuts`, the slices are the caller's to make."""
         self.model, self.problem, self.sides = model, problem, model.balances + 1
         self.groups = model.periods * self.sides
-        self.p_min, self.p_max = problem.periods.p_min, problem.periods.p_max
-        if problem.reserves is not None:
-            self.reserve_cap, self.reserve_is_up = problem.reserves.cap, problem.reserves.is_up
-            self.reserves = self.reserve_cap.shape[0]
+        self.headroom = Headroom(problem)
         if cuts:
-            pieces = np.diff(problem.fleet.first_segment) + self.reserves
+            pieces = (np.diff(problem.fleet.first_segment)
+                      + self.headroom.count * (1 + self.headroom.any_shares))
             self.allot(
                 (np.count_nonzero(problem.periods.on, axis=0) * pieces).sum() + 2 * self.groups)
             self.cut_slices()
@@ -90,9 +89,13 @@ cdef class Program:
         while mw < high - NARROWEST:
             s = self.model.table.segment_at(i, mw + NARROWEST)
             end = self.model.table.end[s]
-            for j in range(self.reserves):
-                knot = self.reserve_knot(j, t, i)
-                end = knot if self.reserve_cap[j, i] > 0 and mw + NARROWEST < knot < end else end
+            for j in range(self.headroom.count):
+                if self.headroom.shares(j) and t + 1 < self.model.periods:
+                    knot = self.headroom.earlier_knot(j, t + 1, i)
+                    end = knot if mw + NARROWEST < knot < end else end
+                if self.headroom.cap[j, i] > 0:
+                    knot = self.headroom.knot(j, t, i)
+                    end = knot if mw + NARROWEST < knot < end else end
             end = end if end < high - NARROWEST else high
             self.group[k], self.column[k], self.segment[k] = g, i, s
             self.origin[k], self.width[k] = mw, end - mw

@@ -10,9 +10,10 @@ import numpy as np
 
 from ecdcore.measures.security import weighted_sums
 
-from ecdcore.base.lanes cimport INDEX, clamp, empty, index, zeros
+from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 from ecdcore.form.codes cimport FAMILIES
 from ecdcore.form.model cimport Model, series
+from ecdcore.measures.security cimport Headroom
 from ecdcore.simplex.program cimport Program
 
 from ecdcore.base import tolerances
@@ -144,27 +145,33 @@ cdef class Violations:
         """A column's slices may be out of order, so the reserve is counted slice by slice."""
         cdef Program program = self.program
         cdef const double[:, ::1] required = program.problem.reserves.requirement
-        cdef double sign, short, room, hours
-        cdef index t, j, i, k, label, first, stop, kept
+        cdef Headroom headroom = program.headroom
+        cdef double sign, short, middle, hours
+        cdef index t, j, i, k, label, first, stop, kept, earliest
         for t in range(self.model.periods):
             first, stop = program.cell_slice[t, 0], program.cell_slice[t, self.model.columns]
             for j in range(self.reserves):
                 label = self.first_security + t * (self.reserves + 2 * self.flows) + j
                 if self.is_in[label]:
                     continue
-                sign, short = 1 if program.reserve_is_up[j] else -1, required[t, j]
+                sign, short = headroom.sign(j), required[t, j]
+                earliest = program.cell_slice[t - 1, 0] if t and headroom.shares(j) else first
                 for i in range(self.model.columns):
                     if self.model.on[t, i]:
-                        room = series(program.p_max if sign > 0 else program.p_min, t, i)
-                        short -= clamp(sign * (room - series(self.model.low, t, i)), 0,
-                                       program.reserve_cap[j, i])
-                program.make_room(stop - first)
+                        short -= headroom.own_part(j, t, i, series(self.model.low, t, i))
+                        if t and headroom.shares(j):
+                            short -= headroom.earlier_part(
+                                j, t, i, series(self.model.low, t - 1, i))
+                program.make_room(stop - earliest)
                 kept, hours = program.entries, self.model.hours[t]
-                for k in range(first, stop):
-                    i = program.column[k]
-                    if i >= 0 and program.reserve_cap[j, i] > 0 and sign * (
-                            program.origin[k] + 0.5 * program.width[k]
-                            - program.reserve_knot(j, t, i)) > 0:
+                for k in range(earliest, stop):
+                    i, middle = program.column[k], program.origin[k] + 0.5 * program.width[k]
+                    if i < 0 or not headroom.cap[j, i] > 0:
+                        continue
+                    if k < first and sign * (middle - headroom.earlier_knot(j, t, i)) < 0:
+                        program.put(k, -sign * hours)
+                        short -= sign * program.used[k]
+                    elif k >= first and sign * (middle - headroom.knot(j, t, i)) > 0:
                         program.put(k, sign * hours)
                         short += sign * program.used[k]
                 if short > MW_AIM:

@@ -1,4 +1,4 @@
-"""A pglib-uc unit-commitment case, to be dispatched under a commitment from elsewhere."""
+"""A pglib-uc unit-commitment case, as that library's own model defines it."""
 
 import numpy as np
 
@@ -10,12 +10,6 @@ from ..._model.curves import PiecewiseLinear
 from ..._model.units import Startup, Unit
 from ..text.strict_json import Json
 from .costs import unit_as_given
-
-_LEFT_OUT = [
-    "must-run flags and minimum up and down times, which the commitment is trusted to keep",
-    "startup and shutdown ramp limits",
-    "warm-start costs: each start costs as a cold one",
-]
 
 
 def is_pglib(document: Json) -> bool:
@@ -34,19 +28,27 @@ def _number(item: Json, key: str) -> float:
     return checks.number(_get(item, key), key)
 
 
-def pglib_case(document: dict[str, Json], name: str) -> tuple[Case, list[str]]:
-    """The case with every unit on line, and what it leaves out."""
+def _optional(item: Json, key: str, absent: float) -> float:
+    return absent if item.get(key) is None else _number(item, key)
+
+
+def pglib_case(document: dict[str, Json], name: str) -> Case:
+    """It has no commitment."""
     thermal = checks.keyed(_get(document, "thermal_generators"), "thermal_generators", _thermal)
     ranges = checks.keyed(document.get("renewable_generators"), "renewable_generators", _ranges)
     units = [unit_as_given(key, fields) for key, fields in thermal.items()]
-    units += [Unit(key, np.min(low), np.max(high)) for key, (low, high) in ranges.items()]
+    units += [
+        Unit(key, np.min(low), np.max(high), must_run=True) for key, (low, high) in ranges.items()
+    ]
     reserve = checks.series(document.get("reserves", 0), "reserves", 0)
     case = Case(
         units,
         _get(document, "demand"),
         p_min={key: low for key, (low, _) in ranges.items()},
         p_max={key: high for key, (_, high) in ranges.items()},
-        reserves=[Reserve("spin", reserve, 60, list(thermal))] if np.any(reserve) else [],
+        reserves=[Reserve("spin", reserve, 60, list(thermal), shares_ramp=True)]
+        if np.any(reserve)
+        else [],
         name=name,
         labels={"fuel": "$"},
     )
@@ -54,29 +56,36 @@ def pglib_case(document: dict[str, Json], name: str) -> tuple[Case, list[str]]:
         raise CaseError(
             f"time_periods is {document['time_periods']}, but demand has {case.periods}"
         )
-    shared = "that a unit's reserve and its rise in output share one ramp: here each has all of it"
-    return case, _LEFT_OUT + [shared] * bool(case.reserves)
+    return case
 
 
 def _thermal(item: Json, place: str) -> dict[str, Json]:
     with located(place):
         points = checks.listed(_get(item, "piecewise_production"), "piecewise_production")
-        starts = [
-            _number(start, "cost") for start in checks.listed(item.get("startup", ()), "startup")
-        ]
+        starts = checks.listed(item.get("startup", ()), "startup")
+        steps = sorted((_optional(start, "lag", 0), _number(start, "cost")) for start in starts)
         was_on = _number(item, "unit_on_t0") > 0
-        # 0 MW alone would not say that the unit is on line.
-        is_at_zero = was_on and _number(item, "power_output_t0") == 0
-        hours_off = (0 if is_at_zero else None) if was_on else _number(item, "time_down_t0")
+        low, high = _number(item, "power_output_minimum"), _number(item, "power_output_maximum")
+        up, down = _number(item, "ramp_up_limit"), _number(item, "ramp_down_limit")
+        # The ramps also hold above the minimum, in a unit's first and last hours.
+        first = min(_optional(item, "ramp_startup_limit", high), low + up)
+        last = min(_optional(item, "ramp_shutdown_limit", high), low + down)
         return {
-            "p_min": _number(item, "power_output_minimum"),
-            "p_max": _number(item, "power_output_maximum"),
+            "p_min": low,
+            "p_max": high,
             "fuel": PiecewiseLinear([(_number(p, "mw"), _number(p, "cost")) for p in points]),
-            "ramp_up": _number(item, "ramp_up_limit") / 60,
-            "ramp_down": _number(item, "ramp_down_limit") / 60,
+            "ramp_up": up / 60,
+            "ramp_down": down / 60,
             "initial_output": _number(item, "power_output_t0") if was_on else None,
-            "initial_hours_off": hours_off,
-            "startup": Startup(fixed_cost=max(starts)) if starts else None,
+            "initial_hours_on": _optional(item, "time_up_t0", 1e3) if was_on else None,
+            # 0 hours would say that it is on line.
+            "initial_hours_off": None if was_on else _number(item, "time_down_t0") or 1e-9,
+            "startup": Startup(cost_by_hours_off=steps) if steps else None,
+            "min_up_hours": _optional(item, "time_up_minimum", 0),
+            "min_down_hours": _optional(item, "time_down_minimum", 0),
+            "must_run": _optional(item, "must_run", 0) > 0,
+            "startup_limit": first if first < high else None,
+            "shutdown_limit": last if last < high else None,
         }
 
 

@@ -45,6 +45,11 @@ class Orders(NamedTuple):
         p_min = np.minimum(periods.p_min, p_max)  # the case vouches for a range only when on line
         for name, is_on in self.commitment.items():
             on[:, fleet.unit == case._position[name]] = is_on
+        if (ceiling := periods.ceiling) is not None:  # the schedule's starts and stops are void
+            ordered = [case._position[name] for name in self.commitment]
+            periods = periods._replace(
+                ceiling=np.where(np.isin(fleet.unit, ordered), np.inf, ceiling)
+            )
         if self.ranges:
             p_min, p_max = (bound.copy() for bound in np.broadcast_arrays(p_min, p_max))
         for name, pair in self.ranges.items():
@@ -56,7 +61,7 @@ class Orders(NamedTuple):
 
 def widest_range(case: Case, name: str) -> tuple[float, float]:
     """The MW over which the unit's curves are known to hold."""
-    unit, on = case.units[case._position[name]], case.commitment.get(name, True)
+    unit, on = case.units[case._position[name]], case._is_on(name)
     low, high = case.p_min.get(name), case.p_max.get(name)
     return (
         unit.p_min if low is None else min(unit.p_min, float(np.where(on, low, np.inf).min())),

@@ -37,7 +37,9 @@ class Plan:
     """Without ramps or stores, one layout serves until a period's last interval. Each step
     rewrites the load, the bounds and the length of the period's rest, and no more is carried."""
 
-    def __init__(self, budget: Budget, now: int, initial: Floats, charges: Charges) -> None:
+    def __init__(
+        self, budget: Budget, now: int, initial: Floats, charges: Charges, hours_off: Floats
+    ) -> None:
         """`initial` is each column's MW, and NaN where no ramp ties it."""
         horizon, base, current = budget.horizon, budget.horizon.problem, budget.horizon.current
         self.budget = budget
@@ -46,6 +48,7 @@ class Plan:
         periods = resampled(base.periods, source, np.diff(ticks) * current.settings.hours)
         ramps = base.ramps and base.ramps._replace(initial=initial)
         if ramps is not None:
+            periods = _with_ceilings(periods, ramps, hours_off[base.fleet.unit] > 0)
             periods = within_reach(_ramping_back(periods, ramps), ramps)
         penalties = horizon.slope_scale * np.repeat(
             [[_LATER_LOAD], [LATER_SECURITY]], len(source), 1
@@ -179,6 +182,16 @@ def _rows(budget: Budget, ticks: Indices) -> Rows:
     return budget.rows._replace(
         start=start, stop=stop, edges=covers[:, 2:].copy(), bound=budget.rows.bound.copy()
     )
+
+
+def _with_ceilings(periods: Periods, ramps: Ramps, was_off: Mask) -> Periods:
+    """Even an unscheduled start keeps its limit. A ramp outranks a shutdown limit."""
+    if periods.ceiling is None or ramps.startup_limit is None:
+        return periods
+    initial = np.where(np.minimum.accumulate(periods.on) > 0, ramps.initial, np.nan)
+    ceiling = np.fmax(periods.ceiling, initial - ramps.down * periods.hours.cumsum()[:, None])
+    np.minimum(ceiling[0], ramps.startup_limit, out=ceiling[0], where=was_off)
+    return periods._replace(ceiling=ceiling)
 
 
 def _ramping_back(periods: Periods, ramps: Ramps) -> Periods:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._compiled.form import Problem
+from ..._compiled.periods import compile_periods
 from ..._compiled.problem import delivered
 from ..._compiled.stores import StoreSchedule
 from ..._compiled.windows import as_bounded, at_this_pace, window_totals
@@ -13,11 +14,24 @@ from ..._model.clock import time_at
 from ..._model.frozen import Floats
 from ..._results.breaches import load_excesses
 
+NO_COMMITMENT = (
+    "The case has no commitment, so every unit is taken to be on line; "
+    "`ecd commit`, or ecd.commit in Python, chooses which should run"
+)
+
 
 def ramp_conflict(problem: Problem) -> str:
     period, column, miss = problem.periods.ramp_conflict or (0, 0, 0.0)
     name = problem.case.unit_names[problem.fleet.unit[column]]
     miss /= problem.fleet.share[column]
+    periods = problem.periods
+    if not periods.on[period, column]:
+        return f"unit {name!r} cannot stop at once: it is {in_mw(miss)} above its shutdown_limit"
+    if periods.ceiling is not None and periods.ceiling[period, column] < np.inf:
+        return (
+            f"unit {name!r} cannot keep its startup or shutdown limit in period {period}: "
+            f"it misses by {in_mw(miss)}"
+        )
     return (
         f"unit {name!r} cannot ramp into its range in period {period}: it misses by {in_mw(miss)}"
     )
@@ -37,6 +51,7 @@ def load(
 ) -> list[str]:
     """`gap` gives the nearest demands that can be served, by period and balance."""
     periods, causes = problem.periods, []
+    given = compile_periods(problem.case, problem.fleet)
     excesses = load_excesses(problem, short)
     found = [(each.kind, *worst) for each in excesses for worst in worst_of_each(each.breaches())]
     for kind, name, t, amount, others in found:
@@ -66,6 +81,8 @@ def load(
             f"period {t} is {in_mw(amount)} {'short' if is_short else 'over'}{whose}{others}: "
             f"{why} {in_mw(served)} against {in_mw(periods.demand[t, b])}"
         )
+        if not is_short and not problem.case.commitment and np.array_equal(periods.on, given.on):
+            causes[-1] += f". {NO_COMMITMENT}"
     return causes
 
 
@@ -80,8 +97,13 @@ def _stores_at_fault(problem: Problem, schedule: StoreSchedule, t: int, is_short
     return f"storage {', '.join(names)} {state}, and " if names else ""
 
 
-def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats) -> str:
-    """The bound that would let this dispatch through, rounded so that it does."""
+def nearest_figure(
+    problem: Problem, limit: int, output: Floats, overrun: Floats, is_local: bool = False
+) -> str:
+    """The bound that would let this dispatch through, rounded so that it does.
+
+    With `is_local`, a better dispatch has not been ruled out.
+    """
     case, rows, windows = problem.case, problem.rows, problem.windows
     totals = as_bounded(
         case, windows, at_this_pace(windows, window_totals(problem, windows, output))
@@ -94,8 +116,8 @@ def nearest_figure(problem: Problem, limit: int, output: Floats, overrun: Floats
             w = own[beyond.argmax()]
             has_fellows = np.count_nonzero(windows.limit == limit) > 1
             where = _where(problem, w) if has_fellows or windows.share[w] < 1 else ""
-            is_local = problem.fleet.shapes or rows.concave[rows.family[rows.window == w]].any()
-            verb = "found" if is_local else "reachable"
+            is_bent = problem.fleet.shapes or rows.concave[rows.family[rows.window == w]].any()
+            verb = "found" if is_local or is_bent else "reachable"
             scale = " × its rates" if case.limits[limit]._rates else ""
             figures.append(
                 f"its {side} is {getattr(windows, side)[w]:.10g}{scale}, and the {best} {verb} is "

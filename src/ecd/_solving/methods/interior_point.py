@@ -136,8 +136,9 @@ def _working_rows(
     kind = np.repeat(np.array([each.kind for each in sets], np.intp), counts)
     which = np.array([n for count in counts for n in range(count)], np.intp)
     t, j = np.divmod(np.flatnonzero(security), max(security.shape[1], 1))
+    looks_back = np.concatenate([np.empty(0, bool), *(each.looks_back for each in sets)])
     secured = (
-        *(kind[j], which[j], t, t + 1, *np.ones((2, len(t)))),
+        *(kind[j], which[j], t - (looks_back[j] & (t > 0)), t + 1, *np.ones((2, len(t)))),
         *(
             hours[t] * bounds[t, j],
             security_penalties(problem, t, j),

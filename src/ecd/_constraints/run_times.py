@@ -1,0 +1,85 @@
+"""Minimum up and down times, and units that must run.
+
+They bear on the commitment alone. `commit` keeps them, and a dispatch only reports them.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._compiled.form import Problem
+from .._compiled.periods import in_every_period
+from .._compiled.startups import commitment_of
+from .._compiled.stores import StoreSchedule
+from .._errors import note
+from .._model.case import Case
+from .._model.frozen import Floats, Mask
+from .._model.units import Unit
+from .component import Component, Excess
+
+_WORDS = {
+    "min_up": "stops in period {t}, {amount:g} h short of its min_up_hours",
+    "min_down": "starts in period {t}, {amount:g} h short of its min_down_hours",
+    "must_run": "must run, but is off line in period {t}",
+}
+
+
+def has_run_times(case: Case) -> bool:
+    return any([u.min_up_hours or u.min_down_hours or u.must_run for u in case.units])  # noqa: C419
+
+
+def history(unit: Unit, is_first_on: bool) -> tuple[bool, float]:
+    """Whether it was on line before the case, and for how many hours it had been so."""
+    if unit._was_on is None:
+        return is_first_on, np.inf
+    hours = unit.initial_hours_on if unit._was_on else unit.initial_hours_off
+    return unit._was_on, np.inf if hours is None else hours
+
+
+def outages(problem: Problem) -> Mask:
+    """Shaped (period, unit)."""
+    periods = problem.periods
+    is_out = np.ones((len(periods.hours), len(problem.case.units)), bool)
+    is_out[:, problem.fleet.unit] = in_every_period(periods.p_max, len(is_out)) == 0
+    is_out[:, problem.fleet.unit] &= periods.p_min >= 0  # or it is a load that can be dispatched
+    return is_out
+
+
+class RunTimes(Component):
+    plural = "minimum times"
+
+    def stated(self, case: Case) -> Iterator[str]:
+        return iter(())  # no method of dispatch need refuse them
+
+    def excesses(
+        self, problem: Problem, output: Floats | None, storage: StoreSchedule | None
+    ) -> Iterator[Excess]:
+        """In hours. An outage excuses a stop, and a must-run unit's start when it ends."""
+        case, hours = problem.case, problem.periods.hours[:, None]
+        if not has_run_times(case):
+            return
+        on, is_out = commitment_of(case, problem.fleet, problem.periods), outages(problem)
+        was_on, so_far = np.array([*map(history, case.units, on[0].tolist())]).T
+        changes = on != np.vstack((was_on > 0, on[:-1]))
+        opens = hours.cumsum(axis=0) - hours
+        since = np.maximum.accumulate(np.vstack((-so_far, np.where(changes, opens, -np.inf))))
+        up, down, must = np.array(
+            [(u.min_up_hours, u.min_down_hours, u.must_run) for u in case.units]
+        ).T
+        lasted, names, is_free = opens - since[:-1], case.unit_names, must == 0
+        yield Excess("min_up", names, np.where(changes & ~on & ~is_out, up - lasted, 0))
+        yield Excess("min_down", names, np.where(changes & on & is_free, down - lasted, 0))
+        yield Excess("must_run", names, must * hours * (~on & ~is_out))
+
+    def warn(self, problem: Problem) -> None:
+        """A commitment that is given is the operator's word."""
+        found = [
+            breach for each in self.excesses(problem, None, None) for breach in each.breaches()
+        ]
+        if found:
+            kind, name, t, amount = found[0]
+            more = f"; ecd.audit lists {len(found) - 1:,} more" * (len(found) > 1)
+            note(f"commitment: unit {name!r} {_WORDS[kind].format(t=t, amount=amount)}{more}")
+
+
+RUN_TIMES = RunTimes()
