@@ -99,3 +99,14 @@ cdef class CurveTable:
             for i in range(self.columns):
                 slope[t, i] = self.slope(c, self.segment_at(i, output[t, i] + offset), output[t, i])
         return result
+
+    def at(self, const index[::1] segment, const double[::1] mw, bint bends):
+        """Every curve's value, or second derivative, shaped (point, curve)."""
+        result = empty((mw.shape[0], self.terms.shape[0]))
+        cdef double[:, ::1] found = result
+        cdef index k, c
+        for k in range(mw.shape[0]):
+            for c in range(self.terms.shape[0]):
+                found[k, c] = (self.bend(c, segment[k], mw[k]) if bends
+                               else self.value(c, segment[k], mw[k]))
+        return result

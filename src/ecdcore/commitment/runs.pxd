@@ -1,0 +1,63 @@
+# What each of one unit's possible runs costs at given prices.
+
+cimport cython
+from libc.math cimport INFINITY
+
+from ecdcore.base.lanes cimport index
+from ecdcore.commitment.piecewise cimport Convex
+
+
+@cython.final
+cdef class Runs:
+    cdef index periods, unit, longest_head
+    cdef const double[::1] hours, startup_limit, shutdown_limit, ramp_up, ramp_down
+    cdef const double[::1] sign, shared_hours, mw
+    cdef const double[:, ::1] cap, values, fuel_weight, output_price, reserve_price, tally_price
+    cdef const double[:, :, ::1] edge
+    cdef const unsigned char[::1] was_on, is_ramped
+    cdef const unsigned char[:, ::1] may_run, may_rest
+    cdef const unsigned char[:, :, ::1] counted
+    cdef const index[::1] first, curve
+    cdef const index[:, ::1] grid_of
+    cdef double cost_weight
+    cdef Convex cells, chains
+    cdef double[::1] priced, closing, offset, ceilings
+    cdef double[:, ::1] head
+    cdef index[::1] head_length, last_stop, open_starts, slots
+
+    cdef void prepare(self, index unit) noexcept nogil
+    cdef void price_cell(self, index t) noexcept nogil
+    cdef void sum_periods(self) noexcept nogil
+    cdef void follow_ramps(self) noexcept nogil
+    cdef double withheld(self, index t, double ceiling) noexcept nogil
+    cdef void advance(self, index f, index source, index t, double ceiling) noexcept nogil
+    cdef double step(self, index f, bint is_first, index t, double ceiling) noexcept nogil
+    cdef void dispatch(self, index start, index stop, double[:, ::1] output,
+                       double[:, ::1] amounts) noexcept nogil
+    cdef void count(self, index t, double mw, double before, double ceiling,
+                    double[:, ::1] amounts) noexcept nogil
+
+    cdef inline double cost(self, index start, index stop) noexcept nogil:
+        if stop - start <= self.head_length[start]:
+            return self.head[start, stop - start - 1]
+        return self.offset[start] + self.closing[stop]
+
+    cdef inline bint may_start(self, index t) noexcept nogil:
+        return self.may_run[self.unit, t] and (t == 0 or self.may_rest[self.unit, t - 1])
+
+    cdef inline double first_ceiling(self, index t) noexcept nogil:
+        return self.startup_limit[self.unit] if t or not self.was_on[self.unit] else INFINITY
+
+    cdef inline double last_ceiling(self, index t) noexcept nogil:
+        return self.shutdown_limit[self.unit] if t + 1 < self.periods else INFINITY
+
+    cdef inline bint shares(self, index j) noexcept nogil:
+        return self.shared_hours[j] > 0 and self.cap[j, self.unit] > 0
+
+    cdef inline double shared_edge(self, index j, index t, double ceiling) noexcept nogil:
+        cdef double edge = self.edge[j, self.unit, t]
+        return min(edge, ceiling) if self.sign[j] > 0 else edge
+
+    cdef inline double reach(self, index j, index t) noexcept nogil:
+        return ((self.ramp_up[self.unit] if self.sign[j] > 0 else self.ramp_down[self.unit])
+                * max(self.hours[t], self.shared_hours[j]))
