@@ -1,0 +1,117 @@
+"""HiGHS on a core, round after round, each mending what the last showed the program to lack."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ecdcore.base.tolerances import MW_TOLERANCE
+
+from ..._model.frozen import Floats, Mask
+from ..pipeline import LOG
+from .formulation import Core, Formulation
+from .grids import evenly
+from .lagrangian import FlowRows, Lagrangian
+from .milp import Outcome, interruptible
+from .standing import Standing
+from .trials import Trial
+
+# The fixed effort is counted in nodes, not seconds, so that a run can be repeated.
+_LIKELY_NODES, _PROOF_NODES = 2e5, 3e6  # to be divided by the number of free cells
+_STRETCH_NODES = 60
+_LIKELY_ROUNDS, _PROOF_ROUNDS = 6, 60
+# Shares of a range about an output, at which a bent curve is touched. They close in so that the
+# lines under a cubic are as good there as its tangent.
+_LADDER = np.array([0, *(sign * 6.0**-n for n in (1, 2, 3, 4) for sign in (1, -1))])
+_FINE_GAP = 1e-4  # above this, the output itself is enough
+_NEARLY_FULL = 0.03  # of a flow limit
+
+
+class CoreSolver:
+    def __init__(self, standing: Standing, lagrangian: Lagrangian) -> None:
+        self._standing, self._lagrangian = standing, lagrangian
+        self.flows = np.zeros(len(lagrangian.flow_rows.bound), bool)  # those that cores include
+        self._one_way = False  # the stores need binaries
+
+    def solve(self, core: Core, guess: Floats) -> None:
+        """Offer each schedule that it finds. `guess` has the outputs to be exact at."""
+        standing, is_proof = self._standing, core.floor > -math.inf
+        name = "whole program" if core.floor == math.inf else "core"
+        nodes = (_PROOF_NODES if is_proof else _LIKELY_NODES) / (core.free_cells + 50)
+        nodes *= math.inf if is_proof and standing.goal.seconds < math.inf else standing.goal.effort
+        centres, excluded, excluded_bound = [guess], list[Trial](), math.inf
+        for _ in range(_PROOF_ROUNDS if is_proof else _LIKELY_ROUNDS):
+            form = self._formulated(core, centres)
+            for trial in excluded:
+                form.exclude(trial.on)
+            solution, bound, used = self._run(form, max(nodes, 1), is_proof)
+            nodes -= used + 1
+            LOG.debug("%s of %d cells: bound %.10g", name, core.free_cells, bound)
+            if is_proof:
+                standing.take_bound(min(bound, excluded_bound, core.floor))
+            if solution is None:
+                return
+            lacked_rows, on = self._lacked_rows(form, solution), form.commitment(solution)
+            is_repeat = on.tobytes() in standing.tried
+            trial = standing.offer(on, name)
+            is_served = nodes <= 0 or (not is_proof and trial.cost < math.inf)
+            if standing.is_done or (is_served and not lacked_rows):
+                return
+            if trial.answer is not None:
+                centres = [*centres[-2:], np.where(on, trial.answer.output.T, np.nan)]
+            if not lacked_rows and (is_repeat or trial.cost == math.inf):
+                excluded.append(trial)
+                excluded_bound = min(excluded_bound, max(trial.bound, bound))
+
+    def solve_stretch(self, core: Core, guess: Floats) -> tuple[Mask, Floats] | None:
+        """The commitment and the outputs, neither of them checked."""
+        while not self._standing.is_done:
+            form = self._formulated(core, [guess])
+            solution = self._run(form, _STRETCH_NODES, is_proof=False).solution
+            LOG.debug("periods %d to %d, with %d cells", *form.periods[[0, -1]], core.free_cells)
+            if solution is None:
+                break
+            if not self._lacked_rows(form, solution):
+                return form.commitment(solution), form.outputs(solution)
+        return None
+
+    def _formulated(self, core: Core, centres: list[Floats]) -> Formulation:
+        best, low, high = self._standing.best, core.low.ravel(), core.high.ravel()
+        if best is not None and best.answer is not None:
+            centres = [*centres, np.where(best.on, best.answer.output.T, np.nan)]
+        ladder = _LADDER if self._standing.gap < _FINE_GAP else _LADDER[:1]
+        touches = [evenly(low, high, 4)]
+        touches += [mw.reshape(-1, 1) + (high - low)[:, None] * ladder for mw in centres]
+        form = Formulation(self._lagrangian.layout, core, np.hstack(touches), self._one_way)
+        form.add_flows(FlowRows._make(field[self.flows] for field in self._lagrangian.flow_rows))
+        return form
+
+    def _run(self, form: Formulation, nodes: float, is_proof: bool) -> Outcome:
+        standing = self._standing
+        seconds, began = max(0.95 * standing.seconds_left, 0.01), standing.clock.elapsed()
+        solve = partial(
+            form.program.solve,
+            standing.cost_scale,
+            is_quick=form.stretch is not None,
+            mip_rel_gap=(0.9 if is_proof else 0.25) * standing.gap,
+            node_limit=int(min(nodes, 1e9)),
+            time_limit=seconds,
+        )
+        outcome = interruptible(solve)
+        if is_proof and outcome.bound == math.inf and standing.best is None:
+            outcome = interruptible(partial(solve, presolve=False))  # too grave for one opinion
+        standing.is_stopped |= standing.clock.elapsed() - began >= seconds
+        standing.iterations += outcome.nodes
+        return outcome
+
+    def _lacked_rows(self, form: Formulation, solution: Floats) -> bool:
+        """Flow limits, and the stores' binaries, join the cores only once they are broken."""
+        rows, lacked = self._lagrangian.flow_rows, False
+        if not self._one_way and form.stores.wastes(solution):
+            self._one_way = lacked = True
+        if len(rows.bound):
+            over = form.flows(solution)[rows.period, rows.flow] * rows.sign - rows.bound
+            over[~np.isin(rows.period, form.periods)] = -np.inf
+            lacked |= bool((over[~self.flows] > MW_TOLERANCE).any())
+            self.flows |= over > -_NEARLY_FULL * np.abs(rows.bound)
+        return lacked

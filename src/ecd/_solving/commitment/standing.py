@@ -1,0 +1,87 @@
+"""Where a search stands: its best schedule, its bound, and whether it should go on."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+from ecdcore.base.tolerances import GAP_TOLERANCE
+from ecdcore.form.model import Model
+
+from ..._compiled.form import Problem
+from ..._model.frozen import Mask
+from ..pipeline import LOG, no_deadline
+from ..threads import Threads
+from ..verify import gap_floor
+from .trials import Trial, dispatched
+
+Progress: TypeAlias = Callable[[float | None, float | None, float | None], object]
+
+
+class Goal(NamedTuple):
+    gap: float
+    seconds: float = math.inf
+    team: Threads | None = None
+    progress: Progress | None = None
+    effort: float = 1.0  # a multiple of the default
+
+
+class Standing:
+    def __init__(self, problem: Problem, goal: Goal) -> None:
+        self.clock, self.problem, self.goal = no_deadline(), problem, goal
+        self.best: Trial | None = None
+        self.bound = -math.inf  # infinite once it is proven that there is no schedule
+        self.tried: dict[bytes, Trial] = {}
+        self.stages: list[str] = []
+        self.iterations = 0
+        self.is_stopped = self.is_interrupted = False
+        self.gap = max(goal.gap, 0.5 * GAP_TOLERANCE)
+        model = Model(problem)
+        self.usual_price, self._floor = model.slope_scale, gap_floor(problem, model)
+        # HiGHS's tolerances are absolute, and suit a MWh that costs about 20.
+        self.cost_scale = self.usual_price * float(problem.periods.hours.mean()) / 20
+
+    @property
+    def cost(self) -> float:
+        return math.inf if self.best is None else self.best.cost
+
+    @property
+    def target(self) -> float:
+        """The bound that would close the gap, with a little to spare for rounding."""
+        return self.cost - (0 if self.best is None else 0.999 * self.gap * self.size(self.cost))
+
+    @property
+    def seconds_left(self) -> float:
+        return self.goal.seconds - self.clock.elapsed()
+
+    @property
+    def is_done(self) -> bool:
+        if self.bound >= self.target:
+            return True
+        self.is_stopped |= self.seconds_left < 0
+        return self.is_stopped
+
+    def size(self, cost: float) -> float:
+        return max(abs(cost), self._floor)
+
+    def offer(self, on: Mask, stage: str) -> Trial:
+        if (key := on.tobytes()) not in self.tried:
+            self.tried[key] = trial = dispatched(self.problem, on)
+            self.stages.append(stage)
+            LOG.debug("%s: a schedule at %.10g", stage, trial.cost)
+            if trial.cost < self.cost:
+                self.best = trial
+                self._tell()
+        return self.tried[key]
+
+    def take_bound(self, bound: float) -> None:
+        if bound > self.bound:
+            self.bound = bound
+            self._tell()
+
+    def _tell(self) -> None:
+        if self.goal.progress is None:
+            return
+        bound = min(self.bound, self.cost)
+        gap = (self.cost - bound) / self.size(self.cost)
+        if math.isfinite(bound) or self.best is not None:
+            self.goal.progress(*(x if math.isfinite(x) else None for x in (self.cost, bound, gap)))
