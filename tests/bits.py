@@ -7,7 +7,7 @@ import ecd
 
 def digests():
     for name in ecd.examples():
-        result = ecd.solve(ecd.example(name))
+        result = ecd.solve(ecd.example(name), on_infeasible="closest")
         yield name, hashlib.sha256(result.output.tobytes() + result.system_lambda.tobytes())
     yield "curtail", hashlib.sha256(ecd.solve(ecd.example("neu-day"), "cost", "curtail").output)
 

@@ -39,6 +39,7 @@ if _TYPE_CHECKING:
     from ._results.result import Result, SolveInfo
     from ._results.windows import LimitWindow
     from ._solving.audit import audit
+    from ._solving.commitment.commit import commit
     from ._solving.frontier import Frontier, frontier
     from ._solving.many import solve_many
     from ._solving.solver import Solver, solve
@@ -69,6 +70,7 @@ else:
         "._results.ownership": "Settlement",
         "._results.result": "Result SolveInfo",
         "._solving.audit": "audit",
+        "._solving.commitment.commit": "commit",
         "._solving.frontier": "Frontier frontier",
         "._solving.many": "solve_many",
         "._solving.solver": "Solver solve",
@@ -129,6 +131,7 @@ __all__ = [
     "Unit",
     "__version__",
     "audit",
+    "commit",
     "convexify",
     "example",
     "example_load",

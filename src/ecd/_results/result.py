@@ -51,6 +51,7 @@ class Result(Dispatch):
     """
 
     _answer: Answer
+    _run: Run
 
     def __init__(self, problem: Problem, answer: Answer, run: Run = ((), 0, 0.0)) -> None:
         # The two fields that every caller reads are filled in here if they come free.

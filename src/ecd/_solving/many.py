@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from .._errors import Error
+from .._errors import CaseError, Error
 from .._model import checks
 from .._model.case import Case
+from .._model.frozen import Arguments
 from .._results.result import Result
 from .solver import Method, OnInfeasible, solve
 
@@ -27,24 +28,36 @@ def solve_many(
     time_limit: float | None = None,
     max_iterations: int | None = None,
     gap: float | None = None,
+    commit: bool = False,
 ) -> list[Result | Exception]:
     """Solve each case, on a thread a processor or on `executor`, and keep their order.
 
     A case that fails leaves its exception in its place. `progress(done, total)` is called in this
     thread as each one ends. A Dask `Client` serves as an executor too.
+
+    The options are `solve`'s. With `commit`, each case goes to `ecd.commit`, which takes only
+    `gap`, `time_limit` and `on_infeasible`.
     """
     from concurrent.futures import ThreadPoolExecutor
 
-    work = partial(
-        _solve_or_error,
-        objective=objective,
-        method=method,
-        on_infeasible=on_infeasible,
-        emission_penalty_factors=emission_penalty_factors,
-        time_limit=time_limit,
-        max_iterations=max_iterations,
-        gap=gap,
-    )
+    options: Arguments = {"on_infeasible": on_infeasible, "time_limit": time_limit}
+    options |= {} if gap is None else {"gap": gap}
+    own = {
+        "objective": (objective, "cost"),
+        "method": (method, "exact"),
+        "emission_penalty_factors": (emission_penalty_factors, False),
+        "max_iterations": (max_iterations, None),
+    }
+    if checks.flag(commit, "commit"):
+        from .commitment.commit import commit as choose  # SciPy is slow to import
+
+        for key, (value, default) in own.items():
+            if value != default:
+                raise CaseError(f"commit=True cannot honour {key}={value!r}")
+        work = partial(_result_or_error, choose, **options)
+    else:
+        options |= {key: value for key, (value, _) in own.items()}
+        work = partial(_result_or_error, solve, **options)
     listed = checks.listed(cases, "cases")
     if executor is None:
         with ThreadPoolExecutor(os.cpu_count(), "ecd") as pool:
@@ -63,9 +76,9 @@ class _Job:
         return self.work(self.case)
 
 
-def _solve_or_error(case: Case, **options: Any) -> Result | Error:
+def _result_or_error(work: Callable[..., Result], case: Case, **options: Any) -> Result | Error:
     try:
-        return solve(case, **options)
+        return work(case, **options)
     except Error as error:
         return error
 

@@ -28,9 +28,11 @@ _FALSE_BOUND = (
 class Verifier:
     """It reads the problem's arrays afresh at each call, so the loop may rewrite them in place."""
 
-    __slots__ = ("_has_rows", "_is_plain", "inspection", "model", "problem")
+    __slots__ = ("_has_rows", "_is_plain", "_startup_cost", "inspection", "model", "problem")
 
-    def __init__(self, problem: Problem, model: Model) -> None:
+    def __init__(self, problem: Problem, model: Model, startup_cost: float = 0.0) -> None:
+        """`startup_cost` is part of the objective where the commitment was a choice."""
+        self._startup_cost = startup_cost
         self.problem, self.model, self.inspection = problem, model, Inspection(model, problem)
         self._has_rows = any([each.count(problem) for each in PERIOD_ROWS])  # noqa: C419
         self._is_plain = not (self._has_rows or problem.stores or problem.fleet.shapes)
@@ -45,7 +47,7 @@ class Verifier:
             )
         else:
             (objective, is_met, breach), cost = self.measure(output, storage), None
-        status, gap = _INFEASIBLE, None
+        status, gap, objective = _INFEASIBLE, None, objective + self._startup_cost
         if is_met:
             short = objective - bound
             size = abs(objective)

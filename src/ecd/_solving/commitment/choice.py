@@ -1,0 +1,130 @@
+"""From a case to a verified answer: lay it out, search, and put the schedule through the exit."""
+
+import math
+
+import numpy as np
+
+from ecdcore.form.model import Model
+
+from ..._compiled.form import Problem, Windows
+from ..._compiled.problem import compile_units, with_limits
+from ..._compiled.windows import (
+    compile_windows,
+    follows_load,
+    window_totals,
+    with_events,
+    with_outlooks,
+    with_reductions,
+)
+from ..._constraints.kinds import compile_unlimited
+from ..._model.case import Case
+from ..._model.frozen import Mask
+from ..._results.answer import Answer, Status
+from ..._results.committed import Committed
+from ..._results.infeasible import InfeasibleError
+from ..._results.result import Result
+from ..diagnosis.easing import Diagnosis
+from ..pipeline import Pipeline, no_deadline
+from ..solver import OnInfeasible
+from ..verify import Verifier, stopped
+from .closest import Closest, closest_to
+from .rules import compile_rules, widest_commitment, with_history
+from .search import Search
+from .standing import Goal
+from .stated_limits import written_out
+from .trials import committed
+
+_UNDECIDED = "the search found no schedule, though it has not ruled one out"
+
+
+class Frame:
+    """How a case becomes a problem. The loop's own also brings in its ledger and its meters."""
+
+    def unlimited(self, case: Case) -> Problem:
+        return compile_unlimited(case)
+
+    def windows(self, unlimited: Problem) -> Windows:
+        """With no start or stop counted."""
+        windows = compile_windows(unlimited.case, unlimited.fleet, unlimited.periods)
+        return windows._replace(counted=windows.before)
+
+    def limited(self, unlimited: Problem, windows: Windows) -> Problem:
+        return with_limits(unlimited, windows)
+
+
+def choose(
+    case: Case, is_free: Mask, goal: Goal, on_infeasible: OnInfeasible, frame: Frame
+) -> Committed:
+    """`is_free` is shaped (period, unit)."""
+    clock, given = no_deadline(), compile_units(case)
+    brought = given.periods.on.T > 0
+    # An outage in the first period says nothing of the time before it.
+    is_unnamed = np.array([name not in case.commitment for name in case.unit_names])
+    case = with_history(case, brought[:, 0] | is_unnamed)
+    unlimited = frame.unlimited(with_commitment(case, widest_commitment(given, is_free).T))
+    windows = frame.windows(unlimited)
+    if any(map(follows_load, case.limits)):
+        side = goal._replace(seconds=0.5 * goal.seconds, progress=None)
+        free = choose(case.replace(limits=()), is_free, side, on_infeasible, frame)
+        windows = _following(case, windows, free)
+        if free.status is Status.STOPPED and goal.seconds == math.inf:  # by Ctrl-C
+            goal = goal._replace(seconds=0.0)
+    goal = goal._replace(seconds=goal.seconds - clock.elapsed())
+    search = Search(frame.limited(unlimited, windows), compile_rules(unlimited, is_free), goal)
+    search.run(brought)
+    if search.best is not None:
+        closest, dispatch = Closest(search.best.on), search.best.answer
+    else:
+        closest, dispatch = closest_to(search), None
+
+    chosen = unlimited._replace(case=with_commitment(case, closest.on))
+    bare, startup_cost = committed(chosen, closest.on)
+    bare = bare._replace(objective=bare.objective._replace(is_running_cost=False))
+    problem = frame.limited(bare, with_events(bare.case, bare.fleet, bare.periods, windows))
+    dispatch = dispatch or _nearest_dispatch(problem)
+    candidate = dispatch.candidate._replace(bound=min(search.bound, search.cost))
+    answer = Verifier(problem, Model(problem), startup_cost).verify(candidate, "unit commitment")
+    is_disproved = search.best is None and search.bound == math.inf
+    if not (dispatch.is_met and answer.is_met and closest.keeps_rules):
+        opening = "no commitment meets the case" if is_disproved else _UNDECIDED
+        cause = closest.message or f"in the closest that was found, {dispatch.message}"
+        answer = answer._replace(status=Status.INFEASIBLE, gap=None, message=f"{opening}: {cause}")
+    if search.is_stopped and not (answer.gap is not None and answer.gap <= goal.gap):
+        answer = stopped(answer)
+    run = list(dict.fromkeys(search.stages)), search.iterations, clock.elapsed()
+    result = Committed(problem, answer, run, dispatch, _as_stated(problem.case, windows))
+    if answer.status is Status.INFEASIBLE and on_infeasible == "raise":
+        raise InfeasibleError(answer.message, result, closest.limits, proven=is_disproved)
+    return result
+
+
+def _nearest_dispatch(problem: Problem) -> Answer:
+    answer = Pipeline(problem).solve(no_deadline())
+    if answer.is_met and not problem.periods.ramp_conflict:
+        return answer
+    return Diagnosis(problem, no_deadline()).closest(answer)
+
+
+def with_commitment(case: Case, on: Mask) -> Case:
+    """`on` is shaped (unit, period)."""
+    return case.replace(commitment=dict(zip(case.unit_names, on, strict=True)))
+
+
+def _following(case: Case, windows: Windows, free: Result) -> Windows:
+    """Reductions and outlooks go by the best schedule with no limits."""
+    problem = free._problem._replace(case=with_commitment(case, free.commitment.T))
+    periods = problem.periods._replace(excluded=compile_units(case).periods.excluded)
+    counted = with_events(problem.case, problem.fleet, periods, windows)
+    totals = window_totals(problem._replace(periods=periods), counted, free._columns)
+    return with_reductions(case, with_outlooks(case, windows, totals), totals)
+
+
+def _as_stated(case: Case, windows: Windows) -> Case:
+    """`solve` would take a reduction afresh, from a commitment that has already made most of it."""
+    if not any(map(follows_load, case.limits)):
+        return case
+    limits = [
+        written_out(case, windows, k) if follows_load(limit) else [limit]
+        for k, limit in enumerate(case.limits)
+    ]
+    return case.replace(limits=[limit for group in limits for limit in group])

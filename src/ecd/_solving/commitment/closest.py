@@ -1,0 +1,129 @@
+"""Why a case has no schedule, and the one that comes closest.
+
+Constraints give way from the last kind to the first, at a price far above any cost, until the
+search finds a schedule. So the limits are blamed only if everything else can be met.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from ecdcore.base.tolerances import LIMIT_TOLERANCE
+from ecdcore.form.model import Model
+
+from ..._compiled.form import Elastic, Problem
+from ..._compiled.problem import select_rows, without_rows
+from ..._constraints.kinds import only
+from ..._constraints.ramps import RAMPS
+from ..._constraints.storage import STORAGE
+from ..._model.frozen import Floats, Mask
+from ..diagnosis import causes
+from .search import Search
+from .standing import Goal
+from .trials import Trial, committed
+
+_PENALTY = 1e3  # times the usual price
+_GAP, _EFFORT = 1e-3, 0.3
+
+
+class Closest(NamedTuple):
+    on: Mask
+    message: str = ""  # empty where the schedule's own diagnosis is the explanation
+    limits: tuple[str, ...] = ()
+    keeps_rules: bool = True
+
+
+def closest_to(failed: Search) -> Closest:
+    if stuck := failed.stuck_units():
+        name = failed.problem.case.unit_names[stuck[0]]
+        message = (
+            f"unit {name!r} has no schedule of its own: it must be on line, by its history, "
+            "must_run or the commitment that is kept, where its range, ramps, or startup or "
+            "shutdown limit do not let it"
+        )
+        return Closest(failed.guess(), message, keeps_rules=False)
+    return Closest(failed.guess()) if failed.is_stopped else _Explanation(failed).closest()
+
+
+class _Explanation:
+    def __init__(self, failed: Search) -> None:
+        self._failed, self._problem, self._model = failed, failed.problem, Model(failed.problem)
+        rows = self._problem.rows
+        self._owner, self._is_hard = (
+            self._problem.windows.limit[rows.window],
+            rows.penalty == np.inf,
+        )
+
+    def closest(self) -> Closest:
+        problem, count = self._problem, len(self._problem.periods.hours)
+        hard = set(self._owner[self._is_hard].tolist())
+        if hard and (trial := self._passing(hard, hard)) is not None:
+            return self._blame_limits(trial, hard)
+        price, never = np.full(count, _PENALTY * self._model.slope_scale), np.full(count, np.inf)
+        stores = problem.stores and problem.stores._replace(final_price=float(price[0]))
+        bare = only(problem, RAMPS, STORAGE)._replace(stores=stores)
+        # Dearer early, so that the miss lands on the period that cannot be reached.
+        relaxed = [bare._replace(elastic=Elastic(price * np.linspace(15, 10, count), never, 0))]
+        if problem.reserves is not None or problem.flows is not None:
+            relaxed.insert(0, without_rows(problem)._replace(elastic=Elastic(never, price, count)))
+        for each in relaxed:
+            if (trial := self._best(each)) is not None:
+                return Closest(trial.on)
+        return Closest(self._failed.guess())
+
+    def _best(self, problem: Problem) -> Trial | None:
+        failed = self._failed
+        goal = Goal(_GAP, failed.seconds_left, failed.goal.team, effort=_EFFORT)
+        search = Search(problem, failed.rules, goal)
+        search.run(failed.rules.may_run > 0)
+        if search.is_interrupted:
+            raise KeyboardInterrupt
+        return search.best
+
+    def _passing(self, soft: Collection[int], among: Collection[int]) -> Trial | None:
+        """With the `soft` limits passed as little as may be, and the rest of `among` held."""
+        rows = self._problem.rows
+        price = _PENALTY * self._model.family_price_scale[rows.family]
+        penalty = np.where(np.isin(self._owner, list(soft)), price, np.inf)
+        chosen = self._is_hard & np.isin(self._owner, list(among))
+        eased = select_rows(rows._replace(penalty=penalty), chosen)
+        return self._best(self._problem._replace(rows=eased))
+
+    def _overruns(self, trial: Trial) -> tuple[Problem, Floats, set[int]]:
+        assert trial.answer is not None
+        own = committed(self._problem, trial.on)[0]
+        overrun = Model(own).measure(trial.answer.output)[1]
+        is_passed = self._is_hard & (overrun > LIMIT_TOLERANCE * own.rows.scale)
+        return own, overrun, set(self._owner[is_passed].tolist())
+
+    def _figure(self, limit: int, trial: Trial) -> str:
+        assert trial.answer is not None
+        own, overrun, _ = self._overruns(trial)
+        mine = np.where(self._owner == limit, overrun, -np.inf)
+        return causes.nearest_figure(own, limit, trial.answer.output, mine, is_local=True)
+
+    def _blame_limits(self, trial: Trial, hard: set[int]) -> Closest:
+        problem, passed = self._problem, sorted(self._overruns(trial)[2])
+        names = [limit.name for limit in problem.case.limits]
+        if not passed:
+            return Closest(trial.on)
+        alone = {k: self._passing({k}, {k}) if len(hard) > 1 else trial for k in passed}
+        lone = {k: own for k, own in alone.items() if own and k in self._overruns(own)[2]}
+        if lone:
+            words = [causes.lone_limit(problem, k, self._figure(k, own)) for k, own in lone.items()]
+            return Closest(trial.on, "; ".join(words), tuple(names[k] for k in lone))
+        needed = set(hard)
+        for limit in sorted(hard, key=passed.__contains__):
+            rest = needed - {limit}
+            own = self._passing(rest, rest) if len(rest) > 1 else None
+            if own is not None and self._overruns(own)[2] & rest:
+                needed = rest
+        found = sorted(needed)
+        eased = [self._passing({k}, found) for k in found]
+        figures = [
+            self._figure(k, own) if own else "no figure for it alone was found"
+            for k, own in zip(found, eased, strict=True)
+        ]
+        message = causes.conflicting_limits(problem, found, figures)
+        return Closest(trial.on, message, tuple(names[k] for k in found))
