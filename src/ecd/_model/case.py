@@ -97,6 +97,8 @@ class Case(Record):
     _curves: tuple[UnitCurves, ...] = field(init=False)
     _clock: Clock | None = field(init=False)  # in minutes
 
+    _is_proposal = False  # the loop's own, which may turn out to change nothing
+
     def __post_init__(self) -> None:
         self._set(**with_own_times(vars(self), RECORDS))
         self._check_fields()

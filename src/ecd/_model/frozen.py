@@ -55,7 +55,7 @@ class Record:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Record) or type(other) is not type(self):
             return NotImplemented
-        return _same(self._values(), other._values())
+        return same(self._values(), other._values())
 
     def __hash__(self) -> int:
         return hash((type(self), getattr(self, "name", None)))
@@ -68,9 +68,9 @@ def _rebuild(kind: type[Record], values: Arguments) -> Record:
     return kind(**values)
 
 
-def _same(a: Any, b: Any) -> bool:
+def same(a: Any, b: Any) -> bool:
     if isinstance(a, Mapping) and isinstance(b, Mapping):
-        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+        return a.keys() == b.keys() and all(same(a[key], b[key]) for key in a)
     if isinstance(a, Mapping) or isinstance(b, Mapping):
         return False
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):

@@ -245,6 +245,7 @@ def _dispatched(
         cost=memory.cost + cost,
         startup_cost=memory.startup_cost + start_cost,
         charges=charges,
+        hours_on=(memory.hours_on + settings.hours) * plan.unit_on,
     )
     alarms += report.service_alarms(problem, answer, short)
     is_tight = overrun is not None or odds < report.POOR_ODDS or plan.uncushioned is not None

@@ -98,5 +98,6 @@ def held(state: State, count: int) -> State:
         charges=charges,
         cost=memory.cost + count * cost + storing,
         hours_off=memory.hours_off + is_off * count * current.settings.hours,
+        hours_on=(memory.hours_on + count * current.settings.hours) * ~is_off,
     )
     return state._replace(ledger=ledger, memory=memory, earlier=None, plan=None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from _thread import allocate_lock
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Self
 
@@ -18,6 +18,7 @@ from .._model import checks
 from .._model.case import Case
 from .._model.clock import checked_time, is_time, time_at
 from .._model.frozen import Floats, FrozenDict, read_only
+from .._results.result import Result
 from .._results.windows import LimitWindow, limit_windows
 from .._solving.solver import check_case, warn_of_idle_costs
 from .advance import Call, advance
@@ -239,6 +240,37 @@ class Dispatcher:
         forecast = compile_unlimited(case)
         with self._lock:
             self._state = updated(self._state, forecast, elapsed)
+
+    def recommit(
+        self,
+        *,
+        lead_hours: float = 1,
+        units: Sequence[str] | None = None,
+        gap: float = 0.003,
+        time_limit: float | None = None,
+    ) -> Result:
+        """Propose a commitment for the rest of the forecast. It changes nothing.
+
+        It starts from the ledger, the learnt errors, the cushions and each unit's real time on or
+        off. A unit that `step` has switched, or holds on manual, is left as it is. Steps in other
+        threads go on while it works.
+
+        Args:
+            lead_hours: Nothing changes sooner than this.
+            units: The names of those to decide; by default, all.
+            gap: As for `commit`.
+            time_limit: Seconds, as for `commit`.
+
+        Returns:
+            The dispatch of the periods that are left. Its `case` is the whole forecast with the
+            new commitment, for `update`. If even the best commitment misses something, the status
+            is "infeasible" and the message says what.
+        """
+        from .._solving.commitment.commit import checked_goal  # SciPy is slow to import
+        from .planning.proposal import propose
+
+        lead, goal = checks.number(lead_hours, "lead_hours", 0, 1e9), checked_goal(gap, time_limit)
+        return propose(self._state, lead, units, goal)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. If that is cut short, any earlier one at `path` stays whole."""

@@ -8,6 +8,7 @@ from .._compiled.form import Problem
 from .._errors import CaseError
 from .._model.case import Case
 from .._model.clock import Clock
+from .._model.frozen import Floats, same
 from .inputs.state_of_charge import charges_for
 from .ledger.accounts import with_accounts
 from .ledger.calibration import Calibration
@@ -58,11 +59,23 @@ def updated(state: State, forecast: Problem, elapsed_minutes: float | None) -> S
             f"the new forecast does not cover the present: it runs from "
             f"{(origin - now) * interval:+g} to {(schedule.end - now) * interval:+g} minutes"
         )
+    case = forecast.case
+    if origin == old.origin and _differs_only_in_commitment(case, old.forecast.case):
+        # The same forecast, so its reductions stand, and so do the forecasts that are to follow.
+        return _switched(state, old._replace(forecast=forecast), keeps_accounts=True)
     sooner = tuple(each for each in state.upcoming if each.origin < origin)
     switched = _switched(state, schedule)  # even if it must wait, so that any fault shows now
     if origin > now:
         return state._replace(upcoming=(*sooner, schedule))
     return switched._replace(upcoming=())
+
+
+def _differs_only_in_commitment(new: Case, old: Case) -> bool:
+    if new.unit_names != old.unit_names or new.periods != old.periods:
+        return False
+    is_alike = same(new._values() | {"commitment": old.commitment}, old._values())
+    # The very same case, sent again, withdraws the forecasts that were to follow it.
+    return is_alike and (new._is_proposal or new != old)
 
 
 def _origin(
@@ -97,7 +110,7 @@ def in_force(state: State) -> State:
     return state
 
 
-def _switched(state: State, schedule: PlacedForecast) -> State:
+def _switched(state: State, schedule: PlacedForecast, keeps_accounts: bool = False) -> State:
     old, forecast = state.schedule, schedule.forecast
     layout = layout_for(forecast.case, forecast.fleet, state.ledger.layout)
     ledger, calibration = state.ledger.marked(old.marks()).laid_out(layout), state.calibration
@@ -105,7 +118,7 @@ def _switched(state: State, schedule: PlacedForecast) -> State:
         move = Relayout(state.ledger.layout, layout)
         sums, runs = move.table(calibration.sums), move.table(calibration.runs)
         calibration = Calibration(calibration.when, sums, runs).with_factors()
-    schedule = with_accounts(schedule, old, ledger)
+    schedule = schedule if keeps_accounts else with_accounts(schedule, old, ledger)
     ledger = ledger.marked(schedule.marks())
     memory = _for_fleet(state.memory, old.forecast, forecast, state.settings)
     earlier = state.earlier and _for_fleet(state.earlier, old.forecast, forecast, state.settings)
@@ -121,10 +134,15 @@ def _for_fleet(memory: Memory, old: Problem, new: Problem, settings: Settings) -
         return memory
     first = first_memory(new, settings)
     output = dict(zip(before, memory.output.tolist(), strict=True))
-    hours_off = dict(zip(old.case.unit_names, memory.hours_off.tolist(), strict=True))
+
+    def carried(known: Floats, stated: Floats) -> Floats:
+        by_name = dict(zip(old.case.unit_names, known.tolist(), strict=True))
+        return np.array([*map(by_name.get, new.case.unit_names, stated.tolist())])
+
     return memory._replace(
         output=np.array([*map(output.get, after, first.output.tolist())]),
-        hours_off=np.array([*map(hours_off.get, new.case.unit_names, first.hours_off.tolist())]),
+        hours_off=carried(memory.hours_off, first.hours_off),
+        hours_on=carried(memory.hours_on, first.hours_on),
         orders=memory.orders.for_case(new.case),
         scans=None,
     )

@@ -7,6 +7,7 @@ import numpy as np
 from .._compiled.form import Problem
 from .._compiled.startups import initial_hours_off
 from .._model.frozen import Floats, FrozenDict
+from .._model.units import Unit
 from .alarms import Alarm
 from .inputs.forecast import CurrentForecast
 from .inputs.orders import Orders
@@ -18,6 +19,8 @@ from .planning.horizon import Horizon, RowKey
 from .planning.learning import Learner, first_learner
 from .planning.plan import Plan
 from .settings import Settings
+
+LONG_HOURS = 1e6  # on line for longer than is known
 
 
 class Memory(NamedTuple):
@@ -34,6 +37,7 @@ class Memory(NamedTuple):
     startup_cost: float = 0.0
     alarms: tuple[Alarm, ...] = ()  # from the meters, for the next step to carry
     charges: Charges = FrozenDict()
+    hours_on: Floats = np.empty(0)  # by unit; 0 if it was off
 
 
 class State(NamedTuple):
@@ -59,7 +63,16 @@ def first_memory(forecast: Problem, settings: Settings) -> Memory:
     initial = np.array([unit._initial_mw for unit in case.units], float)
     output = initial[fleet.unit] * fleet.share
     learner, charges = first_learner(settings), charges_for(case, {})
-    return Memory(output, initial_hours_off(case), Orders(), learner, charges=charges)
+    hours_on = np.array([_hours_on(unit) for unit in case.units])
+    return Memory(
+        output, initial_hours_off(case), Orders(), learner, charges=charges, hours_on=hours_on
+    )
+
+
+def _hours_on(unit: Unit) -> float:
+    if unit.initial_hours_off:
+        return 0.0
+    return LONG_HOURS if unit.initial_hours_on is None else unit.initial_hours_on
 
 
 def new_horizon(

@@ -22,6 +22,7 @@ class Pacer:
     share: Floats
     odds: Floats
     spare: Floats
+    error: Floats
     def __init__(
         self,
         books: LimitMeters,

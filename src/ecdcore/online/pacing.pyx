@@ -131,8 +131,8 @@ cdef class Pacer:
     """Reads the ledger for each row in play, and sizes its cushion as `ecd._online.cushion` says.
 
     `left` is what a row's window has left, `share` the part of that for the plan to use, `held`
-    the cushion on that part, `spare` its room above the least that it can add, and `odds` that
-    room in standard errors.
+    the cushion on that part, `error` the standard error of what that part will add, `spare` its
+    room above the least that it can add, and `odds` that room in standard errors.
     """
 
     cdef const double[:, :, ::1] meters
@@ -140,9 +140,9 @@ cdef class Pacer:
     cdef const double[::1] bound, margin, most_held, beyond, mean, gain
     cdef const index[::1] limit
     cdef double[:, ::1] readings, since, later, present, pull, fades
-    cdef double[::1] left_view, held_view, share_view, odds_view, spare_view
+    cdef double[::1] left_view, held_view, share_view, odds_view, spare_view, error_view
     cdef double[::1] variance, work, doubt
-    cdef readonly object since_opening, left, held, share, odds, spare
+    cdef readonly object since_opening, left, held, share, odds, spare, error
     cdef double interval, scale, sigmas, absorbed, most_of_room
     cdef index period_end
 
@@ -159,8 +159,8 @@ cdef class Pacer:
         self.terms, self.mean, self.gain = belief.terms, belief.mean, belief.gain
         self.covariance, self.scale = belief.covariance, belief.scale
         self.since = self.since_opening = zeros((count, 2))
-        self.left, self.held, self.share, self.odds, self.spare = zeros((5, count))
-        self.left_view, self.held_view = self.left, self.held
+        self.left, self.held, self.share, self.odds, self.spare, self.error = zeros((6, count))
+        self.left_view, self.held_view, self.error_view = self.left, self.held, self.error
         self.share_view, self.odds_view, self.spare_view = self.share, self.odds, self.spare
         self.readings, self.doubt = empty((self.meters.shape[0], 2)), zeros(2 * len(self.meters))
         self.later, self.present = zeros((2, count, 3))
@@ -253,7 +253,7 @@ cdef class Pacer:
                     variance += self.work[i] * self.covariance[i, j] * self.work[j]
             pace = self.later[r, PACE] + rest * self.present[r, PACE]
             self.share_view[r] = share = pace / (pace + self.beyond[r]) if self.beyond[r] else 1
-            error = share * self.scale * sqrt(max(variance, 0))
+            self.error_view[r] = error = share * self.scale * sqrt(max(variance, 0))
             least = self.later[r, LEAST] + rest * self.present[r, LEAST]
             room = max(share * (self.left_view[r] - bias) - coming[r] - least, 0)
             self.spare_view[r] = room / share

@@ -31,7 +31,7 @@ from ..settings import Settings, checked_settings
 from ..state import Memory, State, new_horizon
 from . import migration
 
-FORMAT = "ecd-checkpoint/2"
+FORMAT = "ecd-checkpoint/3"
 
 _MAX_BYTES = 2**32
 _ENTRY_TYPES = {
@@ -87,12 +87,16 @@ def encode(state: State) -> str:
 def decode(text: str) -> State:
     with located("is damaged"):
         document = strict_json.parse(text)
-    is_first = isinstance(document, dict) and document.get("format") == migration.FORMAT
-    check_format(document, migration.FORMAT if is_first else FORMAT)
+    stated = document.get("format") if isinstance(document, dict) else None
+    is_first, is_older = stated == migration.FIRST, stated in (migration.FIRST, migration.SECOND)
+    check_format(document, str(stated) if is_older else FORMAT)
     if document.get("sha256") != _checksum(json.dumps(document.get("state"), sort_keys=is_first)):
         raise CaseError("is damaged: its checksum does not match")
     try:
-        return (migration.state_from if is_first else _state_from)(document["state"])
+        state = (migration.state_from if is_first else _state_from)(document["state"])
+        if not is_older and state.memory.hours_on.shape != state.memory.hours_off.shape:
+            raise ValueError("it lacks the hours on line")
+        return migration.with_hours_on(state) if is_older else state
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise CaseError(f"is damaged: {error}") from None
 
@@ -216,6 +220,7 @@ def _plain_memory(memory: Memory) -> Json:
     return {
         "output": _packed(memory.output),
         "hours_off": _packed(memory.hours_off),
+        "hours_on": _packed(memory.hours_on),
         "orders": memory.orders._asdict(),
         "learner": learner._asdict()
         | {"mean": _packed(learner.mean), "covariance": _packed(learner.covariance)},
@@ -254,6 +259,7 @@ def _memory_from(saved: Json, schedule: PlacedForecast, settings: Settings) -> M
             Alarm(AlarmKind(kind), name, float(amount)) for kind, name, amount in saved["alarms"]
         ),
         {store.name: _charge_from(saved["charges"][store.name]) for store in case.storage},
+        _unpacked(saved["hours_on"], units) if "hours_on" in saved else np.empty(0),
     )
 
 

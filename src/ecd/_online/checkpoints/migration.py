@@ -1,7 +1,7 @@
-"""Open an `ecd-checkpoint/1` file.
+"""Open older checkpoints. They lack each unit's hours on line, which are read from the ledger.
 
-It holds totals at recent period edges and not each interval, so those are spread evenly between
-them. Nothing had been learnt, and its `load_error` is kept as a known size.
+An `ecd-checkpoint/1` file holds totals at recent period edges and not each interval, so those are
+spread evenly between them. Nothing had been learnt, and its `load_error` is kept as a known size.
 """
 
 from itertools import pairwise
@@ -23,9 +23,26 @@ from ..ledger.placement import Account, PlacedForecast
 from ..planning.learning import first_learner
 from ..renewal import placed
 from ..settings import Settings, checked_settings
-from ..state import Memory, State, new_horizon
+from ..state import LONG_HOURS, Memory, State, first_memory, new_horizon
 
-FORMAT = "ecd-checkpoint/1"
+FIRST, SECOND = "ecd-checkpoint/1", "ecd-checkpoint/2"
+
+
+def with_hours_on(state: State) -> State:
+    """A unit that has been on line for as long as the ledger has detail counts from its history."""
+    current, ledger = state.horizon.current, state.ledger
+    stated = first_memory(current.schedule.forecast, state.settings).hours_on
+    before = stated if len(ledger.entries) == ledger.now else np.full(len(stated), LONG_HOURS)
+    hours = [before]
+    for entry in ledger.entries:
+        is_on = current.by_unit(entry.modelled[ON_LINE, : len(current.fleet.unit)]) > 0
+        hours = [hours[-1], (hours[-1] + state.settings.hours) * is_on]
+
+    def known(memory: Memory, counted: Floats) -> Memory:
+        return memory._replace(hours_on=counted * (memory.hours_off == 0))
+
+    earlier = state.earlier and known(state.earlier, hours[0])
+    return state._replace(memory=known(state.memory, hours[-1]), earlier=earlier)
 
 
 def state_from(content: Json) -> State:

@@ -46,7 +46,9 @@ class Standing(NamedTuple):
 class Budget:
     """Everything about the rows in play that holds until `until`."""
 
-    def __init__(self, horizon: Horizon, ledger: Ledger, belief: Belief) -> None:
+    def __init__(
+        self, horizon: Horizon, ledger: Ledger, belief: Belief, to_the_end: bool = False
+    ) -> None:
         current, now, all_rows = horizon.current, ledger.now, horizon.problem.rows
         self.horizon, self.belief, self.period = horizon, belief, current.period_at(now)
         self.period_end = int(current.ticks[self.period + 1])
@@ -55,13 +57,14 @@ class Budget:
         self.excluded = current.excluded(self.period)
         # Far enough for every look-ahead from this period, and then to where no window spans.
         wanted = min(self.period_end + horizon.look_ahead - 1, current.schedule.until)
-        self.cut = int(horizon.cuts[horizon.cuts.searchsorted(wanted)])
+        self.cut = int(horizon.cuts[-1 if to_the_end else horizon.cuts.searchsorted(wanted)])
         opens, closes = horizon.opens[all_rows.window], horizon.closes[all_rows.window]
         chosen = np.flatnonzero((closes > now) & (opens < self.cut))
         rows = select_rows(all_rows, chosen)
         self.opens, self.closes = opens[chosen], closes[chosen]
         self.is_open, self.is_hard = self.opens < self.period_end, rows.penalty == np.inf
-        ceiling = _PENALTY * horizon.price_scale[chosen]
+        self.price_scale = horizon.price_scale[chosen]
+        ceiling = _PENALTY * self.price_scale
         self.rows = rows._replace(penalty=np.where(self.is_hard, ceiling, rows.penalty))
         self.limit = horizon.windows.limit[rows.window]
         self.keys = tuple([horizon.row_keys[r] for r in chosen.tolist()])

@@ -29,7 +29,7 @@ class Horizon:
         self.windows = windows = self.laid_over(current.timeline)
         # Rows count whole windows; the pacer works out the shares.
         whole = windows._replace(share=np.ones(len(windows.limit)))
-        self.problem = with_limits(self._as_metered(current.problem), whole)
+        self.problem = with_limits(self.as_metered(current.problem), whole)
         self.opens, self.closes = windows.times.T
         since = np.array([account.since for account in current.schedule.accounts])
         self.counts_from = np.maximum(self.opens, since[windows.limit])
@@ -70,7 +70,7 @@ class Horizon:
                 ]
         return windows._replace(max=bounds)
 
-    def _as_metered(self, problem: Problem) -> Problem:
+    def as_metered(self, problem: Problem) -> Problem:
         if self.factors is None:
             return problem
         fleet = problem.fleet

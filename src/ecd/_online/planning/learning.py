@@ -12,7 +12,7 @@ import numpy as np
 
 from ecdcore.online.records import Belief
 
-from ..._model.frozen import Floats, read_only
+from ..._model.frozen import Floats, Indices, read_only
 from ..settings import Settings
 
 _FIRST_GUESS = 0.03  # of the error's size, which is usual for a day-ahead forecast
@@ -97,6 +97,18 @@ def belief_of(learner: Learner, settings: Settings) -> Belief:
         scale=_scale(learner, settings),
         quick_hours=min(settings.error_hours, 1.0 if settings.load_error is None else math.inf),
     )
+
+
+def expected_errors(learner: Learner, settings: Settings, ticks: Indices) -> Floats:
+    """The relative error to expect in each period between these edges."""
+    if (hour := int(ticks[0]) // settings.intervals_in(1)) != learner.hour:
+        learner = in_hour(learner, hour, settings)
+    belief, edges = belief_of(learner, settings), ticks * settings.hours
+    middles, lengths = 0.5 * (edges[1:] + edges[:-1]), np.diff(edges)
+    waves = np.vectorize(_mean_wave)(belief.terms[:, 2], middles[:, None], lengths[:, None])
+    left = np.exp(np.minimum(belief.hour - middles, 0)[:, None] / belief.terms[:, 1])
+    errors: Floats = (waves * left) @ learner.mean
+    return errors
 
 
 def _mean_wave(cycles: float, middle: float, hours: float) -> float:

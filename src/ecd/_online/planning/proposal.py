@@ -1,0 +1,158 @@
+"""A new commitment for the rest of the forecast."""
+
+import numpy as np
+
+from ecdcore.base.tolerances import TIME_TOLERANCE
+
+from ..._compiled.calendar import Timeline
+from ..._compiled.form import Problem, Windows
+from ..._compiled.periods import under_ramps
+from ..._compiled.problem import select_rows, with_limits, without_rows
+from ..._constraints.kinds import compile_unlimited
+from ..._constraints.spans import span_of
+from ..._errors import CaseError
+from ..._model.case import Case
+from ..._model.frozen import Floats, Indices
+from ..._results.answer import Status
+from ..._results.committed import Committed
+from ..._solving.commitment.choice import Frame, choose, with_commitment
+from ..._solving.commitment.commit import free_cells
+from ..._solving.commitment.standing import Goal
+from ..._solving.diagnosis.easing import Diagnosis
+from ..._solving.pipeline import Pipeline, no_deadline
+from ..inputs.orders import Orders
+from ..inputs.state_of_charge import for_plan
+from ..renewal import in_force
+from ..state import State, current_horizon
+from . import learning
+from .budget import Budget
+from .remainder import remainder
+
+# A later proposal can still answer an error, so only a part of the whole cushion is held back.
+_CUSHION_SHARE = 0.5
+_EFFORT = 0.25  # of `commit`'s; the forecast is less sure than the last of the gap
+_CUSHION_PRICE = 3.0  # times a family's price scale: the most that the last of it is worth
+
+
+def propose(state: State, lead_hours: float, units: object, goal: Goal) -> Committed:
+    state = in_force(state)
+    schedule, now, orders = state.schedule, state.ledger.now, state.memory.orders
+    case, periods = schedule.forecast.case, schedule.forecast.periods
+    is_free = free_cells(case, units, 0)
+    if now >= schedule.end:
+        raise CaseError("the forecast has ended, so there is nothing to commit; update it first")
+    first = int(schedule.edges[1:].searchsorted(now, "right"))
+    ticks, source = np.append(now, schedule.edges[first + 1 :]), np.arange(first, case.periods)
+    after = int((ticks[:-1] < now + lead_hours / state.settings.hours - TIME_TOLERANCE).sum())
+    is_free[: first + after] = False
+    on = periods.on > 0
+    on[first:] = (orders.applied(case, schedule.forecast.fleet, periods).on > 0)[first:]
+    on &= periods.p_min <= periods.p_max
+    on_manual = [name for name, (low, high) in orders.ranges.items() if low == high]
+    is_free[:, [case._position[name] for name in (*orders.commitment, *on_manual)]] = False
+
+    rest = remainder(state, ticks, source, on[first:])
+    frame = _LoopFrame(state, ticks, rest, after)
+    found = choose(rest, is_free[first:], goal._replace(effort=_EFFORT), "closest", frame)
+    on[first:] = found.commitment
+    answer, hard = found._answer, {limit.name for limit in case.limits if limit.penalty is None}
+    missed = {w.name: w.excess for w in found.limits if w.excess and w.name in hard}
+    causes = [f"limit {name!r} is missed by {mass:.6g} even so" for name, mass in missed.items()]
+    if causes := frame.causes + causes:
+        status = answer.status if answer.status is Status.STOPPED else Status.INFEASIBLE
+        message = "; ".join(causes if answer.is_met else [answer.message, *causes])
+        answer = answer._replace(status=status, message=message)
+    whole = with_commitment(case, on.T)
+    whole._set(_is_proposal=True)
+    return Committed(found._problem, answer, found._run, found._dispatch, whole)
+
+
+class _LoopFrame(Frame):
+    """Limits give way, as in a step's plan, so that there is always a proposal."""
+
+    def __init__(self, state: State, ticks: Indices, rest: Case, after: int) -> None:
+        ledger, memory, settings = state.ledger, state.memory, state.settings
+        self._horizon = horizon = current_horizon(
+            state.horizon, ledger, state.calibration, memory.orders
+        )
+        self._memory, learner, hour = memory, memory.learner, ledger.now // horizon.current.hour
+        if hour != learner.hour:
+            learner = learning.in_hour(learner, hour, settings)
+        ledger = ledger.marked(horizon.current.marks)
+        budget = Budget(horizon, ledger, learning.belief_of(learner, settings), to_the_end=True)
+        pacer, rows = budget.pacer, budget.rows
+        pacer.read(ledger.total.ravel())
+        pacer.hold_back(ledger.now, 0.0, np.zeros(len(rows.bound)))
+        laid, totals = horizon.laid_over(Timeline(ticks.tolist(), None)), horizon.totals(ledger)
+        share, minutes = (
+            np.ones(len(laid.share)),
+            (laid.times - ledger.now) * settings.interval_minutes,
+        )
+        share[rows.window] = pacer.share
+        self._windows = laid._replace(counted=totals, before=totals, share=share, times=minutes)
+        # By window, and then by side: 0 for a max and 1 for a min.
+        self._held, self._margin, self._dear, self._scale = np.zeros((4, len(share), 2))
+        at, meters = (rows.window, (rows.signs[:, 0] < 0).astype(int)), budget.limit_meters
+        held = _CUSHION_SHARE * horizon.cushion.sigmas * pacer.error
+        self._held[at] = np.minimum(held, pacer.share * meters.most_held)
+        self._margin[at], self._dear[at], self._scale[at] = (
+            meters.margin,
+            rows.penalty,
+            budget.price_scale,
+        )
+        self.causes: list[str] = []
+        self._eased: Problem | None = None
+        if after:
+            self._eased = self._lead_as_served(self.unlimited(rest), after)
+
+    def unlimited(self, case: Case) -> Problem:
+        problem = self._horizon.as_metered(compile_unlimited(case))
+        ranges = Orders(ranges=self._memory.orders.ranges)
+        periods = under_ramps(ranges.applied(case, problem.fleet, problem.periods), problem.ramps)
+        stores = problem.stores and for_plan(
+            problem.stores, self._memory.charges, periods.hours, self._horizon.slope_scale
+        )
+        problem = problem._replace(periods=periods, stores=stores)
+        return problem if self._eased is None else _beginning_with(self._eased, problem)
+
+    def windows(self, unlimited: Problem) -> Windows:
+        return self._windows
+
+    def limited(self, unlimited: Problem, windows: Windows) -> Problem:
+        """A hard limit has two rows: one at its bound, and a cheaper one at its cushion."""
+        problem = with_limits(unlimited, windows)
+        rows = problem.rows
+        at = rows.window, (rows.signs[:, 0] < 0).astype(int)
+        cushioned = np.flatnonzero(self._held[at] > 0)
+        bound = np.append(rows.bound - self._margin[at], (rows.bound - self._held[at])[cushioned])
+        penalty = np.append(self._dear[at], _CUSHION_PRICE * self._scale[at][cushioned])
+        doubled = select_rows(rows, np.append(np.arange(len(rows.bound)), cushioned))
+        return problem._replace(rows=doubled._replace(bound=bound, penalty=penalty))
+
+    def _lead_as_served(self, problem: Problem, after: int) -> Problem | None:
+        """What fails before the lead time is past mending, and must not hide the rest."""
+        lead = without_rows(span_of(problem, 0, after))
+        if (stores := lead.stores) is not None:
+            lead = lead._replace(stores=stores._replace(final=0 * stores.final))
+        answer = Pipeline(lead).solve(no_deadline())
+        if answer.is_met:
+            return None
+        diagnosis = Diagnosis(lead, no_deadline())
+        diagnosis.closest(answer)
+        self.causes = [f"within the lead time, {cause}" for cause in diagnosis.causes]
+        return diagnosis.eased
+
+
+def _beginning_with(lead: Problem, problem: Problem) -> Problem:
+    def spliced(first: Floats, whole: Floats) -> Floats:
+        return np.vstack((first, whole[len(first) :]))
+
+    periods, reserves, flows = problem.periods, problem.reserves, problem.flows
+    periods = periods._replace(demand=spliced(lead.periods.demand, periods.demand))
+    if reserves is not None and lead.reserves is not None:
+        required = spliced(lead.reserves.requirement, reserves.requirement)
+        reserves = reserves._replace(requirement=required)
+    if flows is not None and lead.flows is not None:
+        least, most = spliced(lead.flows.min, flows.min), spliced(lead.flows.max, flows.max)
+        flows = flows._replace(min=least, max=most)
+    return problem._replace(periods=periods, reserves=reserves, flows=flows)
