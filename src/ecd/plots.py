@@ -1,6 +1,7 @@
 """Pictures of results. Each function returns a matplotlib Figure, for `savefig` to save."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 from ._compiled.windows import column_weights
 from ._errors import CaseError, import_extra
 from ._formats.cems.fleet import CemsRecord
+from ._model.case import Case
+from ._model.clock import time_at
 from ._model.frozen import Floats
 from ._model.limits import Limit
 from ._model.units import Unit
@@ -20,10 +23,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
 
-__all__ = ["budget", "curves", "dispatch", "emissions", "fits", "frontier", "overview"]
+__all__ = [
+    "budget",
+    "commitment",
+    "curves",
+    "dispatch",
+    "emissions",
+    "fits",
+    "frontier",
+    "overview",
+]
 
 _MAX_BANDS, _MAX_PANELS, _MAX_POINTS = 10, 9, 1500
-_MAX_FITS = 60
+_MAX_FITS = _MAX_NAMES = 60
 _BLUE, _RED = "#2a6fb0", "#c0392b"
 _COLOURS = (
     *("#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#76b7b2"),
@@ -43,6 +55,38 @@ def dispatch(result: Result) -> "Figure":
     """
     figure = _figure(5.2)
     _draw_dispatch(figure, result)
+    return figure
+
+
+def commitment(result: Result) -> "Figure":
+    """Units against time, shaded by output as a share of capacity, and blank where off line.
+
+    The steadiest are at the bottom, and those that never run are left out.
+    """
+    case, on, periods = result._problem.case, result.commitment, result._problem.periods
+    capacity = np.maximum([unit.p_max for unit in case.units], np.abs(result.output).max(axis=0))
+    share = 100 * np.abs(result.output) / np.where(capacity > 0, capacity, 1)
+    order = np.lexsort((-periods.hours @ share, -periods.hours @ on))[
+        : max(on.any(axis=0).sum(), 1)
+    ]
+    figure = _figure(1.6 + 0.17 * min(len(order), _MAX_NAMES))
+    axes, shades = figure.subplots(), np.ma.masked_array(share, ~on)[:, order].T
+    rows = np.arange(len(order) + 1) - 0.5
+    # From below 0, so that a unit at no load still shows against the blank.
+    mesh = axes.pcolormesh(
+        _elapsed(result), rows, shades, cmap="Blues", vmin=-30, vmax=100, rasterized=True
+    )
+    figure.colorbar(
+        mesh, label="Output (% of capacity)", boundaries=np.arange(0, 101, 10), aspect=30
+    )
+    _style(axes, "Hours", "", f"{case.name or 'Commitment'}: {result.status}")
+    named = np.arange(0, len(order), -(-len(order) // _MAX_NAMES))
+    labels = import_extra("matplotlib.ticker", "plot").FixedFormatter
+    axes.set_yticks(named)
+    axes.yaxis.set_major_formatter(labels([_short(case.unit_names[i]) for i in order[named]]))
+    axes.tick_params(axis="y", labelsize=8, length=0)
+    axes.grid(False)
+    _with_dates(axes, case)
     return figure
 
 
@@ -189,6 +233,28 @@ def _style(axes: "Axes", x: str, y: str, title: str = "") -> None:
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
 
 
+def _with_dates(axes: "Axes", case: Case) -> None:
+    """The axis stays in hours from the start, so that a change of clock leaves no gap in it."""
+    if (clock := case._clock) is None:
+        return
+    dates, hours = import_extra("matplotlib.dates", "plot"), axes.dataLim.intervalx
+    first, last = (time_at(clock, 60 * float(edge)) for edge in hours)
+    if first is None or last is None or last - first < timedelta(minutes=1):
+        return
+    most = 4 if axes.get_position().width < 0.4 else 9
+    locator = dates.AutoDateLocator(first.tzinfo, minticks=2, maxticks=most)
+    marks = locator.tick_values(
+        *(t if t.tzinfo else t.replace(tzinfo=dates.UTC) for t in (first, last))
+    )
+    times = dates.num2date(marks, first.tzinfo)
+    at = np.array([clock.position(t.replace(tzinfo=first.tzinfo)) / 60 for t in times])
+    inside = (at >= hours[0] - 1e-6) & (at <= hours[1] + 1e-6)
+    forms = ["%Y", "%b", "%b %d", "%H:%M", "%H:%M", "%S.%f"]
+    names = dates.ConciseDateFormatter(locator, first.tzinfo, forms).format_ticks(marks[inside])
+    axes.set_xticks(at[inside], names)
+    axes.set_xlabel(f"Time, from {first:%Y-%m-%d %H:%M}")
+
+
 def _elapsed(result: Result) -> Floats:
     return np.concatenate(([0], result._problem.periods.hours.cumsum()))
 
@@ -250,6 +316,7 @@ def _draw_dispatch(figure: "FigureBase", result: Result) -> None:
     price.use_sticky_edges = False
     _style(stack, "", "Output (MW)", f"{case.name or 'Dispatch'}: {result.status}")
     _style(price, "Hours", f"λ ({case._label(result._problem.objective.quantity)}/MWh)")
+    _with_dates(price, case)
 
 
 def _subjects(result: Result) -> list[Limit | str]:
@@ -274,6 +341,7 @@ def _draw_limits(figure: "FigureBase", result: Result) -> None:
             _style(axes, "Hours", f"Cumulative ({case._label(subject)})", subject)
         else:
             _draw_limit(axes, result, subject, elapsed)
+        _with_dates(axes, case)
 
 
 def _draw_limit(axes: "Axes", result: Result, limit: Limit, elapsed: Floats) -> None:
@@ -297,7 +365,9 @@ def _draw_limit(axes: "Axes", result: Result, limit: Limit, elapsed: Floats) -> 
             )
     label = f"{'Cumulative' if is_cumulative else 'Window total'} ({case._limit_label(limit)})"
     tightest = result.limit(limit.name)
-    state = f"price {tightest.shadow_price:,.4g}" if tightest.shadow_price else "slack"
+    per = f"{case._label(result._problem.objective.quantity)}/{case._label(limit.quantity)}"
+    price = float(f"{tightest.shadow_price:.4g}")
+    state = f"price {price:,.10g} {per}" if price else "slack"
     if tightest.excess:
         state = "exceeded"
     _style(axes, "Hours", label, f"{limit.name}: {state}")

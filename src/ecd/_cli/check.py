@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import CaseWarning
 from .._model.case import Case
+from .._results.infeasible import InfeasibleError
 from .._results.tables import period_times
 from .._solving.solver import solve
 from .commands import SOLVED, open_case
@@ -27,9 +28,13 @@ def check_command(arguments: Namespace) -> int:
     assumed = dict.fromkeys(f"Note: {each.message}" for each in notes)
     print(heading(case))
     print(printable("\n".join([*_understood(case), *assumed])))
-    print(f"Valid: {printable(repr(case)[1:-1].rpartition(': ')[2])}.")
-    solve(case)
-    print("Feasible.")
+    contents = printable(repr(case)[1:-1].rpartition(": ")[2])
+    try:
+        solve(case)
+    except InfeasibleError:
+        print(f"Read: {contents}. It cannot be met as it stands.", flush=True)
+        raise
+    print(f"Valid: {contents}.\nFeasible.")
     return SOLVED
 
 

@@ -21,6 +21,7 @@ from .._model.frozen import Arguments
 from .._model.limits import Limit
 from .._results.answer import Status
 from .._results.infeasible import InfeasibleError
+from .._results.result import Result
 from .._solving.frontier import frontier
 from .._solving.solver import Method, solve
 from .layout import aligned, figure, printable
@@ -106,14 +107,22 @@ def save_plot(name: str, subject: object, path: str | None) -> None:
             getattr(plots, name)(subject).savefig(temporary, format=Path(path).suffix[1:].lower())
 
 
+def check_out_path(out: str | None, case: str, is_table: bool = False) -> None:
+    if out is not None:
+        if not is_table:
+            output_kind(Path(out))
+        if os.path.isfile(case) and os.path.exists(out) and os.path.samefile(out, case):
+            raise CaseError(f"--out {out} would overwrite {case}")
+
+
+def exit_status(result: Result) -> int:
+    return {Status.INFEASIBLE: INFEASIBLE, Status.STOPPED: STOPPED}.get(result.status, SOLVED)
+
+
 def solve_command(arguments: Namespace) -> int:
     case = open_case(arguments)
     check_plot_path(arguments.plot)
-    if arguments.out is not None:
-        output_kind(Path(arguments.out))
-        is_same = os.path.realpath(arguments.out) == os.path.realpath(arguments.case)
-        if is_same and os.path.isfile(arguments.case):
-            raise CaseError(f"--out {arguments.out} would overwrite the case")
+    check_out_path(arguments.out, arguments.case)
     keys = (
         "objective",
         "method",
@@ -138,7 +147,7 @@ def solve_command(arguments: Namespace) -> int:
     if arguments.out is not None:
         write_result(result, arguments.out)
     save_plot("overview", result, arguments.plot)
-    return {Status.INFEASIBLE: INFEASIBLE, Status.STOPPED: STOPPED}.get(result.status, SOLVED)
+    return exit_status(result)
 
 
 def compare_command(arguments: Namespace) -> int:

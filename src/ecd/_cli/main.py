@@ -18,6 +18,7 @@ from .._version import __version__
 from . import commands
 from .cems import cems_command
 from .check import check_command
+from .commit import commit_command
 from .layout import printable
 from .replay import replay_command
 
@@ -82,22 +83,22 @@ def _parser() -> ArgumentParser:
     add = command("solve", commands.solve_command, "dispatch a case and report")
     add("--objective", default="cost", metavar="Q", help="cost (the default), fuel or a pollutant")
     add("--method", default="exact", choices=("exact", "curtail"), help="curtail is the thesis's")
-    add("--by", default="unit", choices=GROUPINGS, help="how to group the report")
-    add("--json", action="store_true", help="print the result's fields as JSON")
-    add("--out", metavar="PATH", help="write the result: a folder of CSV tables, .xlsx or .json")
-    add("--plot", metavar="FILE", help="draw the dispatch and the limits")
-    add("--closest", action="store_true", help="if infeasible, report the closest dispatch")
+    _add_result_arguments(add, "a folder of CSV tables, .xlsx or .json", "dispatch")
     add("--emission-penalty-factors", action="store_true", help="the thesis's 1/pf weighting")
-    add("--time-limit", type=float, metavar="SECONDS")
     add("--gap", type=float, help="for units that are not convex: search until proven this near")
-    add("--max-iterations", type=int, metavar="N")
-    add("--threads", type=int, default=1, metavar="N")
+    add("--max-iterations", type=int, metavar="N", help="stop after this many iterations")
+
+    add = command("commit", commit_command, "choose which units run, and dispatch them")
+    _add_result_arguments(add, "as for solve, or a .csv for --commitment to read", "schedule")
+    add("--gap", type=float, default=0.001, help="end once proven this near (0.001 is 0.1 %%)")
+    add("--unit", action="append", dest="units", metavar="NAME", help="decide only these units")
+    add("--after", type=int, default=0, metavar="PERIOD", help="keep the commitment before this")
 
     command("compare", commands.compare_command, "every kind of dispatch, side by side")
 
     add = command("frontier", commands.frontier_command, "cost against total emission")
-    add("pollutant", metavar="POLLUTANT")
-    add("--points", type=int, default=25, metavar="N")
+    add("pollutant", metavar="POLLUTANT", help="the one to trade against cost")
+    add("--points", type=int, default=25, metavar="N", help="how many dispatches (default 25)")
     add("--json", action="store_true", help="print the points as JSON")
     add("--plot", metavar="FILE", help="draw the frontier")
 
@@ -106,6 +107,9 @@ def _parser() -> ArgumentParser:
     add("--interval", type=float, metavar="MINUTES", help="if the table does not say (default 5)")
     add("--load-error", type=float, metavar="SHARE", help="the forecast's; else it is learnt")
     add("--risk", type=float, default=DEFAULT_RISK, metavar="CHANCE", help="of passing a limit")
+    add("--recommit", type=float, metavar="HOURS", help="accept a proposal this often, and at risk")
+    add("--json", action="store_true", help="print the summary as JSON")
+    add("--out", metavar="PATH", help="write each step: a folder of CSV tables, .xlsx or .json")
     add("--checkpoint", metavar="FILE", help="save here as it goes, and resume from here")
     add("--plot", metavar="FILE", help="draw each limit's total, projection and price")
 
@@ -122,10 +126,20 @@ def _parser() -> ArgumentParser:
     add("--plot", metavar="FILE", help="draw each unit's fit")
 
     add = command("example", commands.example_command, "list the examples, or copy one", False)
-    add("name", nargs="?", metavar="NAME")
+    add("name", nargs="?", metavar="NAME", help="the example to print or copy")
     add("out", nargs="?", metavar="OUT", help=".json, .xlsx, or a folder for CSV tables")
     add("--force", action="store_true", help="replace OUT if it exists")
     return parser
+
+
+def _add_result_arguments(add: Callable[..., object], written_as: str, answer: str) -> None:
+    add("--by", default="unit", choices=GROUPINGS, help="how to group the report")
+    add("--json", action="store_true", help="print the result's fields as JSON")
+    add("--out", metavar="PATH", help=f"write the result: {written_as}")
+    add("--plot", metavar="FILE", help=f"draw the {answer}")
+    add("--closest", action="store_true", help=f"if infeasible, report the closest {answer}")
+    add("--time-limit", type=float, metavar="SECONDS", help="stop then, with the best so far")
+    add("--threads", type=int, default=1, metavar="N", help="the answer is the same with any")
 
 
 def _add_case_arguments(add: Callable[..., object]) -> None:

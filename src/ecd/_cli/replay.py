@@ -4,7 +4,6 @@ import os
 import sys
 from argparse import Namespace
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
@@ -12,25 +11,46 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ecdcore.base.tolerances import TIME_TOLERANCE
+
 from .. import _examples
 from .._errors import CaseError
+from .._formats.reports import plain
 from .._formats.series.load_tables import LoadTable
 from .._formats.series.tables import Choice, series_grid
+from .._formats.text import strict_json
+from .._model import checks
 from .._model.case import Case, checked_load
 from .._model.frozen import Floats
-from .._online.alarms import BREACHES
+from .._online.alarms import BREACHES, AlarmKind
 from .._online.checkpoints import checkpoint
 from .._online.dispatcher import Dispatcher
-from .._online.hindsight import hindsight_case
 from .._online.step import Step
-from .._solving.solver import solve
-from .commands import INFEASIBLE, SOLVED, check_plot_path, load_choice, open_case, save_plot
+from .._results.answer import Status
+from .commands import (
+    INFEASIBLE,
+    SOLVED,
+    check_out_path,
+    check_plot_path,
+    load_choice,
+    open_case,
+    save_plot,
+)
 from .journal import entry_of, fingerprint, steps_from
-from .layout import Figure, aligned, printable
-from .report import heading, limit_table
+from .replay_report import replay_report, summary_of, write_steps
 
 _SAVES = 20  # checkpoints and progress reports in a run
 _SOME_MONDAY = datetime(2001, 1, 1)  # for times of day with gaps and no date
+
+
+_AT_RISK = AlarmKind.LIMIT_AT_RISK, AlarmKind.LIMIT_UNREACHABLE
+_RETRY_HOURS = 2.0  # before a limit that is still at risk brings another proposal
+
+
+class Journal(NamedTuple):
+    run: str  # the fingerprint of its case and settings
+    steps: list[Step]
+    proposals: list[int]  # the steps before which one was accepted
 
 
 class Recording(NamedTuple):
@@ -47,28 +67,32 @@ def replay_command(arguments: Namespace) -> int:
         arguments, choice._replace(column=()) if is_same else Choice(encoding=choice.encoding)
     )
     check_plot_path(arguments.plot)
+    for source in arguments.case, arguments.actual:
+        check_out_path(arguments.out, source)
+    every = (
+        [] if arguments.recommit is None else [checks.positive(arguments.recommit, "--recommit")]
+    )
     case, recording = _recording(case, arguments, choice)
-    run_id = fingerprint(case, recording.minutes, arguments.load_error, arguments.risk)
-    loop, steps = _start(case, recording.minutes, run_id, arguments)
+    run_id = fingerprint(case, recording.minutes, arguments.load_error, arguments.risk, *every)
+    loop, journal = _start(case, recording.minutes, run_id, arguments)
     if (last := recording.slots[-1] + 1) > loop.steps + loop.steps_left:
         raise CaseError(
             f"{arguments.actual} runs to {last:,} intervals of {recording.minutes:g} minutes, but "
             f"the case covers {loop.steps + loop.steps_left:,}"
         )
-    _run(loop, recording, steps, run_id, arguments)
-    alarms = Counter(kind for step in steps for kind in sorted({a.kind for a in step.alarms}))
-    sections = [
-        heading(case),
-        limit_table(case, loop.limits, case._label("cost")),
-        _costs(loop, recording),
-    ]
-    if alarms:
-        sections.append(aligned(["Alarm", "Steps"], [[str(kind), n] for kind, n in alarms.items()]))
-    print("\n\n".join(filter(None, sections)))
+    _run(loop, recording, journal, arguments)
+    steps, proposals = journal.steps, len(journal.proposals) if every else None
+    summary = summary_of(loop, steps, _without_gaps(recording), proposals)
+    if arguments.json:
+        sys.stdout.write(strict_json.dump(plain(summary._asdict())))
+    else:
+        print(replay_report(case, summary))
+    if arguments.out is not None:
+        write_steps(Path(arguments.out), case, steps, summary)
     save_plot("budget", steps, arguments.plot)
     hard = {limit.name for limit in case.limits if limit.penalty is None}
     is_passed = not loop.steps_left and any(w.excess for w in loop.limits if w.name in hard)
-    is_unserved = any(kind in BREACHES and not kind.startswith("limit") for kind in alarms)
+    is_unserved = any(kind in BREACHES and not kind.startswith("limit") for kind in summary.alarms)
     return INFEASIBLE if is_passed or is_unserved else SOLVED
 
 
@@ -104,12 +128,12 @@ def _recording(case: Case, arguments: Namespace, choice: Choice) -> tuple[Case, 
 
 def _start(
     case: Case, interval: float, run_id: str, arguments: Namespace
-) -> tuple[Dispatcher, list[Step]]:
-    """The loop, and the steps that it has made so far."""
+) -> tuple[Dispatcher, Journal]:
+    """The loop, and what it has done so far."""
     fresh = Dispatcher(case, interval, arguments.load_error, risk=arguments.risk)
     path = arguments.checkpoint
     if path is None or not os.path.exists(path):
-        return fresh, []
+        return fresh, Journal(run_id, [], [])
     loop, journal = Dispatcher.load(path), checkpoint.load_journal(Path(path))
     is_same = loop.case == case and loop._state.settings == fresh._state.settings
     if not (is_same if journal is None else journal["run"] == run_id):
@@ -118,27 +142,41 @@ def _start(
         )
     if journal is None:
         print(f"{path} has no record of its steps, so they are run again", file=sys.stderr)
-        return fresh, []
+        return fresh, Journal(run_id, [], [])
     print(f"Resuming from {path} after {loop.steps:,} steps", file=sys.stderr)
-    return loop, steps_from(journal["steps"], case)
+    return loop, Journal(run_id, steps_from(journal["steps"], case), journal.get("proposals", []))
 
 
-def _run(
-    loop: Dispatcher, recording: Recording, steps: list[Step], run_id: str, arguments: Namespace
-) -> None:
+def _recommit_if_due(loop: Dispatcher, journal: Journal, every: float) -> None:
+    """A case with no commitment gets one before its first step."""
+    is_first = not (loop.steps or loop.case.commitment)
+    hours = (loop.steps - max(journal.proposals, default=0)) * loop.interval_minutes / 60
+    is_at_risk = any(alarm.kind in _AT_RISK for step in journal.steps[-1:] for alarm in step.alarms)
+    wait = min(every, _RETRY_HOURS * bool(journal.proposals)) if is_at_risk else every
+    if is_first or hours >= wait - TIME_TOLERANCE:
+        proposal = loop.recommit(lead_hours=0 if is_first else 1)
+        if proposal.status is Status.STOPPED:  # with no time limit, only by Ctrl-C
+            raise KeyboardInterrupt
+        loop.update(proposal.case)
+        journal.proposals.append(loop.steps)
+
+
+def _run(loop: Dispatcher, recording: Recording, journal: Journal, arguments: Namespace) -> None:
     clock, count, actual = loop.case._clock, len(recording.slots), recording.load
-    entries: list[object] = []
+    steps, entries = journal.steps, list[object]()
     for n in range(bisect_left(recording.slots, loop.steps), count):
         load = (
             {key: mw[n] for key, mw in actual.items()} if isinstance(actual, Mapping) else actual[n]
         )
         at = None if clock is None else clock.time(recording.slots[n] * recording.minutes)
+        if arguments.recommit is not None:
+            _recommit_if_due(loop, journal, arguments.recommit)
         steps.append(loop.step(load, at=at))
         if (n + 1) * _SAVES // count > n * _SAVES // count:
             if arguments.checkpoint is not None:
                 entries += map(entry_of, steps[len(entries) :])
-                journal = {"run": run_id, "steps": entries}
-                checkpoint.save(loop._state, Path(arguments.checkpoint), journal)
+                saved = journal._asdict() | {"steps": entries}
+                checkpoint.save(loop._state, Path(arguments.checkpoint), saved)
             end = "\r" if sys.stderr.isatty() and n + 1 < count else "\n"
             print(f"Step {n + 1:,} of {count:,} ({(n + 1) / count:.0%})", end=end, file=sys.stderr)
 
@@ -148,15 +186,3 @@ def _without_gaps(recording: Recording) -> Floats | Mapping[str, Floats]:
     rows = np.searchsorted(recording.slots, np.arange(recording.slots[-1] + 1), "right").clip(1) - 1
     load = recording.load
     return {key: mw[rows] for key, mw in load.items()} if isinstance(load, Mapping) else load[rows]
-
-
-def _costs(loop: Dispatcher, recording: Recording) -> str:
-    rows = [["On-line", Figure(f"{loop.cost:,.2f}"), ""]]
-    if loop.steps_left:
-        rows[0][2] = f"so far; hindsight needs the other {loop.steps_left:,} steps"
-    else:
-        best = solve(hindsight_case(loop, _without_gaps(recording)), on_infeasible="closest")
-        if best.cost:
-            rows[0][2] = f"{loop.cost / best.cost - 1:+.4%} against hindsight"
-        rows.append(["Perfect hindsight", Figure(f"{best.cost:,.2f}"), printable(best.message)])
-    return aligned(["Running cost", loop.case._label("cost"), ""], rows)

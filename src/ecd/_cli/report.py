@@ -39,12 +39,13 @@ def solve_report(case: Case, result: Result, by: str, unlimited: Result | None) 
     return "\n\n".join(filter(None, sections))
 
 
-def titled(case: Case, key: str) -> str:
+def titled(case: Case, key: str, per: str = "") -> str:
+    """`per` is the objective's unit."""
     if key in case.pollutants or key in ("energy", "fuel", "cost"):
         return f"{key if key in case.pollutants else key.capitalize()} ({case._label(key)})"
     others = {
         "startup_cost": f"Startups ({case._label('cost')})",
-        "system_lambda": "λ (per MWh)",
+        "system_lambda": f"λ ({per}/MWh)",
         **{
             name: f"{name.capitalize()} (MW)"
             for name in ("load", "generation", "storage", "losses")
@@ -61,7 +62,8 @@ def _totals(case: Case, result: Result, by: str) -> str:
         rows = [row for row in rows if any(row[1:])]  # other companies' units
     if by != "system":
         rows.append(["Total" if key == by else system.get(key, [None])[0] for key in table])
-    return aligned([titled(case, key) for key in table], rows)
+    per = case._label(result._problem.objective.quantity)
+    return aligned([titled(case, key, per) for key in table], rows)
 
 
 def limit_table(case: Case, windows: Sequence[LimitWindow], per: str) -> str:

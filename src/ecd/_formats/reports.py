@@ -4,9 +4,11 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
+from .._results.committed import Committed
 from .._results.result import Result
 from .._results.tables import GROUPINGS, Table
 from .cases import output_kind
@@ -27,6 +29,7 @@ _DETAIL = (
     *("company_lambda", "limits", "startups", "settlement", "participation", "marginal_emissions"),
     *("reserve_held", "reserve_price", "flows", "flow_price", "ramp_periods", "shutdowns"),
     *_STORED,
+    "commitment",
 )
 _BY_PERIOD = (
     "company_lambda",
@@ -68,7 +71,12 @@ def rows_of(table: Table) -> Rows:
     return [list(table), *map(list, zip(*table.values(), strict=True))]
 
 
-def _records(items: Sequence[object]) -> Rows:
+def commitment_rows(result: Result) -> Rows:
+    columns = zip(result.unit_names, result.commitment.T, strict=True)
+    return by_period(result._problem.case, list(columns), True)
+
+
+def records_of(items: Sequence[object]) -> Rows:
     records = [plain(item) for item in items]
     for record in records:
         record.update({f"{k} emission": v for k, v in record.pop("emissions", {}).items()})
@@ -90,11 +98,18 @@ def write_result(result: Result, path: PathLike) -> None:
     }
     for name, key in _RECORDS.items():
         if getattr(result, key):
-            tables[name] = _records(getattr(result, key))
+            tables[name] = records_of(getattr(result, key))
     for key in _BY_PERIOD:
         if getattr(result, key):
             tables[key] = by_period(case, list(getattr(result, key).items()), True)
-    if kind == "workbook":
+    if isinstance(result, Committed):  # any other's is its case's, whose folder this may be
+        tables["commitment"] = commitment_rows(result)
+    write_tables(path, tables, (*_RECORDS, *_BY_PERIOD))
+
+
+def write_tables(path: Path, tables: Mapping[str, Rows], optional: Sequence[str]) -> None:
+    """`optional` tables that an earlier run left in a folder are removed."""
+    if output_kind(path) == "workbook":
         write_workbook(path, tables)
     else:
-        write_folder(path, tables, (*_RECORDS, *_BY_PERIOD))
+        write_folder(path, tables, optional)

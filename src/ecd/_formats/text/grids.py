@@ -121,6 +121,13 @@ def csv_text(rows: Rows) -> str:
     return text.getvalue()
 
 
+def write_csv(path: Path, rows: Rows) -> None:
+    with replacing(path) as file:
+        # Without the mark, Excel reads UTF-8 in the local code page.
+        text = csv_text(rows)
+        file.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
 def write_folder(folder: Path, tables: Mapping[str, Rows], owned: Collection[str]) -> None:
     """Every table is written before any takes its place. `owned` tables left over are removed."""
     folder = Path(os.path.abspath(folder))
@@ -130,10 +137,7 @@ def write_folder(folder: Path, tables: Mapping[str, Rows], owned: Collection[str
     staging.mkdir(parents=True)
     try:
         for name, rows in tables.items():
-            with replacing(staging / f"{name}.csv") as file:
-                # Without the mark, Excel reads UTF-8 in the local code page.
-                text = csv_text(rows)
-                file.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+            write_csv(staging / f"{name}.csv", rows)
         if not folder.exists():
             staging.rename(folder)
             return
