@@ -11,5 +11,6 @@ class InteriorPoint:
         rows: WorkingRows,
         penalty_weight: float,
         is_careful: bool,
+        by_totals: bool,
     ) -> None: ...
     def solve(self, deadline: Deadline) -> tuple[int, Floats, Floats, float]: ...

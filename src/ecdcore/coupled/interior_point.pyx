@@ -49,6 +49,8 @@ cdef class InteriorPoint:
     cdef Model model
     cdef Lagrangian lagrangian
     cdef Elimination newton
+    cdef object cumulative  # what solves the Newton system in its place, if anything
+    cdef Deadline deadline
     cdef index pairs, rises, falls, unders, overs  # where each kind of pair begins
     cdef double[::1] slack, dual, inverse, slack_step, dual_step, target
     cdef double[::1] price, price_step, ceiling, price_unit
@@ -60,11 +62,13 @@ cdef class InteriorPoint:
     cdef bint is_careful  # slower, for a problem with almost no interior
 
     def __cinit__(self, Model model, problem, rows, double penalty_weight,
-                  bint is_careful):
+                  bint is_careful, bint by_totals):
         cdef Stages stages = Stages(model, problem, rows)
         self.stages, self.model, self.is_careful = stages, model, is_careful
         self.lagrangian, self.newton = Lagrangian(stages), Elimination(stages)
         self.newton.entry_slope = self.lagrangian.entry_slope
+        if by_totals:
+            self.cumulative = cumulative_newton(stages)
         self.rises = 2 * stages.slices
         self.falls = self.rises + stages.links
         self.unders = self.falls + stages.links
@@ -156,6 +160,7 @@ cdef class InteriorPoint:
         cdef int ending
         cdef bint convex
         cdef index t
+        self.deadline = deadline
         with nogil:
             ending = self.iterate(deadline)
             # A proof that there is no dispatch rests on the last prices, and not on the best.
@@ -308,7 +313,26 @@ cdef class InteriorPoint:
             t = self.stages.row_start[r]  # the first rows are the periods' balances
             self.newton.row_variance[r] = self.model.hours[t] / (
                 2 * max(self.price[t], 1e-12 * self.model.slope_scale))
-        self.newton.factor()
+        if self.cumulative is None:
+            self.newton.factor()
+        else:
+            self.by_totals(True)
+
+    cdef void by_totals(self, bint factors) noexcept with gil:
+        cdef Elimination newton = self.newton
+        try:
+            with np.errstate(all="ignore"):
+                if factors:
+                    newton.row_prior = self.cumulative.factor(*map(np.asarray, (
+                        newton.variance, newton.link_weight, newton.row_variance,
+                        newton.entry_slope, self.stages.weight)))
+                else:
+                    self.cumulative.solve(*map(np.asarray, (
+                        self.slack_step, self.link_force, self.price_step, self.link_step)))
+        except (RuntimeError, AttributeError):  # singular, so the iteration ends as stalled
+            np.asarray(self.slack)[:] = np.nan
+        except BaseException as error:
+            self.deadline.fail(error)
 
     cdef void find_step(self) noexcept nogil:
         """The Newton step towards slack × dual = target."""
@@ -329,8 +353,11 @@ cdef class InteriorPoint:
             self.price_step[r] = (
                 self.lagrangian.overrun[r] + self.target[unders + r] / self.dual[unders + r]
                 - self.target[overs + r] / self.dual[overs + r])
-        self.newton.solve(self.slack_step, self.link_force, self.price_step, self.link_step,
-                          self.cell_step)
+        if self.cumulative is None:
+            self.newton.solve(self.slack_step, self.link_force, self.price_step, self.link_step,
+                              self.cell_step)
+        else:
+            self.by_totals(False)
         for k in range(slices):
             self.slack_step[slices + k] = -self.slack_step[k]
         for link in range(self.stages.links):
@@ -399,3 +426,15 @@ cdef class InteriorPoint:
         cdef double price = self.best_price[r] / (self.price_unit[r] * self.model.slope_scale)
         cdef bint nothing_moves_it = self.newton.row_prior[r] == 0 and room >= -1
         return nothing_moves_it or price < 1e-9 or (room > 1e4 and price < 1e-4) or room > 1e6
+
+
+cdef object cumulative_newton(Stages stages):
+    from ecdcore.coupled.cumulative import CumulativeNewton, Pattern  # SciPy is slow to import
+
+    first_cell = np.repeat(stages.first_cell[:stages.periods], np.diff(stages.first_term))
+    return CumulativeNewton(Pattern(*map(np.asarray, (
+        stages.row, stages.term_cell, stages.term_stop, stages.first_entry,
+        stages.first_weight - first_cell, stages.first_slice[:stages.cells + 1],
+        stages.cell[:stages.slices], stages.link_to[:stages.links],
+        stages.link_from[:stages.links], stages.family_term, stages.row_family, stages.row_start,
+        stages.row_stop, stages.first_share, stages.last_share))))

@@ -8,6 +8,9 @@ from ecdcore.base.masked_loops cimport padded, short_add, short_dot, sum_into
 from ecdcore.coupled.stages cimport Stages
 from ecdcore.form.codes cimport BALANCE, FAMILIES, FUEL, LIMIT, LOSS_FACTOR, OBJECTIVE
 
+cdef enum:
+    MANY_SLOTS = 100
+
 
 @cython.final
 cdef class Lagrangian:
@@ -19,6 +22,9 @@ cdef class Lagrangian:
         self.entry_slope = stages.slope.copy() if stages.curved else stages.slope
         self.rise, self.cell_price = padded(2, stages.cells)
         self.overrun, self.term_price = zeros(stages.rows), empty(stages.terms)
+        self.term_value = empty(stages.terms)
+        self.family_price, self.family_total = zeros(
+            (2, stages.periods + 1, stages.family_term.shape[1]))
 
     cdef void evaluate(self, const double[::1] used, const double[::1] row_price,
                        const double[::1] link_price) noexcept nogil:
@@ -33,8 +39,10 @@ cdef class Lagrangian:
             self.overrun[r] = -self.stages.bound[r]
         self.objective = self.stages.objective_constant
         self.evaluate_objective(used)
+        self.spread_prices(row_price)
         for t in range(self.stages.periods):
             self.evaluate_period(t, used, row_price)
+        self.add_up_windows()
         for k in range(self.stages.slices):
             self.gradient[k] += self.cell_price[self.stages.cell[k]]
 
@@ -52,17 +60,14 @@ cdef class Lagrangian:
 
     cdef void evaluate_period(self, index t, const double[::1] used,
                               const double[::1] row_price) noexcept nogil:
-        cdef index term, r, w, window, first, cells, weight
+        cdef index term, r, first, cells, weight
         cdef double value
         for term in range(self.stages.first_term[t], self.stages.first_term[t + 1]):
             r = self.stages.row[term]
             if self.stages.kind[term] == LOSS_FACTOR:
                 continue
-            self.term_price[term] = row_price[r] if r >= 0 else 0
-            for w in range(self.stages.slots if r < 0 else 0):
-                if self.feeds(t, w, term):
-                    window = self.stages.open_row[t, w]
-                    self.term_price[term] += self.stages.share(window, t) * row_price[window]
+            if r >= 0:
+                self.term_price[term] = row_price[r]
             if self.stages.first_entry[term] >= 0:
                 value = self.stages.constant[term] + self.add_entries(
                     t, t + 1, self.stages.first_entry[term], term, self.term_price[term], used)
@@ -79,14 +84,56 @@ cdef class Lagrangian:
                           cells)
             if r >= 0:
                 self.overrun[r] += value
-            for w in range(self.stages.slots if r < 0 else 0):
-                if self.feeds(t, w, term):
-                    window = self.stages.open_row[t, w]
-                    self.overrun[window] += self.stages.share(window, t) * value
+            self.term_value[term] = value
 
-    cdef inline bint feeds(self, index t, index w, index term) noexcept nogil:
-        cdef index r = self.stages.open_row[t, w]
-        return r >= 0 and self.stages.family_term[t, self.stages.row_family[r]] == term
+    cdef inline bint is_summed(self, index r) noexcept nogil:
+        """By running sums, which lose a few digits, and so only where many windows overlap."""
+        return self.stages.slots > MANY_SLOTS and (
+            self.stages.row_stop[r] - self.stages.row_start[r] > MANY_SLOTS)
+
+    cdef void spread_prices(self, const double[::1] row_price) noexcept nogil:
+        """Put each window's price on the terms that it shares."""
+        cdef index r, t, f, start, stop
+        cdef double price
+        clear(self.term_price, 0, self.stages.terms)
+        for r in range(self.stages.constraints):
+            start, stop = self.stages.row_start[r], self.stages.row_stop[r]
+            if stop - start < 2:
+                continue
+            f, t = self.stages.row_family[r], start
+            while t < stop:
+                self.term_price[self.stages.family_term[t, f]] += (
+                    self.stages.share(r, t) * row_price[r])
+                t = stop - 1 if t == start and self.is_summed(r) else t + 1
+            if self.is_summed(r):
+                self.family_price[start + 1, f] += row_price[r]
+                self.family_price[stop - 1, f] -= row_price[r]
+        for f in range(self.family_price.shape[1] if self.stages.slots > MANY_SLOTS else 0):
+            price = 0
+            for t in range(self.stages.periods):
+                price += self.family_price[t, f]
+                self.family_price[t, f] = 0
+                if self.stages.family_term[t, f] >= 0:
+                    self.term_price[self.stages.family_term[t, f]] += max(price, 0)
+
+    cdef void add_up_windows(self) noexcept nogil:
+        cdef index r, t, f, start, stop, term
+        for t in range(self.stages.periods if self.stages.slots > MANY_SLOTS else 0):
+            for f in range(self.family_total.shape[1]):
+                term = self.stages.family_term[t, f]
+                self.family_total[t + 1, f] = self.family_total[t, f] + (
+                    self.term_value[term] if term >= 0 else 0)
+        for r in range(self.stages.constraints):
+            start, stop = self.stages.row_start[r], self.stages.row_stop[r]
+            if stop - start < 2:
+                continue
+            f, t = self.stages.row_family[r], start
+            while t < stop:
+                self.overrun[r] += (
+                    self.stages.share(r, t) * self.term_value[self.stages.family_term[t, f]])
+                t = stop - 1 if t == start and self.is_summed(r) else t + 1
+            if self.is_summed(r):
+                self.overrun[r] += self.family_total[stop - 1, f] - self.family_total[start + 1, f]
 
     cdef double add_entries(self, index t, index stop, index entry, index term, double price,
                             const double[::1] used) noexcept nogil:

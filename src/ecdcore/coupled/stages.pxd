@@ -19,7 +19,7 @@ cdef class Stages:
     # Periods. Linked cells come first, and terms that windows share come before rows' own.
     cdef index[::1] first_cell, first_term, linked_cells, shared_terms
     cdef index[:, ::1] open_row  # (period, slot): the window that the slot adds up, or −1
-    cdef index[:, ::1] family_term  # (period, family); see `place_terms` for reserves' families
+    cdef index[:, ::1] family_term  # (period, family), or −1; `place_terms` has reserves' families
     cdef index[::1] row_family
     # Cells, slices and links.
     cdef index[::1] column, first_slice, cell, segment, link_to, link_from

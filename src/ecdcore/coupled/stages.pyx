@@ -83,6 +83,8 @@ cdef class Stages:
                         self.kind[term] = RESERVE if (f - limits + t) % 2 == 0 else NEXT_RESERVE
                         self.which[term] = (f - limits) // 2
                     term += 1
+                else:
+                    self.family_term[t, f] = -1
             self.shared_terms[t] = term - self.first_term[t]
             term, own[t] = term + own[t], term
         self.first_term[self.periods] = term

@@ -1,5 +1,7 @@
 """Drive the interior-point kernel, bringing rows in as they come near their bounds."""
 
+from itertools import count
+
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
@@ -18,6 +20,7 @@ from ..workspace import Workspace
 
 _FEW_ROWS = 16  # limit rows that cost too little to be worth leaving out
 _LINES_A_ROUND = 40
+_DEEP, _MOST_ROUNDS = 100, 2  # open windows, and rounds of bringing them in, before all are taken
 _CAREFUL_WEIGHTS = 1.0, 1e-2, 30.0  # on the hard rows' price, tried in turn
 _NEAR = 0.03  # of a bound; the margin doubles each time that a row was missed
 
@@ -55,11 +58,15 @@ def solve_interior(
     security, near = np.zeros(size.shape, bool), _NEAR
     overrun = _row_overrun(model, guess.output, limits)
     over = security_overrun(problem, guess.output)
-    while True:
+    by_totals = False
+    for rounds in count():
         limits |= _worst_of_runs(rows, ~limits & (overrun > -near * rows.scale), overrun)
         security |= _worst_in_periods(~security & (over > -near * size), over, security)
+        if not by_totals and (rounds >= _MOST_ROUNDS or _overlap(rows, limits) > _DEEP):
+            by_totals = suits_totals(problem)
+            limits |= by_totals
         working = _working_rows(problem, guess, limits, security, sets)
-        kernel = InteriorPoint(model, problem, working, penalty_weight, is_careful)
+        kernel = InteriorPoint(model, problem, working, penalty_weight, is_careful, by_totals)
         work.ending, output, prices, bound = kernel.solve(deadline)
         overrun, over = _row_overrun(model, output, limits), security_overrun(problem, output)
         missed = (~limits & (overrun > ROW_AIM * rows.scale)).any()
@@ -69,6 +76,29 @@ def solve_interior(
             all_prices, security_prices = _spread(problem, prices, limits, security)
             return Candidate(work.verifier.repair(output), all_prices, bound, security_prices)
         near *= 2
+    raise AssertionError("each round brings in a row")
+
+
+def suits_totals(problem: Problem) -> bool:
+    """So many windows overlap that a sparse system in running totals is the smaller."""
+    rows, periods = problem.rows, problem.periods
+    if len(rows.bound) <= _DEEP:
+        return False
+    depth, turns = (
+        _overlap(rows, np.ones(len(rows.bound), bool)),
+        len(periods.hours) / (rows.stop - rows.start).max(),
+    )
+    linked = 0 if periods.linked is None else periods.linked.sum(axis=1).mean()
+    return bool(depth > _DEEP and linked * turns < depth)
+
+
+def _overlap(rows: Rows, chosen: Mask) -> int:
+    """The most of these windows that hold one period."""
+    if np.count_nonzero(chosen) <= _DEEP:
+        return 0
+    size = int(rows.stop.max()) + 1
+    opened, closed = (np.bincount(at[chosen], minlength=size) for at in (rows.start, rows.stop))
+    return int((opened - closed).cumsum().max())
 
 
 def middle_guess(work: Workspace) -> Candidate:
