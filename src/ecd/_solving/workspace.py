@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from ecdcore.base.deadline import Deadline
 from ecdcore.form.model import Model
 from ecdcore.prices.shadow_prices import PriceSearch
@@ -25,6 +27,7 @@ class Options(NamedTuple):
     curtails: bool = False
     penalty_weight: float = 1.0  # on the price at which the interior point lets a hard row go
     start: Answer | None = None  # known to meet everything
+    is_hurried: bool = False  # for the loop: a good answer soon is worth more than a proof
     guess: Candidate | None = None  # for the interior point to start from
 
 
@@ -43,6 +46,7 @@ class Workspace:
         self.team: Threads | None = None
         self.guess = options.guess
         self.relaxed_objective = 0.0  # with stores that may waste energy
+        self.relaxed_storage = np.empty((0, 0))  # and what they then give
         self.ending = 0  # the last kernel's `Ending`
 
     def nested(self, problem: Problem, options: Options = Options()) -> Self:  # noqa: B008

@@ -161,7 +161,7 @@ class Plan:
 
 
 def convex_method(problem: Problem) -> Pipeline:
-    return Pipeline(convexified(problem), Options(effort=STEP_EFFORT))
+    return Pipeline(convexified(problem), Options(effort=STEP_EFFORT, is_hurried=True))
 
 
 def _grid(budget: Budget, now: int) -> tuple[Indices, Indices]:

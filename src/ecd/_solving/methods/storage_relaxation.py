@@ -8,6 +8,7 @@ from ecdcore.base.tolerances import GAP_TOLERANCE, MW_TOLERANCE
 from ecdcore.form.codes import Ending
 from ecdcore.form.model import Model
 
+from ..._compiled.periods import in_every_period
 from ..._compiled.storage_as_columns import StoreColumns
 from ..._compiled.stores import net_of, traced
 from ..._constraints.kinds import only
@@ -18,6 +19,7 @@ from ..workspace import Workspace
 from .interior_point import middle_guess
 from .price_search import price_search
 
+_FEW_CHOICES = 4  # store-periods, which the global search settles at once
 _ROUNDING = 0.5 * MW_TOLERANCE  # MWh a period
 
 
@@ -28,6 +30,7 @@ def storage_relaxation(work: Workspace, best: Answer | None, deadline: Deadline)
         inner.guess = _guess(work, inner, columns, deadline)
     loose = inner.solve(deadline)
     work.relaxed_objective = loose.objective if loose.is_met else np.inf
+    work.relaxed_storage = loose.output[:, columns.first : columns.first + columns.count]
     return _true(work, columns, loose)
 
 
@@ -39,8 +42,11 @@ def storage_search(work: Workspace, best: Answer | None, deadline: Deadline) -> 
     )
     if loose < np.inf and not (best.is_met and best.objective <= loose + 0.5 * near):
         columns = StoreColumns(work.problem, True)
-        strict = work.nested(columns.problem, work.options._replace(start=None)).solve(deadline)
-        found = _true(work, columns, strict)
+        if work.options.is_hurried and best.storage and best.storage.output.size > _FEW_CHOICES:
+            found = _each_one_way(work, columns, deadline)
+        if found is None or not work.verifier.measure(found.output, found.storage)[1]:
+            options = work.options._replace(start=None)
+            found = _true(work, columns, work.nested(columns.problem, options).solve(deadline))
     bound = max(best.bound, -np.inf if found is None else found.bound)
     choices = [found, best.candidate]
     if start is not None:
@@ -53,6 +59,26 @@ def storage_search(work: Workspace, best: Answer | None, deadline: Deadline) -> 
         return objective if is_met else np.inf
 
     return min(filter(None, choices), key=rank)._replace(bound=bound)
+
+
+def _each_one_way(work: Workspace, columns: StoreColumns, deadline: Deadline) -> Candidate:
+    """A store may only charge where it did when it could waste, and elsewhere only discharge.
+
+    That is convex, and so takes one solve. It proves nothing.
+    """
+    problem, own = columns.problem, slice(columns.first, columns.first + columns.count)
+    low, high = (
+        in_every_period(mw, len(problem.periods.hours)).copy()
+        for mw in (problem.periods.low, problem.periods.high)
+    )
+    charges = work.relaxed_storage < 0
+    low[:, own], high[:, own] = low[:, own] * charges, high[:, own] * ~charges
+    held = problem._replace(periods=problem.periods._replace(low=low, high=high))
+    if work.problem.fleet.shapes is None:
+        rows = problem.rows._replace(concave=0 * problem.rows.concave)
+        held = held._replace(fleet=problem.fleet._replace(shapes=None), rows=rows)
+    inner = work.nested(held, work.options._replace(start=None))
+    return _true(work, columns, inner.solve(deadline))._replace(bound=-np.inf)
 
 
 def _guess(
