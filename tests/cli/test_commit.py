@@ -51,5 +51,5 @@ def test_a_replay_commits_a_case_that_has_no_commitment(run, tmp_path):
     assert summary["compliance_cost"] == pytest.approx(200, abs=0.01)
     assert summary["hindsight_compliance_cost"] == pytest.approx(200)
     rows = (tmp_path / "steps" / "output.csv").read_text().splitlines()
-    assert rows[0] == "step,time,coal,gas" and rows[3].startswith("2,2026-05-04T02:00:00,60")
+    assert rows[0] == "step,time,coal,gas" and rows[3].startswith("2,2026-05-04T02:00:00,0.0,60")
     assert run(f"{line} --json --checkpoint loop.json")[1] == out

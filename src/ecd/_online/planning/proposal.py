@@ -29,7 +29,7 @@ from .budget import Budget
 from .remainder import remainder
 
 # A later proposal can still answer an error, so only a part of the whole cushion is held back.
-_CUSHION_SHARE = 0.5
+_CUSHION_SHARE = 0.3
 _EFFORT = 0.25  # of `commit`'s; the forecast is less sure than the last of the gap
 _CUSHION_PRICE = 3.0  # times a family's price scale: the most that the last of it is worth
 

@@ -24,6 +24,7 @@ _LIKELY_ROUNDS, _PROOF_ROUNDS = 6, 60
 # lines under a cubic are as good there as its tangent.
 _LADDER = np.array([0, *(sign * 6.0**-n for n in (1, 2, 3, 4) for sign in (1, -1))])
 _FINE_GAP = 1e-4  # above this, the output itself is enough
+_ROUGH_GAP = 1e-3  # the least that is worth asking of a core that proves nothing
 _NEARLY_FULL = 0.03  # of a flow limit
 
 
@@ -38,6 +39,7 @@ class CoreSolver:
         standing, is_proof = self._standing, core.floor > -math.inf
         name = "whole program" if core.floor == math.inf else "core"
         nodes = (_PROOF_NODES if is_proof else _LIKELY_NODES) / (core.free_cells + 50)
+        nodes = nodes if is_proof or standing.goal.effort >= 1 else min(nodes, 4 * _STRETCH_NODES)
         nodes *= math.inf if is_proof and standing.goal.seconds < math.inf else standing.goal.effort
         centres, excluded, excluded_bound = [guess], list[Trial](), math.inf
         for _ in range(_PROOF_ROUNDS if is_proof else _LIKELY_ROUNDS):
@@ -79,7 +81,8 @@ class CoreSolver:
         best, low, high = self._standing.best, core.low.ravel(), core.high.ravel()
         if best is not None and best.answer is not None:
             centres = [*centres, np.where(best.on, best.answer.output.T, np.nan)]
-        ladder = _LADDER if self._standing.gap < _FINE_GAP else _LADDER[:1]
+        is_fine = self._standing.gap < _FINE_GAP and core.floor > -math.inf
+        ladder = _LADDER if is_fine else _LADDER[:1]
         touches = [evenly(low, high, 4)]
         touches += [mw.reshape(-1, 1) + (high - low)[:, None] * ladder for mw in centres]
         form = Formulation(self._lagrangian.layout, core, np.hstack(touches), self._one_way)
@@ -92,8 +95,8 @@ class CoreSolver:
         solve = partial(
             form.program.solve,
             standing.cost_scale,
-            is_quick=form.stretch is not None,
-            mip_rel_gap=(0.9 if is_proof else 0.25) * standing.gap,
+            is_quick=form.stretch is not None or (standing.goal.effort < 1 and not is_proof),
+            mip_rel_gap=0.9 * standing.gap if is_proof else 0.25 * max(standing.gap, _ROUGH_GAP),
             node_limit=int(min(nodes, 1e9)),
             time_limit=seconds,
         )

@@ -94,9 +94,8 @@ class Search(Standing):
             core = cores.within(self.target - cores.bound)
             units = self._lagrangian.layout.units
             points = np.diff(units.grids.first).clip(max=6)[units.grid_of[core.may_run]].sum()
-            is_in_reach = (
-                points <= _MOST_PROOF_POINTS * self.goal.effort or cores.open_cells <= _SMALL
-            )
+            is_in_reach = points <= _MOST_PROOF_POINTS and self.goal.effort >= 1
+            is_in_reach |= cores.open_cells <= _SMALL
             if is_in_reach or self.goal.seconds < math.inf or self.best is None:
                 self._solver.solve(core, cores.mean_output)
 
