@@ -115,12 +115,10 @@ def test_pglib_by_hand(tmp_path):
     with pytest.warns(ecd.CaseWarning, match="commitment"):
         ecd.read_case(DATA / "unit-commitment.json")
     (tmp_path / "on.csv").write_text("hour,peak\n1,0\n2,1\n")
-    with pytest.warns(ecd.CaseWarning, match="minimum up and down times"):
-        result = ecd.solve(
-            ecd.read_case(DATA / "unit-commitment.json", commitment=tmp_path / "on.csv")
-        )
-    # Wind is spilled at first, so that the base unit can ramp further.
-    assert result.output == near([[140, 0, 10], [180, 40, 10]], 1e-4) and result.startup_cost == 70
+    result = ecd.solve(ecd.read_case(DATA / "unit-commitment.json", commitment=tmp_path / "on.csv"))
+    # Wind is spilled at first, so that the base unit can ramp further. It alone holds the first
+    # hour's 10 MW of reserve, which shares its 40 MW of ramp.
+    assert result.output == near([[130, 0, 20], [170, 50, 10]], 1e-4) and result.startup_cost == 70
 
 
 @pytest.mark.parametrize("name", ["rts_gmlc-2020-07-06", "ca-Scenario400_reserves_3"])

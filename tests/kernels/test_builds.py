@@ -65,7 +65,8 @@ def check_class(node, actual):
         return
     methods = {item.name: item for item in node.body if isinstance(item, ast.FunctionDef)}
     public = {name for name in dir(actual) if name[0] != "_"}
-    assert set(methods) - {"__init__"} == public
+    fields = {item.target.id for item in node.body if isinstance(item, ast.AnnAssign)}
+    assert set(methods) - {"__init__"} | fields == public
     for name, method in methods.items():
         if name != "__init__" and not method.decorator_list:
             assert parameters(method) == [*inspect.signature(getattr(actual, name)).parameters]

@@ -39,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return status
     except InfeasibleError as error:
-        _say("infeasible", error)
+        _say("infeasible", error.result.message or error)
         return commands.INFEASIBLE
     except BrokenPipeError:
         # The reader has gone, as with `| head`; Python would complain again when it exits.

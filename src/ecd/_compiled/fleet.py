@@ -113,10 +113,12 @@ def _stacked(tables: Sequence[UnitCurves], quantities: dict[str, int]) -> tuple[
     return curves, rates
 
 
-def hourly_rates(fleet: Fleet, quantity: str, output: Floats, on: Flags) -> Floats:
-    """Each column's rate of a quantity, shaped as `output`."""
+def hourly_rates(
+    fleet: Fleet, quantity: str, output: Floats, on: Flags, hours: Floats | None = None
+) -> Floats:
+    """Each column's rate of a quantity, shaped as `output`; with `hours`, its amount."""
     table = CurveTable(fleet, fleet.curves)
-    return table.values(fleet.quantities[quantity], output, on)
+    return table.values(fleet.quantities[quantity], output, on, hours)
 
 
 def is_bent(fleet: Fleet, terms: Floats) -> Mask:

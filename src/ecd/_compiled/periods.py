@@ -73,7 +73,13 @@ def with_load(case: Case, fleet: Fleet, periods: Periods, load: object) -> Perio
     if given != sorted(fleet.companies) and (given or len(fleet.companies) > 1):
         wanted = f"given for {', '.join(fleet.companies)}" if fleet.companies else "one series"
         raise CaseError(f"load must be {wanted}, as in the case")
-    table = _load_table(checked, fleet, case.periods)
+    return with_checked_load(case, fleet, periods, checked)
+
+
+def with_checked_load(
+    case: Case, fleet: Fleet, periods: Periods, load: Series | Mapping[str, Series]
+) -> Periods:
+    table = _load_table(load, fleet, case.periods)
     return periods._replace(load=table, demand=demand_for(case, table))
 
 
@@ -92,7 +98,9 @@ def with_commitment(
         shape = case.periods, len(case.units)
         if table.shape not in (shape, shape[1:]):
             raise CaseError(f"commitment must have shape {shape}, not {table.shape}")
-        on = np.broadcast_to(table, shape).take(fleet.unit, axis=1).view(np.uint8)
+        table = table if table.shape == shape else np.broadcast_to(table, shape)
+        # Not a view, since a bool may hold any byte, and the kernels take only 0 and 1.
+        on = (table.take(fleet.unit, axis=1) if fleet.companies else table).astype(np.uint8, "C")
     periods = periods._replace(on=on)
     check_ranges(case, fleet, periods.p_min, periods.p_max, on)
     return under_ramps(periods, ramps)

@@ -14,6 +14,7 @@ from .form import Fleet, Periods, Rows, Windows
 from .periods import exclusion_of
 from .windows import column_weights, divisor_weights
 
+_MOST_KEPT = 16  # families' terms, for a case that is solved again under other bounds
 _INDICES, _NUMBERS, _PAIRS = np.empty(0, np.intp), np.empty(0), np.empty((0, 2))
 NO_ROWS = Rows(
     concave=np.empty(0, np.uint8),
@@ -81,9 +82,12 @@ class _Families:
         self.exclusion: list[int] = []
         self._by_content: dict[tuple[object, ...], int] = {}
         self._by_limit: dict[tuple[int, float, float], tuple[int, float]] = {}
-        table = CurveTable(fleet, fleet.curves)
-        all_on = np.ones(len(fleet.unit), np.uint8)
-        self._typical = np.abs(table.amounts(fleet.typical_output, all_on, 1.0))
+        known = case._kept.get("families")
+        if known is None or known[0] is not fleet:  # the loop's is as its meters have it
+            all_on = np.ones(len(fleet.unit), np.uint8)
+            typical = CurveTable(fleet, fleet.curves).amounts(fleet.typical_output, all_on, 1.0)
+            known = case._kept["families"] = fleet, np.abs(typical), {}
+        _, self._typical, self._caps = known
 
     def find(self, k: int, sign: float, ratio: float) -> tuple[int, float]:
         """The family, and an hourly size for the tolerance of a row whose bound is near 0."""
@@ -95,7 +99,10 @@ class _Families:
             content = limit.quantity, limit.per, sign, exclusion, weights.tobytes(), divisor
             if content not in self._by_content:
                 self._by_content[content] = len(self.terms)
-                terms, may_be_concave = _family(self.fleet, limit, sign, weights, allowed)
+                made = self._caps.get(content) or _family(self.fleet, limit, sign, weights, allowed)
+                if not limit.per and len(self._caps) < _MOST_KEPT:
+                    self._caps[content] = made
+                terms, may_be_concave = made
                 self.terms.append(terms)
                 self.concave.append(may_be_concave)
                 self.exclusion.append(exclusion)

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecdcore.measures.starts import StartTable
+
 from .._model.case import Case
 from .._model.curves import PerFuel
 from .._model.frozen import Floats, FrozenDict, Mask
 from .._model.units import Startup, Unit
 from .fleet import dispatched_share
 from .form import Fleet, Periods
+
+_FREE = Startup()
 
 
 @dataclass(frozen=True)
@@ -85,25 +89,53 @@ def find_starts(
 
     `hours_off` is each unit's time off line before the first period.
     """
-    if hours_off is None:
-        hours_off = initial_hours_off(case)
-    members, columns = np.unique(fleet.unit, return_index=True)
+    table, initial = start_table(case, fleet)
+    found = table.starts(periods, initial if hours_off is None else hours_off)
+    shares = dispatched_share(fleet, len(case.units)).tolist() if found else []
+    return tuple(
+        Start(
+            case.unit_names[i],
+            *(period, hours, "banking" if is_banked else "cooling", fuel, cost),
+            _emissions(case.units[i], fuel, shares[i]),
+        )
+        for i, period, hours, is_banked, fuel, cost in found
+    )
+
+
+def startup_cost(case: Case, fleet: Fleet, periods: Periods) -> float:
+    """The last one is kept with the very commitment that it is of."""
+    on, cost = case._kept.get("startup cost", (None, 0.0))
+    if on is not periods.on:
+        table, initial = start_table(case, fleet)
+        cost = table.total_cost(periods, initial)
+        case._kept["startup cost"] = periods.on, cost
+    return float(cost)
+
+
+def start_table(case: Case, fleet: Fleet) -> tuple[StartTable, Floats]:
+    """And each unit's hours off before the case."""
+    return case._keep("starts", _start_table, fleet)
+
+
+def _start_table(case: Case, fleet: Fleet) -> tuple[StartTable, Floats]:
+    figures, tables = [], list[Sequence[Sequence[float]]]()
+    for startup in (unit.startup or _FREE for unit in case.units):
+        cools, banks = startup.mode != "banking", startup.mode != "cooling"
+        cold = startup.cold_fuel if banks else startup.cold_fuel or 0.0
+        banking = startup.banking_fuel if banks else None
+        own = startup.time_constant, banking, startup.fixed_cost, startup.fuel_price
+        figures.append((cold if cools else None, *own))
+        tables += [startup.cost_by_hours_off, startup.fuel_by_hours_off if cools else ()]
+    column = np.full(len(case.units), -1, np.intp)
+    members, firsts = np.unique(fleet.unit, return_index=True)
+    column[members] = firsts
+    column[[unit.startup is None for unit in case.units]] = -1
+    first = np.cumsum([0, *map(len, tables)], dtype=np.intp)
+    steps = np.array([step for table in tables for step in table], float).reshape(-1, 2)
     share = dispatched_share(fleet, len(case.units))
-    elapsed = np.concatenate(([0], periods.hours.cumsum()))
-    starts = []
-    for i, column in zip(members.tolist(), columns.tolist(), strict=True):
-        unit, off_since = case.units[i], -hours_off[i]
-        if unit.startup is None:
-            continue
-        on = periods.on[:, column]
-        for t in np.flatnonzero(np.diff(on, prepend=np.uint8(off_since == 0))).tolist():
-            if on[t]:
-                price = periods.fuel_price[min(t, len(periods.fuel_price) - 1), column]
-                hours = float(elapsed[t] - off_since)
-                starts.append(_start(unit, unit.startup, t, hours, float(price), float(share[i])))
-            else:
-                off_since = elapsed[t]
-    return tuple(sorted(starts, key=lambda start: start.period))
+    return StartTable(np.array(figures, float), first, steps, column, share), initial_hours_off(
+        case
+    )
 
 
 def find_events(
@@ -121,24 +153,13 @@ def initial_hours_off(case: Case) -> Floats:
     return np.array([unit.initial_hours_off or 0.0 for unit in case.units])
 
 
-def _start(
-    unit: Unit, startup: Startup, period: int, hours: float, fuel_price: float, share: float
-) -> Start:
-    mode, fuel = startup._fuel_after(hours)
-    emissions = dict.fromkeys(unit.emissions, 0.0) | dict(startup.emissions)
+def _emissions(unit: Unit, fuel: float, share: float) -> FrozenDict[float]:
+    masses = dict.fromkeys(unit.emissions, 0.0)
+    masses |= {name: share * mass for name, mass in (unit.startup or _FREE).emissions.items()}
     for pollutant, curve in unit.emissions.items():
         if isinstance(curve, PerFuel):
-            emissions[pollutant] += curve.factor * fuel
-    price = fuel_price if startup.fuel_price is None else startup.fuel_price
-    return Start(
-        unit=unit.name,
-        period=period,
-        hours_off=hours,
-        mode=mode,
-        fuel=share * fuel,
-        cost=share * (fuel * price + startup._cost_after(hours)),
-        emissions=FrozenDict({name: share * mass for name, mass in emissions.items()}),
-    )
+            masses[pollutant] += curve.factor * fuel
+    return FrozenDict(masses)
 
 
 def start_amounts(

@@ -2,8 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import TypeAlias
 
 import numpy as np
+
+from ecdcore.measures.windows import add_windows
 
 from .._model.case import Case
 from .._model.frozen import Floats, Indices, Mask
@@ -13,6 +17,8 @@ from .fleet import balance_of_columns, hourly_rates
 from .form import Fleet, Periods, Problem, Windows
 from .periods import exclusion_of
 from .startups import Shutdown, Start, find_events, start_amounts
+
+Amounts: TypeAlias = Callable[[str], Floats]  # a quantity's, shaped (period, column)
 
 _INDICES, _NUMBERS, _PAIRS = np.empty(0, np.intp), np.empty(0), np.empty((0, 2))
 NO_WINDOWS = Windows(
@@ -87,7 +93,7 @@ def lay_windows(case: Case, timeline: Timeline, spans: Sequence[Sequence[Span]])
 
 
 def compile_windows(case: Case, fleet: Fleet, periods: Periods) -> Windows:
-    timeline = case_timeline(case)
+    timeline = case._keep("timeline", case_timeline)
     spans = [_spans(case, fleet, periods, timeline, limit) for limit in case.limits]
     return with_events(case, fleet, periods, lay_windows(case, timeline, spans))
 
@@ -117,52 +123,50 @@ def with_events(case: Case, fleet: Fleet, periods: Periods, windows: Windows) ->
     return windows._replace(counted=windows.counted + added)
 
 
-def _totals(
+def add_limit(
+    totals: Floats, problem: Problem, windows: Windows, position: int, amounts: Amounts
+) -> None:
+    """Add to one limit's windows their quantity and divisor."""
+    _add_limit(totals, problem.case, problem.fleet, problem.periods, windows, position, amounts)
+
+
+def _add_limit(
+    totals: Floats,
     case: Case,
     fleet: Fleet,
     periods: Periods,
     windows: Windows,
-    amounts: Callable[[Limit, str], Floats | None],
-) -> Floats:
-    """Each window's quantity and divisor, from amounts shaped (period, column)."""
-    totals = np.zeros((len(windows.limit), 2))
-    for position, limit in enumerate(case.limits):
-        own = slice(*np.searchsorted(windows.limit, [position, position + 1]))
-        start, stop, (first, last) = windows.start[own], windows.stop[own], windows.edges[own].T
-        parts = (limit.quantity, column_weights), (limit.per, divisor_weights)
-        for part, (quantity, weights) in enumerate(parts):
-            if not quantity or (table := amounts(limit, quantity)) is None:
-                continue
-            if limit.exclude and periods.excluded is not None:
-                table = np.where(periods.excluded[exclusion_of(case, position)], 0, table)
-            each = np.append(table @ weights(case, fleet, limit), 0)
-            running = np.concatenate(([0], each.cumsum()))
-            outside = (1 - first) * each[start] + (1 - last) * each[stop - 1]
-            totals[own, part] = running[stop] - running[start] - outside
-    return totals
+    position: int,
+    amounts: Amounts,
+) -> None:
+    limit, excluded = case.limits[position], None
+    if limit.exclude and periods.excluded is not None:
+        excluded = periods.excluded[exclusion_of(case, position)]
+    weights = column_weights(case, fleet, limit)
+    add_windows(totals, 0, windows, position, amounts(limit.quantity), weights, excluded)
+    if limit.per:
+        weights = divisor_weights(case, fleet, limit)
+        add_windows(totals, 1, windows, position, amounts(limit.per), weights, excluded)
 
 
 def event_totals(
     case: Case, fleet: Fleet, periods: Periods, windows: Windows, events: Sequence[Start | Shutdown]
 ) -> Floats:
-    def amounts(limit: Limit, quantity: str) -> Floats | None:
-        if not (events and limit.include_startup):
-            return None
-        return start_amounts(case, fleet, events, quantity, len(periods.hours))
-
-    return _totals(case, fleet, periods, windows, amounts)
+    totals = np.zeros((len(windows.limit), 2))
+    amounts = cache(lambda name: start_amounts(case, fleet, events, name, len(periods.hours)))
+    for position, limit in enumerate(case.limits if events else ()):
+        if limit.include_startup:
+            _add_limit(totals, case, fleet, periods, windows, position, amounts)
+    return totals
 
 
 def window_totals(problem: Problem, windows: Windows, output: Floats) -> Floats:
     """Each window's quantity and divisor under this dispatch, with what was already counted."""
-    case, fleet, periods = problem.case, problem.fleet, problem.periods
-    amounts = {
-        quantity: hourly_rates(fleet, quantity, output, periods.on) * periods.hours[:, None]
-        for quantity in {
-            name for limit in case.limits for name in (limit.quantity, limit.per) if name
-        }
-    }
-    return windows.counted + _totals(case, fleet, periods, windows, lambda _, name: amounts[name])
+    fleet, periods, totals = problem.fleet, problem.periods, windows.counted.copy()
+    amounts = cache(lambda name: hourly_rates(fleet, name, output, periods.on, periods.hours))
+    for position in range(len(problem.case.limits)):
+        add_limit(totals, problem, windows, position, amounts)
+    return totals
 
 
 def as_bounded(case: Case, windows: Windows, totals: Floats) -> Floats:
@@ -195,6 +199,11 @@ def overruns(case: Case, windows: Windows, totals: Floats) -> Floats:
 def follows_load(limit: Limit) -> bool:
     """Its bound, or its share, depends on the dispatch with no limits."""
     return limit.reduction is not None or limit.outlook is not None
+
+
+def follows_commitment(limit: Limit) -> bool:
+    """Its rows depend on who runs: by their starts, their days, or a ratio's tolerance."""
+    return limit.include_startup or limit.operating or limit.per is not None
 
 
 def with_outlooks(case: Case, windows: Windows, unlimited_totals: Floats) -> Windows:

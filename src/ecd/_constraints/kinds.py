@@ -1,12 +1,14 @@
 """The list of components, and what is done to all of them."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ecdcore.base.tolerances import MW_TOLERANCE
 
 from .._compiled.form import Elastic, Problem
+from .._compiled.periods import with_checked_load
 from .._compiled.problem import compile_units, minimising
 from .._compiled.stores import StoreSchedule, net_of
 from .._model.case import Case
@@ -28,10 +30,19 @@ _MOST_CAUSES = 8
 
 def compile_unlimited(case: Case, quantity: str = "cost", reciprocal: bool = False) -> Problem:
     """Everything but the limits, whose bounds may depend on this problem's solution."""
+    key = quantity, reciprocal, any(limit.penalty is not None for limit in case.limits)
+    load, fleet, periods, *rest = case._keep(key, _compiled, quantity, reciprocal)
+    if load is not case.load:
+        periods = with_checked_load(case, fleet, periods, case.load)
+    return Problem(case, fleet, periods, *rest)
+
+
+def _compiled(case: Case, quantity: str, reciprocal: bool) -> tuple[Any, ...]:
+    """A problem's fields, with the load in place of the case, which would make a cycle."""
     problem = compile_units(case)
     for component in COMPONENTS:
         problem = component.compiled(problem)
-    return minimising(problem, quantity, reciprocal)
+    return case.load, *minimising(problem, quantity, reciprocal)[1:]
 
 
 def stated(case: Case, *but: Component) -> Iterator[str]:
@@ -66,6 +77,8 @@ def security_rows(problem: Problem) -> list[RowSet]:
 
 def security_overrun(problem: Problem, output: Floats) -> Floats:
     """MW past the bound of each of a period's rows, with each kind's side by side."""
+    if problem.reserves is None and problem.flows is None:
+        return np.empty((len(output), 0))
     parts = [each.overrun(problem, output) for each in PERIOD_ROWS if each.count(problem)]
     return np.concatenate([np.empty((len(output), 0)), *parts], axis=1)
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from functools import partial
 from itertools import compress
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .checks import LARGEST_MW, Series, non_negative
 from .clock import Clock, checked_time, zone_named
 from .constraints import FlowLimit, Reserve, ShiftFactors
 from .frames import first_times
-from .frozen import Floats, FrozenDict, Record
+from .frozen import Floats, FrozenDict, Record, read_only
 from .limits import Limit
 from .losses import BMatrix, PenaltyFactors
 from .storage import Storage
@@ -31,6 +31,8 @@ RECORDS: dict[str, type[TimedRecord]] = {
     "flow_limits": FlowLimit,
     "storage": Storage,
 }
+Kept = TypeVar("Kept")
+_MOST_KEPT = 2000
 megawatts = partial(checks.series, least=-LARGEST_MW, most=LARGEST_MW)
 
 
@@ -96,11 +98,13 @@ class Case(Record):
     _position: Mapping[str, int] = field(init=False)
     _curves: tuple[UnitCurves, ...] = field(init=False)
     _clock: Clock | None = field(init=False)  # in minutes
+    # What has been compiled from it. Cases that differ only in load or limits share this.
+    _kept: dict[object, Any] = field(init=False)
 
     _is_proposal = False  # the loop's own, which may turn out to change nothing
 
     def __post_init__(self) -> None:
-        self._set(**with_own_times(vars(self), RECORDS))
+        self._set(_kept={}, **with_own_times(vars(self), RECORDS))
         self._check_fields()
         self._check_clock()
         self._check_names()
@@ -111,11 +115,46 @@ class Case(Record):
 
     def replace(self, **changes: object) -> Self:
         """A copy with these fields changed, checked like a new one. A load's times come with it."""
+        if changes.keys() <= {"load", "limits"} and (copy := self._with_few(changes)) is not None:
+            return copy
         if first_times(changes.get("load"), "load"):
             is_counted = any(limit._counts_periods for limit in self.limits)
             own = {} if is_counted else {"period_minutes": Unstated(60)}
             changes = {"start_time": None, **own, **changes}
         return super().replace(**changes)
+
+    def _with_few(self, changes: Mapping[str, object]) -> Self | None:
+        """Check only what the changes touch. None where that may be more than themselves."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), _is_proposal=False)
+        if "load" in changes:
+            load = changes["load"]
+            if not (type(load) in (np.ndarray, list) and isinstance(self.load, np.ndarray)):
+                return None
+            copy._set(load=(checked := megawatts(load, "load")))
+            if np.shape(checked) != self.load.shape:
+                return None
+        if "limits" in changes:
+            if type(changes["limits"]) not in (list, tuple):
+                return None
+            limits = checks.instances(changes["limits"], "limits", Limit)
+            if any(limit.exclude for limit in (*limits, *self.limits)):
+                return None
+            copy._set(limits=limits)
+            checks.distinct((limit.name for limit in limits), "limits")
+            for limit in limits:
+                for name in limit._units_named(self._position):
+                    checks.choice(name, f"limit {limit.name!r}", self._position, "unit")
+                copy._check_limit(limit)
+        return copy
+
+    def _keep(self, key: object, make: Callable[..., Kept], *arguments: object) -> Kept:
+        """`make(self, *arguments)`, once. It must not depend on the load or the limits."""
+        if (kept := self._kept.get(key)) is None:
+            if len(self._kept) > _MOST_KEPT:  # a study may go on to ever more groups of units
+                self._kept.clear()
+            kept = self._kept[key] = make(self, *arguments)
+        return kept
 
     def __repr__(self) -> str:
         counts = {
@@ -273,7 +312,7 @@ class Case(Record):
             served = self.load if isinstance(self.load, Mapping) else self.companies
             checks.choice(limit.company, at, served, "company")
         counted = self._counted_by(limit)
-        if not counted.any():
+        if not np.count_nonzero(counted):
             raise CaseError(f"{at}: no dispatched unit is in its group")
         if limit._rates:
             self._check_plan(limit, counted)
@@ -303,6 +342,10 @@ class Case(Record):
 
     def _counted_by(self, limit: Limit) -> Floats:
         """The part of each unit that is dispatched and that the limit counts."""
+        group = "group", limit.units, limit.plant, limit.company, *limit._rates
+        return self._keep(group, Case._count_group, limit)
+
+    def _count_group(self, limit: Limit) -> Floats:
         part = np.ones(len(self.units))
         companies = self.load if isinstance(self.load, Mapping) else None
         if owners := [limit.company] if limit.company else companies:
@@ -313,7 +356,7 @@ class Case(Record):
             part *= self._is_among(limit.units)
         elif limit._rates and not (limit.plant or limit.company):
             part *= self._is_among([*limit._rates])
-        return part
+        return read_only(part)
 
     def _is_among(self, names: Sequence[str] | None) -> Floats:
         among = np.zeros(len(self.units))

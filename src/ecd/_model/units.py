@@ -11,8 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecdcore.base.tolerances import TIME_TOLERANCE
-
 from .._errors import CaseError
 from . import checks
 from .checks import LARGEST_MW, non_negative
@@ -73,22 +71,6 @@ class Startup(Record):
         if self.mode == "banking" and self.banking_fuel is None:
             raise CaseError("startup mode 'banking' needs banking_fuel")
 
-    def _fuel_after(self, hours: float) -> tuple[str, float]:
-        """The mode and the MBtu of a start after these hours off."""
-        fuels = {}
-        if self.mode != "banking" and self.fuel_by_hours_off:
-            fuels["cooling"] = _step_at(self.fuel_by_hours_off, hours)
-        elif self.mode != "banking" and (self.cold_fuel is not None or self.mode == "cooling"):
-            cooled = -math.expm1(-hours / self.time_constant) if self.time_constant else 1.0
-            fuels["cooling"] = (self.cold_fuel or 0.0) * cooled
-        if self.mode != "cooling" and self.banking_fuel is not None:
-            fuels["banking"] = self.banking_fuel * hours
-        return min(fuels.items(), key=lambda item: item[1], default=("cooling", 0.0))
-
-    def _cost_after(self, hours: float) -> float:
-        """Currency, without the fuel."""
-        return self.fixed_cost + _step_at(self.cost_by_hours_off, hours)
-
 
 def _checked_steps(value: object, place: str) -> tuple[tuple[float, float], ...]:
     if not (pairs := checks.listed(() if value is None else value, place)):
@@ -101,11 +83,6 @@ def _checked_steps(value: object, place: str) -> tuple[tuple[float, float], ...]
         if after[0] <= before[0] or after[1] < before[1]:
             raise CaseError(f"{place} must rise, but {after} follows {before}")
     return steps
-
-
-def _step_at(steps: Sequence[Sequence[float]], hours: float) -> float:
-    reached = [amount for after, amount in steps if hours >= after - TIME_TOLERANCE]
-    return reached[-1] if reached else steps[0][1] if steps else 0.0
 
 
 class UnitCurves(NamedTuple):

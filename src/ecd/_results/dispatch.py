@@ -6,14 +6,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ecdcore.form.curves import CurveTable
 from ecdcore.form.model import Model
 
-from .._compiled.fleet import by_unit, hourly_rates
+from .._compiled.fleet import by_unit
 from .._compiled.form import Problem, upgraded
 from .._compiled.problem import allowance_prices, matrix_losses
-from .._compiled.startups import Shutdown, Start, find_shutdowns, find_starts
+from .._compiled.startups import Shutdown, Start, find_shutdowns, find_starts, startup_cost
 from .._compiled.stores import StoreSchedule, discharge_costs, net_of, stores_reserve
-from .._compiled.windows import overruns, window_totals
+from .._compiled.windows import add_limit, overruns
 from .._constraints.flows import FLOWS
 from .._constraints.reserves import RESERVES
 from .._model import checks
@@ -23,6 +24,8 @@ from .._model.storage import Storage
 from .ownership import Settlement, by_company, running_costs, settle
 from .tables import Table, tabulate
 from .windows import LimitWindow, limit_windows, tightest
+
+_FEW_LIMITS = 4  # with more, a caller who reads one is likely to read them all
 
 
 def by_name(items: Sequence[Reserve | FlowLimit | Storage], table: Floats) -> Mapping[str, Floats]:
@@ -127,11 +130,13 @@ class Dispatch:
     @cached_property
     def startup_cost(self) -> float:
         """Currency, for all starts."""
-        return float(sum(start.cost for start in self.startups))
+        return startup_cost(self._problem.case, self._problem.fleet, self._problem.periods)
 
     @cached_property
     def allowance_cost(self) -> float:
         """Currency, for the emissions at the case's prices."""
+        if not self._problem.case.prices:
+            return 0.0
         prices = allowance_prices(self._problem.case, self._problem.fleet)
         return float(sum(self._amounts(name).sum(axis=0) @ each for name, each in prices.items()))
 
@@ -139,6 +144,8 @@ class Dispatch:
     def penalty_cost(self) -> float:
         """Currency, for passing soft limits."""
         case, windows = self._problem.case, self._problem.windows
+        if not any([limit.penalty for limit in case.limits]):  # noqa: C419
+            return 0.0
         penalties = np.array([limit.penalty or 0.0 for limit in case.limits])[windows.limit]
         passed = np.array([window.excess > 0 for window in self.limits], bool)
         return float(penalties[passed] @ overruns(case, windows, self._window_totals)[passed])
@@ -158,8 +165,14 @@ class Dispatch:
 
     def limit(self, name: str) -> LimitWindow:
         """That limit's tightest window: the most exceeded, the dearest or the nearest its bound."""
-        checks.choice(name, "limit", [limit.name for limit in self._problem.case.limits], "name")
-        return tightest([window for window in self.limits if window.name == name])
+        problem, names = self._problem, [limit.name for limit in self._problem.case.limits]
+        position = names.index(checks.choice(name, "limit", names, "name"))
+        if len(names) > _FEW_LIMITS or "limits" in vars(self):
+            return tightest([window for window in self.limits if window.name == name])
+        windows, totals = problem.windows, problem.windows.counted.copy()
+        add_limit(totals, problem, windows, position, self._amounts)
+        prices, clock = self._row_prices(), problem.case._clock
+        return tightest(limit_windows(problem, windows, totals, prices, clock, position))
 
     @cached_property
     def reserve_held(self) -> Mapping[str, Floats]:
@@ -217,13 +230,23 @@ class Dispatch:
 
     @cached_property
     def _window_totals(self) -> Floats:
-        return window_totals(self._problem, self._problem.windows, self._columns)
+        problem, totals = self._problem, self._problem.windows.counted.copy()
+        for position in range(len(problem.case.limits)):
+            add_limit(totals, problem, problem.windows, position, self._amounts)
+        return totals
+
+    @cached_property
+    def _worked_out(self) -> tuple[CurveTable, dict[str, Floats]]:
+        return CurveTable(self._problem.fleet, self._problem.fleet.curves), {}
 
     def _amounts(self, quantity: str) -> Floats:
-        periods = self._problem.periods
-        rates = hourly_rates(self._problem.fleet, quantity, self._columns, periods.on)
-        rates *= periods.hours[:, None]
-        return rates
+        table, known = self._worked_out
+        if quantity not in known:
+            periods, curve = self._problem.periods, self._problem.fleet.quantities[quantity]
+            known[quantity] = read_only(
+                table.values(curve, self._columns, periods.on, periods.hours)
+            )
+        return known[quantity]
 
     def _by_unit(self, values: Floats) -> Floats:
         return read_only(by_unit(self._problem.fleet, values, len(self._problem.case.units)))

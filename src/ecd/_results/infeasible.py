@@ -1,5 +1,9 @@
 """The error that carries the closest dispatch."""
 
+from collections.abc import Callable
+from functools import cached_property
+from typing import Self
+
 from .._errors import Error
 from .result import Result
 
@@ -7,11 +11,14 @@ from .result import Result
 class InfeasibleError(Error):
     """No dispatch meets the case. The message has the cause, and the nearest figures that work.
 
+    `result` and `limits` take far longer than the message, so they may be worked out when first
+    read.
+
     Attributes:
-        result: The closest dispatch.
-        limits: The names of the smallest set of limits that conflict.
         proven: False where no dispatch was found, but none is proven impossible.
     """
+
+    _later: Callable[[], tuple[Result, tuple[str, ...], bool]]
 
     def __init__(
         self, message: str, result: Result, limits: tuple[str, ...] = (), *, proven: bool = True
@@ -20,6 +27,28 @@ class InfeasibleError(Error):
         self.result = result
         self.limits = limits
         self.proven = proven
+
+    @classmethod
+    def _deferred(
+        cls, message: str, later: Callable[[], tuple[Result, tuple[str, ...], bool]]
+    ) -> Self:
+        error = cls.__new__(cls, message)
+        error.proven, error._later = True, later
+        return error
+
+    @cached_property
+    def result(self) -> Result:
+        """The closest dispatch."""
+        return self._found[0]
+
+    @cached_property
+    def limits(self) -> tuple[str, ...]:
+        """The names of the smallest set of limits that conflict."""
+        return self._found[1]
+
+    @cached_property
+    def _found(self) -> tuple[Result, tuple[str, ...], bool]:
+        return self._later()
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (str(self), self.result, self.limits), {"proven": self.proven}

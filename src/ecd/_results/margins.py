@@ -4,6 +4,7 @@ import numpy as np
 
 from ecdcore.base.deadline import Deadline
 from ecdcore.base.tolerances import KNOT_TOLERANCE, LIMIT_TOLERANCE
+from ecdcore.dispatch.inspection import Inspection
 from ecdcore.form.curves import CurveTable
 from ecdcore.form.model import Model
 from ecdcore.measures.margin import marginal_give
@@ -44,15 +45,25 @@ def next_lambdas(problem: Problem, answer: Answer) -> Floats:
     ):
         return lambdas
     model = Model(problem)
-    overrun = model.measure(answer.output)[1]
     is_priced = answer.row_prices(problem) > 1e-3 * model.family_price_scale[rows.family]
-    tight = np.flatnonzero(is_priced | (overrun > -10 * LIMIT_TOLERANCE * rows.scale))
+    (tight,) = is_priced.nonzero()
+    overrun = rows.scale  # read only for a row with no price, or where λ is in doubt
+    if len(tight) < len(is_priced):
+        overrun = _overruns(model, problem, answer)
+        (tight,) = (is_priced | (overrun > -10 * LIMIT_TOLERANCE * rows.scale)).nonzero()
     over = security_overrun(problem, answer.output)
     tangent = Tangent(model, problem, answer.output, overrun, tight, over)
-    doubtful, lambdas = tangent.doubtful(), lambdas.copy()
-    if doubtful.any():
+    if np.count_nonzero(doubtful := tangent.doubtful()):
+        overrun, lambdas = _overruns(model, problem, answer), lambdas.copy()
+        tangent = Tangent(model, problem, answer.output, overrun, tight, over)
         price_next_megawatt(tangent, doubtful, lambdas, Deadline(np.inf, 2**62))
     return lambdas
+
+
+def _overruns(model: Model, problem: Problem, answer: Answer) -> Floats:
+    inspection = Inspection(model, problem)
+    inspection.measure(answer.output)
+    return inspection.overruns()
 
 
 def _holds_tight_reserve(problem: Problem, answer: Answer) -> bool:

@@ -137,6 +137,8 @@ class Result(Dispatch):
     @cached_property
     def system_lambda(self) -> Floats:
         """The cost of one more MWh. With several companies, the mean weighted by load."""
+        if not self._problem.fleet.companies:
+            return read_only(self._lambdas[:, 0])
         weights = load_weights(self._problem, len(self._columns))
         return read_only(row_sums(self._lambdas * weights))
 

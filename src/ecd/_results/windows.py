@@ -1,17 +1,19 @@
 """How each window of each limit stands."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
 from ecdcore.base.tolerances import LIMIT_TOLERANCE
 
 from .._compiled.form import Problem, Windows
-from .._compiled.windows import as_bounded, overruns
 from .._model.clock import Clock, time_at
 from .._model.frozen import Floats
+from .._model.limits import Limit
 
 
 @dataclass(frozen=True)
@@ -59,40 +61,74 @@ class LimitWindow:
 
 
 def limit_windows(
-    problem: Problem, windows: Windows, totals: Floats, row_prices: Floats, clock: Clock | None
+    problem: Problem,
+    windows: Windows,
+    totals: Floats,
+    row_prices: Floats,
+    clock: Clock | None,
+    only: int | None = None,
 ) -> tuple[LimitWindow, ...]:
-    """`windows` are the problem's, or the same ones laid over other periods."""
-    case, rows, own = problem.case, problem.rows, problem.rows.window >= 0
-    scale, prices = np.zeros((2, len(windows.limit)))
-    np.maximum.at(scale, rows.window[own], rows.scale[own])
-    # Of a window's two rows, only the difference in price means anything.
-    np.add.at(prices, rows.window[own], (row_prices * rows.signs[:, 0])[own])
-    total, bounds = as_bounded(case, windows, totals), np.array([windows.min, windows.max])
-    is_ratio = np.array([limit.per is not None for limit in case.limits], bool)[windows.limit]
-    is_plan = np.array([bool(limit._rates) for limit in case.limits], bool)[windows.limit]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        left = bounds * np.where(is_ratio, windows.before[:, 1], 1) - windows.before[:, 0]
-        kept = (1 - windows.share) * left / np.where(is_ratio, totals[:, 1], 1)
-        shares = bounds - np.where(np.isfinite(kept), kept, 0)
-        total = np.where(is_plan, totals[:, 0], total)
-        bounds[1], shares[1] = np.where(is_plan, totals[:, 1], 1) * [bounds[1], shares[1]]
-        excess = np.fmax(total - shares[1], shares[0] - total)
-    excess[~(overruns(case, windows, totals) > LIMIT_TOLERANCE * scale)] = 0
-
-    def optional(values: Floats) -> list[float | None]:
-        return [None if abs(value) == np.inf else value for value in values.tolist()]
-
-    return tuple(
-        map(
-            LimitWindow,
-            [case.limits[k].name for k in windows.limit.tolist()],
-            *(values.tolist() for values in (windows.start, windows.stop, total)),
-            *map(optional, bounds),
-            *(values.tolist() for values in (excess, np.abs(prices), windows.share)),
-            *map(optional, shares),
-            *([time_at(clock, edge) for edge in edges] for edges in windows.times.T.tolist()),
-        )
+    """`windows` are the problem's, or the same ones laid over other periods. `only` is a limit."""
+    rows, owners = problem.rows, windows.limit.tolist()
+    scale, prices = [0.0] * (len(owners) + 2), [0.0] * (len(owners) + 2)  # two for no limit's rows
+    by_row = rows.window, rows.scale, row_prices, rows.signs
+    for w, size, price, (sign, _) in zip(*(each.tolist() for each in by_row), strict=True):
+        scale[w] = max(scale[w], size)
+        prices[w] += sign * price  # of a window's two rows, only the difference means anything
+    fields = windows.start, windows.stop, windows.min, windows.max, windows.before, windows.share
+    by_window = zip(
+        owners, *(each.tolist() for each in (*fields, windows.times, totals)), strict=True
     )
+    return tuple(
+        _window(problem.case.limits[own[0]], own, scale[w], abs(prices[w]), clock)
+        for w, own in enumerate(by_window)
+        if only is None or own[0] == only
+    )
+
+
+def _window(
+    limit: Limit, fields: tuple[Any, ...], scale: float, price: float, clock: Clock | None
+) -> LimitWindow:
+    """In plain floats, which for a few windows are far quicker than arrays."""
+    _, start, stop, low, high, before, share, (opens, closes), (amount, divisor) = fields
+    total, (used, had) = amount, before
+    if not limit.per:
+        divisor = had = 1.0
+    elif not limit._rates:
+        total = amount / divisor if divisor else math.inf if amount > 0 else 0.0
+    # By bound: what is kept for after the case, and how far the rest is passed.
+    bounds, shares, overrun = [low, high], [low, high], -math.inf
+    for side, bound in enumerate(bounds):
+        if abs(bound) < math.inf:
+            kept = (1 - share) * (bound * had - used)
+            shares[side] -= kept / divisor if divisor else 0.0
+            overrun = max(overrun, (2 * side - 1) * (amount - bound * divisor + kept))
+    if limit._rates:
+        high, shares[1] = divisor * high, divisor * shares[1]
+    is_passed = stop > start and overrun > LIMIT_TOLERANCE * scale
+    excess = max(total - shares[1], shares[0] - total) if is_passed else 0.0
+    least, most, share_min, share_max = (
+        None if abs(x) == math.inf else x for x in (low, high, *shares)
+    )
+    window = object.__new__(
+        LimitWindow
+    )  # a frozen dataclass's own __init__ takes five times as long
+    vars(window).update(
+        name=limit.name,
+        start=start,
+        stop=stop,
+        total=total,
+        min=least,
+        max=most,
+        excess=excess,
+        shadow_price=price,
+        share=share,
+        share_min=share_min,
+        share_max=share_max,
+        start_time=time_at(clock, opens),
+        stop_time=time_at(clock, closes),
+    )
+    return window
 
 
 def tightest(windows: Sequence[LimitWindow]) -> LimitWindow:

@@ -56,7 +56,12 @@ class Pipeline(Workspace):
             search_of(self).adopt(prices)
 
     def serve(self, problem: Problem) -> None:
-        """Take a problem that differs in its load alone."""
+        """Take a problem that differs in its load alone; or, with no ramps, in its commitment."""
+        if problem.periods.on is not self.problem.periods.on:
+            self.model.commit(problem.periods.on)
+            self.simplex = self.identical = None
+            if self.search is not None:
+                self.search.lay_out_again()
         self.model.serve(problem.periods.demand)
         self.problem = self.verifier.problem = problem
         self.curtailer = None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from _thread import allocate_lock
 from collections.abc import Mapping
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._compiled.form import Problem
 from .._compiled.periods import with_commitment, with_load
 from .._compiled.problem import minimising
 from .._compiled.windows import (
+    follows_commitment,
     follows_load,
 )
 from .._constraints.kinds import compile_unlimited, stated
@@ -32,6 +34,7 @@ from .._results.infeasible import InfeasibleError
 from .._results.result import Result
 from . import workspace
 from .diagnosis.easing import Diagnosis
+from .diagnosis.quick import quick_cause
 from .evaluate import evaluate
 from .methods.curtail import check_curtailable
 from .pipeline import LOG, Pipeline, no_deadline
@@ -89,9 +92,9 @@ class Solver:
         self._unlimited = compile_unlimited(
             case, options.objective, options.emission_penalty_factors
         )
-        self._problem = limited(self._unlimited)
+        self._problem = _limited_once(self._unlimited)
         warn_of_idle_costs(case)
-        self._has_run_times = has_run_times(case)
+        self._has_run_times = case._keep("has run times", has_run_times)
         if self._has_run_times:
             RUN_TIMES.warn(self._unlimited)
         curtails = method == "curtail" and bool(case.limits or case.storage)
@@ -105,6 +108,7 @@ class Solver:
         self._threads = options.threads if self._size >= WORTH_THREADS else 1
         self._is_plain = (objective, self._threads) == ("cost", 1)
         self._bounds_follow_load = any(map(follows_load, case.limits))
+        self._bounds_follow_commitment = any(map(follows_commitment, case.limits))
 
     def __repr__(self) -> str:
         return f"<Solver of {self.case!r}>"
@@ -185,7 +189,7 @@ class Solver:
             periods = with_commitment(case, fleet, periods, self._problem.ramps, commitment)
             if self._has_run_times:
                 RUN_TIMES.warn(self._problem._replace(periods=periods))
-        if self._bounds_follow_load or (commitment is not None and case.limits):
+        if self._bounds_follow_load or (commitment is not None and self._bounds_follow_commitment):
             return limited(self._unlimited._replace(periods=periods))
         return self._problem._replace(periods=periods)
 
@@ -205,20 +209,44 @@ class Solver:
     def _closest(
         self, problem: Problem, attempt: Answer, deadline: Deadline, tried: list[str]
     ) -> Result:
-        diagnosis = Diagnosis(problem, deadline)
-        answer = diagnosis.closest(attempt)
-        result = Result(
-            problem, answer, ([*tried, "diagnosis"], deadline.iterations, deadline.elapsed())
-        )
-        if result.status is _INFEASIBLE and self._options.on_infeasible == "raise":
-            raise InfeasibleError(
-                result.message, result, diagnosis.conflict, proven=diagnosis.is_proven
-            )
+        raises = self._options.on_infeasible == "raise"
+        if raises and (message := quick_cause(problem, attempt, deadline)):
+            later = partial(closest_result, problem, attempt, tried, self._options.time_limit)
+            raise InfeasibleError._deferred(message, later)
+        result, conflict, is_proven = closest_result(problem, attempt, tried, deadline)
+        if result.status is _INFEASIBLE and raises:
+            raise InfeasibleError(result.message, result, conflict, proven=is_proven)
         return result
 
 
+def closest_result(
+    problem: Problem, attempt: Answer, tried: list[str], budget: Deadline | float | None
+) -> tuple[Result, tuple[str, ...], bool]:
+    """Also the limits in conflict, and whether that is proven. `budget` may be in seconds."""
+    deadline = budget if isinstance(budget, Deadline) else Deadline(budget or np.inf, 2**62)
+    diagnosis = Diagnosis(problem, deadline)
+    answer = diagnosis.closest(attempt)
+    run = [*tried, "diagnosis"], deadline.iterations, deadline.elapsed()
+    return Result(problem, answer, run), diagnosis.conflict, diagnosis.is_proven
+
+
+def _limited_once(unlimited: Problem) -> Problem:
+    """A case that differs from an earlier one only in its load has that one's rows."""
+    case = unlimited.case
+    if not case.limits or any(map(follows_load, case.limits)):
+        return limited(unlimited)
+    limits, bare_terms, fields = case._kept.get("rows", (None, None, {}))
+    if limits is not case.limits or bare_terms is not unlimited.terms:
+        problem = limited(unlimited)
+        fields = {"terms": problem.terms, "windows": problem.windows, "rows": problem.rows}
+        case._kept["rows"] = case.limits, unlimited.terms, fields
+        return problem
+    return unlimited._replace(**fields)
+
+
 def _laid_out(last: Pipeline, problem: Problem, warm: bool) -> Pipeline:
-    if last.problem.periods.on is problem.periods.on and last.problem.rows is problem.rows:
+    is_alike = last.problem.periods.on is problem.periods.on or problem.ramps is None
+    if is_alike and last.problem.rows is problem.rows:
         last.serve(problem)
         return last
     pipeline = Pipeline(problem, last.options)
@@ -295,6 +323,15 @@ def _check_options(case: Case, options: Options) -> None:
 
 def warn_of_idle_costs(case: Case) -> None:
     """A p_max of 0 is usually meant as an outage, but only the commitment takes a unit off line."""
+    for name in case._keep("idle units", _idle_units):
+        note(
+            f"unit {name!r} is on line while its p_max is 0, and so pays for no load; "
+            "take it off line in the commitment"
+        )
+
+
+def _idle_units(case: Case) -> list[str]:
+    names = []
     for unit in case.units:
         if unit.fuel is not None and (unit.p_max == 0 or unit.name in case.p_max):
             is_out = np.equal(case.p_max.get(unit.name, unit.p_max), 0)
@@ -303,10 +340,8 @@ def warn_of_idle_costs(case: Case) -> None:
                 np.any(is_out & np.asarray(case.commitment.get(unit.name, True)))
                 and unit.fuel(0) > 0
             ):
-                note(
-                    f"unit {unit.name!r} is on line while its p_max is 0, and so pays for no load; "
-                    "take it off line in the commitment"
-                )
+                names.append(unit.name)
+    return names
 
 
 def limited(unlimited: Problem) -> Problem:

@@ -67,15 +67,34 @@ cdef class CurveTable:
                     return True
         return False
 
-    def values(self, index c, const double[:, ::1] output, const unsigned char[:, ::1] on):
-        """Curve c's hourly rate at each output; 0 off line."""
-        result = zeros((output.shape[0], self.columns))
+    def values(self, index c, const double[:, ::1] output, const unsigned char[:, ::1] on,
+               const double[::1] hours=None):
+        """Curve c's hourly rate at each output, times the period's hours if given; 0 off line."""
+        result = empty((output.shape[0], self.columns))
         cdef double[:, ::1] rate = result
-        cdef index t, i
+        cdef double[:, ::1] terms
+        cdef double length, mw
+        cdef index t, i, k, columns = self.columns
+        if self.segments == columns and not self.exponentials:  # so that the loop is by vector
+            terms = empty((4, columns))
+            for i in range(columns):
+                for k in range(4):
+                    terms[k, i] = self.terms[c, i, k]
+            for t in range(output.shape[0]):
+                length = 1 if hours is None else hours[t]
+                for i in range(columns):
+                    mw = output[t, i]
+                    rate[t, i] = length * (
+                        terms[0, i] + mw * (terms[1, i] + mw * (terms[2, i] + mw * terms[3, i])))
+                for i in range(columns):
+                    if not on[t, i]:
+                        rate[t, i] = 0
+            return result
         for t in range(output.shape[0]):
-            for i in range(self.columns):
-                if on[t, i]:
-                    rate[t, i] = self.value(c, self.segment_at(i, output[t, i]), output[t, i])
+            length = 1 if hours is None else hours[t]
+            for i in range(columns):
+                mw = output[t, i]
+                rate[t, i] = length * self.value(c, self.segment_at(i, mw), mw) if on[t, i] else 0
         return result
 
     def amounts(self, const double[::1] output, const unsigned char[::1] on, double hours):

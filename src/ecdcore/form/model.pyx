@@ -164,6 +164,10 @@ cdef class Model:
             total += self.delivery[b, i - self.first_extra] * output[t, i]
         return total
 
+    def commit(self, const unsigned char[:, ::1] on):
+        """Swap the commitment, where no ramp makes the ranges depend on it."""
+        self.on = on
+
     def serve(self, const double[:, ::1] demand):
         """Swap the demand, on which no layout depends."""
         self.demand = demand

@@ -25,7 +25,7 @@ class Pacer:
     error: Floats
     def __init__(
         self,
-        books: LimitMeters,
+        metering: LimitMeters,
         rows: Rows,
         cushion: Cushion,
         belief: Belief,

@@ -8,7 +8,7 @@ from ecdcore.base.lanes cimport LANES, LaneRows, Lanes, clamp, empty, index
 from ecdcore.dispatch.blocks cimport Piece
 from ecdcore.dispatch.sweep cimport RETOTAL
 from ecdcore.form.codes cimport CONVERGED, STALLED, STOPPED, UNREACHABLE
-from ecdcore.prices.dual cimport PRICE_CEILING, ROW_TOLERANCE, Dual
+from ecdcore.prices.dual cimport ROW_TOLERANCE, Dual
 
 cdef enum:
     MAX_SECANTS = 5
@@ -52,7 +52,7 @@ cdef int cut_planes(Dual search) noexcept nogil:
             price = 0
         elif high.price < 0:
             price = min(max(4 * low.price, 0.5 * search.price_scale(row)), ceiling)
-            if price > PRICE_CEILING * search.price_scale(row) and ceiling == INFINITY:
+            if search.is_hopeless(row, price):
                 return UNREACHABLE
         else:
             price = clamp(low.price + (high.value - low.value - high.slope * (

@@ -18,13 +18,14 @@ cdef class Dual:
     cdef double[::1] price, overrun
     cdef double[:, ::1] running  # sums over the periods before each
     cdef index first_soft_period
-    cdef bint convex
+    cdef bint convex, is_disproved
     cdef double objective, dual, slack
 
     cdef bint meets_load(self) noexcept nogil
     cdef bint meets_rows(self) noexcept nogil
     cdef void evaluate(self, double rough_reach=*) noexcept nogil
     cdef void add_up(self) noexcept nogil
+    cdef bint is_hopeless(self, index r, double price) noexcept nogil
 
     cdef inline bint is_met(self, index r) noexcept nogil:
         cdef double tolerance = ROW_TOLERANCE * self.model.row_scale[r]

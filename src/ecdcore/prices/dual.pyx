@@ -4,18 +4,21 @@
 # which a sweep finds. Its gradient is each row's overrun, and any value is a lower bound on the
 # optimum. The prices are right when every row is met, and is tight if it has a price.
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
 from ecdcore.base.lanes cimport index
 from ecdcore.dispatch.penalty_factors cimport PULL_VALUE
 from ecdcore.dispatch.sweep cimport BALANCE_TOLERANCE, DISPATCH
 from ecdcore.form.codes cimport FAMILIES, OBJECTIVE
+from ecdcore.form.model cimport series
 
 from ecdcore.base import tolerances
 
 ROW_TOLERANCE = tolerances.ROW_AIM
 PRICE_CEILING = 1e9
+cdef double SUSPECT_PRICE = 20  # times a family's price scale: worth a look for a proof
+cdef double LIMIT_TOLERANCE = tolerances.LIMIT_TOLERANCE
 
 
 cdef class Dual:
@@ -69,6 +72,38 @@ cdef class Dual:
                 self.dual += self.model.hours[t] * self.sweep.losses.state[PULL_VALUE, t]
         for t in range(self.blocks.count):
             self.convex &= not self.sweep.nonconvex[t]
+
+    cdef bint is_hopeless(self, index r, double price) noexcept nogil:
+        """Whether to give up, rather than raise this row's price so far.
+
+        A dual value above the cost of the dearest dispatch proves that the rows cannot be met.
+        """
+        cdef double dearest = 0, allowed = 0, low, high
+        cdef index t, i, q
+        if price < SUSPECT_PRICE * self.price_scale(r) or self.model.row_penalty[r] < INFINITY:
+            return False
+        if self.convex and not self.model.has_losses and (
+                self.first_soft_period >= self.model.periods):
+            for q in range(self.model.rows):
+                allowed += self.price[q] * self.model.row_scale[q] * (
+                    LIMIT_TOLERANCE if self.model.row_penalty[q] == INFINITY else INFINITY
+                ) if self.price[q] > 0 else 0
+            for t in range(self.model.periods if self.dual - allowed > 2 * self.objective else 0):
+                for i in range(self.model.columns):
+                    if self.model.on[t, i]:
+                        low, high = series(self.model.low, t, i), series(self.model.high, t, i)
+                        dearest += self.model.hours[t] * max(
+                            self.model.objective_value(
+                                t, i, self.model.table.segment_at(i, low), low),
+                            self.model.objective_value(
+                                t, i, self.model.table.segment_at(i, high), high))
+                # The margin is for a rough sweep's error.
+                self.is_disproved = t + 1 == self.model.periods and (
+                    self.dual - self.slack - allowed > dearest + 0.5 * fabs(dearest))
+            if self.is_disproved and self.sweep.rough_reach:
+                self.evaluate()
+                self.is_disproved = self.convex and self.dual - self.slack - allowed > dearest
+        return self.is_disproved or price > PRICE_CEILING * self.price_scale(r)
 
     cdef void add_up(self) noexcept nogil:
         cdef double objective = 0

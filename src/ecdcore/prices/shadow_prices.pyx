@@ -13,7 +13,7 @@ from ecdcore.form.codes cimport CONVERGED, STALLED, STOPPED, UNREACHABLE
 from ecdcore.form.model cimport Model
 from ecdcore.prices.bounded_newton cimport BoundedNewton
 from ecdcore.prices.cutting_planes cimport cut_planes
-from ecdcore.prices.dual cimport PRICE_CEILING, ROW_TOLERANCE, Dual
+from ecdcore.prices.dual cimport ROW_TOLERANCE, Dual
 
 cdef enum:
     MAX_NEWTON_ROWS = 400  # beyond this the interior-point kernel's linear growth wins
@@ -72,6 +72,10 @@ cdef class PriceSearch(Dual):
         for r in range(self.model.rows):
             self.price[r] = clamp(prices[r], 0, self.model.row_penalty[r])
 
+    def lay_out_again(self):
+        """After the model's commitment has changed."""
+        self.laid_out = self.solved = False
+
     def shadow_prices(self):
         return np.array(self.price)
 
@@ -92,11 +96,13 @@ cdef class PriceSearch(Dual):
             self.laid_out = self.solved = False
             deadline.reraise()
         return (ending, output, self.all_prices_array.copy(),
-                self.dual - self.slack if self.convex else -INFINITY)
+                INFINITY if self.is_disproved else self.dual - self.slack if self.convex
+                else -INFINITY)
 
     cdef int search(self, bint warm) noexcept nogil:
         cdef int ending
         cdef index t, b, r
+        self.is_disproved = False
         if not self.laid_out:
             self.sweep.run(LAY_OUT)
             self.laid_out = True
@@ -229,10 +235,11 @@ cdef class PriceSearch(Dual):
                         self.model.row_penalty[r]
                         if length * self.newton.step[i] >= self.newton.upper[i]
                         else max(self.start_price[r] + length * self.newton.step[i], 0))
-                    if self.price[r] > PRICE_CEILING * self.price_scale(r):
-                        if self.model.row_penalty[r] == INFINITY:
-                            return UNREACHABLE
                 self.evaluate(rough_reach)
+                for i in range(size):
+                    r = self.active[i]
+                    if self.overrun[r] > 0 and self.is_hopeless(r, self.price[r]):
+                        return UNREACHABLE
                 slope = 0
                 for i in range(size):
                     slope += self.overrun[self.active[i]] * self.newton.step[i]

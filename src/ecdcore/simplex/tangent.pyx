@@ -72,18 +72,24 @@ cdef class Tangent:
         cdef double[::1] first = empty(count), trade = empty(count)
         cdef index[::1] rows = empty(count, INDEX)
         cdef double slope, delivery
-        cdef bint is_secured
+        cdef bint is_secured, are_settled = count == 0
+        cdef index next_test = 2
         for t in range(model.periods):
             present, is_secured = 0, False
             for n in range(self.security_overrun.shape[1]):
                 is_secured |= self.security_overrun[t, n] > -self.snap
-            for n in range(count):
+            if t == next_test and not are_settled:  # a few periods' trades are usually enough
+                are_settled, next_test = are_independent(products.copy()), 8 * t
+            for n in range(0 if are_settled else count):
                 if model.row_start[self.tight_rows[n]] <= t < model.row_stop[self.tight_rows[n]]:
                     rows[present], present = n, present + 1
             for b in range(0 if is_secured else model.balances):
                 for i in range(model.first_column[b], model.first_column[b + 1]):
-                    if not (present or doubt[t, b]) or not self.is_free(t, i):
+                    if not self.is_free(t, i):
                         continue
+                    if not present:
+                        doubt[t, b] = False
+                        break
                     s, delivery = self.segment(t, i, 1), self.delivery(t, i)
                     for n in range(present):
                         slope = self.row_slope(self.tight_rows[rows[n]], t, i, s) / delivery
@@ -93,7 +99,7 @@ cdef class Tangent:
                         for j in range(n + 1):
                             products[rows[n], rows[j]] += trade[n] * trade[j]
                     doubt[t, b] = False
-        if not are_independent(products):
+        if not (are_settled or are_independent(products)):
             result[:] = 1
         return result
 

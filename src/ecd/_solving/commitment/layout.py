@@ -10,6 +10,7 @@ from ecdcore.commitment.records import Offers, Rules, Starts, Tallies, Units
 
 from ..._compiled.form import FAMILIES, Problem
 from ..._compiled.periods import in_every_period
+from ..._compiled.startups import start_table
 from ..._compiled.windows import column_weights, divisor_weights
 from ..._model.curves import PerFuel
 from ..._model.frozen import Floats, Indices
@@ -127,13 +128,14 @@ def _starts(problem: Problem, fuel_price: Floats, must_be_exact: bool) -> Starts
     back = (np.arange(count)[:, None] - np.arange(1, lags.max() + 1)).clip(0)
     durations, duration = np.unique((opens[:, None] - opens[back]).round(9), return_inverse=True)
     after_stop, first = np.zeros((2, len(units), len(durations))), np.zeros((2, len(units), count))
-    price = fuel_price.copy()
+    price, table = fuel_price.copy(), start_table(problem.case, problem.fleet)[0]
     for i, unit in enumerate(units):
         if unit.startup is not None:
-            after_stop[:, i] = _fuel_and_cost(unit.startup, durations, settled[i].max())
+            after_stop[:, i] = table.after(i, durations.clip(max=settled[i].max()))
             if unit.initial_hours_off:
-                off = opens + unit.initial_hours_off
-                first[:, i] = _fuel_and_cost(unit.startup, off, settled[i].max())
+                first[:, i] = table.after(
+                    i, (opens + unit.initial_hours_off).clip(max=settled[i].max())
+                )
             if unit.startup.fuel_price is not None:
                 price[i] = unit.startup.fuel_price
     return Starts(lags, duration.reshape(back.shape), *after_stop, *first, price)  # type: ignore[call-arg]
@@ -146,12 +148,7 @@ def _settled_after(startup: Startup | None) -> tuple[float, float]:
     steps = [*startup.cost_by_hours_off, *startup.fuel_by_hours_off]
     smooth = _TIME_CONSTANTS * (startup.time_constant or 0)
     if startup.banking_fuel and startup.mode != "cooling":
-        mode, cold = startup._fuel_after(math.inf)
-        smooth = max(smooth, cold / startup.banking_fuel if mode == "cooling" else math.inf)
+        cold = startup.fuel_by_hours_off[-1][1] if startup.fuel_by_hours_off else startup.cold_fuel
+        only_banks = cold is None or startup.mode == "banking"
+        smooth = max(smooth, math.inf if only_banks else (cold or 0) / startup.banking_fuel)
     return max((step[0] for step in steps), default=0.0), smooth
-
-
-def _fuel_and_cost(startup: Startup, rising_hours: Floats, settled: float) -> Floats:
-    differing = rising_hours[: rising_hours.searchsorted(settled) + 1].tolist()
-    table = np.array([(startup._fuel_after(h)[1], startup._cost_after(h)) for h in differing])
-    return table.take(np.arange(len(rising_hours)), axis=0, mode="clip").T

@@ -11,8 +11,8 @@ from ecdcore.base.deadline import Deadline
 from ecdcore.base.tolerances import LIMIT_TOLERANCE
 from ecdcore.form.model import Model
 
-from ..._compiled.form import Objective, Problem
-from ..._compiled.problem import select_rows, with_limits, with_objective
+from ..._compiled.form import FAMILIES, Objective, Problem
+from ..._compiled.problem import select_rows, with_limits, with_objective, without_rows
 from ..._compiled.windows import as_bounded, at_this_pace, window_totals
 from ..._model.frozen import Floats, Mask
 from ..._results.answer import Answer, Status
@@ -29,6 +29,23 @@ class Attempt(NamedTuple):
     is_met: bool  # everything that could not give way is
     passed: frozenset[int]  # the limits that it breaks
     priced: frozenset[int]  # those that stand in the way of doing better
+
+
+def least_total(problem: Problem, row: int, deadline: Deadline) -> Answer | None:
+    """The dispatch with the least in a row, and no rows. None unless that is an ordinary solve."""
+    rows, family = problem.rows, problem.rows.family[row]
+    is_whole = rows.stop[row] - rows.start[row] == len(problem.periods.hours)
+    if (
+        not is_whole
+        or rows.concave[family]
+        or rows.exclusion[family] >= 0
+        or min(rows.edges[row]) < 1
+    ):
+        return None
+    least = with_objective(
+        without_rows(problem), problem.terms[FAMILIES + family], Objective("cost")
+    )
+    return Pipeline(least, Options(effort=SIDE_EFFORT, evens_identical=False)).solve(deadline)
 
 
 class Conflicts:

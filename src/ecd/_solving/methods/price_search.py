@@ -28,4 +28,5 @@ def price_search(work: Workspace, best: Answer | None, deadline: Deadline) -> Ca
     work.guess = Candidate(output.copy(), 0 * prices)
     work.guess.lambdas(work.problem)[:] = work.model.slope_scale
     is_last = deadline.expired or work.problem.objective.reciprocal_factors
-    return Candidate(work.verifier.repair(output) if is_last else output, prices, -math.inf)
+    bound = bound if bound == math.inf else -math.inf
+    return Candidate(work.verifier.repair(output) if is_last else output, prices, bound)
