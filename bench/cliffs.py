@@ -53,7 +53,32 @@ def jobs(base: ecd.Case, quantity: str) -> dict[str, Callable[[int], ecd.Case]]:
         ]
         return tightened(tiled(base.replace(units=units), weeks), [limit()])
 
+    def with_reserve(weeks: int) -> ecd.Case:
+        case = with_ramps(weeks).replace(limits=())
+        held = ecd.solve(case.replace(reserves=[ecd.Reserve("spin", 0)])).reserve_held["spin"]
+        return case.replace(reserves=[ecd.Reserve("spin", 1.02 * held)])
+
+    def with_lines(count: int) -> ecd.Case:
+        """Each is held a third of the way from its flow at least cost to that at least emission."""
+        factors = np.random.default_rng(0).uniform(-1, 1, (count, len(base.units)))
+        free, least = (
+            ecd.solve(base, objective).output @ factors.T for objective in ("cost", quantity)
+        )
+        lines = [
+            ecd.FlowLimit(str(n), dict(zip(base.unit_names, own, strict=True)), max=most + 1e-3)
+            for n, (own, most) in enumerate(zip(factors, ((2 * free + least) / 3).T, strict=True))
+        ]
+        return base.replace(flow_limits=lines)
+
+    def with_stores(count: int) -> ecd.Case:
+        size = 400 / count
+        stores = [ecd.Storage(f"store {n}", size, size, (2 + n) * size, 0.99) for n in range(count)]
+        return base.replace(storage=stores)
+
     return {
+        "periods, with a tight reserve": with_reserve,
+        "lines, each at its limit": lambda n: with_lines(3 * n),
+        "stores": lambda n: with_stores(2 * n),
         "units, under one cap": lambda n: tightened(repeated(base, n), [limit()]),
         "units, a cap on each of the dirtiest": lambda n: with_unit_caps(repeated(base, n), 10 * n),
         "limits on units": lambda n: with_unit_caps(base, 2 * n),
@@ -66,6 +91,25 @@ def jobs(base: ecd.Case, quantity: str) -> dict[str, Callable[[int], ecd.Case]]:
     }
 
 
+def rolling_all_year(rounds: int) -> str:
+    """Two units under a cap that binds in every window."""
+    units = [
+        ecd.Unit(
+            name, 0, 200, ecd.Polynomial(0, slope, 0.05), emissions={"CO2": ecd.Polynomial(0, rate)}
+        )
+        for name, slope, rate in (("coal", 20, 1), ("gas", 30, 0.4))
+    ]
+    limits = [ecd.Limit("CO2", max=140 * 720, rolling=720)]
+    loads = (200 + 40 * np.sin(np.arange(hours) * np.pi / 12) for hours in (2190, 8760))
+    solvers = [ecd.Solver(ecd.Case(units, load, limits=limits)) for load in loads]
+    status = solvers[1].solve().status
+    quarter, year = race(dict(enumerate(map(cold_solve, solvers))), rounds, 0.01).values()
+    return (
+        f"Two units under a 720-hour rolling cap that binds all year are `{status}` in "
+        f"{shown(year)}, which is {times(year / quarter)} the time of three months."
+    )
+
+
 def report(rounds: int) -> str:
     rows = []
     for name, quantity in ("pool-week", "NOx"), ("rts-week-co2", "CO2"):
@@ -76,4 +120,5 @@ def report(rounds: int) -> str:
             small, large = race(dict(enumerate(map(cold_solve, solvers))), rounds, 0.01).values()
             growth = " ".join([times(large / small), *status])
             rows.append([name, job, shown(small), shown(large), growth])
-    return table(["Fleet", "Ten times the", "Before", "After", "Growth"], rows)
+    header = ["Fleet", "Ten times the", "Before", "After", "Growth"]
+    return f"{table(header, rows)}\n\n{rolling_all_year(rounds)}"

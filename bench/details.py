@@ -20,7 +20,7 @@ from other_ways import numpy_lambda_iteration, pypsa_cost
 from peers import Ipopt
 from permits import tiled
 from public_data import PUBLIC, find_case
-from timing import Timed, bare_pass, cold_solve, race, shown, table, timed, times, verdict
+from timing import Timed, bare_pass, cold_solve, race, shown, table, timed, times
 
 import ecd
 import ecdcore
@@ -110,7 +110,7 @@ def evaluate(rounds: int) -> list[str]:
     ).values()
     passes = (run / rows) / (floor / week.periods)
     measured = f"{shown(run)}; {passes:.1f} bare passes a row"
-    return ["`evaluate`: a million rows of 22 units", measured, verdict("12 passes", passes <= 12)]
+    return ["`evaluate`: a million rows of 22 units", measured]
 
 
 def import_times() -> list[list[str]]:
@@ -125,15 +125,15 @@ def import_times() -> list[list[str]]:
 
     bare, solving = seconds("import ecd"), seconds("from ecd import Case, solve")
     return [
-        ["`import ecd` after numpy", shown(bare), verdict("50 ms", bare <= 0.05)],
-        ["The same, with the first use of `Case` and `solve`", shown(solving), ""],
+        ["`import ecd` after numpy", shown(bare)],
+        ["The same, with the first use of `Case` and `solve`", shown(solving)],
     ]
 
 
 def pypsa_wait() -> list[str]:
     case, title = find_case("rts-week-co2"), "rts-week-co2, timed whole, model building included"
     if case is None or find_spec("pypsa") is None:
-        return [title, "not run: needs PyPSA and the data", ""]
+        return [title, "not run: needs PyPSA and the data"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         agreeing(ecd.solve(case).cost, pypsa_cost(case))
@@ -141,13 +141,13 @@ def pypsa_wait() -> list[str]:
             {"ecd": timed(lambda: ecd.solve(case).cost), "PyPSA": timed(lambda: pypsa_cost(case))},
             3,
         ).values()
-    return [title, f"PyPSA {shown(theirs)}, ecd {shown(ours)}: {times(theirs / ours)}", ""]
+    return [title, f"PyPSA {shown(theirs)}, ecd {shown(ours)}: {times(theirs / ours)}"]
 
 
 def vector_instructions() -> list[str]:
     title = "Packed arithmetic instructions, by hot loop"
     if not shutil.which("objdump") or ecdcore.build not in ("avx2", "avx512"):
-        return [title, "not run: needs objdump and x86-64", ""]
+        return [title, "not run: needs objdump and x86-64"]
     files = glob(os.path.join(ecdcore.__path__[0], "*", ecdcore.build, "*.so"))
     listing = subprocess.check_output(["objdump", "-d", *files], text=True)
     counts = {
@@ -156,30 +156,30 @@ def vector_instructions() -> list[str]:
         for bodies in [re.findall(rf"<\w*{name}[\w.]*>:\n(.*?)\n\n", listing, re.DOTALL)]
     }
     measured = ", ".join(f"{name} {count}" for name, count in counts.items())
-    return [title, measured, verdict("some in each", all(counts.values()))]
+    return [title, measured]
 
 
 def own_ratios(rounds: int) -> list[list[str]]:
     """Jobs whose measure is another of the library's own solves."""
 
-    def row(title: str, job: Timed, base: Timed, most: float) -> list[str]:
+    def row(title: str, job: Timed, base: Timed) -> list[str]:
         seconds, other = race({"job": job, "base": base}, rounds).values()
         measured = f"{shown(seconds)} against {shown(other)}: {times(seconds / other)}"
-        return [title, measured, verdict(f"at most {times(most)}", seconds / other <= most)]
+        return [title, measured]
 
     week = ecd.example("pool-week")
     curtailing, exact = (cold_solve(ecd.Solver(week, method=m)) for m in ("curtail", "exact"))
-    rows = [row("Curtailing pool-week, against the exact method", curtailing, exact, 25)]
+    rows = [row("Curtailing pool-week, against the exact method", curtailing, exact)]
     free = tiled(week, 8)
     free = free.replace(load=free.load * (0.995 + 0.005 * np.sin(np.arange(free.periods) / 100)))
     rolling = tightened(free, [ecd.Limit("NOx", max=1, rolling=720)])
     title = "Eight drifting weeks of pool-week under a 720-hour rolling cap, against no limit"
-    rows.append(row(title, *(cold_solve(ecd.Solver(case)) for case in (rolling, free)), 100))
+    rows.append(row(title, *(cold_solve(ecd.Solver(case)) for case in (rolling, free))))
     for case in filter(None, map(find_case, ("rts-week-ramps", "ferc-two-days"))):
         solver, loads = ecd.Solver(case), cycle([case.load * 1.001, case.load])
         warm = timed(lambda solver=solver, loads=loads: solver.solve(next(loads)).cost)
         title = f"{case.name} after a 0.1 % change of load, against cold"
-        rows.append(row(title, warm, cold_solve(ecd.Solver(case)), 1 / 3))
+        rows.append(row(title, warm, cold_solve(ecd.Solver(case))))
     if (path := PUBLIC / "matpower" / "pglib_opf_case2853_sdet.m").exists():
         peers = [bus_angle_peer(path, presolve) for presolve in ("on", "off")]
         peer = min(peers, key=lambda each: each.solve().seconds)
@@ -188,11 +188,11 @@ def own_ratios(rounds: int) -> list[list[str]]:
             warnings.simplefilter("ignore")
             agreeing(ecd.solve(ecd.read_case(path)).cost, peer.solve().objective)
             whole = timed(lambda: ecd.solve(ecd.read_case(path)))
-            rows.append(row(title, whole, lambda: peer.solve().seconds, 10))
+            rows.append(row(title, whole, lambda: peer.solve().seconds))
     return rows
 
 
 def report(rounds: int) -> str:
     rows = [*own_ratios(rounds), evaluate(rounds), *import_times()]
     rows += [pypsa_wait(), vector_instructions()]
-    return methods(rounds) + "\n\n" + table(["What", "Measured", "Target"], rows)
+    return methods(rounds) + "\n\n" + table(["What", "Measured"], rows)

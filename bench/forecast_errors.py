@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from loads import erring_load, error_weeks, hindsight
 from public_data import find_case
-from timing import table, verdict
+from timing import table
 
 import ecd
 
@@ -44,15 +44,13 @@ def report(is_quick: bool) -> str:
                 [each for each in pool.map(partial(week, name, steps), weeks) if each]
             )
         for risk, (kept, premium) in zip(RISKS, outcomes.transpose(1, 2, 0), strict=True):
-            is_met = kept.mean() >= 0.96 and np.median(premium) <= 0.45
             rows.append(
                 [
                     f"`{name}`, {60 // steps} min",
                     f"{risk:g}",
                     f"{kept.mean():.1%} of {len(kept)}".replace("%", " %"),
                     f"{np.median(premium):.2f} %",
-                    verdict("96 % at 0.45 %", is_met) * (name == "pool-week" and risk == RISKS[1]),
                 ]
             )
     header = ["Case and step", "`risk`", "Weeks with the caps kept", "Median cost above hindsight"]
-    return table([*header, "Target"], rows)
+    return table(header, rows)

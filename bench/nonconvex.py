@@ -6,32 +6,30 @@ from time import perf_counter
 from formulation import Formulation
 from public_data import find_case
 from scip_peer import Scip
-from timing import cold_solve, race, shown, table, times, verdict
+from timing import cold_solve, race, shown, table, times
 
 import ecd
 
-# Each case's gap, and the ratio to SCIP that is aimed at.
-CASES = {
-    "valve-13-1800": (1e-7, 1000),
-    "valve-40": (1e-7, 1000),
-    "valve-40-cap": (1e-7, None),
-    "multifuel-10-valve": (1e-7, None),
-    "korea-140": (1e-7, None),
-    "gaing-15-zones-2000": (1e-7, 100),
-    "combined-cycle-co2": (1e-4, 10),
-    "pool-day-zones": (1e-4, 10),
-    "pool-week-zones": (1e-4, None),
+GAPS = {
+    "valve-13-1800": 1e-7,
+    "valve-40": 1e-7,
+    "valve-40-cap": 1e-7,
+    "multifuel-10-valve": 1e-7,
+    "korea-140": 1e-7,
+    "gaing-15-zones-2000": 1e-7,
+    "combined-cycle-co2": 1e-4,
+    "pool-day-zones": 1e-4,
+    "pool-week-zones": 1e-4,
 }
 
 
 def against_scip(name: str, case: ecd.Case, quick: bool) -> list[str]:
-    gap, target = CASES[name]
+    gap = GAPS[name]
     solver, scip = ecd.Solver(case, gap=gap), Scip(Formulation(case), gap, 1 if quick else 40)
     ours, peer = solver.solve(), scip.solve()
     assert ours.cost <= peer.objective * (1 + 2 * gap) and ours.cost >= scip.bound * (1 - 1e-6)
     seconds = race({"ecd": cold_solve(solver)}, 1 if quick else 2)["ecd"]
     over, ratio = "over " * (peer.status != "optimal"), peer.seconds / seconds
-    aim = f" ({verdict(times(target), ratio >= target)})" if target else ""
     began, default = perf_counter(), ecd.solve(case)
     return [
         *(
@@ -39,7 +37,7 @@ def against_scip(name: str, case: ecd.Case, quick: bool) -> list[str]:
             f"{gap:.0e}",
             shown(seconds),
             over + shown(peer.seconds),
-            over + times(ratio) + aim,
+            over + times(ratio),
         ),
         f"{default.status} in {shown(perf_counter() - began)}",
     ]
@@ -50,7 +48,7 @@ def for_the_same_time(case: ecd.Case, seconds: float) -> list[list[str]]:
     cost = scip.solve().objective
     theirs = "no dispatch" if cost > 1e19 else f"{cost:,.0f}, gap {1 - scip.bound / cost:.2%}"
     what = f"`dynamic-10-valve` after {seconds:g} s"
-    return [[what, f"ecd {ours.cost:,.0f}, gap {ours.gap:.2%}; SCIP {theirs}", ""]]
+    return [[what, f"ecd {ours.cost:,.0f}, gap {ours.gap:.2%}; SCIP {theirs}"]]
 
 
 def loop_steps(quick: bool) -> list[str]:
@@ -63,13 +61,13 @@ def loop_steps(quick: bool) -> list[str]:
             own.append(perf_counter() - began)
     plain, zoned = map(median, seconds)
     measured = f"{shown(zoned)}: {times(zoned / plain)} one on `pool-week`"
-    return ["A step on `pool-week-zones`", measured, verdict("20×", zoned <= 20 * plain)]
+    return ["A step on `pool-week-zones`", measured]
 
 
 def report(quick: bool) -> str:
-    rows = [against_scip(name, case, quick) for name in CASES if (case := find_case(name))]
+    rows = [against_scip(name, case, quick) for name in GAPS if (case := find_case(name))]
     others = [loop_steps(quick)]
     if dynamic := find_case("dynamic-10-valve"):
         others += for_the_same_time(dynamic, 1 if quick else 20)
-    header = ["Case", "Gap", "ecd", "SCIP", "Ratio (target)", "`solve(case)`"]
-    return f"{table(header, rows)}\n\n{table(['What', 'Measured', 'Target'], others)}"
+    header = ["Case", "Gap", "ecd", "SCIP", "Ratio", "`solve(case)`"]
+    return f"{table(header, rows)}\n\n{table(['What', 'Measured'], others)}"

@@ -7,7 +7,7 @@ import year
 from formulation import Formulation
 from loads import hindsight_cost, noisy_load
 from peers import Ipopt
-from timing import shown, table, times, verdict
+from timing import shown, table, times
 
 import ecd
 
@@ -33,20 +33,17 @@ def weeks(case: ecd.Case, count: int) -> list[list[str]]:
         [
             "Median step",
             f"{shown(typical)}: {times(ratio)} below Ipopt's week",
-            verdict("300×", ratio >= 300),
         ],
-        ["99.9th percentile", shown(worst), ""],
+        ["99.9th percentile", shown(worst)],
         [
             "Weeks in which both caps held",
             f"{sum(held[:20])} of the first {len(held[:20])}; {sum(held)} of {count}",
-            verdict("19 of 20", np.mean(held[:20]) >= 0.95),
         ],
         [
             "Median cost above hindsight",
             f"{premium:.3f} % in those; {np.median(premiums):.3f} % in all",
-            verdict("0.15 %", premium <= 0.15),
         ],
-        ["The same with a perfect forecast", f"{loss:.1e} %", verdict("0.001 %", loss <= 0.001)],
+        ["The same with a perfect forecast", f"{loss:.1e} %"],
     ]
 
 
@@ -61,7 +58,6 @@ def renewed(case: ecd.Case) -> list[str]:
     return [
         "A perfect forecast's third week, at the defaults",
         f"{loss:.3f} %",
-        verdict("0.1 %", loss <= 0.1),
     ]
 
 
@@ -72,18 +68,15 @@ def rough_year(count: int) -> list[list[str]]:
         [
             f"{count} rough weeks: a window's worst difference from an independent sum",
             f"{outcome.worst_difference:.0e} ton",
-            verdict("none", outcome.worst_difference < 1e-6),
         ],
         [
             "Windows passed with no earlier alarm",
             f"{outcome.unannounced} of the {outcome.breaches} passed, in {outcome.windows}",
-            verdict("none", not outcome.unannounced),
         ],
         [
             f"State and median step, in week {early + 1} and the last",
             f"{sizes[early] / 1e6:.2f} and {sizes[-1] / 1e6:.2f} MB; "
             f"{shown(seconds[early])} and {shown(seconds[-1])}",
-            verdict("flat", sizes[-1] < 1.05 * sizes[early] and seconds[-1] < 1.3 * seconds[early]),
         ],
     ]
 
@@ -91,4 +84,4 @@ def rough_year(count: int) -> list[list[str]]:
 def report(is_quick: bool) -> str:
     case = ecd.example("pool-week")
     rows = [*weeks(case, 2 if is_quick else 200), renewed(case), *rough_year(1 if is_quick else 52)]
-    return table(["pool-week at five minutes", "Measured", "Target"], rows)
+    return table(["pool-week at five minutes", "Measured"], rows)

@@ -10,11 +10,14 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
+import callers
 import cliffs
+import commitments
 import details
 import forecast_errors
 import nonconvex
 import online
+import recommitting
 import scale
 import stack_records
 import storage
@@ -24,6 +27,9 @@ import ecdcore
 
 DOCS = Path(__file__).parents[1] / "docs"
 PARTS = (
+    "callers",
+    "commitment",
+    "proposals",
     "peers",
     "details",
     "cliffs",
@@ -61,6 +67,9 @@ def main() -> None:
     jobs = {
         "machine": machine,
         "peers": lambda: outcomes.extend(versus.run(rounds)) or versus.report(outcomes),
+        "callers": lambda: callers.report(rounds),
+        "commitment": lambda: commitments.report(arguments.quick),
+        "proposals": lambda: recommitting.report(arguments.quick),
         "details": lambda: details.report(rounds),
         "cliffs": lambda: cliffs.report(min(rounds, 3)),
         "nonconvex": lambda: nonconvex.report(arguments.quick),

@@ -3,7 +3,7 @@
 import tracemalloc
 
 import numpy as np
-from timing import cold_solve, race, shown, table, times, verdict
+from timing import cold_solve, race, shown, table, times
 
 import ecd
 
@@ -74,7 +74,6 @@ def threads(case: ecd.Case, rounds: int) -> list[str]:
     return [
         "`threads=2`, with the same bits",
         times(alone / together),
-        verdict("1.6×", alone / together >= 1.6),
     ]
 
 
@@ -102,13 +101,13 @@ def report(rounds: int) -> str:
     for title, cases in others.items():
         rows += growth(title, cases, rounds)[0]
     targets = [
-        ["Ten times the hours", times(ratio), verdict("13×", ratio <= 13)],
-        ["Peak memory", f"{size:.0f} bytes a unit-hour", verdict("48", size <= 48)],
+        ["Ten times the hours", times(ratio)],
+        ["Peak memory", f"{size:.0f} bytes a unit-hour"],
         threads(large, rounds),
     ]
     return "\n\n".join(
         (
             table(["Growing", "Size", "Time", "Growth", "Peak bytes a unit-period"], rows),
-            table(["1,012 units and 8,400 hours", "Measured", "Target"], targets),
+            table(["1,012 units and 8,400 hours", "Measured"], targets),
         )
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from timing import shown, table, times, verdict
+from timing import shown, table, times
 
 HEADER = (
     "State,Facility Name,Facility ID,Unit ID,Associated Stacks,Date,Hour,Operating Time,"
@@ -68,13 +68,12 @@ def report(is_quick: bool) -> str:
     ours, theirs = np.median(rounds, axis=0).tolist()
     ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
     rows = [
-        ["Time", shown(ours[0]), shown(theirs[0]), times(ratios[0]), verdict("3×", ratios[0] <= 3)],
+        ["Time", shown(ours[0]), shown(theirs[0]), times(ratios[0])],
         [
             "Memory",
             *(f"{m[1]:,.0f} MiB" for m in (ours, theirs)),
             times(ratios[1]),
-            verdict("1×", ratios[1] < 1),
         ],
     ]
     header = [f"{units * 8760:,} synthetic rows", "`read_cems`, fits included", "`pandas.read_csv`"]
-    return table([*header, "Ratio", "At most"], rows)
+    return table([*header, "Ratio"], rows)

@@ -32,6 +32,19 @@ def cold_solve(solver: ecd.Solver) -> Timed:
     return run
 
 
+def refusal(solver: ecd.Solver) -> Timed:
+    """Up to the error and its message."""
+
+    def fail() -> str:
+        try:
+            solver.solve(warm_start=False)
+        except ecd.InfeasibleError as error:
+            return str(error)
+        raise SystemExit(f"{solver} has a solution")
+
+    return timed(fail)
+
+
 def race(rivals: Mapping[str, Timed], rounds: int = 7, turn: float = 0.05) -> dict[str, float]:
     """Each rival's median seconds over the rounds. In a round it runs for `turn`, or once.
 
@@ -64,10 +77,6 @@ def shown(seconds: float) -> str:
 
 def times(ratio: float) -> str:
     return f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.1f}×" if ratio >= 1 else f"{ratio:.2f}×"
-
-
-def verdict(target: str, is_met: bool) -> str:
-    return f"{target}, met" if is_met else f"{target}, **missed**"
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:

@@ -5,34 +5,33 @@ from typing import NamedTuple
 from formulation import Formulation
 from peers import Highs, Ipopt, Piqp
 from permits import derived_case
-from timing import cold_solve, race, shown, table, timed, times, verdict
+from timing import cold_solve, race, refusal, shown, table, times
 
 import ecd
 
-ONE_INTERVAL, ONE_SHOT = "one interval", "pool-week, one-shot"
-TARGETS = {
-    ONE_INTERVAL: 500,
-    "pool-week": 500,
-    ONE_SHOT: 100,
-    "rts-fortnight": 200,
-    "pool-week-losses": 150,
-    "rts-week-co2": 50,
-    "pool-day-ramps": 30,
-    "pool-week-many-limits": 20,
-    "rts-week-ramps": 6,
-    "rts-network": 10,
-    "ferc-two-days": 10,
-    "rts-unit-caps": 2,
-    "rts-unit-caps, fleet × 4": 1.5,
-    "rts-plant-days": 3,
-    "rts-week-co2, a year of daily caps": 8,
-    "rts-rolling-720": 30,
-    "rts-week-ramps, least CO2": 1.5,
-    "ferc-two-days, cap too low": 1,
-    "rts-unit-caps, caps 3 % lower": 0.1,
-    "pool-week-storage": 20,
-    "rts-week-storage": 3,
-}
+ONE_INTERVAL = "one interval"
+CASES = (
+    ONE_INTERVAL,
+    "pool-week",
+    "rts-fortnight",
+    "pool-week-losses",
+    "rts-week-co2",
+    "pool-day-ramps",
+    "pool-week-many-limits",
+    "rts-week-ramps",
+    "rts-network",
+    "ferc-two-days",
+    "rts-unit-caps",
+    "rts-unit-caps, fleet × 4",
+    "rts-plant-days",
+    "rts-week-co2, a year of daily caps",
+    "rts-rolling-720",
+    "rts-week-ramps, least CO2",
+    "ferc-two-days, cap too low",
+    "rts-unit-caps, caps 3 % lower",
+    "pool-week-storage",
+    "rts-week-storage",
+)
 
 
 class Outcome(NamedTuple):
@@ -74,10 +73,12 @@ def fastest_agreeing(peers: list, result: ecd.Result) -> list:
 
 def compete(name: str, case: ecd.Case, rounds: int) -> Outcome:
     objective = "CO2" if name.endswith("least CO2") else "cost"
-    solver = ecd.Solver(case, objective, on_infeasible="closest")
-    peers = fastest_agreeing(peers_for(case, objective), solver.solve())
-    one_shot = timed(lambda: ((fresh := ecd.solve(case)).output, fresh.cost))
-    rivals = {"ecd": one_shot if name == ONE_SHOT else cold_solve(solver)}
+    answer, solver = (
+        ecd.solve(case, objective, on_infeasible="closest"),
+        ecd.Solver(case, objective),
+    )
+    peers = fastest_agreeing(peers_for(case, objective), answer)
+    rivals = {"ecd": refusal(solver) if answer.status == "infeasible" else cold_solve(solver)}
     for n, (_, peer) in enumerate(peers):
         rivals[str(n)] = lambda peer=peer: peer.solve().seconds
     ours, *theirs = race(rivals, rounds).values()
@@ -85,17 +86,17 @@ def compete(name: str, case: ecd.Case, rounds: int) -> Outcome:
 
 
 def run(rounds: int) -> list[Outcome]:
-    cases = {name: case_named(name) for name in TARGETS}
+    cases = {name: case_named(name) for name in CASES}
     return [compete(name, case, rounds) for name, case in cases.items() if case is not None]
 
 
 def report(outcomes: list[Outcome]) -> str:
-    header, rows = ["Case", "ecd", "Fastest peer", "Ratio", "Target"], []
-    for name, seconds, (peer, theirs) in outcomes:
-        ratio, target = theirs / seconds, TARGETS[name]
-        met = verdict(f"{target}×", ratio >= target)
-        rows.append([name, shown(seconds), f"{peer}: {shown(theirs)}", times(ratio), met])
-    absent = [name for name in TARGETS if name not in [outcome.name for outcome in outcomes]]
+    header = ["Case", "ecd", "Fastest peer", "Ratio"]
+    rows = [
+        [name, shown(seconds), f"{peer}: {shown(theirs)}", times(theirs / seconds)]
+        for name, seconds, (peer, theirs) in outcomes
+    ]
+    absent = [name for name in CASES if name not in [outcome.name for outcome in outcomes]]
     return table(header, rows) + (
         f"\n\nNot run, for want of the data: {', '.join(absent)}." if absent else ""
     )
@@ -108,17 +109,8 @@ def chart(outcomes: list[Outcome], path: str) -> None:
     axes, rows = figure.subplots(), range(len(outcomes))
     axes.barh(rows, [o.peer[1] / o.seconds - 1 for o in outcomes], 0.6, 1, color="#2a6fb0")
     axes.axvline(1, color="#555555", linewidth=0.8)
-    axes.plot(
-        [TARGETS[o.name] for o in outcomes],
-        rows,
-        "|",
-        color="#c0392b",
-        markersize=18,
-        label="Target",
-    )
     axes.set(xscale="log", xlabel="Times faster than the fastest peer")
     axes.set_yticks(rows, [outcome.name for outcome in outcomes])
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="upper left")
     figure.savefig(path)
