@@ -87,7 +87,8 @@ class _Families:
             all_on = np.ones(len(fleet.unit), np.uint8)
             typical = CurveTable(fleet, fleet.curves).amounts(fleet.typical_output, all_on, 1.0)
             known = case._kept["families"] = fleet, np.abs(typical), {}
-        _, self._typical, self._caps = known
+        self._typical: Floats = known[1]
+        self._caps: dict[tuple[object, ...], tuple[Floats, bool]] = known[2]
 
     def find(self, k: int, sign: float, ratio: float) -> tuple[int, float]:
         """The family, and an hourly size for the tolerance of a row whose bound is near 0."""

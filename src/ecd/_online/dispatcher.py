@@ -267,7 +267,7 @@ class Dispatcher:
             is "infeasible" and the message says what.
         """
         from .._solving.commitment.commit import checked_goal  # SciPy is slow to import
-        from .planning.proposal import propose
+        from .proposal import propose
 
         lead, goal = checks.number(lead_hours, "lead_hours", 0, 1e9), checked_goal(gap, time_limit)
         return propose(self._state, lead, units, goal)

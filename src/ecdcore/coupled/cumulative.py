@@ -10,7 +10,7 @@ total z, so that a window is a difference of two unknowns, and the system is spa
 A link is one more ordinary row, whose δ is 1 / its weight.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -116,14 +116,12 @@ class CumulativeNewton:
         prior, count = covariance.diagonal(), self._windows.shape[1]
         noise = np.append(own, np.zeros(count)) + 1e-15 * prior
         border = sparse.vstack((sparse.csr_array((len(own), count)), -self._differences))
-        self._matrix = sparse.block_array(
-            [
-                [covariance + sparse.diags_array(noise), None, border],
-                [None, sparse.diags_array(row_variance[self._long]), self._windows],
-                [border.T, self._windows.T, None],
-            ],
-            format="csc",
-        )
+        blocks: list[Any] = [
+            [covariance + sparse.diags_array(noise), None, border],
+            [None, sparse.diags_array(row_variance[self._long]), self._windows],
+            [border.T, self._windows.T, None],
+        ]
+        self._matrix = sparse.block_array(blocks, format="csc")
         typical = np.sqrt(np.median(prior[len(own) :]) or 1.0)
         size = np.sqrt((prior + noise)[: len(own)])
         self._scale = np.concatenate(
