@@ -99,7 +99,7 @@ def _schedule(result: Result) -> str:
         for name, own, count in zip(result.unit_names, on.T, starts, strict=True)
         if own.any() and not own.all()
     ]
-    steady = f"{on.all(axis=0).sum()} units run throughout, and {(~on).all(axis=0).sum()} never do."
+    steady = f"Units on line throughout: {on.all(axis=0).sum()}; never: {(~on).all(axis=0).sum()}"
     return f"{aligned(['Unit', 'Hours on', 'Starts', ''], rows)}\n{steady}" if rows else steady
 
 

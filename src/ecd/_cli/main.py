@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    arguments = _parser().parse_args(argv)
+    arguments = parser().parse_args(argv)
     if arguments.verbose:
         logging.basicConfig(format="ecd: %(message)s")
         logging.getLogger("ecd").setLevel(logging.DEBUG)
@@ -57,16 +57,16 @@ def _say(kind: str, message: object) -> None:
     print(f"ecd: {kind}: {printable(str(message))}", file=sys.stderr)
 
 
-def _parser() -> ArgumentParser:
-    parser = ArgumentParser(
+def parser() -> ArgumentParser:
+    whole = ArgumentParser(
         "ecd",
         description="Emissions-constrained economic dispatch. Try: ecd solve pool-week",
         epilog="Exit status: 0 solved, 2 bad input, 3 infeasible, 4 stopped.",
     )
-    parser.add_argument(
+    whole.add_argument(
         "--version", action="version", version=f"ecd {__version__} ({ecdcore.build} kernels)"
     )
-    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    subparsers = whole.add_subparsers(required=True, metavar="COMMAND")
 
     def command(
         name: str, run: Callable[[Namespace], int], job: str, takes_case: bool = True
@@ -104,10 +104,31 @@ def _parser() -> ArgumentParser:
 
     add = command("replay", replay_command, "run the on-line loop over a recorded load")
     add("actual", metavar="ACTUAL", help="a table of load, or pool-week-actual")
-    add("--interval", type=float, metavar="MINUTES", help="if the table does not say (default 5)")
-    add("--load-error", type=float, metavar="SHARE", help="the forecast's; else it is learnt")
-    add("--risk", type=float, default=DEFAULT_RISK, metavar="CHANCE", help="of passing a limit")
-    add("--recommit", type=float, metavar="HOURS", help="accept a proposal this often, and at risk")
+    add(
+        "--interval",
+        type=float,
+        metavar="MINUTES",
+        help="the step, if the table has no times (default 5)",
+    )
+    add(
+        "--load-error",
+        type=float,
+        metavar="SHARE",
+        help="the forecast's standard error; by default it is learnt",
+    )
+    add(
+        "--risk",
+        type=float,
+        default=DEFAULT_RISK,
+        metavar="CHANCE",
+        help="the chance to accept of passing a limit (default 0.03)",
+    )
+    add(
+        "--recommit",
+        type=float,
+        metavar="HOURS",
+        help="accept a proposal this often, and when a limit is at risk",
+    )
     add("--json", action="store_true", help="print the summary as JSON")
     add("--out", metavar="PATH", help="write each step: a folder of CSV tables, .xlsx or .json")
     add("--checkpoint", metavar="FILE", help="save here as it goes, and resume from here")
@@ -129,7 +150,7 @@ def _parser() -> ArgumentParser:
     add("name", nargs="?", metavar="NAME", help="the example to print or copy")
     add("out", nargs="?", metavar="OUT", help=".json, .xlsx, or a folder for CSV tables")
     add("--force", action="store_true", help="replace OUT if it exists")
-    return parser
+    return whole
 
 
 def _add_result_arguments(add: Callable[..., object], written_as: str, answer: str) -> None:
@@ -139,7 +160,9 @@ def _add_result_arguments(add: Callable[..., object], written_as: str, answer: s
     add("--plot", metavar="FILE", help=f"draw the {answer}")
     add("--closest", action="store_true", help=f"if infeasible, report the closest {answer}")
     add("--time-limit", type=float, metavar="SECONDS", help="stop then, with the best so far")
-    add("--threads", type=int, default=1, metavar="N", help="the answer is the same with any")
+    add(
+        "--threads", type=int, default=1, metavar="N", help="threads to use; the answer is the same"
+    )
 
 
 def _add_case_arguments(add: Callable[..., object]) -> None:
@@ -149,11 +172,29 @@ def _add_case_arguments(add: Callable[..., object]) -> None:
     add("--sum", action="store_true", help="add up those columns, or the rows for each time")
     add("--sheet", metavar="NAME", help="the sheet of a workbook that holds the load")
     add("--map", action="append", metavar="HEADER=FIELD", help="what a column of units means")
-    add("--where", action="append", default=[], metavar="COLUMN=VALUE", help="the load's rows")
+    add(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="keep only these rows of the load",
+    )
     add("--stamps", choices=("beginning", "ending"), help="the end of its period that a time marks")
     add("--minutes", type=float, metavar="N", help="the length of periods that are only numbered")
     add("--encoding", metavar="NAME", help="for text that is not Unicode, such as cp1250")
     add("--commitment", metavar="FILE", help="a table with a 0/1 column for each unit")
-    add("--limit", action="append", default=[], metavar="NAME=MAX", help="NOx=799 or NOx=-4%%")
-    add("--price", action="append", default=[], metavar="NAME=PRICE", help="such as SO2=275")
+    add(
+        "--limit",
+        action="append",
+        default=[],
+        metavar="NAME=MAX",
+        help="set a limit, as NOx=799 or NOx=-4%%",
+    )
+    add(
+        "--price",
+        action="append",
+        default=[],
+        metavar="NAME=PRICE",
+        help="set an allowance price, as SO2=275",
+    )
     add("--no-network", action="store_true", help="leave out a MATPOWER case's line limits")

@@ -49,13 +49,15 @@ def read_load(
 ) -> LoadRecord:
     """Read a load from CSV or a workbook. A CaseWarning tells of each assumption.
 
-    column: the header of the load, or the start of it; with `sum`, a list of them.
-    where: {column: value}, or "column=value", to choose rows.
-    stamps: whether a time marks its period's "beginning" or "ending".
-    encoding: the code page of text that is not Unicode.
-    minutes: the periods' length, where the file only numbers them.
-    sheet: the sheet of a workbook that holds the load.
-    sum: add up those columns, or the rows that a long table has for each time.
+    Args:
+        path: The file.
+        column: The header of the load, or the start of it; with `sum`, a list of them.
+        where: {column: value}, or "column=value", to choose rows.
+        stamps: Whether a time marks its period's "beginning" or "ending".
+        encoding: The code page of text that is not Unicode.
+        minutes: The periods' length, where the file only numbers them.
+        sheet: The sheet of a workbook that holds the load.
+        sum: Add up those columns, or the rows that a long table has for each time.
     """
     choice = checked_choice(column, where, stamps, encoding, minutes, sheet, sum)
     grid = series_grid(as_path(path), "load", choice.encoding, choice.sheet)

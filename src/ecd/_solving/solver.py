@@ -269,14 +269,17 @@ def solve(
 ) -> Result:
     """Dispatch a case.
 
-    objective: "cost", "fuel" or a pollutant.
-    method: "exact", or "curtail" for the thesis's.
-    on_infeasible: "raise" an InfeasibleError, or return the "closest" dispatch.
-    emission_penalty_factors: weight a pollutant by 1 / penalty factor, as the thesis does.
-    time_limit (seconds), max_iterations: stop there, with status "stopped".
-    threads: for long horizons; the answer has the same bits with any number.
-    gap: where units are not convex, search until the answer is proven this near, however long
-        that takes. By default the search ends at a fixed effort.
+    Args:
+        case: With the commitment to dispatch. A unit that this does not name is on line.
+        objective: "cost", "fuel" or a pollutant.
+        method: "exact", or "curtail" for the thesis's.
+        on_infeasible: "raise" an InfeasibleError, or return the "closest" dispatch.
+        emission_penalty_factors: Weight a pollutant by 1 / penalty factor, as the thesis does.
+        time_limit: Seconds, after which it stops with the status "stopped".
+        max_iterations: It stops in the same way after this many.
+        threads: For long horizons. The answer has the same bits with any number.
+        gap: Where units are not convex, search until the answer is proven this near, however long
+            that takes. By default the search ends at a fixed effort.
     """
     return Solver(
         case,

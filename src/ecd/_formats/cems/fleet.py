@@ -65,9 +65,11 @@ def read_cems(
 ) -> CemsRecord:
     """Fit a fleet to the US EPA's hourly records, as CSV or zip, in the old or the present layout.
 
-    fuel_price: currency per MBtu; or {name: price}, by unit, by facility ID, or "*" for the rest.
-    facilities: the IDs of those to read; by default, all.
-    progress: called with the share of the file that has been read.
+    Args:
+        path: The file.
+        fuel_price: Currency per MBtu; or {name: price}, by unit, facility ID, or "*" for the rest.
+        facilities: The IDs of those to read; by default, all.
+        progress: Called with the share of the file that has been read.
     """
     prices = (
         checks.keyed({str(k): v for k, v in fuel_price.items()}, "fuel_price", checks.non_negative)
