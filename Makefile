@@ -6,10 +6,12 @@ SOURCES := pyproject.toml setup.py $(shell find src -type f \
 	\( -name '*.py' -o -name '*.pyi' -o -name '*.pyx' -o -name '*.pxd' -o -path '*/_examples/*.json' \))
 
 EXTRAS_run := plot,xlsx
-EXTRAS_test := test
+EXTRAS_test := test,docs
+EXTRAS_docs := docs
+DOCS_ENV ?= docs
 EXTRAS_bench := bench
 
-.PHONY: run test test-clang test-aarch64 bench lint lint-workflow clean
+.PHONY: run test test-clang test-aarch64 test-windows docs bench lint lint-workflow clean
 .PRECIOUS: .venv-%/installed
 
 run: .venv-run/installed
@@ -28,6 +30,14 @@ test-clang:
 test-aarch64: export ECD_CHECKED_BUILD := 1
 test-aarch64: .venv-test/installed
 	bash .ci/aarch64
+
+test-windows: export ECD_CHECKED_BUILD := 1
+test-windows: .venv-test/installed
+	bash .ci/windows
+
+docs: .venv-$(DOCS_ENV)/installed
+	NO_MKDOCS_2_WARNING=1 .venv-$(DOCS_ENV)/bin/mkdocs build
+	@echo "Open build/site/index.html"
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python bench/run.py $(PARTS)
