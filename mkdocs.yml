@@ -1,7 +1,7 @@
 site_name: ecd
 site_dir: build/site
 strict: true
-use_directory_urls: false  # so that the pages also open straight from disk
+use_directory_urls: false  # so that the pages also open from disk, though search needs a server
 exclude_docs: "*.py"
 hooks: [docs/hooks.py]
 validation:
@@ -13,7 +13,7 @@ theme:
   features: [navigation.sections, navigation.footer, content.code.copy]
 
 nav:
-  - index.md
+  - Home: index.md
   - tutorial.md
   - examples.md
   - Guides:

@@ -5,17 +5,21 @@ import ast
 import re
 import subprocess
 import sys
+from base64 import b64encode
 from functools import cache
+from html import escape
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from latex2mathml.converter import convert
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import math_to_image
 from mkdocs.structure.files import File
 
 from ecd._cli.main import parser
 
-FORMULA = '<div style="overflow: auto hidden; margin: 1em 0">{}</div>'
+FORMULA = '<p style="text-align: center"><img alt="{}" src="data:image/svg+xml;base64,{}"></p>'
 EXAMPLES = Path(__file__).parents[1] / "examples"
 ORDER = "permit_cost allowances carbon_price battery_or_scrubber control_room scenarios".split()  # noqa: SIM905
 
@@ -41,13 +45,14 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     for mark, make in ("<!-- gallery -->", gallery), ("<!-- commands -->", commands):
         markdown = markdown.replace(mark, make()) if mark in markdown else markdown
     markdown = re.sub(r"^```(csv|json) (\S+)$", r'```\1 title="\2"', markdown, flags=re.M)
-    # As MathML, which a browser sets with no script and no network.
-    return re.sub(
-        r"^```math\n(.*?)\n```$",
-        lambda found: FORMULA.format(convert(found[1], display="block")),
-        markdown,
-        flags=re.M | re.S,
-    )
+    return re.sub(r"^```math\n(.*?)\n```$", formula, markdown, flags=re.M | re.S)
+
+
+def formula(found: re.Match[str]) -> str:
+    """As a drawing, so that the browser needs no script, no network and no font for mathematics."""
+    drawing, font = BytesIO(), FontProperties(size=14, math_fontfamily="cm")
+    math_to_image(f"${found[1]}$", drawing, font, format="svg")
+    return FORMULA.format(escape(found[1]), b64encode(drawing.getvalue()).decode())
 
 
 def gallery() -> str:
