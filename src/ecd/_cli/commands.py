@@ -14,7 +14,8 @@ from .._formats.own.document import document_of
 from .._formats.reports import plain, result_json, write_result
 from .._formats.series.tables import Choice
 from .._formats.text import strict_json
-from .._formats.text.files import read_text, replacing, write_text
+from .._formats.text.atomic import replacing, write_text
+from .._formats.text.files import read_text
 from .._model import checks
 from .._model.case import Case
 from .._model.frozen import Arguments

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .._formats.cases import output_kind
 from .._formats.reports import plain, write_tables
 from .._formats.text import strict_json
-from .._formats.text.files import write_text
+from .._formats.text.atomic import write_text
 from .._formats.text.grids import Rows
 from .._model.case import Case
 from .._online.dispatcher import Dispatcher

@@ -24,7 +24,8 @@ from .own.table_reader import TableReader
 from .own.table_writer import case_tables
 from .series.tables import Choice, series_grid
 from .text import strict_json
-from .text.files import PathLike, as_path, read_text, write_text
+from .text.atomic import write_text
+from .text.files import PathLike, as_path, read_text
 from .text.grids import WORKBOOKS, Grid, read_csv, write_folder
 from .text.workbooks import write_workbook
 

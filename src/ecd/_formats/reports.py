@@ -14,7 +14,8 @@ from .._results.tables import GROUPINGS, Table
 from .cases import output_kind
 from .own.table_writer import by_period
 from .text import strict_json
-from .text.files import PathLike, as_path, write_text
+from .text.atomic import write_text
+from .text.files import PathLike, as_path
 from .text.grids import Rows, write_folder
 from .text.strict_json import Json
 from .text.workbooks import write_workbook

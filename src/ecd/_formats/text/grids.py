@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from ..._errors import CaseError, located
-from .files import read_text, replacing
+from .atomic import replacing
+from .files import read_text
 from .numerals import is_number
 
 Cell: TypeAlias = str | float | datetime  # "" is a blank

@@ -13,7 +13,8 @@ from xml.etree.ElementTree import Element, iterparse
 
 from ..._errors import CaseError, import_extra, located, note
 from ..._model import checks
-from .files import MAX_FILE_BYTES, read_bytes, replacing
+from .atomic import replacing
+from .files import MAX_FILE_BYTES, read_bytes
 from .grids import FORMULA_STARTS, MAX_CELLS, Cell, Grid, Rows
 from .headers import folded
 

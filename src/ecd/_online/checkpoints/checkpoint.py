@@ -15,7 +15,8 @@ from ..._constraints.kinds import compile_unlimited
 from ..._errors import CaseError, located
 from ..._formats.own.document import case_from, check_format, document_of
 from ..._formats.text import strict_json
-from ..._formats.text.files import read_text, write_text
+from ..._formats.text.atomic import write_text
+from ..._formats.text.files import read_text
 from ..._formats.text.strict_json import Json
 from ..._model import checks
 from ..._model.clock import Clock
