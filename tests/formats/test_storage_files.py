@@ -2,7 +2,6 @@
 
 import json
 
-import pandas as pd
 import pytest
 from helpers import DATA, near, pair
 
@@ -56,6 +55,7 @@ def test_a_total_row_is_no_store(tmp_path):
 
 
 def test_a_series_is_matched_by_time():
+    pd = pytest.importorskip("pandas")
     hours = pd.date_range("2026-07-06", periods=3, freq="h")
     store = ecd.Storage("lake", 0, 9, 9, inflow=pd.Series([1, 2, 3], hours))
     assert pair(load=pd.Series([5, 6], hours[1:]), storage=[store]).storage[0].inflow == near(

@@ -379,6 +379,8 @@ def test_a_process_killed_while_saving_leaves_a_good_checkpoint(tmp_path):
         ) as saver:
             saver.stdout.readline()
             saver.kill()
+        for left in tmp_path.glob(".*") if sys.platform == "win32" else ():
+            os.utime(left, (1e9, 1e9))  # there, only its age shows that it is abandoned
     assert len(os.listdir(tmp_path)) == 2 and ecd.Dispatcher.load(path).steps == 1
     ecd.Dispatcher.load(path).save(path)
     assert os.listdir(tmp_path) == ["loop.json"]

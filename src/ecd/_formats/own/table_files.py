@@ -4,6 +4,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ..._errors import CaseError, note
+from ..text.atomic import check_whole
 from ..text.grids import Grid, read_csv
 from ..text.headers import folded
 from ..text.workbooks import read_workbook, sheet_named
@@ -15,6 +16,7 @@ _OTHER_NAMES["demand"] = "load"
 
 
 def folder_grids(folder: Path, encoding: str | None = None) -> dict[str, Grid]:
+    check_whole(folder)
     files = sorted(
         f
         for f in folder.iterdir()

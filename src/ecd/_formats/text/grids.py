@@ -2,9 +2,7 @@
 
 import csv
 import io
-import os
 import re
-import shutil
 from collections import Counter
 from collections.abc import Collection, Mapping
 from datetime import datetime
@@ -12,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from ..._errors import CaseError, located
-from .atomic import replacing
+from .atomic import replacing, replacing_files
 from .files import read_text
 from .numerals import is_number
 
@@ -131,20 +129,6 @@ def write_csv(path: Path, rows: Rows) -> None:
 
 def write_folder(folder: Path, tables: Mapping[str, Rows], owned: Collection[str]) -> None:
     """Every table is written before any takes its place. `owned` tables left over are removed."""
-    folder = Path(os.path.abspath(folder))
-    if folder.exists() and not folder.is_dir():
-        raise CaseError(f"{folder} is a file, not a folder")
-    staging = (folder if folder.exists() else folder.parent) / f".ecd.{os.urandom(6).hex()}.tmp"
-    staging.mkdir(parents=True)
-    try:
+    with replacing_files(folder, [f"{name}.csv" for name in owned]) as staging:
         for name, rows in tables.items():
             write_csv(staging / f"{name}.csv", rows)
-        if not folder.exists():
-            staging.rename(folder)
-            return
-        for name in tables:
-            os.replace(staging / f"{name}.csv", folder / f"{name}.csv")
-        for name in set(owned) - set(tables):
-            (folder / f"{name}.csv").unlink(missing_ok=True)
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
