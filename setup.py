@@ -30,6 +30,8 @@ UNIX_BUILDS = {
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mprefer-vector-width=512"],
     "checked": ["-O1"],
 }
+# /fp:precise forbids fused multiply-add from Visual Studio 2022 on.
+MSVC_FLAGS = ["/O2", "/fp:precise", "/utf-8"]
 MSVC_BUILDS = {"avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]}
 # Before its vectoriser sees the eight-lane loops, gcc would unroll them and turn their min and max
 # into branches, or keep their sums in memory. It also gives up on loops over more than ten pairs of
@@ -57,8 +59,11 @@ class BuildKernels(build_ext):
 
     def flags(self, build: str) -> list[str]:
         if self.compiler.compiler_type == "msvc":
-            return ["/O2", "/fp:precise", "/utf-8", *MSVC_BUILDS.get(build, [])]
+            return MSVC_FLAGS + MSVC_BUILDS.get(build, [])
         flags = UNIX_FLAGS + UNIX_BUILDS.get(build, [])
+        if "mingw" in self.compiler.compiler_so[0]:
+            # gcc cannot align Windows's stack for vectors, yet moves them as though it had.
+            flags += ["-Wa,-muse-unaligned-vector-move"]
         is_clang = "clang" in self.compiler.compiler_so[0] or "macosx" in self.plat_name
         return flags if is_clang else flags + GCC_FLAGS
 

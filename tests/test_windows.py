@@ -18,13 +18,13 @@ from ecd._formats.text import atomic
 
 
 @pytest.fixture
-def hold(monkeypatch):
+def hold(monkeypatch, tmp_path):
     """Another program has a file open for so many tries to replace or delete it."""
     tries = {}
 
     def refusing(action):
         def act(*paths, **options):
-            if tries.get(name := Path(paths[-1]).name) and "tmp" not in Path(paths[-1]).parent.name:
+            if tries.get(name := Path(paths[-1]).name) and Path(paths[-1]).parent == tmp_path:
                 tries[name] -= 1
                 raise PermissionError(errno.EACCES, "Access is denied")
             return action(*paths, **options)
@@ -41,7 +41,8 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-OLD, NEW = pair(cap(150)), pair(load=[210], coal={"p_max": 190}, reserves=[ecd.Reserve("up", 5)])
+OLD = pair(cap(150), storage=[ecd.Storage("lake", 9, 9, 9)])
+NEW = pair(load=[210], coal={"p_max": 190}, reserves=[ecd.Reserve("up", 5)])
 
 
 def test_a_save_waits_for_a_file_that_is_open(tmp_path, hold):
@@ -57,7 +58,7 @@ def test_a_save_waits_for_a_file_that_is_open(tmp_path, hold):
     assert ecd.Dispatcher.load(path).steps == 1
 
 
-@pytest.mark.parametrize("table", ["load.csv", "reserves.csv", "units.csv", "limits.csv"])
+@pytest.mark.parametrize("table", ["load.csv", "reserves.csv", "units.csv", "storage.csv"])
 def test_a_folder_is_replaced_whole_or_not_at_all(tmp_path, hold, table):
     ecd.write_case(OLD, tmp_path)
     before = contents(tmp_path)
@@ -67,7 +68,7 @@ def test_a_folder_is_replaced_whole_or_not_at_all(tmp_path, hold, table):
     assert contents(tmp_path) == before
     hold(table, 3)
     ecd.write_case(NEW, tmp_path)
-    assert ecd.read_case(tmp_path) == NEW and "limits.csv" not in contents(tmp_path)
+    assert ecd.read_case(tmp_path) == NEW and "storage.csv" not in contents(tmp_path)
 
 
 def test_a_folder_whose_save_was_killed_is_refused(tmp_path):

@@ -1,5 +1,6 @@
 """Parse the command line, and turn errors into messages and exit statuses."""
 
+import errno
 import io
 import logging
 import os
@@ -7,6 +8,7 @@ import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import ecdcore
 
@@ -41,16 +43,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InfeasibleError as error:
         _say("infeasible", error.result.message or error)
         return commands.INFEASIBLE
-    except BrokenPipeError:
-        # The reader has gone, as with `| head`; Python would complain again when it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return commands.SOLVED
     except (Error, OSError, MemoryError) as error:
+        if _is_closed_pipe(error):
+            # The reader has gone, as with `| head`; Python would complain again when it exits.
+            with suppress(OSError, AttributeError), open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), sys.stdout.fileno())
+            return commands.SOLVED
         _say("error", str(error) or "out of memory")
         return commands.BAD_INPUT
     except KeyboardInterrupt:
         _say("stopped", "interrupted")
         return commands.STOPPED
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows calls it an invalid argument. So is a bad file name, but that error has the name."""
+    return isinstance(error, BrokenPipeError) or (
+        isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    )
 
 
 def _say(kind: str, message: object) -> None:

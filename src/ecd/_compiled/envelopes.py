@@ -31,7 +31,7 @@ class ConvexEnvelopes:
     def overall(self, problem: Problem) -> Problem:
         """From below, over each column's widest range."""
         if self._whole is None:
-            columns = np.arange(len(self._low))
+            columns = np.arange(len(self._low), dtype=np.intp)
             self._whole = self._drawn(columns, self._low, self._high, np.full(len(columns), np.nan))
         return problem._replace(fleet=self._whole[0], terms=self._whole[1], rows=self._rows)
 
@@ -68,7 +68,7 @@ class ConvexEnvelopes:
         problem = self.tracks.held_to(low, high)
         periods = problem.periods
         if not is_single:
-            curve_of = np.tile(np.arange(n), (len(low), 1))
+            curve_of = np.tile(np.arange(n, dtype=np.intp), (len(low), 1))
             curve_of[t, i] = own
             periods = periods._replace(curve_of=curve_of)
         return problem._replace(fleet=fleet, terms=terms, rows=self._rows, periods=periods)

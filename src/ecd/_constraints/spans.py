@@ -34,7 +34,7 @@ def rows_within(problem: Problem, start: int, stop: int) -> Mask:
 
 def span_of(problem: Problem, start: int, stop: int) -> Problem:
     """Rows that reach outside these periods are left out."""
-    whole, source = problem.periods, np.arange(start, stop)
+    whole, source = problem.periods, np.arange(start, stop, dtype=np.intp)
     if len(source) == len(whole.hours):
         return problem
 

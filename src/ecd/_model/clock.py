@@ -26,7 +26,12 @@ def zone_named(name: str) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        hint = checks.suggestion(name, available_timezones())
+        if not (known := available_timezones()):
+            raise CaseError(
+                f"time_zone {checks.shown(name)} cannot be looked up, because this machine has no "
+                "database of time zones; install the tzdata package"
+            ) from None
+        hint = checks.suggestion(name, known)
         raise CaseError(
             f"time_zone must be a name such as America/New_York or an offset such as -05:00, "
             f"not {checks.shown(name)}{hint}"

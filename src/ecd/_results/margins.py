@@ -114,7 +114,7 @@ def next_supply(problem: Problem, answer: Answer) -> tuple[Floats, Floats]:
     rates = rates.reshape(len(names), len(output)).T
     if answer.storage is None or len(problem.fleet.companies) > 1:
         return change, rates
-    model, periods = Model(net), np.arange(len(output))
+    model, periods = Model(net), np.arange(len(output), dtype=np.intp)
     prices = model.family_prices(answer.row_prices(problem))
     low, high = (
         model.priced_values(periods, output + n * KNOT_TOLERANCE * change, prices) for n in (2, 12)

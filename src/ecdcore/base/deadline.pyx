@@ -6,16 +6,23 @@ from libc.math cimport INFINITY
 
 cdef extern from *:
     """
+    #ifdef _WIN32
+    #define WIN32_LEAN_AND_MEAN
+    #include <windows.h>
+    static double ecd_seconds(void) {
+        LARGE_INTEGER ticks, frequency;
+        QueryPerformanceCounter(&ticks);
+        QueryPerformanceFrequency(&frequency);
+        return (double)ticks.QuadPart / (double)frequency.QuadPart;
+    }
+    #else
     #include <time.h>
     static double ecd_seconds(void) {
         struct timespec now;
-    #ifdef _WIN32
-        timespec_get(&now, TIME_UTC);
-    #else
         clock_gettime(CLOCK_MONOTONIC, &now);
-    #endif
         return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
     }
+    #endif
     """
     double seconds "ecd_seconds"() noexcept nogil
 

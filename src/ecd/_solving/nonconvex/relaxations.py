@@ -52,7 +52,10 @@ def by_envelopes(
         return Relaxed(bound)
     if not convex.is_nonconvex.any():
         return Relaxed(bound, answer.candidate)
-    periods, prices = np.arange(len(low)), _excess_prices(model, answer.row_prices(problem))
+    periods, prices = (
+        np.arange(len(low), dtype=np.intp),
+        _excess_prices(model, answer.row_prices(problem)),
+    )
     true, assumed = (
         each.priced_values(periods, answer.output, prices) for each in (model, assumed_model)
     )
@@ -71,7 +74,7 @@ class Mixtures:
         periods, balances = problem.periods, np.arange(problem.periods.demand.shape[1])
         own = balance_of_columns(problem.fleet) == balances[:, None]
         self._own = ((periods.on[:, None] > 0) & own).reshape(-1, own.shape[1])  # by block
-        self._period = np.arange(periods.demand.size) // len(balances)
+        self._period = np.arange(periods.demand.size, dtype=np.intp) // len(balances)
         # The dispatches found, oldest first. An output is NaN outside its block.
         self._block = np.empty(0, np.intp)
         self._output = np.empty((0, own.shape[1]))
@@ -159,7 +162,7 @@ class Mixtures:
         block, own = self._block[used], self._own[self._block[used]]
         weights = (weights / np.bincount(block, weights)[block])[:, None] * own
         t, outputs = self._period[block], np.where(own, self._output[used], 0)
-        first = t.searchsorted(periods := np.arange(len(prices)))
+        first = t.searchsorted(periods := np.arange(len(prices), dtype=np.intp))
         output = np.add.reduceat(weights * outputs, first)
         assumed = np.add.reduceat(weights * self.model.priced_values(t, outputs, prices), first)
         return output, self.model.priced_values(periods, output, prices) - assumed
