@@ -1,8 +1,10 @@
 """`ecd commit`, and `ecd replay` with proposals and files."""
 
 import json
+import os
 
 import pytest
+from helpers import pair
 
 import ecd
 from ecd._cli.main import main
@@ -53,3 +55,18 @@ def test_a_replay_commits_a_case_that_has_no_commitment(run, tmp_path):
     rows = (tmp_path / "steps" / "output.csv").read_text().splitlines()
     assert rows[0] == "step,time,coal,gas" and rows[3].startswith("2,2026-05-04T02:00:00,0.0,60")
     assert run(f"{line} --json --checkpoint loop.json")[1] == out
+
+
+def test_what_the_solver_prints_stays_out_of_the_json(monkeypatch, capfd, in_tmp):
+    from ecd._solving.commitment import milp
+
+    solve, calls = milp.milp, []
+
+    def noisy(*arguments, **options):
+        calls.append(os.write(1, b"a stray line\n"))
+        return solve(*arguments, **options)
+
+    monkeypatch.setattr(milp, "milp", noisy)
+    ecd.write_case(pair(load=[150, 250], coal={"p_min": 50}, gas={"p_min": 20}), "case.json")
+    assert main(["commit", "case.json", "--json"]) == 0
+    assert calls and json.loads(capfd.readouterr().out)["status"] in ("optimal", "feasible")

@@ -18,6 +18,7 @@ from .._solving.solver import solve
 from .commands import check_out_path, check_plot_path, exit_status, open_case, save_plot
 from .layout import Figure, aligned
 from .report import solve_report
+from .stray_output import stray_output_dropped
 
 _COMPARISON_GAP = 0.005  # so that the comparison does not take longer than the answer
 _MOST_CELLS = 200  # across a terminal's picture of the schedule
@@ -32,7 +33,7 @@ def commit_command(arguments: Namespace) -> int:
     check_out_path(out, arguments.case, is_table)
     keys = "units", "after", "gap", "time_limit", "threads"
     options: Arguments = {key: getattr(arguments, key) for key in keys}
-    with _Progress() as progress:
+    with _Progress() as progress, stray_output_dropped():
         on_infeasible: Arguments = {"on_infeasible": "closest"} if arguments.closest else {}
         result = commit(case, progress=progress, **options, **on_infeasible)
     # First, so that Ctrl-C in the comparisons loses nothing.
@@ -49,7 +50,7 @@ def commit_command(arguments: Namespace) -> int:
     is_interrupted = result.status is Status.STOPPED and arguments.time_limit is None
     if case.limits and result.gap is not None and not is_interrupted:
         options["gap"] = max(arguments.gap, _COMPARISON_GAP)
-        with _Progress("With no limits: ") as progress:
+        with _Progress("With no limits: ") as progress, stray_output_dropped():
             free = commit(
                 case.replace(limits=()), progress=progress, **options, on_infeasible="closest"
             )

@@ -38,6 +38,7 @@ from .commands import (
 )
 from .journal import entry_of, fingerprint, steps_from
 from .replay_report import replay_report, summary_of, write_steps
+from .stray_output import stray_output_dropped
 
 _SAVES = 20  # checkpoints and progress reports in a run
 _SOME_MONDAY = datetime(2001, 1, 1)  # for times of day with gaps and no date
@@ -154,7 +155,8 @@ def _recommit_if_due(loop: Dispatcher, journal: Journal, every: float) -> None:
     is_at_risk = any(alarm.kind in _AT_RISK for step in journal.steps[-1:] for alarm in step.alarms)
     wait = min(every, _RETRY_HOURS * bool(journal.proposals)) if is_at_risk else every
     if is_first or hours >= wait - TIME_TOLERANCE:
-        proposal = loop.recommit(lead_hours=0 if is_first else 1)
+        with stray_output_dropped():
+            proposal = loop.recommit(lead_hours=0 if is_first else 1)
         if proposal.status is Status.STOPPED:  # with no time limit, only by Ctrl-C
             raise KeyboardInterrupt
         loop.update(proposal.case)

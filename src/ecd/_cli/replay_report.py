@@ -18,6 +18,7 @@ from .._results.windows import LimitWindow
 from .._solving.solver import solve
 from .layout import Figure, aligned, printable
 from .report import heading, limit_table
+from .stray_output import stray_output_dropped
 
 _BY_NAME = ("shadow_prices", "remaining", "projected", "storage_output", "stored_energy")
 
@@ -67,7 +68,8 @@ def _hindsight(known: Case, commits: bool) -> tuple[float, str]:
         return best.cost, best.message
     from .._solving.commitment.commit import commit  # SciPy is slow to import
 
-    best = commit(known, on_infeasible="closest")
+    with stray_output_dropped():
+        best = commit(known, on_infeasible="closest")
     return best.cost + best.startup_cost, best.message
 
 
