@@ -60,7 +60,7 @@ class CurrentForecast:
         first, last = schedule.origin, schedule.until
         inside = [mark for mark in self.marks if first < mark < last]
         cuts = [rounded(mark) for mark in inside for rounded in (math.floor, math.ceil)]
-        return np.unique([first - 1, last, *schedule.edges.tolist(), *cuts])
+        return np.unique(np.array([first - 1, last, *schedule.edges.tolist(), *cuts], np.intp))
 
     def period_at(self, tick: int) -> int:
         return int(self.ticks[1:-1].searchsorted(tick, "right"))
