@@ -55,8 +55,9 @@ def jobs(base: ecd.Case, quantity: str) -> dict[str, Callable[[int], ecd.Case]]:
 
     def with_reserve(weeks: int) -> ecd.Case:
         case = with_ramps(weeks).replace(limits=())
-        held = ecd.solve(case.replace(reserves=[ecd.Reserve("spin", 0)])).reserve_held["spin"]
-        return case.replace(reserves=[ecd.Reserve("spin", 1.02 * held)])
+        measured = case.replace(reserves=[ecd.Reserve("spin", 0)])
+        free, least = (ecd.solve(measured, aim).reserve_held["spin"] for aim in ("cost", quantity))
+        return case.replace(reserves=[ecd.Reserve("spin", (free + least) / 2)])
 
     def with_lines(count: int) -> ecd.Case:
         """Each is held a third of the way from its flow at least cost to that at least emission."""

@@ -1,9 +1,9 @@
 """`ecd.commit` against HiGHS on the whole tight model, each to the same proven gap."""
 
-import resource
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -47,7 +47,9 @@ def _measure(name: str, gap: float) -> tuple[float, ...]:
     case, commit = case_named(name), ecd.commit  # so that the import is not timed
     began = perf_counter()
     result = commit(case, gap=gap)
-    seconds, peak = perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, status = perf_counter() - began, Path("/proc/self/status")
+    # Not `getrusage`, whose peak is inherited from the parent.
+    peak = float(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else np.nan
     if not ecd.audit(result.case, result.output).feasible:
         raise SystemExit(f"{name}: the schedule fails its audit")
     return seconds, result.total_cost, result.bound, result.gap, peak / 1024

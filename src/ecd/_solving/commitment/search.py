@@ -29,6 +29,7 @@ from .sweep import Sweep, stretches
 from .tree import Tree
 
 _MOST_PASSES = 400  # of the bundle method, each time that it is taken up
+_STALL_PASSES = 40  # with next to no gain, after which it stops whatever it promises
 _SMALL = 300  # open cells, for which the whole problem is as quick as a core
 _NARROW, _WIDER = 0.002, (0.01, 0.05, 0.3)  # likely cores' widths, as shares of the prices
 # Periods. Up to the first, or the second if no limit joins them, one narrow core is quickest.
@@ -119,7 +120,7 @@ class Search(Standing):
         return Cores(self._bundle)
 
     def _raise_bound(self, tolerance: float) -> None:
-        bundle = self._bundle
+        bundle, values = self._bundle, [-math.inf] * _STALL_PASSES
         self.take_bound(bundle.value)
         for _ in range(int(_MOST_PASSES * self.goal.effort)):
             if self.is_done or self.seconds_left < self.clock.elapsed():
@@ -127,7 +128,12 @@ class Search(Standing):
             bundle.iterate()
             self.iterations += 1
             self.take_bound(bundle.value)
-            is_settled = bundle.is_settled(tolerance * self.size(bundle.value))
+            little = tolerance * self.size(bundle.value)
+            is_stalled = (
+                bundle.value - values[-_STALL_PASSES] < little and bundle.promise < 30 * little
+            )
+            values.append(bundle.value)
+            is_settled = bundle.is_settled(little) or is_stalled
             is_due = self.best is None and self.iterations % 16 == 0
             if is_due and self._lagrangian.disproves(bundle.prices):
                 self.bound = math.inf
