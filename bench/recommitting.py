@@ -23,8 +23,8 @@ def replayed(actual: Any, every: int | None) -> tuple[bool, float, int]:
     """Whether the caps were kept, the cost, and the hours in which load went unserved."""
     loop, unserved = ecd.Dispatcher(scheduled(), 60), 0
     for hour, load in enumerate(actual.tolist()):
-        if every and hour and hour % every == 0:
-            loop.update(loop.recommit().case)
+        if every and hour % every == 0:
+            loop.update(loop.recommit(lead_hours=min(hour, 1)).case)
         unserved += any(alarm.kind.startswith("load") for alarm in loop.step(load).alarms)
     is_kept = all(window.total <= window.max for window in loop.limits)
     return is_kept, loop.cost + loop.startup_cost, unserved

@@ -28,10 +28,11 @@ from .remainder import remainder
 from .renewal import in_force
 from .state import State, current_horizon
 
-# A later proposal can still answer an error, so only a part of the whole cushion is held back.
-_CUSHION_SHARE = 0.3
+# Later proposals can answer an error while a window has long to run, but nothing can answer the
+# last day's. So the share of a full cushion is √(these hours / the window's hours left).
+_CUSHION_HOURS, _MOST_CUSHION = 72.0, 1.5
 _EFFORT = 0.25  # of `commit`'s; the forecast is less sure than the last of the gap
-_CUSHION_PRICE = 3.0  # times a family's price scale: the most that the last of it is worth
+_CUSHION_PRICE = 6.0  # times a family's price scale: the most that the last of it is worth
 
 
 def propose(state: State, lead_hours: float, units: object, goal: Goal) -> Committed:
@@ -93,7 +94,9 @@ class _LoopFrame(Frame):
         # By window, and then by side: 0 for a max and 1 for a min.
         self._held, self._margin, self._dear, self._scale = np.zeros((4, len(share), 2))
         at, meters = (rows.window, (rows.signs[:, 0] < 0).astype(int)), budget.limit_meters
-        held = _CUSHION_SHARE * horizon.cushion.sigmas * pacer.error
+        hours_left = (budget.closes - ledger.now) * settings.hours
+        held = np.sqrt(_CUSHION_HOURS / hours_left).clip(max=_MOST_CUSHION)
+        held *= horizon.cushion.sigmas * pacer.error
         self._held[at] = np.minimum(held, pacer.share * meters.most_held)
         self._margin[at], self._dear[at], self._scale[at] = (
             meters.margin,

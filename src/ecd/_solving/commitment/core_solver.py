@@ -92,11 +92,12 @@ class CoreSolver:
     def _run(self, form: Formulation, nodes: float, is_proof: bool) -> Outcome:
         standing = self._standing
         seconds, began = max(0.95 * standing.seconds_left, 0.01), standing.clock.elapsed()
+        rough = 0.25 * max(standing.gap, _ROUGH_GAP) / min(standing.goal.effort, 1)
         solve = partial(
             form.program.solve,
             standing.cost_scale,
             is_quick=form.stretch is not None or (standing.goal.effort < 1 and not is_proof),
-            mip_rel_gap=0.9 * standing.gap if is_proof else 0.25 * max(standing.gap, _ROUGH_GAP),
+            mip_rel_gap=0.9 * standing.gap if is_proof else rough,
             node_limit=int(min(nodes, 1e9)),
             time_limit=seconds,
         )
