@@ -1,6 +1,8 @@
 """Compile each kernel, and those with vector loops once more for each instruction set."""
 
 import os
+import re
+import subprocess
 import sys
 import sysconfig
 from pathlib import Path
@@ -11,7 +13,7 @@ from setuptools.command.build_ext import build_ext
 
 VECTOR_LOOPS = (
     *("supply", "lambda_search", "blocks", "offers", "totals", "merit_order", "penalty_factors"),
-    *("first_guess", "joint_newton", "sweep", "bare_pass", "inspection"),
+    *("first_guess", "joint_newton", "loss_newton", "sweep", "bare_pass", "inspection"),
     *("elimination", "lagrangian", "interior_point", "pivots", "inverse"),
 )
 
@@ -46,6 +48,10 @@ GCC_FLAGS = [
 ]
 
 
+# Else gcc copies lanes 16 bytes at a time, and the next vector load stalls on those stores.
+GCC_12_BUILDS = {"avx2": ["-mmove-max=256", "-mstore-max=256"]}
+
+
 class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         for extension in self.extensions:
@@ -65,7 +71,11 @@ class BuildKernels(build_ext):
             # gcc cannot align Windows's stack for vectors, yet moves them as though it had.
             flags += ["-Wa,-muse-unaligned-vector-move"]
         is_clang = "clang" in self.compiler.compiler_so[0] or "macosx" in self.plat_name
-        return flags if is_clang else flags + GCC_FLAGS
+        if is_clang:
+            return flags
+        version = subprocess.check_output([*self.compiler.compiler_so, "-dumpversion"], text=True)
+        is_recent = int(re.split(r"\D", version)[0]) >= 12
+        return flags + GCC_FLAGS + GCC_12_BUILDS.get(build, []) * is_recent
 
 
 def targets_x86() -> bool:

@@ -3,10 +3,11 @@
 cimport cython
 
 from ecdcore.base.deadline cimport Deadline
-from ecdcore.base.lanes cimport Lanes, index
+from ecdcore.base.lanes cimport LaneRows, Lanes, index
 from ecdcore.dispatch.blocks cimport Blocks, Scratch
 from ecdcore.dispatch.joint_newton cimport JointNewton
 from ecdcore.dispatch.lambda_search cimport Search
+from ecdcore.dispatch.loss_newton cimport LossNewton
 from ecdcore.dispatch.merit_order cimport MeritOrder
 from ecdcore.dispatch.penalty_factors cimport PenaltyFactors
 from ecdcore.form.model cimport Model
@@ -18,6 +19,9 @@ cdef enum:  # what a pass does to each block
     UPDATE_LOSSES = 3
     RETOTAL = 4
     WRITE = 5
+    NEWTON_START = 6  # the steps of `LossNewton`
+    NEWTON_STEP = 7
+    NEWTON_END = 8
 
 cdef double BALANCE_TOLERANCE  # MW
 
@@ -26,6 +30,9 @@ cdef double BALANCE_TOLERANCE  # MW
 cdef class Worker(Scratch):
     cdef MeritOrder merit
     cdef JointNewton joint
+    cdef LossNewton newton
+
+
 
 
 @cython.final
@@ -33,6 +40,7 @@ cdef class Sweep:
     cdef Model model
     cdef Blocks blocks
     cdef PenaltyFactors losses
+    cdef LaneRows response  # see LossNewton; None where that does not suit
     cdef Worker worker
     cdef object team
     cdef Deadline deadline
@@ -55,6 +63,7 @@ cdef class Sweep:
     cdef void run_blocks(self, Worker worker, int task, index first, index stop) noexcept nogil
     cdef bint dispatch_with_losses(self, index block) noexcept nogil
     cdef void dispatch(self, Worker worker, index block) noexcept nogil
+    cdef void step_with_losses(self, Worker worker, int task, index block) noexcept nogil
     cdef inline void predict_lambda(self, index block) noexcept nogil
     cdef void dispatch_by_search(self, Worker worker, index block, bint suspect) noexcept nogil
     cdef bint dispatch_jointly(self, Worker worker, index block) noexcept nogil

@@ -6,10 +6,11 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from ecdcore.base.lanes cimport LANES, Lanes, add_product, empty, fill, index
+from ecdcore.base.lanes cimport LANES, LaneRows, Lanes, add_product, empty, fill, index
 from ecdcore.dispatch.blocks cimport Blocks, Piece, Scratch, lanes_at
 from ecdcore.dispatch.joint_newton cimport JointNewton
 from ecdcore.dispatch.lambda_search cimport Search, search_lambda
+from ecdcore.dispatch.loss_newton cimport MOST_COLUMNS, LossNewton
 from ecdcore.dispatch.merit_order cimport MeritOrder
 from ecdcore.dispatch.offers cimport make_offers, offers_are_convex
 from ecdcore.dispatch.penalty_factors cimport MAX_LOSS_ROUNDS, PenaltyFactors
@@ -27,11 +28,13 @@ cdef double EXACT_ACCURACY = 1e-12  # see JointNewton.meet
 cdef class Worker(Scratch):
     """One thread's memory, with the quick methods that suit the model; the others are None."""
 
-    def __init__(self, Blocks blocks, PenaltyFactors losses):
+    def __init__(self, Blocks blocks, PenaltyFactors losses, LaneRows response):
         cdef Model model = blocks.model
         super().__init__(model)
         if model.table.exponentials or model.fuel_is_priced or model.excludes:
             return
+        if response is not None:
+            self.newton = LossNewton(blocks, response)
         if model.is_straight:
             self.merit = None if model.has_losses else MeritOrder(blocks)
         elif losses is None or not losses.reciprocal:
@@ -48,7 +51,10 @@ cdef class Sweep:
         cdef index padded = self.blocks.padded, families = model.families
         if model.has_losses:
             self.losses = PenaltyFactors(self.blocks, reciprocal)
-        self.worker = Worker(self.blocks, self.losses)
+            if not (reciprocal or self.blocks.splits) and model.columns <= MOST_COLUMNS and (
+                    wants_curvature or not families):
+                self.response = LaneRows(self.blocks.count * families * model.columns)
+        self.worker = Worker(self.blocks, self.losses, self.response)
         self.lam = empty((model.balances, padded))
         self.shortfall = empty((model.balances, padded))
         self.slack = empty(padded)
@@ -57,6 +63,8 @@ cdef class Sweep:
             self.curvature = empty((families * (families + 1) // 2, padded))
             self.lambda_slope = empty((model.balances * families, padded))
             self.last_price = empty((families, padded))
+        elif self.response is not None:
+            self.curvature = self.lambda_slope = self.last_price = empty((0, padded))
 
     cdef void forget(self) noexcept nogil:
         cdef index b, t
@@ -79,7 +87,7 @@ cdef class Sweep:
 
     def work(self, int task, spans):
         """One thread's part of a pass."""
-        cdef Worker worker = Worker(self.blocks, self.losses)
+        cdef Worker worker = Worker(self.blocks, self.losses, self.response)
         cdef index first, stop
         for first, stop in spans:
             with nogil:
@@ -100,8 +108,10 @@ cdef class Sweep:
                 for b in range(self.model.balances):
                     fill_in_order(self.blocks, block, b)
                 total_rates(self.blocks, block)
-            else:
+            elif task == WRITE:
                 write_outputs(self.blocks, worker, block, self.output)
+            else:
+                self.step_with_losses(worker, task, block)
 
     cdef bint dispatch_with_losses(self, index block) noexcept nogil:
         """One block, with its penalty factors converged; false if they did not."""
@@ -128,6 +138,20 @@ cdef class Sweep:
         elif (suspect or worker.varying_count or worker.joint is None
               or not self.dispatch_jointly(worker, block)):
             self.dispatch_by_search(worker, block, suspect)
+
+    cdef void step_with_losses(self, Worker worker, int task, index block) noexcept nogil:
+        cdef Lanes* lam = lanes_at(self.lam, 0, block)
+        if task != NEWTON_START:
+            worker.newton.follow(block, self.last_price)
+        if self.wants_curvature:
+            self.predict_lambda(block)
+        if task == NEWTON_END:
+            self.losses.update(worker, block, lam)
+        else:
+            worker.newton.linearise(block, lam)
+            worker.newton.factorise(lam)
+            (<Lanes*>&self.slack[block * LANES])[0] = worker.newton.step(
+                lam, self.lambda_slope, self.curvature)
 
     cdef inline void predict_lambda(self, index block) noexcept nogil:
         cdef Lanes change

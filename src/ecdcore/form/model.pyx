@@ -146,11 +146,16 @@ cdef class Model:
 
     cdef double coupling(self, index t, index i, const double[:, ::1] output) noexcept nogil:
         """Row i of B times the outputs."""
-        cdef double total = 0
-        cdef index j
-        for j in range(self.first_extra):
-            total += self.loss_matrix[i, j] * output[t, j]
-        return total
+        cdef const double* row = &self.loss_matrix[i, 0]
+        cdef const double* mw = &output[t, 0]
+        cdef double a = 0, b = 0, c = 0, d = 0  # four chains, so that the additions overlap
+        cdef index j, whole = self.first_extra - self.first_extra % 4
+        for j in range(0, whole, 4):
+            a, b = a + row[j] * mw[j], b + row[j + 1] * mw[j + 1]
+            c, d = c + row[j + 2] * mw[j + 2], d + row[j + 3] * mw[j + 3]
+        for j in range(whole, self.first_extra):
+            a += row[j] * mw[j]
+        return (a + b) + (c + d)
 
     cdef double delivered(self, index t, index b, const double[:, ::1] output) noexcept nogil:
         """Generation less B-matrix losses."""
@@ -158,7 +163,7 @@ cdef class Model:
         cdef index i
         for i in range(self.first_column[b], self.first_column[b + 1]):
             total += output[t, i]
-            if self.has_losses:
+            if self.has_losses and output[t, i] != 0:
                 total -= output[t, i] * (self.coupling(t, i, output) + self.loss_linear[i])
         for i in range(self.first_extra, self.columns):
             total += self.delivery[b, i - self.first_extra] * output[t, i]

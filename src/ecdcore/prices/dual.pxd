@@ -23,6 +23,7 @@ cdef class Dual:
 
     cdef bint meets_load(self) noexcept nogil
     cdef bint meets_rows(self) noexcept nogil
+    cdef void spread_prices(self) noexcept nogil
     cdef void evaluate(self, double rough_reach=*) noexcept nogil
     cdef void add_up(self) noexcept nogil
     cdef bint is_hopeless(self, index r, double price) noexcept nogil

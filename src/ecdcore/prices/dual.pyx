@@ -37,9 +37,8 @@ cdef class Dual:
                 return False
         return True
 
-    cdef void evaluate(self, double rough_reach=0) noexcept nogil:
-        """Sweep at the present prices, and find the dual and its gradient. If the rows are then
-        met, the sweep was not rough."""
+    cdef void spread_prices(self) noexcept nogil:
+        """From the rows to each family in each period."""
         cdef index r, t, f, start, stop
         if self.model.families:
             memset(&self.blocks.price[0, 0], 0,
@@ -56,6 +55,12 @@ cdef class Dual:
         for f in range(self.model.families):
             for t in range(self.model.periods, self.blocks.padded):
                 self.blocks.price[f, t] = self.blocks.price[f, self.model.periods - 1]
+
+    cdef void evaluate(self, double rough_reach=0) noexcept nogil:
+        """Sweep at the present prices, and find the dual and its gradient. If the rows are then
+        met, the sweep was not rough."""
+        cdef index r, t
+        self.spread_prices()
         self.sweep.set_roughness(rough_reach)
         self.sweep.run(DISPATCH)
         self.add_up()

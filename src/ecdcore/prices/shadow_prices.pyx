@@ -8,7 +8,9 @@ import numpy as np
 from ecdcore.base.deadline cimport Deadline
 from ecdcore.base.lanes cimport INDEX, clamp, clear, copy, dot, empty, index, zeros
 from ecdcore.dispatch.penalty_factors cimport MAX_LOSS_ROUNDS, PULL_VALUE, SLACK, SPECTRAL_ROUNDS
-from ecdcore.dispatch.sweep cimport LAY_OUT, START_LOSSES, UPDATE_LOSSES, WRITE, Sweep
+from ecdcore.dispatch.sweep cimport (
+    LAY_OUT, NEWTON_END, NEWTON_START, NEWTON_STEP, START_LOSSES, UPDATE_LOSSES, WRITE, Sweep,
+)
 from ecdcore.form.codes cimport CONVERGED, STALLED, STOPPED, UNREACHABLE
 from ecdcore.form.model cimport Model
 from ecdcore.prices.bounded_newton cimport BoundedNewton
@@ -20,10 +22,12 @@ cdef enum:
     MANY_ROWS = 32
     MAX_NEWTON_ROUNDS = 60
     JOINT_ROUNDS = 20
+    LOSS_NEWTON_ROUNDS = 14
     MAX_CURVATURE_SIZE = 50_000_000
     SMALL_SOLVE = 2000  # segment-periods below which releasing the GIL costs more than it frees
 
 cdef double ROUGHEST = 1e-2  # the reach of a rough sweep; see Sweep
+cdef double LAST_WORTH = 1e-11  # of the objective: after a step worth this, the next is rounding
 cdef double FIRST_ROUGH = 5e-3
 cdef double LAST_ROUGH = 1e-6  # from rows this near, the next Newton step should meet them
 
@@ -40,7 +44,7 @@ cdef class PriceSearch(Dual):
     cdef double[::1] start_price, all_prices
     cdef object all_prices_array, small_output  # copying one costs less than a view of a new one
     cdef index[::1] order, active
-    cdef bint laid_out, solved, smooth, losses_are_convex
+    cdef bint laid_out, solved, smooth, losses_are_convex, steps_with_losses
 
     def __cinit__(self, Model model, problem):
         cdef index pairs = model.families * (model.families + 1) // 2
@@ -52,6 +56,8 @@ cdef class PriceSearch(Dual):
         self.first_soft_period = (model.periods if problem.elastic is None
                                   else problem.elastic.first_soft_period)
         self.losses_are_convex = model.has_losses and problem.losses.least_eigenvalue >= 0
+        self.steps_with_losses = (self.sweep.worker.newton is not None and self.losses_are_convex
+                                  and not problem.rows.concave.any())
         self.price = zeros(model.rows)
         self.overrun = empty(model.rows)
         self.all_prices = self.all_prices_array = empty(model.periods * model.balances + model.rows)
@@ -133,7 +139,9 @@ cdef class PriceSearch(Dual):
         cdef int ending
         cdef index t
         self.sweep.losses.rounds = 0
-        if not (warm and self.solved):
+        if self.steps_with_losses and self.close_in(warm and self.solved):
+            pass
+        elif self.steps_with_losses or not (warm and self.solved):
             self.sweep.run(START_LOSSES)
             if self.smooth and not self.approach():
                 return STOPPED
@@ -157,26 +165,62 @@ cdef class PriceSearch(Dual):
             self.dual -= self.model.hours[t] * self.sweep.losses.state[PULL_VALUE, t]
         return CONVERGED if self.meets_load() else UNREACHABLE
 
+    cdef bint close_in(self, bint is_near) noexcept nogil:
+        """Newton steps on the outputs, λ and the prices at once. A failure leaves no trace."""
+        cdef double worth
+        cdef index rounds, size
+        if not is_near:
+            self.sweep.run(START_LOSSES)
+            self.evaluate(ROUGHEST)
+        if self.smooth:
+            copy(self.start_price, self.price, self.model.rows)
+        for rounds in range(LOSS_NEWTON_ROUNDS):
+            self.sweep.run(NEWTON_STEP if rounds else NEWTON_START)
+            self.add_up()
+            worth = dot(self.model.hours, 0, self.sweep.slack, 0, self.model.periods)
+            size = self.choose_rows() if self.smooth else 0
+            if size > MAX_NEWTON_ROWS or not worth < INFINITY or self.deadline.spent():
+                break
+            if size:
+                worth += self.aim_prices(size)
+                self.move_prices(size)
+                self.spread_prices()
+            if worth <= LAST_WORTH * fabs(self.objective):
+                self.sweep.run(NEWTON_END)
+                return True
+        if self.smooth:
+            copy(self.price, self.start_price, self.model.rows)
+        self.sweep.forget()
+        return False
+
+    cdef double aim_prices(self, index size) noexcept nogil:
+        """Find the Newton step, and return how far it would raise the dual."""
+        self.set_up_step(size, 1)
+        self.newton.solve(size)
+        return dot(self.newton.gradient, 0, self.newton.step, 0, size)
+
+    cdef void move_prices(self, index size) noexcept nogil:
+        cdef index i, r
+        for i in range(size):
+            r = self.active[i]
+            self.price[r] = clamp(self.price[r] + self.newton.step[i], 0, self.model.row_penalty[r])
+
     cdef bint approach(self) noexcept nogil:
         """Move the prices and the penalty factors together while both are far off."""
         cdef double rise, last_rise = INFINITY
-        cdef index size, i
+        cdef index size
         for _ in range(JOINT_ROUNDS):
             self.evaluate(
                 FIRST_ROUGH if last_rise == INFINITY else max(self.roughness(), LAST_ROUGH))
             size = self.choose_rows()
             if not (0 < size <= MAX_NEWTON_ROWS and self.convex):
                 break
-            self.set_up_step(size, 1)
-            self.newton.solve(size)
-            rise = dot(self.newton.gradient, 0, self.newton.step, 0, size)
+            rise = self.aim_prices(size)
             if not rise < 4 * last_rise:
                 break
             if self.deadline.spent():
                 return False
-            for i in range(size):
-                self.price[self.active[i]] = clamp(self.price[self.active[i]] + self.newton.step[i],
-                                                   0, self.model.row_penalty[self.active[i]])
+            self.move_prices(size)
             last_rise = rise
             self.sweep.run(UPDATE_LOSSES)
             if self.sweep.losses.settled(0, self.blocks.count):
