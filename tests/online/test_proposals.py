@@ -88,7 +88,7 @@ def test_the_learnt_error_is_planned_for_but_not_written_into_the_case():
 
 def test_a_cushion_is_held_back_unless_the_forecast_is_sure():
     totals = [loop_of(cap(900), error=e).recommit().limit("CO2").total for e in (0, 0.03)]
-    assert totals[0] == pytest.approx(900) and 850 < totals[1] < 895
+    assert totals[0] == pytest.approx(900) and 800 < totals[1] < 850  # about 3 σ of 25 t
 
 
 def test_meters_stores_ramps_and_derates_come_in():
