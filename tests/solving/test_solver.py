@@ -1,5 +1,6 @@
 """Re-solving, results, threads, processes and the public surface."""
 
+import dataclasses
 import multiprocessing
 import os
 import pickle
@@ -216,3 +217,31 @@ def test_the_environment_chooses_the_build():
 def test_only_the_intended_names_are_public():
     assert all(getattr(ecd, name) for name in ecd.__all__)
     assert {name for name in vars(ecd) if not name.startswith("_")} <= set(ecd.__all__)
+
+
+def test_a_case_that_has_been_solved_is_still_a_plain_dataclass():
+    assert ecd.solve(WEEK).total_cost and dataclasses.asdict(WEEK)["name"] == "pool-week"
+
+
+@pytest.mark.parametrize("name", ["pool-week", "pool-week-losses"])
+def test_what_sibling_cases_share_never_shows(name):
+    rng, base = np.random.default_rng(0), ecd.example(name)
+    sulphur, nitrogen = base.limits
+
+    def sibling(_):
+        limit = nitrogen.replace(max=float(rng.choice([600, 780, 795, 900])))
+        other = [{}, {}, {}, {"penalty": 90}, {"stop": 99}, {"plant": "RAV"}][rng.integers(6)]
+        load = base.load * rng.uniform(0.99, 1) if rng.random() < 0.5 else base.load
+        return base.replace(
+            load=load, limits=[sulphur, limit.replace(**other)][rng.integers(4) // 3 :]
+        )
+
+    def figures(case, objective):
+        result = ecd.solve(case, objective, on_infeasible="closest")
+        return result.status, result.output.tobytes(), result.system_lambda.tobytes(), result.limits
+
+    cases, aims = [*map(sibling, range(40))], rng.choice(["cost"] * 5 + ["SO2"], 40).tolist()
+    apart = [*map(figures, pickle.loads(pickle.dumps(cases)), aims)]
+    assert [*map(figures, cases, aims)] == apart
+    with ThreadPoolExecutor(4) as pool:
+        assert [*pool.map(figures, cases, aims)] == apart

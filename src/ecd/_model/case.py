@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from functools import partial
 from itertools import compress
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
@@ -98,8 +98,9 @@ class Case(Record):
     _position: Mapping[str, int] = field(init=False)
     _curves: tuple[UnitCurves, ...] = field(init=False)
     _clock: Clock | None = field(init=False)  # in minutes
-    # What has been compiled from it. Cases that differ only in load or limits share this.
-    _kept: dict[object, Any] = field(init=False)
+    if TYPE_CHECKING:  # not a field, which `dataclasses.asdict` would try to copy
+        # What has been compiled from it. Cases that differ only in load or limits share this.
+        _kept: dict[object, Any] = field(init=False)
 
     _is_proposal = False  # the loop's own, which may turn out to change nothing
 

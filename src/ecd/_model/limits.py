@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import date, datetime
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -78,6 +78,20 @@ class Limit(TimedRecord):
 
     def _units_named(self, position: Mapping[str, int]) -> Iterable[str]:
         return (*(self.units or ()), *self._rates, *self.exclude)
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with these fields changed, checked like a new one."""
+        if (
+            changes.keys() != {"max"}
+            or type(self.max) is not float
+            or hasattr(changes["max"], "items")
+        ):
+            return super().replace(**changes)
+        copy, at = object.__new__(type(self)), f"limit {self.name!r}:"  # a planner's, so quickly
+        vars(copy).update(vars(self), max=checks.optional(changes["max"], f"{at} max"))
+        copy._check_bounds(at)
+        copy._check_windows(at)
+        return copy
 
     def __post_init__(self) -> None:
         self._keep_times()

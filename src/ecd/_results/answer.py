@@ -76,7 +76,8 @@ class Answer(NamedTuple):
         return Candidate(self.output, self.prices, self.bound, self.security_prices, self.storage)
 
     def lambdas(self, problem: Problem) -> Floats:
-        return self.candidate.lambdas(problem)
+        demand = problem.periods.demand
+        return self.prices[: demand.size].reshape(demand.shape)
 
     def row_prices(self, problem: Problem) -> Floats:
         return self.prices[problem.periods.demand.size :]

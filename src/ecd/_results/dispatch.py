@@ -153,7 +153,11 @@ class Dispatch:
     @property
     def total_cost(self) -> float:
         """Currency: running, startup, allowance and penalty costs."""
-        return self.cost + self.startup_cost + self.allowance_cost + self.penalty_cost
+        case, fleet, periods = self._problem.case, self._problem.fleet, self._problem.periods
+        total = self.cost + startup_cost(case, fleet, periods)
+        if case.prices or any([limit.penalty for limit in case.limits]):  # noqa: C419
+            return total + self.allowance_cost + self.penalty_cost
+        return total
 
     @cached_property
     def limits(self) -> tuple[LimitWindow, ...]:
@@ -237,7 +241,11 @@ class Dispatch:
 
     @cached_property
     def _worked_out(self) -> tuple[CurveTable, dict[str, Floats]]:
-        return CurveTable(self._problem.fleet, self._problem.fleet.curves), {}
+        case, fleet = self._problem.case, self._problem.fleet
+        own, table = case._kept.get("curves", (None, None))
+        if own is not fleet:
+            _, table = case._kept["curves"] = fleet, CurveTable(fleet, fleet.curves)
+        return table, {}
 
     def _amounts(self, quantity: str) -> Floats:
         table, known = self._worked_out

@@ -24,6 +24,8 @@ from .._model.losses import PenaltyFactors
 from .answer import Answer, Status
 from .store_margins import sources
 
+_FEW_ROWS, _NO_SECURITY = 8, np.empty((0, 0))
+
 
 def load_weights(problem: Problem, periods: int) -> Floats:
     """Each balance's part of one more MW of system load."""
@@ -58,6 +60,17 @@ def next_lambdas(problem: Problem, answer: Answer) -> Floats:
         tangent = Tangent(model, problem, answer.output, overrun, tight, over)
         price_next_megawatt(tangent, doubtful, lambdas, Deadline(np.inf, 2**62))
     return lambdas
+
+
+def quick_lambda_test(problem: Problem, model: Model) -> Tangent | None:
+    """For a solver to keep. Where its `settles` is true, `next_lambdas` would change nothing.
+
+    It takes every row as tight, and costs a tenth as much. None where it would seldom be true.
+    """
+    count, is_coupled = len(problem.rows.bound), problem.ramps or problem.reserves or problem.flows
+    if not 0 < count <= _FEW_ROWS or is_coupled or model.is_straight:
+        return None
+    return Tangent(model, problem, None, None, np.arange(count, dtype=np.intp), _NO_SECURITY)
 
 
 def _overruns(model: Model, problem: Problem, answer: Answer) -> Floats:

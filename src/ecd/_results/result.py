@@ -52,6 +52,7 @@ class Result(Dispatch):
 
     _answer: Answer
     _run: Run
+    _has_one_lambda = False  # the solver has seen that no other fits
 
     def __init__(self, problem: Problem, answer: Answer, run: Run = ((), 0, 0.0)) -> None:
         # The two fields that every caller reads are filled in here if they come free.
@@ -205,6 +206,8 @@ class Result(Dispatch):
 
     @cached_property
     def _lambdas(self) -> Floats:
+        if self._has_one_lambda:
+            return self._answer.lambdas(self._problem)
         return next_lambdas(self._problem, self._answer)
 
     @cached_property

@@ -69,21 +69,25 @@ def limit_windows(
     only: int | None = None,
 ) -> tuple[LimitWindow, ...]:
     """`windows` are the problem's, or the same ones laid over other periods. `only` is a limit."""
-    rows, owners = problem.rows, windows.limit.tolist()
+    rows, owners, limits = problem.rows, windows.limit.tolist(), problem.case.limits
     scale, prices = [0.0] * (len(owners) + 2), [0.0] * (len(owners) + 2)  # two for no limit's rows
-    by_row = rows.window, rows.scale, row_prices, rows.signs
-    for w, size, price, (sign, _) in zip(*(each.tolist() for each in by_row), strict=True):
+    for w, size, price, (sign, _) in zip(
+        rows.window.tolist(),
+        rows.scale.tolist(),
+        row_prices.tolist(),
+        rows.signs.tolist(),
+        strict=True,
+    ):
         scale[w] = max(scale[w], size)
         prices[w] += sign * price  # of a window's two rows, only the difference means anything
     fields = windows.start, windows.stop, windows.min, windows.max, windows.before, windows.share
-    by_window = zip(
-        owners, *(each.tolist() for each in (*fields, windows.times, totals)), strict=True
-    )
-    return tuple(
-        _window(problem.case.limits[own[0]], own, scale[w], abs(prices[w]), clock)
+    by_window = zip(owners, *map(np.ndarray.tolist, (*fields, windows.times, totals)), strict=True)
+    found = [
+        _window(limits[own[0]], own, scale[w], abs(prices[w]), clock)
         for w, own in enumerate(by_window)
         if only is None or own[0] == only
-    )
+    ]
+    return tuple(found)
 
 
 def _window(
@@ -107,29 +111,27 @@ def _window(
         high, shares[1] = divisor * high, divisor * shares[1]
     is_passed = stop > start and overrun > LIMIT_TOLERANCE * scale
     excess = max(total - shares[1], shares[0] - total) if is_passed else 0.0
-    least, most, share_min, share_max = (
-        None if abs(x) == math.inf else x for x in (low, high, *shares)
-    )
-    window = object.__new__(
-        LimitWindow
-    )  # a frozen dataclass's own __init__ takes five times as long
+    # A frozen dataclass's own __init__ takes five times as long.
+    window, has_min, has_max = object.__new__(LimitWindow), low > -math.inf, high < math.inf
     vars(window).update(
         name=limit.name,
         start=start,
         stop=stop,
         total=total,
-        min=least,
-        max=most,
+        min=low if has_min else None,
+        max=high if has_max else None,
         excess=excess,
         shadow_price=price,
         share=share,
-        share_min=share_min,
-        share_max=share_max,
-        start_time=time_at(clock, opens),
-        stop_time=time_at(clock, closes),
+        share_min=shares[0] if has_min else None,
+        share_max=shares[1] if has_max else None,
+        start_time=clock and time_at(clock, opens),
+        stop_time=clock and time_at(clock, closes),
     )
     return window
 
 
 def tightest(windows: Sequence[LimitWindow]) -> LimitWindow:
+    if len(windows) == 1:
+        return windows[0]
     return max(windows, key=lambda window: (window.excess, window.shadow_price, -window.room))

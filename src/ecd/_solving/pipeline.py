@@ -1,15 +1,18 @@
 """From a compiled problem to a verified answer. Every solve in the library goes through here."""
 
 import logging
+from functools import cached_property
 
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
+from ecdcore.simplex.tangent import Tangent
 
 from .._compiled.form import Problem
 from .._compiled.periods import narrowed
 from .._model.frozen import Floats
 from .._results.answer import Answer, Status
+from .._results.margins import quick_lambda_test
 from .methods import table
 from .methods.price_search import search_of
 from .threads import Threads
@@ -66,6 +69,23 @@ class Pipeline(Workspace):
         self.problem = self.verifier.problem = problem
         self.curtailer = None
 
+    def rebound(self, problem: Problem) -> bool:
+        """Take a problem that differs in its load and its rows' bounds alone; False if in more."""
+        old, new = self.problem, problem
+        if old.fleet is not new.fleet or old.periods.on is not new.periods.on:
+            return False
+        if old.rows is not new.rows:
+            if _shape_of(old) != _shape_of(new):
+                return False
+            self.model.rebound(new.rows.bound, new.rows.scale)
+        self.simplex = self.identical = None
+        self.serve(problem)
+        return True
+
+    @cached_property
+    def lambda_test(self) -> Tangent | None:
+        return quick_lambda_test(self.problem, self.model) if self.kind == "convex" else None
+
     def repenalise(self, penalty: Floats) -> None:
         """Take other penalties for the rows."""
         self.model.repenalise(penalty)
@@ -90,6 +110,20 @@ class Pipeline(Workspace):
             for each in (np.minimum(low, answer.output), np.maximum(high, answer.output))
         )
         return problem._replace(periods=narrowed(periods, problem.ramps, low, high))
+
+
+def _shape_of(problem: Problem) -> list[bytes]:
+    rows = problem.rows
+    parts = (
+        rows.concave,
+        rows.exclusion,
+        rows.family,
+        rows.start,
+        rows.stop,
+        rows.edges,
+        rows.penalty,
+    )
+    return [part.tobytes() for part in (problem.terms, *parts)]
 
 
 def _better(best: Answer | None, answer: Answer) -> Answer:

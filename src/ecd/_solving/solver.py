@@ -58,6 +58,9 @@ class Options(NamedTuple):
     gap: float | None = None
 
 
+_MOST_HANDED_ON = 20_000  # unit-periods; a larger case would hold much memory, and gain little
+
+
 class Solver:
     """A case, validated and laid out once for any number of solves. It takes `solve`'s options.
 
@@ -99,7 +102,7 @@ class Solver:
             RUN_TIMES.warn(self._unlimited)
         curtails = method == "curtail" and bool(case.limits or case.storage)
         self._methods = workspace.Options(options.gap, stops=True, curtails=curtails)
-        self._pipeline = Pipeline(self._problem, self._methods)
+        self._pipeline = self._first_pipeline()
         LOG.debug("compiled %r as a %s problem", case, self._pipeline.kind)
         self._lock = allocate_lock()
         self._seconds = np.inf if options.time_limit is None else options.time_limit
@@ -145,15 +148,19 @@ class Solver:
                     answer = pipeline.solve(deadline, warm_start)
                 else:
                     answer = self._run(pipeline, deadline, warm_start)
-                tried = pipeline.tried
+                tried, test = pipeline.tried, pipeline.lambda_test
+                has_one_lambda = test is not None and test.settles(answer.output)
             finally:
                 self._lock.release()
         else:
             answer = self._run(pipeline := Pipeline(problem, self._methods), deadline, False)
-            tried = pipeline.tried
+            tried, has_one_lambda = pipeline.tried, False
         if answer.status is _INFEASIBLE or problem.periods.ramp_conflict:
             return self._closest(problem, answer, deadline, tried)
-        return Result(problem, answer, (tried, deadline.iterations, deadline.elapsed()))
+        result = Result(problem, answer, (tried, deadline.iterations, deadline.elapsed()))
+        if has_one_lambda:
+            vars(result)["_has_one_lambda"] = True
+        return result
 
     def evaluate(
         self,
@@ -170,6 +177,9 @@ class Solver:
         `period` picks the ranges and fuel prices, where they vary.
         """
         return evaluate(self._problem, load, commitment, period, relax, self._options.threads)
+
+    def _first_pipeline(self) -> Pipeline:
+        return Pipeline(self._problem, self._methods)
 
     @property
     def _may_move(self) -> bool:
@@ -216,6 +226,24 @@ class Solver:
         result, conflict, is_proven = closest_result(problem, attempt, tried, deadline)
         if result.status is _INFEASIBLE and raises:
             raise InfeasibleError(result.message, result, conflict, proven=is_proven)
+        return result
+
+
+class _OneShot(Solver):
+    """Cases that differ only in load or limits hand their kernels' memory on to one another."""
+
+    def _first_pipeline(self) -> Pipeline:
+        # Taken away, so that no other thread can use it meanwhile.
+        owner, terms, last = self.case._kept.pop("pipeline", (0, None, None))
+        self._has_siblings = terms is self._unlimited.terms and owner != id(self.case)
+        is_alike = terms is self._unlimited.terms and last and last.options == self._methods
+        return last if is_alike and last.rebound(self._problem) else super()._first_pipeline()
+
+    def run(self) -> Result:
+        result, pipeline = self.solve(warm_start=False), self._pipeline
+        is_quick = self._size < _MOST_HANDED_ON and pipeline.tried == ["price search"]
+        kept = pipeline if is_quick and self._has_siblings else None
+        self.case._kept["pipeline"] = id(self.case), self._unlimited.terms, kept
         return result
 
 
@@ -281,7 +309,7 @@ def solve(
         gap: Where units are not convex, search until the answer is proven this near, however long
             that takes. By default the search ends at a fixed effort.
     """
-    return Solver(
+    return _OneShot(
         case,
         objective,
         method,
@@ -291,7 +319,7 @@ def solve(
         max_iterations=max_iterations,
         threads=threads,
         gap=gap,
-    ).solve(warm_start=False)
+    ).run()
 
 
 def _rebuild(case: Case, options: Arguments) -> Solver:

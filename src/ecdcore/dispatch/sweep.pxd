@@ -33,8 +33,6 @@ cdef class Worker(Scratch):
     cdef LossNewton newton
 
 
-
-
 @cython.final
 cdef class Sweep:
     cdef Model model

@@ -177,6 +177,10 @@ cdef class Model:
         """Swap the demand, on which no layout depends."""
         self.demand = demand
 
+    def rebound(self, const double[::1] bound, const double[::1] scale):
+        """Swap the rows' bounds."""
+        self.row_bound, self.row_scale = bound, scale
+
     def repenalise(self, const double[::1] penalty):
         """Swap the rows' penalties."""
         self.row_penalty = penalty

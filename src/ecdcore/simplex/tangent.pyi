@@ -7,9 +7,10 @@ class Tangent:
         self,
         model: Model,
         problem: Problem,
-        output: Floats,
-        overrun: Floats,
+        output: Floats | None,
+        overrun: Floats | None,
         tight_rows: Indices,
         security_overrun: Floats,
     ) -> None: ...
+    def settles(self, output: Floats) -> bool: ...
     def doubtful(self) -> Flags: ...

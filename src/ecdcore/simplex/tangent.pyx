@@ -5,7 +5,7 @@ from libc.math cimport fabs
 
 import numpy as np
 
-from ecdcore.base.lanes cimport INDEX, empty, index, zeros
+from ecdcore.base.lanes cimport INDEX, empty, index
 from ecdcore.form.codes cimport FAMILIES
 from ecdcore.form.model cimport Model, series
 
@@ -20,6 +20,9 @@ cdef class Tangent:
         self.overrun, self.tight_rows, self.security_overrun = overrun, tight_rows, security_overrun
         # On a curve, a proven cost fixes the outputs only to the square root of its gap.
         self.snap = 1e-4 if model.is_straight else 5e-3
+        cdef index count = min(self.tight_rows.shape[0], MOST_TESTED)
+        self.work, self.rows = empty((2 * count + 2, count)), empty(count, INDEX)
+        self.doubt = empty((model.periods, model.balances), np.uint8)
         self.has_ramps = problem.ramps is not None
         if self.has_ramps:
             self.up, self.down = problem.ramps.up, problem.ramps.down
@@ -57,62 +60,75 @@ cdef class Tangent:
             or self.ramp_side(t + 1, i, 1) or self.ramp_side(t + 1, i, -1))
 
     def doubtful(self):
-        """By period and balance: false where only one λ can fit.
+        """By period and balance: false where only one λ can fit."""
+        self.find_doubt()
+        return np.array(self.doubt)
 
-        A free column settles λ once the rows' prices are settled. They are, if the free columns'
-        trades with one another move the tight rows independently.
-        """
+    def settles(self, output):
+        """Whether only one λ can fit in every period, at these outputs."""
+        self.output = output
+        cdef bint is_in_doubt = self.find_doubt()
+        self.output = None
+        return not is_in_doubt
+
+    cdef bint find_doubt(self) noexcept:
+        """A free column settles λ once the rows' prices are settled. They are, if the free columns'
+        trades with one another move the tight rows independently."""
         cdef Model model = self.model
         cdef index count = self.tight_rows.shape[0], t, b, i, j, n, s, present
-        result = np.ones((model.periods, model.balances), np.uint8)
-        if count > MOST_TESTED:
-            return result
-        cdef unsigned char[:, ::1] doubt = result
-        cdef double[:, ::1] products = zeros((count, count))
-        cdef double[::1] first = empty(count), trade = empty(count)
-        cdef index[::1] rows = empty(count, INDEX)
+        cdef index first = 2 * count, trade = first + 1, next_test = 1, last_free = 0
         cdef double slope, delivery
-        cdef bint is_secured, are_settled = count == 0
-        cdef index next_test = 2
+        cdef bint is_secured, is_in_doubt = False, are_settled = count == 0
+        self.doubt[:, :] = True
+        if count > MOST_TESTED:
+            return True
+        self.work[:, :] = 0
         for t in range(model.periods):
             present, is_secured = 0, False
             for n in range(self.security_overrun.shape[1]):
                 is_secured |= self.security_overrun[t, n] > -self.snap
             if t == next_test and not are_settled:  # a few periods' trades are usually enough
-                are_settled, next_test = are_independent(products.copy()), 8 * t
+                are_settled, next_test = self.are_independent(), 4 * t
             for n in range(0 if are_settled else count):
                 if model.row_start[self.tight_rows[n]] <= t < model.row_stop[self.tight_rows[n]]:
-                    rows[present], present = n, present + 1
-            for b in range(0 if is_secured else model.balances):
-                for i in range(model.first_column[b], model.first_column[b + 1]):
+                    self.rows[present], present = n, present + 1
+            if model.balances == 1 and not (present or is_secured) and self.is_free(t, last_free):
+                self.doubt[t, 0] = False
+                continue
+            for b in range(model.balances):
+                for i in range(model.first_column[b], model.first_column[b + 1] * (not is_secured)):
                     if not self.is_free(t, i):
                         continue
                     if not present:
-                        doubt[t, b] = False
+                        self.doubt[t, b], last_free = False, i
                         break
                     s, delivery = self.segment(t, i, 1), self.delivery(t, i)
                     for n in range(present):
-                        slope = self.row_slope(self.tight_rows[rows[n]], t, i, s) / delivery
-                        first[n] = slope if doubt[t, b] else first[n]
-                        trade[n] = (slope - first[n]) * (
-                            fabs(slope - first[n]) > 1e-7 * fabs(slope))
+                        slope = self.row_slope(self.tight_rows[self.rows[n]], t, i, s) / delivery
+                        self.work[first, n] = slope if self.doubt[t, b] else self.work[first, n]
+                        self.work[trade, n] = (slope - self.work[first, n]) * (
+                            fabs(slope - self.work[first, n]) > 1e-7 * fabs(slope))
                         for j in range(n + 1):
-                            products[rows[n], rows[j]] += trade[n] * trade[j]
-                    doubt[t, b] = False
-        if not (are_settled or are_independent(products)):
-            result[:] = 1
-        return result
+                            self.work[self.rows[n], self.rows[j]] += (
+                                self.work[trade, n] * self.work[trade, j])
+                    self.doubt[t, b] = False
+                is_in_doubt |= self.doubt[t, b]
+        if are_settled or self.are_independent():
+            return is_in_doubt
+        self.doubt[:, :] = True
+        return True
 
-
-cdef bint are_independent(double[:, ::1] products) noexcept:
-    """By elimination on the lower triangle of the vectors' products."""
-    cdef index n, j, k
-    cdef double length
-    for n in range(products.shape[0]):
-        length = products[n, n]
-        for j in range(n + 1):
-            for k in range(j):
-                products[n, j] -= products[n, k] * products[j, k] / products[k, k]
-        if not products[n, n] > 1e-9 * length:
-            return False
-    return True
+    cdef bint are_independent(self) noexcept:
+        """By elimination on a copy of the lower triangle of the trades' products."""
+        cdef index n, j, k, count = self.tight_rows.shape[0]
+        cdef double left = 0
+        for n in range(count):
+            for j in range(n + 1):
+                left = self.work[n, j]
+                for k in range(j):
+                    left -= (self.work[count + n, k] * self.work[count + j, k]
+                             / self.work[count + k, k])
+                self.work[count + n, j] = left
+            if not left > 1e-9 * self.work[n, n]:
+                return False
+        return True
