@@ -1,12 +1,13 @@
 """Identical units: their equal outputs in a convex problem, and their order in any other."""
 
+from collections import Counter
+
 import numpy as np
 
 from .._compiled.fleet import balance_of_columns
 from .._compiled.form import FAMILIES, Problem
-from .._compiled.periods import in_every_period
 from .._compiled.tracks import shapes_of
-from .._model.frozen import Floats, Indices
+from .._model.frozen import Floats
 
 _WEIGHTS = np.sqrt([2, 3, 5, 7, 11])  # under which unequal ranges do not add up alike
 
@@ -18,34 +19,21 @@ class IdenticalUnits:
     """
 
     def __init__(self, problem: Problem) -> None:
-        periods, count = problem.periods, len(problem.periods.hours)
-        keys, is_tied = _keys(problem)
+        periods, (keys, is_tied) = problem.periods, _keys(problem)
         tables = periods.low, periods.high, periods.fuel_price, periods.p_min, periods.p_max
-        groups: list[Indices] = []
-        alike: dict[bytes, list[int]] = {}
-        for i, key in enumerate(keys):
-            alike.setdefault(key, []).append(i)
-        for columns in (own for own in alike.values() if len(own) > 1):
-            marks = sum(
-                w * in_every_period(t, count)[:, columns]
-                for w, t in zip(_WEIGHTS, tables, strict=True)
-            )
-            marks = np.where(periods.on[:, columns], marks, np.inf)
-            if is_tied[columns[0]]:
-                paths = [path.tobytes() for path in marks.T]
-                places = {path: n for n, path in enumerate(paths)}
-                first = np.broadcast_to([places[path] for path in paths], marks.shape)
-            else:
-                order = marks.argsort(axis=1, kind="stable")
-                rises = (
-                    np.diff(np.take_along_axis(marks, order, 1).clip(None, 1e300), prepend=0) != 0
-                )
-                first = np.empty_like(order)
-                np.put_along_axis(first, order, rises.cumsum(axis=1) % len(columns), 1)
-            cells = np.arange(count)[:, None] * periods.on.shape[1]
-            groups.append(np.array([cells + columns, cells + np.take(columns, first)]))
-        pairs = [group.reshape(2, -1) for group in groups]
-        self._cells, self._leaders = np.concatenate([np.empty((2, 0), np.intp), *pairs], axis=1)
+        marks = np.where(periods.on, sum(map(np.multiply, _WEIGHTS, tables)), 1e300)
+        paths = [path.tobytes() * tied for path, tied in zip(marks.T.copy(), is_tied, strict=True)]
+        kinds = [*zip(keys, paths, strict=True)]
+        counts = Counter(kinds)
+        places = {kind: i for i, kind in enumerate(kinds)}
+        columns = np.array([i for i, kind in enumerate(kinds) if counts[kind] > 1], np.intp)
+        kind = np.tile(np.array([places[kinds[i]] for i in columns], np.intp), (len(marks), 1))
+        # In each period, by kind and then by range, so that those alike lie side by side.
+        order = np.lexsort((marks[:, columns], kind))
+        cells = np.arange(len(marks))[:, None] * len(keys) + columns[order]
+        is_first = np.diff(np.take_along_axis(kind, order, 1), prepend=-1) != 0
+        is_first |= np.diff(marks.take(cells), prepend=0) != 0
+        self._cells, self._leaders = cells.ravel(), is_first.cumsum()
         self._counts = np.bincount(self._leaders)[self._leaders]
 
     def even_out(self, output: Floats) -> None:

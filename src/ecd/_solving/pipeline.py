@@ -62,7 +62,7 @@ class Pipeline(Workspace):
         """Take a problem that differs in its load alone; or, with no ramps, in its commitment."""
         if problem.periods.on is not self.problem.periods.on:
             self.model.commit(problem.periods.on)
-            self.simplex = self.identical = None
+            self.simplex = self.spare_simplex = self.identical = None
             if self.search is not None:
                 self.search.lay_out_again()
         self.model.serve(problem.periods.demand)
@@ -78,7 +78,7 @@ class Pipeline(Workspace):
             if _shape_of(old) != _shape_of(new):
                 return False
             self.model.rebound(new.rows.bound, new.rows.scale)
-        self.simplex = self.identical = None
+        self.simplex = self.spare_simplex = self.identical = None
         self.serve(problem)
         return True
 

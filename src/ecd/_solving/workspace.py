@@ -39,6 +39,7 @@ class Workspace:
         self.verifier = Verifier(problem, self.model)
         self.search: PriceSearch | None = None
         self.simplex: DualSimplex | None = None  # with the basis of the last solve, if it made one
+        self.spare_simplex: DualSimplex | None = None  # for its layout, in a cold solve
         self.identical: IdenticalUnits | None = None
         self.curtailer: Callable[[Deadline], Candidate] | None = None
         # Of the solve in hand.

@@ -178,6 +178,8 @@ cdef class Inspection:
         for t in range(start, stop):
             mw = &output[t, at]
             on, length = switches(&self.model.on[t, at]), self.model.hours[t]
+            if is_cut and on == &SWITCHED[0]:
+                continue
             for k in range(LANES):
                 term = length * on.at[k]
                 if is_cut:

@@ -19,6 +19,7 @@ cdef class Basis:
     cdef index[::1] place, row_place  # in the inverse
     cdef index[::1] slice_at, row_at
 
+    cdef int restart(self) except -1
     cdef int make_room(self) except -1
     cdef void restore(self) noexcept nogil
     cdef void demote_key(self, index g) noexcept nogil

@@ -9,7 +9,7 @@ from libc.math cimport fabs
 
 import numpy as np
 
-from ecdcore.base.lanes cimport INDEX, clear, index, zeros
+from ecdcore.base.lanes cimport INDEX, clear, empty, index, zeros
 from ecdcore.simplex.inverse cimport Inverse
 from ecdcore.simplex.program cimport Program
 
@@ -17,10 +17,17 @@ from ecdcore.simplex.program cimport Program
 @cython.final
 cdef class Basis:
     def __cinit__(self, Program program):
-        self.program, self.inverse = program, Inverse()
-        self.key, self.held = np.full(program.groups, -1, INDEX), zeros(program.groups, INDEX)
-        self.place = np.full(program.slices + 1, LOOSE, INDEX)
+        self.program, self.place = program, empty(program.slices + 1, INDEX)
+        self.key, self.held = empty((2, program.groups), INDEX)
+        self.restart()
+
+    cdef int restart(self) except -1:
+        cdef index k
+        for k in range(self.place.shape[0]):
+            self.place[k] = LOOSE
+        self.key[:], self.held[:], self.inverse = -1, 0, Inverse()
         self.row_place, self.slice_at, self.row_at = zeros((3, 0), INDEX)
+        return 0
 
     cdef int make_room(self) except -1:
         """For the program's rows as they now stand."""

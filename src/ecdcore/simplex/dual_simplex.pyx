@@ -30,18 +30,42 @@ cdef class DualSimplex:
     cdef Program program
     cdef Violations violations
     cdef Pivots pivots
+    cdef bint is_new
 
     def __cinit__(self, Model model, problem):
-        cdef double lam = model.slope_scale, hours
-        cdef index g
         self.model, self.program = model, Program(model, problem)
         self.violations, self.pivots = Violations(self.program), Pivots(self.program)
-        for g in range(self.program.groups):
-            hours = model.hours[g // self.program.sides]
+
+    def restart(self):
+        """Forget the basis and the rows, as though new, but keep the slices and the memory."""
+        self.program.restart()
+        self.violations.is_in[:] = False
+        self.pivots.restart()
+
+    def start(self, const double[::1] prices):
+        """`prices` are each λ and then each limit's, with the periods taken alone; or None."""
+        cdef Program program = self.program
+        cdef double lam = self.model.slope_scale, hours
+        cdef index g, r, priced = 0, first = self.model.periods * self.model.balances
+        for r in range(0 if prices is None else self.model.rows):
+            priced += prices[first + r] > 0
+        if 0 < priced <= FEW_LIMITS:
+            self.violations.measure_limits()
+            for r in range(self.model.rows):
+                if prices[first + r] > 0:
+                    self.violations.add_limit(r)
+                    program.price[program.rows - 1] = (
+                        prices[first + r] * program.scale[program.rows - 1])
+            self.pivots.basis.make_room()
+        self.is_new = True
+        for g in range(program.groups):
+            hours = self.model.hours[g // program.sides]
+            if program.rows and program.is_balance(g):
+                lam = prices[g // program.sides * self.model.balances + g % program.sides]
             self.pivots.start_group(
-                g, lam * hours, COST_PERTURBATION * hours * model.slope_scale, self.need(g))
+                g, lam * hours, COST_PERTURBATION * hours * self.model.slope_scale, self.need(g))
             if self.pivots.basis.key[g] >= 0:
-                lam = self.program.cost[self.pivots.basis.key[g]] / hours
+                lam = program.cost[self.pivots.basis.key[g]] / hours
 
     cdef inline double need(self, index g) noexcept:
         if not self.program.is_balance(g):
@@ -58,8 +82,9 @@ cdef class DualSimplex:
             self.pivots.serve(g, self.need(g))
             if self.pivots.basis.key[g] < 0 and fabs(self.need(g)) > 1e-7:
                 ending = UNREACHABLE
-        if ending == CONVERGED and not self.program.rows:
+        if ending == CONVERGED and (self.is_new or not self.program.rows):
             ending = self.approach(deadline)
+        self.is_new = False
         while ending == CONVERGED:
             ending = self.settle(deadline)
             if ending == CONVERGED and not self.violations.bring_in(True, True):
@@ -110,10 +135,11 @@ cdef class DualSimplex:
     cdef int approach(self, Deadline deadline) except -1:
         """A binding limit spreads each pivot over its whole window. So first estimate the limits'
         prices, and then meet everything else at those."""
-        cdef int ending = self.pivots.settle(deadline, 0)
-        if ending != CONVERGED or not 0 < self.violations.bring_in(True, False) <= FEW_LIMITS:
-            return ending
-        ending = self.pivots.estimate_prices(deadline, ESTIMATES)
+        cdef int ending = self.pivots.settle(deadline, self.model.rows)
+        if ending == CONVERGED and not self.program.rows:
+            if not 0 < self.violations.bring_in(True, False) <= FEW_LIMITS:
+                return ending
+            ending = self.pivots.estimate_prices(deadline, ESTIMATES)
         while ending == CONVERGED and self.violations.bring_in(False, True):
             ending = self.pivots.settle(deadline, self.model.rows)
         return ending

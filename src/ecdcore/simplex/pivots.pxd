@@ -27,6 +27,7 @@ cdef class Pivots:
     cdef double work, pause  # slices weighed so far, and how many before `settle` is to pause
     cdef double pivot  # the pivot_row of the slice that last entered
 
+    cdef int restart(self) except -1
     cdef void start_group(self, index g, double guess, double perturbation, double need) noexcept
     cdef void serve(self, index g, double need) noexcept nogil
     cdef int estimate_prices(self, Deadline deadline, index sweeps) except -1

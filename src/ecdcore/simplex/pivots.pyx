@@ -61,17 +61,24 @@ cdef class Pivots:
         self.groups = empty(program.groups, INDEX)
         self.is_touched, self.pause = zeros(program.groups, np.uint8), INFINITY
 
+    cdef int restart(self) except -1:
+        self.basis.restart()
+        self.inverse, self.count, self.work, self.pause = self.basis.inverse, 0, 0, INFINITY
+        self.need[:] = 0
+        return 0
+
     cdef void start_group(self, index g, double guess, double perturbation, double need) noexcept:
         """Its first key costs most nearly `guess`. Up to `perturbation` is added to each slice's
         cost, to part the ties on which pivots could circle."""
         cdef Program program = self.program
-        cdef double offset = INFINITY
+        cdef double cost, offset = INFINITY
         cdef index k, key = -1
         for k in range(program.first_slice[g], program.first_slice[g + 1]):
-            self.reduced[k] = program.cost[k] + perturbation * (
+            cost = self.priced_cost(k)
+            self.reduced[k] = cost + perturbation * (
                 ((<uint64_t>k * 0x9E3779B97F4A7C15ULL) >> 44) / 1048576.0)
-            if fabs(program.cost[k] - guess) < offset:
-                key, offset = k, fabs(program.cost[k] - guess)
+            if fabs(cost - guess) < offset:
+                key, offset = k, fabs(cost - guess)
         key = self.basis.key[g] = key if program.is_balance(g) else -1
         offset = self.reduced[key] if key >= 0 else 0
         for k in range(program.first_slice[g], program.first_slice[g + 1]):

@@ -28,6 +28,7 @@ cdef class Program:
 
     cdef int allot(self, index slices) except -1
     cdef int close_slices(self, index count) except -1
+    cdef void restart(self) noexcept
     cdef int cut_slices(self) except -1
     cdef index cut_cell(self, index t, index i, index g, index k) noexcept
     cdef index add_give(self, index g, index k, double penalty, double reach) noexcept

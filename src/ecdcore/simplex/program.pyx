@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, fabs
 
 import numpy as np
 
-from ecdcore.base.lanes cimport INDEX, empty, index, zeros
+from ecdcore.base.lanes cimport INDEX, clear, empty, index, zeros
 from ecdcore.form.codes cimport OBJECTIVE
 from ecdcore.form.model cimport Model, series
 from ecdcore.measures.security cimport Headroom
@@ -55,6 +55,14 @@ cdef class Program:
         self.slices = self.first_slice[self.groups] = count
         self.last_entry = np.full(count + 1, -1, INDEX)
         return 0
+
+    cdef void restart(self) noexcept:
+        """With no rows, and every slice empty."""
+        cdef index e
+        for e in range(self.entries):
+            self.last_entry[self.entry_slice[e]] = -1
+        clear(self.used, 0, self.slices)
+        self.rows = self.entries = 0
 
     cdef int cut_slices(self) except -1:
         cdef const double[::1] penalty

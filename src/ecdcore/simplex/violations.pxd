@@ -19,8 +19,11 @@ cdef class Violations:
     cdef const double[::1] security_penalty
 
     cdef int bring_in(self, bint limits, bint others) except -1
+    cdef void measure_limits(self) noexcept
+    cdef bint has_every_limit(self) noexcept
     cdef int bring_limits(self) except -1
     cdef int add_limit(self, index r) except -1
     cdef int bring_ramps(self) except -1
+    cdef bint is_ample(self, index j, index t, double required) noexcept
     cdef int bring_reserves(self) except -1
     cdef int bring_flows(self) except -1

@@ -21,6 +21,8 @@ from ecdcore.base import tolerances
 cdef double MW_AIM = tolerances.MW_AIM
 cdef double ROW_AIM = tolerances.ROW_AIM  # of a row's scale
 
+cdef double AMPLE = 0.01  # MW, which covers the other columns' rounding
+
 cdef enum:
     FLOWS_A_ROUND = 40  # in a period; relieving the worst lines relieves most of the others
 
@@ -58,7 +60,8 @@ cdef class Violations:
     cdef int bring_in(self, bint limits, bint others) except -1:
         """Return how many rows were added."""
         cdef index before = self.program.rows
-        self.program.write_output()
+        if others:
+            self.program.write_output()
         if limits:
             self.bring_limits()
         if others and self.reserves:
@@ -69,11 +72,10 @@ cdef class Violations:
             self.bring_ramps()
         return self.program.rows - before
 
-    cdef int bring_limits(self) except -1:
-        """Of a run of broken windows that mostly overlap, only the worst is taken."""
+    cdef void measure_limits(self) noexcept:
         cdef Program program = self.program
         cdef Model model = self.model
-        cdef index t, k, n, f, s, r, worst = -1
+        cdef index t, k, n, f, s, r
         for t in range(model.periods if model.rows else 0):
             for f in range(model.families):
                 self.running[f, t + 1] = self.base[f, t]
@@ -89,8 +91,18 @@ cdef class Violations:
                 self.running[f, t + 1] = (
                     self.running[f, t] + model.hours[t] * self.running[f, t + 1])
         for r in range(model.rows):
+            self.overrun[r] = (model.row_total(r, self.running, model.row_family[r])
+                               - model.row_bound[r])
+
+    cdef int bring_limits(self) except -1:
+        """Of a run of broken windows that mostly overlap, only the worst is taken."""
+        cdef Model model = self.model
+        cdef index f, r, worst = -1
+        if self.program.rows >= model.rows and self.has_every_limit():
+            return 0
+        self.measure_limits()
+        for r in range(model.rows):
             f = model.row_family[r]
-            self.overrun[r] = model.row_total(r, self.running, f) - model.row_bound[r]
             if self.is_in[r] or self.overrun[r] <= ROW_AIM * model.row_scale[r]:
                 continue
             if worst >= 0 and not (f == model.row_family[worst] and 2 * (
@@ -100,6 +112,13 @@ cdef class Violations:
                 worst = -1
             worst = r if worst < 0 or self.overrun[r] > self.overrun[worst] else worst
         return self.add_limit(worst) if worst >= 0 else 0
+
+    cdef bint has_every_limit(self) noexcept:
+        cdef index r
+        for r in range(self.model.rows):
+            if not self.is_in[r]:
+                return False
+        return True
 
     cdef int add_limit(self, index r) except -1:
         cdef Program program = self.program
@@ -123,23 +142,37 @@ cdef class Violations:
         cdef Program program = self.program
         cdef const double[::1] up = program.problem.ramps.up, down = program.problem.ramps.down
         cdef const unsigned char[:, ::1] linked = program.problem.periods.linked
-        cdef double rise, over, sign
+        cdef const double[:, ::1] output = program.output
+        cdef double rise, over, sign, hours, aim = MW_AIM
         cdef index t, i, label
         for t in range(1, self.model.periods):
-            for i in range(self.model.columns):
-                if not linked[t, i]:
+            hours = self.model.hours[t]
+            for i in range(output.shape[1]):
+                rise = output[t, i] - output[t - 1, i]
+                over = max(rise - up[i] * hours, -rise - down[i] * hours)
+                if not (over > aim and linked[t, i]):  # in this order, the branch is predictable
                     continue
-                rise = program.output[t, i] - program.output[t - 1, i]
                 sign = 1 if rise > 0 else -1
-                over = sign * rise - (up[i] if rise > 0 else down[i]) * self.model.hours[t]
                 label = self.first_ramp + 2 * (t * self.model.columns + i) + (rise > 0)
-                if over > MW_AIM and not self.is_in[label]:
+                if not self.is_in[label]:
                     program.make_room(program.cell_slice[t, i + 1] - program.cell_slice[t - 1, i])
                     program.put_cell(t - 1, i, -sign)
                     program.put_cell(t, i, sign)
                     self.is_in[label] = True
                     program.close_row(label, over, INFINITY, MW_AIM)
         return 0
+
+    cdef bint is_ample(self, index j, index t, double required) noexcept:
+        """The first columns hold more than all of reserve j, so the others need not be counted."""
+        cdef Program program = self.program
+        cdef double held = 0
+        cdef index i
+        for i in range(0 if program.headroom.shares(j) else self.model.columns):
+            if self.model.on[t, i]:
+                held += program.headroom.own_part(j, t, i, program.output[t, i])
+                if held > required + AMPLE:
+                    return True
+        return False
 
     cdef int bring_reserves(self) except -1:
         """A column's slices may be out of order, so the reserve is counted slice by slice."""
@@ -152,7 +185,7 @@ cdef class Violations:
             first, stop = program.cell_slice[t, 0], program.cell_slice[t, self.model.columns]
             for j in range(self.reserves):
                 label = self.first_security + t * (self.reserves + 2 * self.flows) + j
-                if self.is_in[label]:
+                if self.is_in[label] or self.is_ample(j, t, required[t, j]):
                     continue
                 sign, short = headroom.sign(j), required[t, j]
                 earliest = program.cell_slice[t - 1, 0] if t and headroom.shares(j) else first

@@ -14,11 +14,21 @@ from ..workspace import Workspace
 def warm_simplex(work: Workspace, best: Answer | None, deadline: Deadline) -> Candidate | None:
     """From the last solve's basis."""
     simplex, work.simplex = work.simplex, None
-    return _pivot(work, simplex, deadline) if simplex is not None and work.warm else None
+    if work.warm:
+        return simplex and _pivot(work, simplex, deadline)
+    if simplex is not None and work.problem.elastic is None:  # else its slices go by the load
+        work.spare_simplex = simplex
+    return None
 
 
 def dual_simplex(work: Workspace, best: Answer | None, deadline: Deadline) -> Candidate:
-    return _pivot(work, DualSimplex(work.model, work.problem), deadline)
+    simplex, work.spare_simplex = work.spare_simplex, None
+    if simplex is None:
+        simplex = DualSimplex(work.model, work.problem)
+    else:
+        simplex.restart()
+    simplex.start(work.guess and work.guess.prices)
+    return _pivot(work, simplex, deadline)
 
 
 def _pivot(work: Workspace, simplex: DualSimplex, deadline: Deadline) -> Candidate:
