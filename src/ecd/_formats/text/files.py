@@ -36,7 +36,10 @@ def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
     try:
         too_large = (size := path.stat().st_size) > most
         with path.open("rb") as file:
-            data = b"" if too_large else file.read(max(size, MAX_FILE_BYTES) + 1)
+            # Windows commits all that `read` is asked for, so only a pipe is asked for the most.
+            data = b"" if too_large else file.read(size + 1)
+            if len(data) > size:
+                data += file.read(MAX_FILE_BYTES)
     except (OSError, ValueError) as error:
         raise CaseError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
     if too_large or len(data) > most:
