@@ -20,6 +20,9 @@ ZERO, ONE = -1, 0  # variables that stand for these constants
 _POLL = 0.1  # seconds
 
 
+_SCIPY = tuple(map(int, scipy.__version__.split(".")[:2]))
+
+
 class Terms(NamedTuple):
     """Linear expressions: each item is the sum of its weights times their variables."""
 
@@ -76,7 +79,10 @@ class _Options(dict[str, object]):
     def __init__(self, options: dict[str, object], is_quick: bool) -> None:
         super().__init__(options)
         self._listed = [*options]
-        if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 17):
+        if _SCIPY < (1, 15):  # HiGHS 1.2's presolve cuts off optima, and so gives false bounds
+            self["presolve"] = False
+            self._listed = [*dict.keys(self)]
+        if _SCIPY >= (1, 17):
             unwanted = ["feasibility_jump", *["rens", "rins", "root_reduced_cost"] * is_quick]
             self.update({f"mip_heuristic_run_{name}": False for name in unwanted})
             self.update({"mip_pscost_minreliable": 0} if is_quick else {})
