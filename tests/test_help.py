@@ -31,8 +31,15 @@ def test_a_signature_is_readable():
     assert "load: 'Series | Mapping[str, Series]'" in str(inspect.signature(ecd.Case))
 
 
+def unpickled(release):
+    pytest.importorskip(
+        "numpy._core", reason="numpy 1.26.0 cannot open arrays that numpy 2 pickled"
+    )
+    return pickle.loads((DATA / f"pickles-{release}.pickle").read_bytes())
+
+
 def test_the_first_releases_pickles_open():
-    case, solver, result, loop = pickle.loads((DATA / "pickles-1.pickle").read_bytes())
+    case, solver, result, loop = unpickled(1)
     assert ecd.solve(case).output == near(result.output) and solver.solve().cost == near(
         result.cost
     )
@@ -41,8 +48,6 @@ def test_the_first_releases_pickles_open():
 
 
 def test_the_second_releases_pickles_open():
-    result, starts, audit, loop, step, error = pickle.loads(
-        (DATA / "pickles-2.pickle").read_bytes()
-    )
+    result, starts, audit, loop, step, error = unpickled(2)
     assert result.total_cost == near(13009) and result.startups == starts and audit.feasible
     assert loop.step(300).index == step.index + 1 and error.limits == ("CO2",)
