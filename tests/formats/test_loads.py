@@ -203,3 +203,17 @@ def test_an_old_workbook_and_a_ragged_table_are_named(tmp_path):
         ecd.read_load(tmp_path / "old.xls")
     with pytest.raises(ecd.CaseError, match="4,001 columns, which is past the limit"):
         read(tmp_path, "load" + ",x" * 4000 + "\n100" * 4000)
+
+
+@pytest.mark.parametrize(
+    ("times", "minutes"),
+    [
+        (["46209", "46209.0416666667", "46209.0833333333"], 60),
+        (["46209", "46210", "46211"], 1440),
+        (["2026-07-06", "2026-07-07", "2026-07-08"], 1440),
+    ],
+)
+def test_a_count_of_the_rows_is_no_time_of_day(tmp_path, times, minutes):
+    rows = [f"{n},{time},100" for n, time in enumerate(times)]
+    (tmp_path / "load.csv").write_text("\n".join(["period,date,load", *rows]))
+    assert ecd.read_load(tmp_path / "load.csv").period_minutes == minutes

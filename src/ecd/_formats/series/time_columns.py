@@ -177,17 +177,24 @@ def _chosen(sheet: Sheet, found: dict[str, list[int]]) -> dict[str, int]:
                 return roles
     for role in "epoch", "serial":
         if role in found and not found.keys() & {"date", "year"}:
-            roles[
-                "date"
-                if role == "serial" and found.keys() & {"clock", "hour", "period"}
-                else "stamp"
-            ] = found[role][0]
+            column = found[role][0]
+            cells = [as_text(c) for row in sheet.rows[:400] for c in row.cells[column : column + 1]]
+            # A day's number with a fraction tells the time of day itself.
+            is_day = role == "serial" and not any(re.search(r"[.,]0*[1-9]", c) for c in cells)
+            roles["date" if is_day and found.keys() & {"clock", "hour", "period"} else "stamp"] = (
+                column
+            )
     if "date" in found:
         roles["date"] = max(found["date"], key=varied)
     elif found.keys() >= {"year", "month", "day"}:
         roles |= {role: found[role][0] for role in ("year", "month", "day")}
     if not roles.keys() & {"clock", "stamp"}:
+        dates = [roles[key] for key in ("date", "year", "month", "day") if key in roles]
+        rows = sheet.rows[:400]
+        days = {tuple(cell for c in dates for cell in row.cells[c : c + 1]) for row in rows}
         roles |= {role: found[role][0] for role in ("hour", "period", "minute") if role in found}
+        if len(days) == len(rows) > 2:  # a row a day, so a period only numbers the rows
+            roles.pop("period", None)
     return roles
 
 
