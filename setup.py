@@ -54,6 +54,8 @@ GCC_12_BUILDS = {"avx2": ["-mmove-max=256", "-mstore-max=256"]}
 
 class BuildKernels(build_ext):
     def build_extensions(self) -> None:
+        if not getattr(self.compiler, "initialized", True):
+            self.compiler.initialize()  # MSVC's, which the parallel builds would each try to do
         for extension in self.extensions:
             extension.extra_compile_args = self.flags(extension.name.split(".")[-2])
         super().build_extensions()

@@ -14,8 +14,8 @@ from ..workspace import Workspace
 def warm_simplex(work: Workspace, best: Answer | None, deadline: Deadline) -> Candidate | None:
     """From the last solve's basis."""
     simplex, work.simplex = work.simplex, None
-    if work.warm:
-        return simplex and _pivot(work, simplex, deadline)
+    if simplex is not None and work.warm:
+        return _pivot(work, simplex, deadline)
     if simplex is not None and work.problem.elastic is None:  # else its slices go by the load
         work.spare_simplex = simplex
     return None
