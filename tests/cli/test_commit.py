@@ -58,7 +58,7 @@ def test_a_replay_commits_a_case_that_has_no_commitment(run, tmp_path):
 
 
 def test_what_the_solver_prints_stays_out_of_the_json(monkeypatch, capfd, in_tmp):
-    from ecd._solving.commitment import milp
+    from ecd._solving.commitment.program import milp
 
     solve, calls = milp.milp, []
 

@@ -28,7 +28,7 @@ from ..pipeline import Pipeline, no_deadline
 from ..solver import OnInfeasible
 from ..verify import Verifier, stopped
 from .closest import Closest, closest_to
-from .rules import compile_rules, widest_commitment, with_history
+from .program.rules import compile_rules, widest_commitment, with_history
 from .search import Search
 from .standing import Goal
 from .stated_limits import written_out

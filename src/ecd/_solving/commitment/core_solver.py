@@ -9,10 +9,10 @@ from ecdcore.base.tolerances import MW_TOLERANCE
 
 from ..._model.frozen import Floats, Mask
 from ..pipeline import LOG
-from .formulation import Core, Formulation
-from .grids import evenly
+from .cores.formulation import Core, Formulation
 from .lagrangian import FlowRows, Lagrangian
-from .milp import Outcome, interruptible
+from .program.grids import evenly
+from .program.milp import Outcome, interruptible
 from .standing import Standing
 from .trials import Trial
 

@@ -17,9 +17,9 @@ from ecdcore.commitment.schedules import Scheduler
 from ..._compiled.form import FUEL, OBJECTIVE
 from ..._model.frozen import Flags, Floats, Indices
 from ..threads import Spans, Threads
-from .layout import Layout
-from .milp import Milp, joined
-from .stores import add_stores
+from .program.layout import Layout
+from .program.milp import Milp, joined
+from .program.stores import add_stores
 
 _CHUNKS = 8  # of units, added up in order, so that any number of threads gives the same bits
 

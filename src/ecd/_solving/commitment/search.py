@@ -20,12 +20,12 @@ from ..._compiled.form import Problem
 from ..._model.frozen import Mask
 from ..pipeline import LOG
 from .bundle import Bundle
-from .core import Cores
 from .core_solver import CoreSolver
+from .cores.core import Cores
+from .cores.sweep import Sweep, stretches
 from .lagrangian import Lagrangian
-from .layout import lay_out
+from .program.layout import lay_out
 from .standing import Goal, Standing
-from .sweep import Sweep, stretches
 from .tree import Tree
 
 _MOST_PASSES = 400  # of the bundle method, each time that it is taken up

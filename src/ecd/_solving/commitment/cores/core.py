@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._model.frozen import Floats, Mask
-from .bundle import Bundle
+from ...._model.frozen import Floats, Mask
+from ..bundle import Bundle
 from .formulation import Core
 
 _TYPICAL_RUN = 8.0  # hours

@@ -6,9 +6,9 @@ import numpy as np
 
 from ecdcore.base.tolerances import MW_TOLERANCE
 
-from ..._compiled.form import Problem
-from ..._compiled.stores import floors
-from ..._model.frozen import Floats, Indices
+from ...._compiled.form import Problem
+from ...._compiled.stores import floors
+from ...._model.frozen import Floats, Indices
 from .milp import ZERO, Milp, Terms, each, joined
 
 

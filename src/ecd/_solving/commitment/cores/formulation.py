@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiled.form import FUEL, OBJECTIVE
-from ..._model.frozen import Floats, Indices, Mask
-from .grids import draw_grids, ragged
-from .lagrangian import FlowRows
-from .layout import Layout, reserve_knots
-from .milp import ONE, ZERO, Milp, Terms, each, joined
-from .stores import add_stores
+from ...._compiled.form import FUEL, OBJECTIVE
+from ...._model.frozen import Floats, Indices, Mask
+from ..lagrangian import FlowRows
+from ..program.grids import draw_grids, ragged
+from ..program.layout import Layout, reserve_knots
+from ..program.milp import ONE, ZERO, Milp, Terms, each, joined
+from ..program.stores import add_stores
 
 _ROUNDING = 1e-9  # MW
 

@@ -6,12 +6,12 @@ from ecdcore.base.tolerances import TIME_TOLERANCE
 from ecdcore.commitment.records import Rules
 from ecdcore.form.curves import CurveTable
 
-from ..._compiled.form import Problem
-from ..._compiled.periods import in_every_period
-from ..._constraints.run_times import history, outages
-from ..._model.case import Case
-from ..._model.frozen import Floats, Indices, Mask
-from ..._model.units import Unit
+from ...._compiled.form import Problem
+from ...._compiled.periods import in_every_period
+from ...._constraints.run_times import history, outages
+from ...._model.case import Case
+from ...._model.frozen import Floats, Indices, Mask
+from ...._model.units import Unit
 
 _LONG_HOURS = 1000.0  # by then any real boiler is cold
 _ROUNDING = 1e-9  # MW

@@ -8,13 +8,13 @@ from scipy.sparse import csr_array
 
 from ecdcore.commitment.records import Offers, Rules, Starts, Tallies, Units
 
-from ..._compiled.form import FAMILIES, Problem
-from ..._compiled.periods import in_every_period
-from ..._compiled.startups import start_table
-from ..._compiled.windows import column_weights, divisor_weights
-from ..._model.curves import PerFuel
-from ..._model.frozen import Floats, Indices
-from ..._model.units import Startup, Unit
+from ...._compiled.form import FAMILIES, Problem
+from ...._compiled.periods import in_every_period
+from ...._compiled.startups import start_table
+from ...._compiled.windows import column_weights, divisor_weights
+from ...._model.curves import PerFuel
+from ...._model.frozen import Floats, Indices
+from ...._model.units import Startup, Unit
 from .grids import draw_grids, evenly, ragged
 
 _TANGENTS = 12  # to a bent curve; a parabola is then missed by under 0.2 % of its own bend

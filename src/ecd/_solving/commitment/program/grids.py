@@ -5,8 +5,8 @@ import numpy as np
 from ecdcore.commitment.records import Grids
 from ecdcore.form.curves import CurveTable
 
-from ..._compiled.form import Problem
-from ..._model.frozen import Floats, Indices
+from ...._compiled.form import Problem
+from ...._model.frozen import Floats, Indices
 
 _NEAREST = 1e-9  # MW; points that are closer are one
 

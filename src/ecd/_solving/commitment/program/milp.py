@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from ecdcore.base.tolerances import MW_TOLERANCE
 
-from ..._model.frozen import Floats, Indices
+from ...._model.frozen import Floats, Indices
 from .grids import ragged
 
 ZERO, ONE = -1, 0  # variables that stand for these constants

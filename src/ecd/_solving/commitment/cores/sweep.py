@@ -11,9 +11,9 @@ import numpy as np
 from ecdcore.form.curves import CurveTable
 from ecdcore.form.model import Model
 
-from ..._model.frozen import Floats, Mask
+from ...._model.frozen import Floats, Mask
+from ..program.layout import Layout
 from .formulation import Core, Stretch
-from .layout import Layout
 
 _STRETCH_CELLS, _SHORTEST = 120, 10  # free ones, beyond which HiGHS slows abruptly; periods
 _SPREAD = 0.15  # of a limit's price, between taking from the other periods and leaving to them
