@@ -65,7 +65,9 @@ def row(name: str, gap: float) -> list[str]:
     seconds, cost, bound, found_gap, memory = measured(name, gap)
     model = WholeModel(case_named(name), chords=4 if gap > 1e-4 else 40)
     peer = model.solve(gap, max(PATIENCE * seconds, LEAST_WAIT))
-    if bound > peer.cost * (1 + 1e-9) or peer.bound > cost * (1 + gap):  # chords overstate a cost
+    # Chords overstate cost and emissions, so HiGHS's bound holds only where the curves are tables.
+    is_exact = not any(isinstance(unit.fuel, ecd.Polynomial) for unit in model.case.units)
+    if bound > peer.cost * (1 + 1e-9) or (is_exact and peer.bound > cost * (1 + 1e-7)):
         raise SystemExit(f"{name}: HiGHS disagrees: {peer[:2]} against {cost, bound}")
     over = "over " * (not peer.cost - peer.bound <= 1.001 * gap * peer.cost < np.inf)
     return [
