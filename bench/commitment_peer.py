@@ -114,7 +114,10 @@ class WholeModel:
             np.inf if mw is None else mw for mw in (unit.startup_limit, unit.shutdown_limit)
         )
 
-        def under(row: Row, t: int, bottom: float, top: float) -> None:
+        last_shared = last
+        last = min(last, np.inf if unit.shutdown_output is None else unit.shutdown_output)
+
+        def under(row: Row, t: int, bottom: float, top: float, last: float = last) -> None:
             """The row is at most top − bottom, and less where a start or a stop holds it down."""
             cuts = [top - min(max(mw, bottom), top) for mw in (first, last)]
             stop = w[t + 1] if t + 1 < self.count else {}
@@ -178,7 +181,7 @@ class WholeModel:
                 if sign < 0:
                     self.require(plus((1, mw), (-1, above[t])), high=0)
                 elif reserve.shares_ramp:
-                    under(above[t] | mw, t, low[t], high[t])
+                    under(above[t] | mw, t, low[t], high[t], last_shared)
                 else:
                     self.require(plus((1, above[t] | mw), (low[t] - high[t], u[t])), high=0)
                 if reserve.shares_ramp and ramp is not None:
@@ -203,7 +206,8 @@ class WholeModel:
         )
         out_so_far = np.cumsum(high == 0)
         must = (high > 0) & (unit.must_run | is_held & was_on & (out_so_far == 0))
-        if unit.shutdown_limit is not None and (unit.initial_output or 0) > unit.shutdown_limit:
+        limits = unit.shutdown_limit, unit.shutdown_output
+        if any(mw is not None and (unit.initial_output or 0) > mw for mw in limits):
             must[0] = high[0] > 0
         may = (high > 0) & ~(is_held & (not was_on))
         self.on.append(

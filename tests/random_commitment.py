@@ -95,6 +95,8 @@ def random_case(kind, seed):
     ]
     if rng.random() < 0.3:
         fields["flow_limits"] = [ecd.FlowLimit("line", {"U0": 0.6, "U1": -0.4}, min=-45, max=55)]
+    if seed % 2:
+        units[:2] = [each.replace(shutdown_output=each.p_min + seed % 20) for each in units[:2]]
     case = ecd.Case(units, load, **fields)
     if is_tiny and rng.random() < 0.25:
         case = with_stores(rng, case)

@@ -54,6 +54,7 @@ def week():
         (PEAK, OFF | {"min_up_hours": 2}, 13_700, 2),
         (PEAK, OFF | {"startup_limit": 30}, 13_700, 2),
         (PEAK, OFF | {"shutdown_limit": 30}, 13_700, 2),
+        (PEAK, OFF | {"shutdown_output": 30}, 13_700, 2),
         (PEAK, OFF | {"must_run": True}, 14_000, 3),
         ([150] * 3, {"initial_hours_on": 1, "min_up_hours": 3}, 11_100, 2),
         ([150] * 3, {"initial_output": 90, "shutdown_limit": 30}, 10_800, 1),
@@ -65,6 +66,14 @@ def test_by_hand(load, gas, cost, hours_on):
     result = checked(plant(load, gas=gas))
     assert (result.status, result.commitment[:, 1].sum()) == ("optimal", hours_on)
     assert [result.total_cost, result.objective_value, result.bound] == near([cost] * 3, 1e-4)
+
+
+@pytest.mark.parametrize(("key", "cost"), [("shutdown_output", 7300), ("shutdown_limit", 7600)])
+def test_only_the_shutdown_limit_counts_the_reserve(key, cost):
+    # An hour of the gas at its minimum costs $300 more than the coal alone, at $3,500.
+    spin = ecd.Reserve("spin", [100, 0], 60, shares_ramp=True)
+    result = checked(plant([150, 150], gas={key: 30}, reserves=[spin]))
+    assert result.total_cost == near(cost, 1e-3)
 
 
 def test_a_cap_that_only_a_stop_can_meet():
@@ -277,7 +286,7 @@ def test_solve_points_to_commit_and_warns_of_a_broken_minimum_time():
 def test_every_format_keeps_the_new_fields(tmp_path):
     gas = {"min_up_hours": 2.5, "min_down_hours": 1, "startup_limit": 30, "shutdown_limit": 40}
     gas |= {"startup": ecd.Startup(cost_by_hours_off=[(1, 100), (48, 900)]), "ramp_up": 1}
-    coal = {"must_run": True, "initial_hours_on": 3}
+    coal = {"must_run": True, "initial_hours_on": 3, "shutdown_output": 60}
     case = plant(PEAK, coal=coal, gas=gas, reserves=[ecd.Reserve("spin", 9, shares_ramp=True)])
     for name in "case.json", "case.xlsx", "tables":
         ecd.write_case(case, tmp_path / name)

@@ -1,6 +1,6 @@
 """What changes from period to period: load, commitment, ranges and fuel prices."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -39,16 +39,29 @@ def under_ramps(periods: Periods, ramps: Ramps | None) -> Periods:
     """With the ceilings that its starts and stops bring, and ranges that are within reach."""
     if ramps is None or ramps.startup_limit is None:
         return within_reach(periods, ramps)
-    assert ramps.shutdown_limit is not None and ramps.was_off is not None
+    assert ramps.shutdown_limit is not None and ramps.shutdown_output is not None
+    assert ramps.was_off is not None
     on = periods.on > 0
-    ceiling = np.where(on & np.vstack((ramps.was_off > 0, ~on[:-1])), ramps.startup_limit, np.inf)
-    np.minimum(ceiling[:-1], ramps.shutdown_limit, out=ceiling[:-1], where=on[:-1] & ~on[1:])
-    periods = within_reach(periods._replace(ceiling=ceiling), ramps)
-    too_high = (ramps.initial - ramps.shutdown_limit > 1e-9) & ~on[0] & (periods.p_max[0] != 0)
-    if too_high.any():
+    first = np.where(on & np.vstack((ramps.was_off > 0, ~on[:-1])), ramps.startup_limit, np.inf)
+    is_last = on & np.vstack((~on[1:], np.zeros_like(on[0])))
+    ceiling, shared = (
+        np.minimum(first, np.where(is_last, limit, np.inf))
+        for limit in (ramps.shutdown_output, ramps.shutdown_limit)
+    )
+    periods = within_reach(periods._replace(ceiling=ceiling, shared_ceiling=shared), ramps)
+    above = ramps.initial - ramps.shutdown_output
+    if (too_high := (above > 1e-9) & ~on[0] & (periods.p_max[0] != 0)).any():
         i = int(too_high.argmax())
-        return periods._replace(ramp_conflict=(0, i, ramps.initial[i] - ramps.shutdown_limit[i]))
+        return periods._replace(ramp_conflict=(0, i, above[i]))
     return periods
+
+
+def with_ceilings(periods: Periods, change: Callable[[Floats], Floats]) -> Periods:
+    """With the same change to both of its ceilings, if it has them."""
+    if periods.ceiling is None or periods.shared_ceiling is None:
+        return periods
+    ceiling, shared = change(periods.ceiling), change(periods.shared_ceiling)
+    return periods._replace(ceiling=ceiling, shared_ceiling=shared)
 
 
 def within_reach(periods: Periods, ramps: Ramps | None) -> Periods:
@@ -165,9 +178,16 @@ def resampled(periods: Periods, source: Indices, hours: Floats) -> Periods:
     load, demand = periods.load.take(source, axis=0), periods.demand.take(source, axis=0)
     excluded = None if periods.excluded is None else periods.excluded.take(source, axis=1)
     on = periods.on.take(source, axis=0)
-    ceiling = None if periods.ceiling is None else periods.ceiling.take(source, axis=0)
-    ranges = p_min, p_max, p_min, p_max
-    return Periods(hours, load, demand, on, *ranges, fuel_price, excluded=excluded, ceiling=ceiling)
+    ceiling, shared = (
+        None if table is None else table.take(source, axis=0)
+        for table in (periods.ceiling, periods.shared_ceiling)
+    )
+    return Periods(
+        *(hours, load, demand, on, p_min, p_max, p_min, p_max, fuel_price),
+        excluded=excluded,
+        ceiling=ceiling,
+        shared_ceiling=shared,
+    )
 
 
 def _unit_table(case: Case, fleet: Fleet, key: str) -> Floats:

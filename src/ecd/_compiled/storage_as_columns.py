@@ -13,7 +13,7 @@ import numpy as np
 
 from .._model.frozen import Array, Floats, Indices
 from .form import ALWAYS, OBJECTIVE, Extras, Fleet, Losses, Problem, Ramps, Rows, Shapes
-from .periods import in_every_period
+from .periods import in_every_period, with_ceilings
 from .stores import floors
 
 _EVEN, _ODD, _PLAIN, _HELD = range(4)  # the tables of weights
@@ -169,8 +169,8 @@ class StoreColumns:
             fuel_price=_padded(periods.fuel_price, extra),
             linked=None if periods.linked is None else _padded(periods.linked, extra),
             excluded=None if periods.excluded is None else _padded(periods.excluded, extra),
-            ceiling=None if periods.ceiling is None else _padded(periods.ceiling, extra, np.inf),
         )
+        periods = with_ceilings(periods, lambda table: _padded(table, extra, np.inf))
         if ramps is not None:
             up, down = _padded(ramps.up, extra, np.inf), _padded(ramps.down, extra, np.inf)
             ramps = Ramps(up, down, _padded(ramps.initial, extra, np.nan))

@@ -216,7 +216,6 @@ def with_outlooks(case: Case, windows: Windows, unlimited_totals: Floats) -> Win
 
 
 def with_reductions(case: Case, windows: Windows, unlimited_totals: Floats) -> Windows:
-    reduction = np.array([limit.reduction for limit in case.limits], float)[windows.limit]
     unlimited = as_bounded(case, windows, at_this_pace(windows, unlimited_totals))
     reduced = (1 - reduction) * np.nan_to_num(unlimited, posinf=0)
     return windows._replace(max=np.where(np.isnan(reduction), windows.max, reduced))

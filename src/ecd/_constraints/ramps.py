@@ -23,7 +23,7 @@ class RampLimits(Component):
         for unit in case.units:
             if unit.ramp_up is not None or unit.ramp_down is not None:
                 yield f"the ramp limit of unit {unit.name!r}"
-            elif unit.startup_limit is not None or unit.shutdown_limit is not None:
+            elif unit.startup_limit is not None or unit._last_output is not None:
                 yield f"the startup or shutdown limit of unit {unit.name!r}"
 
     def compiled(self, problem: Problem) -> Problem:
@@ -38,10 +38,11 @@ class RampLimits(Component):
 
         up, down = (60 * shares(key, np.inf) for key in ("ramp_up", "ramp_down"))
         ramps = Ramps(up, down, shares("_initial_mw", np.nan))
-        if any(u.startup_limit is not None or u.shutdown_limit is not None for u in units):
+        if any(u.startup_limit is not None or u._last_output is not None for u in units):
             ramps = ramps._replace(
                 startup_limit=shares("startup_limit", np.inf),
                 shutdown_limit=shares("shutdown_limit", np.inf),
+                shutdown_output=shares("_last_output", np.inf),
                 was_off=np.array([unit._was_on is False for unit in units], np.uint8)[fleet.unit],
             )
         return problem._replace(ramps=ramps, periods=under_ramps(problem.periods, ramps))
@@ -69,7 +70,7 @@ class RampLimits(Component):
             by_unit(problem.fleet, np.asarray(values, float), len(names))
             for values in (
                 ramps.startup_limit,
-                ramps.shutdown_limit,
+                ramps.shutdown_output,
                 ramps.was_off,
                 periods.p_max[0],
             )

@@ -22,7 +22,7 @@ from .shapes import Zones, checked_zones, merged
 RESERVED = ("cost", "fuel", "energy")  # objectives and quantities that are not pollutants
 OPTIONAL_NUMBERS = (
     *("ramp_up", "ramp_down", "initial_output", "initial_hours_off", "initial_hours_on"),
-    *("startup_limit", "shutdown_limit"),
+    *("startup_limit", "shutdown_limit", "shutdown_output"),
 )
 
 
@@ -114,7 +114,8 @@ class Unit(Record):
         owners: {company: share}; the shares sum to 1.
         ramp_up: MW a minute; by default, no limit.
         ramp_down: MW a minute.
-        initial_output: MW just before the first period, from which the unit ramps.
+        initial_output: MW just before the first period, from which the unit ramps. It may be
+            negative if `p_min` is.
         initial_hours_off: Hours off line before the first period; 0 says that it is on line.
         startup: What a start and a stop take.
         prohibited_zones: (low, high) pairs in MW. The unit may sit at either end, and not between.
@@ -127,6 +128,7 @@ class Unit(Record):
         startup_limit: The most MW in its first period on line, with any reserve that shares its
             ramp.
         shutdown_limit: The same for its last.
+        shutdown_output: The most MW in its last period on line, with its reserve apart.
     """
 
     name: str
@@ -151,6 +153,7 @@ class Unit(Record):
     must_run: bool = field(default=False, kw_only=True)
     startup_limit: float | None = field(default=None, kw_only=True)
     shutdown_limit: float | None = field(default=None, kw_only=True)
+    shutdown_output: float | None = field(default=None, kw_only=True)
     _curves: UnitCurves = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -171,7 +174,9 @@ class Unit(Record):
             min_down_hours=checks.number(self.min_down_hours, f"{at} min_down_hours", 0, 1e9),
         )
         for key in OPTIONAL_NUMBERS:
-            self._set(**{key: checks.optional(getattr(self, key), f"{at} {key}", 0, LARGEST_MW)})
+            least = -LARGEST_MW if key == "initial_output" and self.p_min < 0 else 0
+            value = checks.optional(getattr(self, key), f"{at} {key}", least, LARGEST_MW)
+            self._set(**{key: value})
         if self.p_min > self.p_max:
             raise CaseError(f"{at} p_min {self.p_min:g} is above p_max {self.p_max:g}")
         if self.owners and abs(sum(self.owners.values()) - 1) > 1e-6:
@@ -215,6 +220,12 @@ class Unit(Record):
     def _initial_mw(self) -> float | None:
         """None unless the unit is known to be on line."""
         return self.initial_output if self._was_on else None
+
+    @property
+    def _last_output(self) -> float | None:
+        """The most MW from which it may stop, by the lower of its two limits on that."""
+        limits = self.shutdown_limit, self.shutdown_output
+        return min((mw for mw in limits if mw is not None), default=None)
 
     def _curves_over(self, low: float, high: float) -> UnitCurves:
         fuel, jumps, is_nonconvex = self._cut("fuel", self.fuel or Polynomial(), low, high)

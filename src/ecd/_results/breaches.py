@@ -23,7 +23,7 @@ class Breach:
     Attributes:
         kind: "range", "zone", "ramp", "short", "surplus", "reserve", "flow", "limit",
             "startup_limit", "shutdown_limit", "min_up", "min_down" or "must_run"; for a store,
-            "range" or "energy".
+            "range" or "energy". Passing a `shutdown_output` is a "shutdown_limit".
         name: The unit, store, company, reserve, flow limit or limit; empty for a pool's load.
         period: For a limit, its window's first.
         amount: MW, MWh, hours, or in a limit's own terms.

@@ -85,7 +85,8 @@ def _keys(problem: Problem) -> tuple[list[bytes], list[bool]]:
     if problem.objective.fuel_weight is not None:
         by_column.append(problem.objective.fuel_weight)
     by_column += [] if ramps is None else [ramps.up, ramps.down, ramps.initial]
-    by_column += [] if problem.periods.ceiling is None else list(problem.periods.ceiling)
+    for ceiling in problem.periods.ceiling, problem.periods.shared_ceiling:
+        by_column += [] if ceiling is None else list(ceiling)
     by_column += [] if problem.reserves is None else list(problem.reserves.cap)
     if problem.flows is not None:
         weights = np.sqrt(2.5 + np.arange(len(problem.flows.factors)))

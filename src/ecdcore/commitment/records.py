@@ -21,6 +21,7 @@ class Rules(NamedTuple):
     high: Floats
     startup_limit: Floats  # by unit, as are the rest
     shutdown_limit: Floats
+    shutdown_output: Floats  # on output alone, and never above `shutdown_limit`
     ramp_up: Floats  # MW an hour
     ramp_down: Floats
     is_ramped: Flags  # a ramp can bind

@@ -29,6 +29,7 @@ cdef class Runs:
         rules, offers = units.rules, units.offers
         self.hours, self.periods = units.hours, len(units.hours)
         self.startup_limit, self.shutdown_limit = rules.startup_limit, rules.shutdown_limit
+        self.shutdown_output = rules.shutdown_output
         self.ramp_up, self.ramp_down = rules.ramp_up, rules.ramp_down
         self.was_on, self.is_ramped = rules.was_on, rules.is_ramped
         self.may_run, self.may_rest = rules.may_run, rules.may_rest
@@ -99,27 +100,34 @@ cdef class Runs:
                     self.edge[j, self.unit, t] - self.shared_edge(j, t, ceiling))
         return lost
 
+    cdef double alone(self, index t, Ceiling ceiling) noexcept nogil:
+        """One period's least cost."""
+        return self.cells.least(t, ceiling.output) + self.withheld(t, ceiling.shared)
+
     cdef void sum_periods(self) noexcept nogil:
         """Without ramps each period stands alone, and a run is a difference of two sums."""
-        cdef double free, first, last, opening, closing, total = 0
+        cdef double free, first, last, only, total = 0
+        cdef Ceiling opening, closing
         cdef index t
         for t in range(self.periods):
             if not self.may_run[self.unit, t]:
                 continue
             if t and self.may_run[self.unit, t - 1]:
                 self.last_stop[t - 1] = t + 1
-            opening, closing = self.first_ceiling(t), self.last_ceiling(t)
-            first = last = free = self.cells.least(t, INFINITY)
-            if opening < INFINITY:
-                first = self.cells.least(t, opening) + self.withheld(t, opening)
-            if closing < INFINITY:
-                last = self.cells.least(t, closing) + self.withheld(t, closing)
-            self.head[t, 0], self.head_length[t] = first if opening < closing else last, 1
+            opening, closing = self.ceiling(t, True, False), self.ceiling(t, False, True)
+            first = last = only = free = self.cells.least(t, INFINITY)
+            if opening.output < INFINITY:
+                first = only = self.alone(t, opening)
+            if closing.output < INFINITY:
+                last = only = self.alone(t, closing)
+                if opening.output < closing.shared:
+                    only = self.alone(t, self.ceiling(t, True, True))
+            self.head[t, 0], self.head_length[t] = only, 1
             self.closing[t + 1] = total + last
             total += free
             self.offset[t] = first - total
 
-    cdef void advance(self, index f, index source, index t, double ceiling) noexcept nogil:
+    cdef void advance(self, index f, index source, index t, Ceiling ceiling) noexcept nogil:
         """The run so far, through one more period. With no source, the run starts here."""
         cdef index j, i = self.unit
         cdef double low = self.cells.mw[t, 0], high = self.cells.mw[t, self.cells.count[t] - 1]
@@ -137,23 +145,26 @@ cdef class Runs:
                         self.chains.copy(HINGED, source)
                     source = HINGED
                     self.chains.add_hinge(
-                        HINGED, self.shared_edge(j, t, ceiling) - self.sign[j] * self.reach(j, t),
+                        HINGED,
+                        self.shared_edge(j, t, ceiling.shared) - self.sign[j] * self.reach(j, t),
                         -self.sign[j] * self.reserve_price[t, j])
             span = max(high, most) - min(low, least) + 1  # as good as no ramp, and finite
             self.chains.spread(SPREAD, source, min(self.ramp_down[i] * self.hours[t], span),
                                min(self.ramp_up[i] * self.hours[t], span))
-        self.chains.add(f, SPREAD, self.cells, t, 1, ceiling)
-        self.chains.value[f] += self.withheld(t, ceiling)
+        self.chains.add(f, SPREAD, self.cells, t, 1, ceiling.output)
+        self.chains.value[f] += self.withheld(t, ceiling.shared)
 
-    cdef double step(self, index f, bint is_first, index t, double ceiling) noexcept nogil:
+    cdef double step(self, index f, bint is_first, index t, bint is_start) noexcept nogil:
         """Advance in place. Return what the run costs if this is its last period."""
-        cdef double cost = INFINITY, last = self.last_ceiling(t)
+        cdef Ceiling usual = self.ceiling(t, is_start, False)
+        cdef Ceiling last = self.ceiling(t, is_start, True)
         cdef bint may_stop = t + 1 == self.periods or self.may_rest[self.unit, t + 1]
-        if may_stop and last < ceiling:
+        cdef double cost = INFINITY
+        if may_stop and last.output < usual.output:
             self.advance(TRIAL, -1 if is_first else f, t, last)
             cost = self.chains.least(TRIAL, INFINITY)
-        self.advance(f, -1 if is_first else f, t, ceiling)
-        return self.chains.least(f, INFINITY) if may_stop and last >= ceiling else cost
+        self.advance(f, -1 if is_first else f, t, usual)
+        return self.chains.least(f, INFINITY) if may_stop and last.output >= usual.output else cost
 
     cdef void follow_ramps(self) noexcept nogil:
         cdef index t, n, f, start, opened = 0
@@ -161,13 +172,13 @@ cdef class Runs:
         for t in range(self.periods):
             goes_on = t and self.may_run[self.unit, t] and self.may_run[self.unit, t - 1]
             if goes_on:
-                self.closing[t + 1] = self.step(REFERENCE, False, t, INFINITY)
+                self.closing[t + 1] = self.step(REFERENCE, False, t, False)
                 goes_on = self.chains.count[REFERENCE] > 0
             if goes_on:
                 self.last_stop[t - 1] = t + 1
             elif self.may_run[self.unit, t]:
                 opened = 0
-                self.step(REFERENCE, True, t, INFINITY)
+                self.step(REFERENCE, True, t, False)
             else:
                 continue
             if self.may_start(t):
@@ -175,8 +186,7 @@ cdef class Runs:
                 opened += 1
             for n in range(opened - 1, -1, -1):
                 f, start = self.slots[n], self.open_starts[n]
-                self.head[start, t - start] = self.step(
-                    f, start == t, t, self.first_ceiling(t) if start == t else INFINITY)
+                self.head[start, t - start] = self.step(f, start == t, t, start == t)
                 self.head_length[start] += 1
                 is_closed = True
                 if self.chains.count[f] == 0:
@@ -197,20 +207,20 @@ cdef class Runs:
                        double[:, ::1] amounts) noexcept nogil:
         """Write one run's outputs, and add what they come to."""
         cdef index t, i = self.unit
-        cdef double ceiling, mw
+        cdef Ceiling ceiling
+        cdef double mw
         for t in range(start, stop):
-            ceiling = min(self.first_ceiling(t) if t == start else INFINITY,
-                          self.last_ceiling(t) if t == stop - 1 else INFINITY)
-            self.ceilings[t] = ceiling
+            ceiling = self.ceiling(t, t == start, t == stop - 1)
+            self.ceilings[t] = ceiling.shared
             if not self.is_ramped[i]:
-                self.cells.least(t, ceiling)
+                self.cells.least(t, ceiling.output)
                 output[i, t] = self.cells.best_mw
                 continue
             self.advance(TRIAL, TRIAL if t > start else -1, t, ceiling)
             if t > start:
                 output[i, t - 1] = self.chains.best_mw
             if self.chains.count[TRIAL] == 0:  # only a cost from below can have chosen this run
-                self.advance(TRIAL, -1, t, INFINITY)
+                self.advance(TRIAL, -1, t, self.ceiling(t, False, False))
         if self.is_ramped[i]:
             self.chains.least(TRIAL, INFINITY)
             mw = output[i, stop - 1] = self.chains.best_mw

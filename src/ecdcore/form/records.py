@@ -61,7 +61,8 @@ class Periods(NamedTuple):
     ramp_conflict: tuple[int, int, float] | None = None  # period, column, MW: range against ramp
     excluded: Flags | None = None  # (exclusion, T, n): what the families that name it leave out
     curve_of: Indices | None = None  # (T, n): whose segments each column has in each period
-    ceiling: Floats | None = None  # (T, n): startup and shutdown limits; infinite elsewhere
+    ceiling: Floats | None = None  # (T, n): on output at a start or a stop; infinite elsewhere
+    shared_ceiling: Floats | None = None  # the same, on output plus reserve that shares the ramp
 
 
 class Objective(NamedTuple):
@@ -113,10 +114,11 @@ class Ramps(NamedTuple):
     up: Floats  # MW an hour; infinite if unlimited
     down: Floats
     initial: Floats  # NaN where nothing ties the first period
-    startup_limit: Floats | None = None  # MW; this and the next two are None if no unit has one
+    startup_limit: Floats | None = None  # MW; this and the rest are None if no unit has a limit
     shutdown_limit: Floats | None = None
     was_off: Flags | None = None  # known to be, before the first period
 
+    shutdown_output: Floats | None = None  # on output alone, and never above `shutdown_limit`
 
 class Reserves(NamedTuple):
     cap: Floats  # (reserve, n): what the ramp allows; 0 outside the group

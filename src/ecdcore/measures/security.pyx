@@ -19,8 +19,8 @@ cdef class Headroom:
         if self.any_shares:
             self.shared_hours, self.hours = reserves.shared_hours, periods.hours
             self.up, self.down, self.initial = ramps.up, ramps.down, ramps.initial
-            self.linked, self.ceiling = periods.linked, periods.ceiling
-            self.has_ceiling = periods.ceiling is not None
+            self.linked, self.ceiling = periods.linked, periods.shared_ceiling
+            self.has_ceiling = periods.shared_ceiling is not None
 
 
 def reserve_held(problem, const double[:, ::1] output):

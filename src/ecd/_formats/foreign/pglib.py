@@ -67,9 +67,10 @@ def _thermal(item: Json, place: str) -> dict[str, Json]:
         was_on = _number(item, "unit_on_t0") > 0
         low, high = _number(item, "power_output_minimum"), _number(item, "power_output_maximum")
         up, down = _number(item, "ramp_up_limit"), _number(item, "ramp_down_limit")
-        # The ramps also hold above the minimum, in a unit's first and last hours.
+        # The ramps also hold above the minimum, in a unit's first and last hours. The ramp up
+        # counts the reserve (equation 19 of its model), and the ramp down does not (20).
         first = min(_optional(item, "ramp_startup_limit", high), low + up)
-        last = min(_optional(item, "ramp_shutdown_limit", high), low + down)
+        last = _optional(item, "ramp_shutdown_limit", high)
         return {
             "p_min": low,
             "p_max": high,
@@ -86,6 +87,7 @@ def _thermal(item: Json, place: str) -> dict[str, Json]:
             "must_run": _optional(item, "must_run", 0) > 0,
             "startup_limit": first if first < high else None,
             "shutdown_limit": last if last < high else None,
+            "shutdown_output": low + down if low + down < min(last, high) else None,
         }
 
 

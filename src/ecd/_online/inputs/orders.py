@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._compiled.fleet import dispatched_share
 from ..._compiled.form import Fleet, Periods
+from ..._compiled.periods import with_ceilings
 from ..._errors import CaseError
 from ..._model import checks
 from ..._model.case import Case
@@ -45,11 +46,9 @@ class Orders(NamedTuple):
         p_min = np.minimum(periods.p_min, p_max)  # the case vouches for a range only when on line
         for name, is_on in self.commitment.items():
             on[:, fleet.unit == case._position[name]] = is_on
-        if (ceiling := periods.ceiling) is not None:  # the schedule's starts and stops are void
-            ordered = [case._position[name] for name in self.commitment]
-            periods = periods._replace(
-                ceiling=np.where(np.isin(fleet.unit, ordered), np.inf, ceiling)
-            )
+        # The schedule's starts and stops are void.
+        is_ordered = np.isin(fleet.unit, [case._position[name] for name in self.commitment])
+        periods = with_ceilings(periods, lambda table: np.where(is_ordered, np.inf, table))
         if self.ranges:
             p_min, p_max = (bound.copy() for bound in np.broadcast_arrays(p_min, p_max))
         for name, pair in self.ranges.items():

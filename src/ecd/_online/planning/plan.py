@@ -15,7 +15,7 @@ from ecdcore.online.pacing import LoadCorrector
 from ..._compiled.calendar import Timeline
 from ..._compiled.envelopes import convexified
 from ..._compiled.form import FAMILIES, OBJECTIVE, Elastic, Periods, Problem, Ramps, Rows, Windows
-from ..._compiled.periods import resampled, within_reach
+from ..._compiled.periods import resampled, with_ceilings, within_reach
 from ..._compiled.problem import delivered, with_objective, without_rows
 from ..._compiled.startups import find_events
 from ..._compiled.windows import event_totals, select_windows, window_totals
@@ -48,7 +48,7 @@ class Plan:
         periods = resampled(base.periods, source, np.diff(ticks) * current.settings.hours)
         ramps = base.ramps and base.ramps._replace(initial=initial)
         if ramps is not None:
-            periods = _with_ceilings(periods, ramps, hours_off[base.fleet.unit] > 0)
+            periods = _from_present_state(periods, ramps, hours_off[base.fleet.unit] > 0)
             periods = within_reach(_ramping_back(periods, ramps), ramps)
         penalties = horizon.slope_scale * np.repeat(
             [[_LATER_LOAD], [LATER_SECURITY]], len(source), 1
@@ -184,14 +184,15 @@ def _rows(budget: Budget, ticks: Indices) -> Rows:
     )
 
 
-def _with_ceilings(periods: Periods, ramps: Ramps, was_off: Mask) -> Periods:
+def _from_present_state(periods: Periods, ramps: Ramps, was_off: Mask) -> Periods:
     """Even an unscheduled start keeps its limit. A ramp outranks a shutdown limit."""
     if periods.ceiling is None or ramps.startup_limit is None:
         return periods
     initial = np.where(np.minimum.accumulate(periods.on) > 0, ramps.initial, np.nan)
-    ceiling = np.fmax(periods.ceiling, initial - ramps.down * periods.hours.cumsum()[:, None])
-    np.minimum(ceiling[0], ramps.startup_limit, out=ceiling[0], where=was_off)
-    return periods._replace(ceiling=ceiling)
+    least = initial - ramps.down * periods.hours.cumsum()[:, None]
+    starting = np.full(least.shape, np.inf)
+    starting[0] = np.where(was_off, ramps.startup_limit, np.inf)
+    return with_ceilings(periods, lambda table: np.minimum(np.fmax(table, least), starting))
 
 
 def _ramping_back(periods: Periods, ramps: Ramps) -> Periods:

@@ -26,7 +26,9 @@ def ramp_conflict(problem: Problem) -> str:
     miss /= problem.fleet.share[column]
     periods = problem.periods
     if not periods.on[period, column]:
-        return f"unit {name!r} cannot stop at once: it is {in_mw(miss)} above its shutdown_limit"
+        unit = problem.case.units[problem.fleet.unit[column]]
+        key = "shutdown_limit" if unit._last_output == unit.shutdown_limit else "shutdown_output"
+        return f"unit {name!r} cannot stop at once: it is {in_mw(miss)} above its {key}"
     if periods.ceiling is not None and periods.ceiling[period, column] < np.inf:
         return (
             f"unit {name!r} cannot keep its startup or shutdown limit in period {period}: "

@@ -166,7 +166,7 @@ class Formulation:
         problem, rules, program = self.layout.problem, self.rules, self.program
         cells = np.flatnonzero((self.on != ZERO) & self.has_output)
         unit, high = self.unit[cells], self.high[cells]
-        limits = np.column_stack((rules.startup_limit[unit], rules.shutdown_limit[unit]))
+        limits = np.column_stack((rules.startup_limit[unit], rules.shutdown_output[unit]))
         limits[np.column_stack((self.start[cells], self.next_stop[cells])) == ZERO] = np.inf
         limits[limits >= high[:, None]] = np.inf
         knots = np.hstack((reserve_knots(self.units.offers)[unit, self.period[cells]], limits))
@@ -242,7 +242,7 @@ class Formulation:
             )
         else:
             starting = far[cells]
-            stopping = np.minimum(self.high[cells - 1], self.rules.shutdown_limit[unit])
+            stopping = np.minimum(self.high[cells - 1], self.rules.shutdown_output[unit])
         self.program.require(
             len(cells),
             self.output.at(cells).times(sign),
@@ -261,7 +261,7 @@ class Formulation:
         first_stop = rules.first_stop.ravel()
         for way, events, limit, rate in (
             (1, self.start, rules.startup_limit, rules.ramp_up),
-            (-1, self.next_stop, rules.shutdown_limit, rules.ramp_down),
+            (-1, self.next_stop, rules.shutdown_output, rules.ramp_down),
         ):
             event = np.flatnonzero((events > ONE) & (rules.is_ramped[self.unit] > 0))
             event = event[limit[self.unit[event]] < np.inf]

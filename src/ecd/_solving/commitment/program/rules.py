@@ -68,12 +68,13 @@ def compile_rules(problem: Problem, is_free: Mask) -> Rules:
     first_stop[was_on[:, 0] > 0, 0] = 1
 
     low, high = (in_every_period(mw, count).T.copy() for mw in (periods.p_min, periods.p_max))
-    rise = fall = first_limit = last_limit = np.full(len(units), np.inf)
+    rise = fall = first_limit = last_limit = last_output = np.full(len(units), np.inf)
     if ramps is not None:
         rise, fall = ramps.up, ramps.down
         if ramps.startup_limit is not None and ramps.shutdown_limit is not None:
             first_limit, last_limit = ramps.startup_limit, ramps.shutdown_limit
-        may_rest[:, 0] &= ~(ramps.initial > last_limit + _ROUNDING) | (high[:, 0] == 0)
+            last_output = last_limit if ramps.shutdown_output is None else ramps.shutdown_output
+        may_rest[:, 0] &= ~(ramps.initial > last_output + _ROUNDING) | (high[:, 0] == 0)
         least = np.fmax(low[:, 0], ramps.initial - fall * hours[0])
         most = np.fmin(high[:, 0], ramps.initial + rise * hours[0])
         may_run[:, 0] &= least <= most + _ROUNDING
@@ -84,7 +85,7 @@ def compile_rules(problem: Problem, is_free: Mask) -> Rules:
     )
     is_ramped = (can_bind & may_run[:, 1:] & may_run[:, :-1]).any(axis=1)
     is_simple = (
-        ~is_ramped & ((up + down)[:, 0] == 0) & (np.minimum(first_limit, last_limit) == np.inf)
+        ~is_ramped & ((up + down)[:, 0] == 0) & (np.minimum(first_limit, last_output) == np.inf)
     )
     may_rest &= ~(may_run & (low <= 0) & (high >= 0) & (is_simple & _idles_free(problem))[:, None])
     runs, rests, began_on, ramped = (
@@ -92,7 +93,7 @@ def compile_rules(problem: Problem, is_free: Mask) -> Rules:
         for mask in (may_run, may_rest, was_on[:, 0], is_ramped)
     )
     stops, starts = (np.ascontiguousarray(at, np.intp) for at in (first_stop, first_start))
-    limits = first_limit, last_limit, rise, fall
+    limits = first_limit, last_limit, last_output, rise, fall
     return Rules(runs, rests, began_on, stops, starts, low, high, *limits, ramped)
 
 
