@@ -292,3 +292,18 @@ def test_every_format_keeps_the_new_fields(tmp_path):
         ecd.write_case(case, tmp_path / name)
         assert ecd.read_case(tmp_path / name) == case
     assert pickle.loads(pickle.dumps(ecd.Dispatcher(case))).case == case
+
+
+def test_a_reductions_baseline_is_the_same_whatever_the_effort():
+    case = ecd.example("pool-week-commit")
+    case = case.replace(load=case.load[:8], reserves=(), limits=[ecd.Limit("NOx", reduction=0.02)])
+    unlimited = ecd.commit(case.replace(limits=())).emissions["NOx"].sum()
+    for options in {"gap": 0.05}, {"time_limit": 0}, {"gap": 0.01, "threads": 2, "time_limit": 9}:
+        window = ecd.commit(case, on_infeasible="closest", **options).limit("NOx")
+        assert [window.baseline, window.max] == near([unlimited, 0.98 * unlimited], 1e-9)
+
+
+def test_a_baseline_is_reported_only_for_a_reduction_even_of_everything():
+    limits = ecd.Limit("CO2", "cut", reduction=1, units=["coal"]), cap(900)
+    result = checked(plant([150, 150], *limits))
+    assert [(each.baseline, each.max) for each in result.limits] == [(300, 0), (None, 900)]

@@ -90,6 +90,8 @@ def _limit_row(case: Case, limit: Limit, windows: list[LimitWindow], per: str) -
     elif window.share < 1:
         share = window.share_min if window.share_max is None else window.share_max
         state += f" (the case's share is {figure(share)})"
+    if window.baseline is not None and limit.reduction is not None:
+        state += f" ({100 * limit.reduction:g} % below {figure(window.baseline)})"
     if len(windows) > 1:
         state += f" ({binding} of {len(windows)} windows bind)"
     return [

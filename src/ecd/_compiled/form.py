@@ -50,8 +50,15 @@ class Problem(records.Problem):
 
 
 def upgraded(problem: Problem) -> Problem:
-    """With the fields that the first release's pickles lack."""
-    windows, rows = problem.windows, problem.rows
+    """With the fields that earlier releases' pickles lack."""
+    periods, ramps, windows, rows = problem.periods, problem.ramps, problem.windows, problem.rows
+    if periods.shared_ceiling is None:
+        problem = problem._replace(periods=periods._replace(shared_ceiling=periods.ceiling))
+    if ramps is not None and ramps.shutdown_output is None:
+        problem = problem._replace(ramps=ramps._replace(shutdown_output=ramps.shutdown_limit))
+    if len(windows.baseline) < len(windows.limit):
+        windows = windows._replace(baseline=np.full(len(windows.limit), np.nan))
+        problem = problem._replace(windows=windows)
     if windows.before.ndim == 2:
         return problem
     whole = np.ones((len(windows.limit), 2))

@@ -22,7 +22,8 @@ Amounts: TypeAlias = Callable[[str], Floats]  # a quantity's, shaped (period, co
 
 _INDICES, _NUMBERS, _PAIRS = np.empty(0, np.intp), np.empty(0), np.empty((0, 2))
 NO_WINDOWS = Windows(
-    _INDICES, _INDICES, _INDICES, _NUMBERS, _NUMBERS, _PAIRS, _PAIRS, _NUMBERS, _PAIRS, _PAIRS
+    *(_INDICES, _INDICES, _INDICES, _NUMBERS, _NUMBERS),
+    *(_PAIRS, _PAIRS, _NUMBERS, _PAIRS, _PAIRS, _NUMBERS),
 )
 
 
@@ -76,7 +77,8 @@ def lay_windows(case: Case, timeline: Timeline, spans: Sequence[Sequence[Span]])
             start, stop, first, last = timeline.cover(opens, closes)
             share = inside / (inside + beyond) if beyond > 0 else 1.0
             indices.append((k, start, stop if closes > opens else start))
-            numbers.append((low, high, amount, divisor, share, first, last, opens, closes))
+            times = opens, closes
+            numbers.append((low, high, amount, divisor, share, first, last, *times, math.nan))
     whole, real = np.array(indices, np.intp).T.copy(), np.array(numbers)
     return Windows(
         limit=whole[0],
@@ -88,7 +90,8 @@ def lay_windows(case: Case, timeline: Timeline, spans: Sequence[Sequence[Span]])
         before=real[:, 2:4],
         share=real[:, 4],
         edges=real[:, 5:7],
-        times=real[:, 7:],
+        times=real[:, 7:9],
+        baseline=real[:, 9],
     )
 
 
@@ -217,5 +220,14 @@ def with_outlooks(case: Case, windows: Windows, unlimited_totals: Floats) -> Win
 
 def with_reductions(case: Case, windows: Windows, unlimited_totals: Floats) -> Windows:
     unlimited = as_bounded(case, windows, at_this_pace(windows, unlimited_totals))
-    reduced = (1 - reduction) * np.nan_to_num(unlimited, posinf=0)
-    return windows._replace(max=np.where(np.isnan(reduction), windows.max, reduced))
+    return with_baselines(case, windows, np.nan_to_num(unlimited, posinf=0))
+
+
+def with_baselines(case: Case, windows: Windows, baseline: Floats) -> Windows:
+    """Each reduction is taken from its window's baseline. One that is NaN leaves no bound."""
+    reduction = np.array([limit.reduction for limit in case.limits], float)[windows.limit]
+    is_reduced = ~np.isnan(reduction + baseline)
+    return windows._replace(
+        max=np.where(is_reduced, (1 - reduction) * baseline, windows.max),
+        baseline=np.where(is_reduced, baseline, np.nan),
+    )

@@ -37,6 +37,7 @@ class LimitWindow:
         share_max: What the total may reach by then.
         start_time: When the window opens, if the case has a start time.
         stop_time: When it closes.
+        baseline: The amount from which a `reduction` was taken, if the limit has one.
     """
 
     name: str
@@ -52,6 +53,7 @@ class LimitWindow:
     share_max: float | None = None
     start_time: datetime | None = None
     stop_time: datetime | None = None
+    baseline: float | None = None
 
     @property
     def room(self) -> float:
@@ -81,7 +83,8 @@ def limit_windows(
         scale[w] = max(scale[w], size)
         prices[w] += sign * price  # of a window's two rows, only the difference means anything
     fields = windows.start, windows.stop, windows.min, windows.max, windows.before, windows.share
-    by_window = zip(owners, *map(np.ndarray.tolist, (*fields, windows.times, totals)), strict=True)
+    columns = *fields, windows.times, windows.baseline, totals
+    by_window = zip(owners, *map(np.ndarray.tolist, columns), strict=True)
     found = [
         _window(limits[own[0]], own, scale[w], abs(prices[w]), clock)
         for w, own in enumerate(by_window)
@@ -94,7 +97,7 @@ def _window(
     limit: Limit, fields: tuple[Any, ...], scale: float, price: float, clock: Clock | None
 ) -> LimitWindow:
     """In plain floats, which for a few windows are far quicker than arrays."""
-    _, start, stop, low, high, before, share, (opens, closes), (amount, divisor) = fields
+    _, start, stop, low, high, before, share, (opens, closes), baseline, (amount, divisor) = fields
     total, (used, had) = amount, before
     if not limit.per:
         divisor = had = 1.0
@@ -127,6 +130,7 @@ def _window(
         share_max=shares[1] if has_max else None,
         start_time=clock and time_at(clock, opens),
         stop_time=clock and time_at(clock, closes),
+        baseline=None if math.isnan(baseline) else baseline,
     )
     return window
 

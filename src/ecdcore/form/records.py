@@ -85,6 +85,7 @@ class Windows(NamedTuple):
     share: Floats = _OLDER  # of what it has left at the case's start, for the case to use
     edges: Floats = _OLDER  # (window, 2): the shares of its first and last period that it holds
     times: Floats = _OLDER  # (window, 2): when it opens and closes, on the case's clock
+    baseline: Floats = _OLDER  # from which a reduction was taken; NaN where there is none
 
 
 class Rows(NamedTuple):
@@ -117,8 +118,8 @@ class Ramps(NamedTuple):
     startup_limit: Floats | None = None  # MW; this and the rest are None if no unit has a limit
     shutdown_limit: Floats | None = None
     was_off: Flags | None = None  # known to be, before the first period
-
     shutdown_output: Floats | None = None  # on output alone, and never above `shutdown_limit`
+
 
 class Reserves(NamedTuple):
     cap: Floats  # (reserve, n): what the ramp allows; 0 outside the group

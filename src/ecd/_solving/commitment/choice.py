@@ -35,6 +35,9 @@ from .stated_limits import written_out
 from .trials import committed
 
 _UNDECIDED = "the search found no schedule, though it has not ruled one out"
+_NO_BASELINE = "stopped before the best schedule with no limits was found, so the bounds are rough"
+# A permit's cap must not depend on the caller's patience, so this search has no time limit.
+_BASELINE_GAP = 0.001
 
 
 class Frame:
@@ -62,14 +65,12 @@ def choose(
     is_unnamed = np.array([name not in case.commitment for name in case.unit_names])
     case = with_history(case, brought[:, 0] | is_unnamed)
     unlimited = frame.unlimited(with_commitment(case, widest_commitment(given, is_free).T))
-    windows = frame.windows(unlimited)
+    windows, is_interrupted = frame.windows(unlimited), False
     if any(map(follows_load, case.limits)):
-        side = goal._replace(seconds=0.5 * goal.seconds, progress=None)
-        free = choose(case.replace(limits=()), is_free, side, on_infeasible, frame)
-        windows = _following(case, windows, free)
-        if free.status is Status.STOPPED and goal.seconds == math.inf:  # by Ctrl-C
-            goal = goal._replace(seconds=0.0)
-    goal = goal._replace(seconds=goal.seconds - clock.elapsed())
+        fixed_effort = Goal(_BASELINE_GAP, team=goal.team)
+        free = choose(case.replace(limits=()), is_free, fixed_effort, on_infeasible, frame)
+        windows, is_interrupted = _following(case, windows, free), free.status is Status.STOPPED
+    goal = goal._replace(seconds=0.0 if is_interrupted else goal.seconds - clock.elapsed())
     search = Search(frame.limited(unlimited, windows), compile_rules(unlimited, is_free), goal)
     search.run(brought)
     if search.best is not None:
@@ -91,6 +92,8 @@ def choose(
         answer = answer._replace(status=Status.INFEASIBLE, gap=None, message=f"{opening}: {cause}")
     if search.is_stopped and not (answer.gap is not None and answer.gap <= goal.gap):
         answer = stopped(answer)
+    if is_interrupted:
+        answer = answer._replace(status=Status.STOPPED, message=_NO_BASELINE)
     run = list(dict.fromkeys(search.stages)), search.iterations, clock.elapsed()
     result = Committed(problem, answer, run, dispatch, _as_stated(problem.case, windows))
     if answer.status is Status.INFEASIBLE and on_infeasible == "raise":
