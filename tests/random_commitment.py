@@ -16,6 +16,12 @@ import ecd
 RULES = {"min_up", "min_down", "must_run"}
 
 
+def unexcused(case, breaches):
+    """`must_run` outranks a minimum down time."""
+    forced = {unit.name for unit in case.units if unit.must_run}
+    return [each for each in breaches if each.kind != "min_down" or each.name not in forced]
+
+
 def random_unit(rng, name, shapes):
     def maybe(value, chance=0.5):
         return value if rng.random() < chance else None
@@ -146,7 +152,8 @@ def by_enumeration(case):
                 audit = ecd.audit(
                     alone.replace(commitment={unit.name: on}), np.zeros((case.periods, 1))
                 )
-                choices[i] += [] if RULES & {breach.kind for breach in audit.breaches} else [on]
+                kinds = {breach.kind for breach in unexcused(alone, audit.breaches)}
+                choices[i] += [] if RULES & kinds else [on]
     low, high = (
         np.array([getattr(unit, key) for unit in case.units]) for key in ("p_min", "p_max")
     )
@@ -179,7 +186,7 @@ def compare(kind, seed):
         return "none"
     assert abs(result.objective_value - best) <= 3e-7 * best, (result.objective_value, best)
     assert result.bound <= best * (1 + 1e-7) and result.gap <= 1e-7, (result.bound, best)
-    assert not breaches_of(result.case, result)
+    assert not unexcused(case, breaches_of(result.case, result))
     again = ecd.solve(result.case, gap=1e-9)
     assert abs(again.objective_value + again.startup_cost - best) <= 3e-7 * best
     return str(result.status)

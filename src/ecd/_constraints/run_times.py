@@ -3,7 +3,7 @@
 They bear on the commitment alone. `commit` keeps them, and a dispatch only reports them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -45,6 +45,35 @@ def outages(problem: Problem) -> Mask:
     return is_out
 
 
+def run_time_excesses(
+    units: Sequence[Unit], hours: Floats, on: Mask, is_out: Mask, was_on: Mask, so_far: Floats
+) -> Iterator[Excess]:
+    """In hours. Each unit has been on line, or off, for `so_far`. An outage excuses a stop."""
+    names, hours = [unit.name for unit in units], hours[:, None]
+    changes = on != np.vstack((was_on, on[:-1]))
+    opens = hours.cumsum(axis=0) - hours
+    since = np.maximum.accumulate(np.vstack((-so_far, np.where(changes, opens, -np.inf))))
+    up, down, must = np.array([(u.min_up_hours, u.min_down_hours, u.must_run) for u in units]).T
+    lasted = opens - since[:-1]
+    yield Excess("min_up", names, np.where(changes & ~on & ~is_out, up - lasted, 0))
+    yield Excess("min_down", names, np.where(changes & on, down - lasted, 0))
+    yield Excess("must_run", names, must * hours * (~on & ~is_out))
+
+
+def warn_of_run_times(case: Case, excesses: Iterable[Excess], first_period: int = 0) -> None:
+    """A commitment that is given is the operator's word, and so is `must_run`."""
+    if found := [breach for each in excesses for breach in each.breaches()]:
+        kind, name, t, amount = found[0]
+        is_forced = kind == "min_down" and case.units[case._position[name]].must_run
+        more = f"; {len(found) - 1:,} more such breaches follow" * (len(found) > 1)
+        words = breach_in_words(kind, name, first_period + t, amount)
+        note(f"commitment: {words}{', because it must run' * is_forced}{more}")
+
+
+def breach_in_words(kind: str, name: str, period: int, hours: float) -> str:
+    return f"unit {name!r} {_WORDS[kind].format(t=period, amount=hours)}"
+
+
 class RunTimes(Component):
     plural = "minimum times"
 
@@ -54,32 +83,14 @@ class RunTimes(Component):
     def excesses(
         self, problem: Problem, output: Floats | None, storage: StoreSchedule | None
     ) -> Iterator[Excess]:
-        """In hours. An outage excuses a stop, and a must-run unit's start when it ends."""
-        case, hours = problem.case, problem.periods.hours[:, None]
-        if not has_run_times(case):
-            return
-        on, is_out = commitment_of(case, problem.fleet, problem.periods), outages(problem)
-        was_on, so_far = np.array([*map(history, case.units, on[0].tolist())]).T
-        changes = on != np.vstack((was_on > 0, on[:-1]))
-        opens = hours.cumsum(axis=0) - hours
-        since = np.maximum.accumulate(np.vstack((-so_far, np.where(changes, opens, -np.inf))))
-        up, down, must = np.array(
-            [(u.min_up_hours, u.min_down_hours, u.must_run) for u in case.units]
-        ).T
-        lasted, names, is_free = opens - since[:-1], case.unit_names, must == 0
-        yield Excess("min_up", names, np.where(changes & ~on & ~is_out, up - lasted, 0))
-        yield Excess("min_down", names, np.where(changes & on & is_free, down - lasted, 0))
-        yield Excess("must_run", names, must * hours * (~on & ~is_out))
+        case, periods = problem.case, problem.periods
+        if has_run_times(case):
+            on, is_out = commitment_of(case, problem.fleet, periods), outages(problem)
+            was_on, so_far = np.array([*map(history, case.units, on[0].tolist())]).T
+            yield from run_time_excesses(case.units, periods.hours, on, is_out, was_on > 0, so_far)
 
     def warn(self, problem: Problem) -> None:
-        """A commitment that is given is the operator's word."""
-        found = [
-            breach for each in self.excesses(problem, None, None) for breach in each.breaches()
-        ]
-        if found:
-            kind, name, t, amount = found[0]
-            more = f"; ecd.audit lists {len(found) - 1:,} more" * (len(found) > 1)
-            note(f"commitment: unit {name!r} {_WORDS[kind].format(t=t, amount=amount)}{more}")
+        warn_of_run_times(problem.case, self.excesses(problem, None, None))
 
 
 RUN_TIMES = RunTimes()

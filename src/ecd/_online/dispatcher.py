@@ -20,7 +20,8 @@ from .._model.clock import checked_time, is_time, time_at
 from .._model.frozen import Floats, FrozenDict, read_only
 from .._results.result import Result
 from .._results.windows import LimitWindow, limit_windows
-from .._solving.solver import check_case, warn_of_idle_costs
+from .._solving.oversights import warn_of_oversights
+from .._solving.solver import check_case
 from .advance import Call, advance
 from .alarms import Alarm
 from .checkpoints import checkpoint
@@ -63,7 +64,7 @@ class Dispatcher:
     ) -> None:
         check_case(case)
         settings = checked_settings(interval_minutes, load_error, error_hours, time_limit, risk)
-        warn_of_idle_costs(case)
+        warn_of_oversights(case)
         self._start(first_state(compile_unlimited(case), settings))
 
     def _start(self, state: State) -> None:
@@ -236,7 +237,7 @@ class Dispatcher:
         """
         check_case(case)
         elapsed = checks.optional(elapsed_minutes, "elapsed_minutes", 0, 1e12)
-        warn_of_idle_costs(case)
+        warn_of_oversights(case)
         forecast = compile_unlimited(case)
         with self._lock:
             self._state = updated(self._state, forecast, elapsed)

@@ -21,6 +21,7 @@ from .._model.frames import in_unit_order
 from .._model.frozen import Floats
 from .._model.timed import for_periods
 from .._results.breaches import Audit
+from .oversights import warn_of_idle_terms
 from .solver import check_case, limited
 
 
@@ -40,6 +41,7 @@ def audit(
     each spills as little as it can.
     """
     check_case(case)
+    warn_of_idle_terms(case)
     problem = limited(compile_unlimited(case))
     fleet, total = problem.fleet, _checked(case, output, "output")
     storage = _schedule(problem, storage_output, spill)

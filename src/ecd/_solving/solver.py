@@ -22,7 +22,7 @@ from .._compiled.windows import (
 from .._constraints.kinds import compile_unlimited, stated
 from .._constraints.limits import LIMITS
 from .._constraints.run_times import RUN_TIMES, has_run_times
-from .._errors import CaseError, note
+from .._errors import CaseError
 from .._model import checks
 from .._model.case import Case
 from .._model.checks import Series
@@ -37,6 +37,7 @@ from .diagnosis.easing import Diagnosis
 from .diagnosis.quick import quick_cause
 from .evaluate import evaluate
 from .methods.curtail import check_curtailable
+from .oversights import warn_of_oversights
 from .pipeline import LOG, Pipeline, no_deadline
 from .threads import WORTH_THREADS, Threads
 from .ties import cheapest_tie
@@ -96,7 +97,7 @@ class Solver:
             case, options.objective, options.emission_penalty_factors
         )
         self._problem = _limited_once(self._unlimited)
-        warn_of_idle_costs(case)
+        warn_of_oversights(case)
         self._has_run_times = case._keep("has run times", has_run_times)
         if self._has_run_times:
             RUN_TIMES.warn(self._unlimited)
@@ -350,29 +351,6 @@ def _check_options(case: Case, options: Options) -> None:
                 "emission_penalty_factors with a B matrix is a rule for one period at a time, and "
                 "cannot honour limits, ramps, reserves, flow limits or storage"
             )
-
-
-def warn_of_idle_costs(case: Case) -> None:
-    """A p_max of 0 is usually meant as an outage, but only the commitment takes a unit off line."""
-    for name in case._keep("idle units", _idle_units):
-        note(
-            f"unit {name!r} is on line while its p_max is 0, and so pays for no load; "
-            "take it off line in the commitment"
-        )
-
-
-def _idle_units(case: Case) -> list[str]:
-    names = []
-    for unit in case.units:
-        if unit.fuel is not None and (unit.p_max == 0 or unit.name in case.p_max):
-            is_out = np.equal(case.p_max.get(unit.name, unit.p_max), 0)
-            is_out = is_out & np.equal(case.p_min.get(unit.name, unit.p_min), 0)
-            if (
-                np.any(is_out & np.asarray(case.commitment.get(unit.name, True)))
-                and unit.fuel(0) > 0
-            ):
-                names.append(unit.name)
-    return names
 
 
 def limited(unlimited: Problem) -> Problem:

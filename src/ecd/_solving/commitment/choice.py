@@ -1,6 +1,7 @@
 """From a case to a verified answer: lay it out, search, and put the schedule through the exit."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..._compiled.windows import (
     with_reductions,
 )
 from ..._constraints.kinds import compile_unlimited
+from ..._errors import Error
 from ..._model.case import Case
 from ..._model.frozen import Mask
 from ..._results.answer import Answer, Status
@@ -32,8 +34,10 @@ from .program.rules import compile_rules, widest_commitment, with_history
 from .search import Search
 from .standing import Goal
 from .stated_limits import written_out
+from .stuck_units import Loosened, loosened
 from .trials import committed
 
+_DISPROVED = "no commitment meets the case"
 _UNDECIDED = "the search found no schedule, though it has not ruled one out"
 _NO_BASELINE = "stopped before the best schedule with no limits was found, so the bounds are rough"
 # A permit's cap must not depend on the caller's patience, so this search has no time limit.
@@ -72,6 +76,9 @@ def choose(
         windows, is_interrupted = _following(case, windows, free), free.status is Status.STOPPED
     goal = goal._replace(seconds=0.0 if is_interrupted else goal.seconds - clock.elapsed())
     search = Search(frame.limited(unlimited, windows), compile_rules(unlimited, is_free), goal)
+    if stuck := search.stuck_units():
+        eased = {i: loosened(unlimited, is_free, i) for i in stuck}
+        return _with_loosened_rules(case, eased, is_free, goal, on_infeasible, frame)
     search.run(brought)
     if search.best is not None:
         closest, dispatch = Closest(search.best.on), search.best.answer
@@ -86,8 +93,8 @@ def choose(
     candidate = dispatch.candidate._replace(bound=min(search.bound, search.cost))
     answer = Verifier(problem, Model(problem), startup_cost).verify(candidate, "unit commitment")
     is_disproved = search.best is None and search.bound == math.inf
-    if not (dispatch.is_met and answer.is_met and closest.keeps_rules):
-        opening = "no commitment meets the case" if is_disproved else _UNDECIDED
+    if not (dispatch.is_met and answer.is_met):
+        opening = _DISPROVED if is_disproved else _UNDECIDED
         cause = closest.message or f"in the closest that was found, {dispatch.message}"
         answer = answer._replace(status=Status.INFEASIBLE, gap=None, message=f"{opening}: {cause}")
     if search.is_stopped and not (answer.gap is not None and answer.gap <= goal.gap):
@@ -98,6 +105,34 @@ def choose(
     result = Committed(problem, answer, run, dispatch, _as_stated(problem.case, windows))
     if answer.status is Status.INFEASIBLE and on_infeasible == "raise":
         raise InfeasibleError(answer.message, result, closest.limits, proven=is_disproved)
+    return result
+
+
+def _with_loosened_rules(
+    case: Case,
+    eased: Mapping[int, Loosened],
+    is_free: Mask,
+    goal: Goal,
+    on_infeasible: OnInfeasible,
+    frame: Frame,
+) -> Committed:
+    """The stuck units break their rules as little as they can, and the rest serve the load."""
+    units = [eased[i].unit if i in eased else unit for i, unit in enumerate(case.units)]
+    if units == list(case.units):
+        raise Error(
+            f"unit {case.unit_names[min(eased)]!r} has no schedule, and no rule explains it"
+        )
+    quiet = goal._replace(progress=None)
+    found = choose(case.replace(units=units), is_free, quiet, "closest", frame)
+    causes = [cause for each in eased.values() for cause in each.causes]
+    causes += [] if found._answer.is_met else [f"even then, {found.message}"]
+    message = f"{_DISPROVED}: {'; '.join(causes)}"
+    answer = found._answer._replace(status=Status.INFEASIBLE, gap=None, message=message)
+    problem = found._problem._replace(case=found._problem.case.replace(units=case.units))
+    stated = found.case.replace(units=case.units)
+    result = Committed(problem, answer, found._run, found._dispatch, stated)
+    if on_infeasible == "raise":
+        raise InfeasibleError(message, result)
     return result
 
 

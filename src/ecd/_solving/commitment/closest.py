@@ -1,9 +1,11 @@
 """Why a case has no schedule, and the one that comes closest.
 
 Constraints give way from the last kind to the first, at a price far above any cost, until the
-search finds a schedule. So the limits are blamed only if everything else can be met.
+search finds a schedule. So the limits are blamed only if everything else can be met. These searches
+may run out of time, so "can be met" is said only of a schedule seen, and "cannot" only with a proof.
 """
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -31,18 +33,9 @@ class Closest(NamedTuple):
     on: Mask
     message: str = ""  # empty where the schedule's own diagnosis is the explanation
     limits: tuple[str, ...] = ()
-    keeps_rules: bool = True
 
 
 def closest_to(failed: Search) -> Closest:
-    if stuck := failed.stuck_units():
-        name = failed.problem.case.unit_names[stuck[0]]
-        message = (
-            f"unit {name!r} has no schedule of its own: it must be on line, by its history, "
-            "must_run or the commitment that is kept, where its range, ramps, or startup or "
-            "shutdown limit do not let it"
-        )
-        return Closest(failed.guess(), message, keeps_rules=False)
     return Closest(failed.guess()) if failed.is_stopped else _Explanation(failed).closest()
 
 
@@ -54,12 +47,13 @@ class _Explanation:
             self._problem.windows.limit[rows.window],
             rows.penalty == np.inf,
         )
+        self._hard = set(self._owner[self._is_hard].tolist())
+        self._kept = set[int]()  # the limits that some schedule has been seen to keep
 
     def closest(self) -> Closest:
         problem, count = self._problem, len(self._problem.periods.hours)
-        hard = set(self._owner[self._is_hard].tolist())
-        if hard and (trial := self._passing(hard, hard)) is not None:
-            return self._blame_limits(trial, hard)
+        if self._hard and (trial := self._passing(self._hard, self._hard)) is not None:
+            return self._blame_limits(trial)
         price, never = np.full(count, _PENALTY * self._model.slope_scale), np.full(count, np.inf)
         stores = problem.stores and problem.stores._replace(final_price=float(price[0]))
         bare = only(problem, RAMPS, STORAGE)._replace(stores=stores)
@@ -68,18 +62,27 @@ class _Explanation:
         if problem.reserves is not None or problem.flows is not None:
             relaxed.insert(0, without_rows(problem)._replace(elastic=Elastic(never, price, count)))
         for each in relaxed:
-            if (trial := self._best(each)) is not None:
+            if (trial := self._searched(each).best) is not None:
                 return Closest(trial.on)
         return Closest(self._failed.guess())
 
-    def _best(self, problem: Problem) -> Trial | None:
+    def _searched(self, problem: Problem) -> Search:
         failed = self._failed
         goal = Goal(_GAP, failed.seconds_left, failed.goal.team, effort=_EFFORT)
         search = Search(problem, failed.rules, goal)
         search.run(failed.rules.may_run > 0)
         if search.is_interrupted:
             raise KeyboardInterrupt
-        return search.best
+        if search.best is not None and problem.elastic is None:
+            self._kept |= self._hard - self._overruns(search.best)[2]
+        return search
+
+    def _is_ruled_out(self, limits: Collection[int]) -> bool:
+        """It is proven that no schedule keeps them all."""
+        if set(limits) == self._hard:
+            return self._failed.bound == math.inf
+        rows = select_rows(self._problem.rows, self._is_hard & np.isin(self._owner, list(limits)))
+        return self._searched(self._problem._replace(rows=rows)).bound == math.inf
 
     def _passing(self, soft: Collection[int], among: Collection[int]) -> Trial | None:
         """With the `soft` limits passed as little as may be, and the rest of `among` held."""
@@ -88,7 +91,7 @@ class _Explanation:
         penalty = np.where(np.isin(self._owner, list(soft)), price, np.inf)
         chosen = self._is_hard & np.isin(self._owner, list(among))
         eased = select_rows(rows._replace(penalty=penalty), chosen)
-        return self._best(self._problem._replace(rows=eased))
+        return self._searched(self._problem._replace(rows=eased)).best
 
     def _overruns(self, trial: Trial) -> tuple[Problem, Floats, set[int]]:
         assert trial.answer is not None
@@ -103,27 +106,27 @@ class _Explanation:
         mine = np.where(self._owner == limit, overrun, -np.inf)
         return causes.nearest_figure(own, limit, trial.answer.output, mine, is_local=True)
 
-    def _blame_limits(self, trial: Trial, hard: set[int]) -> Closest:
-        problem, passed = self._problem, sorted(self._overruns(trial)[2])
+    def _blame_limits(self, trial: Trial) -> Closest:
+        problem, hard, passed = self._problem, self._hard, sorted(self._overruns(trial)[2])
         names = [limit.name for limit in problem.case.limits]
         if not passed:
             return Closest(trial.on)
-        alone = {k: self._passing({k}, {k}) if len(hard) > 1 else trial for k in passed}
-        lone = {k: own for k, own in alone.items() if own and k in self._overruns(own)[2]}
-        if lone:
-            words = [causes.lone_limit(problem, k, self._figure(k, own)) for k, own in lone.items()]
-            return Closest(trial.on, "; ".join(words), tuple(names[k] for k in lone))
-        needed = set(hard)
+        alone = {k: (self._passing({k}, {k}) if len(hard) > 1 else None) or trial for k in passed}
+        if doubted := [k for k in passed if k not in self._kept]:
+            words = [
+                causes.lone_limit(problem, k, self._figure(k, alone[k]), self._is_ruled_out({k}))
+                for k in doubted
+            ]
+            return Closest(trial.on, "; ".join(words), tuple(names[k] for k in doubted))
+        needed, is_proven = set(hard), self._is_ruled_out(hard)
         for limit in sorted(hard, key=passed.__contains__):
-            rest = needed - {limit}
-            own = self._passing(rest, rest) if len(rest) > 1 else None
-            if own is not None and self._overruns(own)[2] & rest:
-                needed = rest
+            if len(rest := needed - {limit}) > 1 and self._is_ruled_out(rest):
+                needed, is_proven = rest, True
         found = sorted(needed)
         eased = [self._passing({k}, found) for k in found]
         figures = [
             self._figure(k, own) if own else "no figure for it alone was found"
             for k, own in zip(found, eased, strict=True)
         ]
-        message = causes.conflicting_limits(problem, found, figures)
+        message = causes.conflicting_limits(problem, found, figures, is_proven)
         return Closest(trial.on, message, tuple(names[k] for k in found))

@@ -6,16 +6,19 @@ from contextlib import nullcontext
 
 import numpy as np
 
+from ..._constraints.run_times import RUN_TIMES
 from ..._errors import CaseError
 from ..._model import checks
 from ..._model.case import Case
 from ..._model.frozen import Mask
 from ..._model.losses import BMatrix
 from ..._results.result import Result
+from ..oversights import warn_of_idle_terms
 from ..solver import OnInfeasible, check_case
 from ..threads import Threads
 from .choice import Frame, choose
 from .standing import Goal, Progress
+from .stuck_units import warn_of_barred_switches
 
 
 def commit(
@@ -37,7 +40,8 @@ def commit(
         after: The first period to decide. Earlier ones keep the case's commitment.
         gap: End once the cost is proven within this share of the least; 0.001 is 0.1 %.
         time_limit: Seconds, after which the best schedule so far is returned as "stopped", as it
-            is after Ctrl-C. With none, the search ends at the gap or at a fixed effort.
+            is after Ctrl-C. With none, the search ends at the gap or at a fixed effort. The search
+            for a reduction's baseline is never cut short.
         threads: For the units' own searches. The answer is the same with any number.
         progress: Called with (cost, bound, gap) whenever one improves. Each is None until known.
         on_infeasible: "raise" an InfeasibleError, or return the "closest" schedule.
@@ -51,8 +55,12 @@ def commit(
     goal = checked_goal(gap, time_limit, progress)
     threads = min(checks.whole(threads, "threads", 1), 256)
     is_free = free_cells(case, units, after)
+    warn_of_idle_terms(case)
+    warn_of_barred_switches(case, is_free)
     with Threads(threads, 0) if threads > 1 else nullcontext() as team:
-        return choose(case, is_free, goal._replace(team=team), on_infeasible, Frame())
+        result = choose(case, is_free, goal._replace(team=team), on_infeasible, Frame())
+    RUN_TIMES.warn(result._problem)
+    return result
 
 
 def checked_goal(gap: object, time_limit: object, progress: Progress | None = None) -> Goal:

@@ -116,6 +116,11 @@ class Lagrangian:
         )
         return values, on, output, amounts.sum(axis=0)
 
+    def stuck_units(self) -> list[int]:
+        """Those that have no schedule, whatever the others do."""
+        values = self.schedule(self.unit_prices(np.zeros(len(self.low)))[0])[0]
+        return [*map(int, np.flatnonzero(values == np.inf))]
+
     def regrets(self, prices: Floats) -> Floats:
         """By (unit, period): how much more the Lagrangian is with the unit on than with it off."""
         own, result = self.unit_prices(prices)[0], np.empty(self.layout.units.grid_of.shape)

@@ -62,17 +62,11 @@ class Search(Standing):
             self._round(self._cores())
 
     def stuck_units(self) -> list[int]:
-        """Those that have no schedule, whatever the others do."""
-        values = self._lagrangian.schedule(self._lagrangian.unit_prices(self._bundle.prices)[0])[0]
-        return [*map(int, np.flatnonzero(values == math.inf))]
+        return self._lagrangian.stuck_units() if self._bundle.value == math.inf else []
 
     def guess(self) -> Mask:
-        """For want of a better: a schedule that keeps the rules of each unit that has one."""
-        if self._bundle.value < math.inf:
-            return self._cores().rounded(0.3)
-        prices = self._lagrangian.unit_prices(self._bundle.prices)[0]
-        values, on, _, _ = self._lagrangian.schedule(prices)
-        return np.where(values[:, None] < math.inf, on, self.rules.may_rest == 0) > 0
+        """For want of a better: a schedule that keeps each unit's own rules."""
+        return self._cores().rounded(0.3)
 
     def _search(self) -> None:
         self.stages.append("Lagrangian relaxation")

@@ -140,14 +140,18 @@ def _where(problem: Problem, w: int) -> str:
     return where
 
 
-def lone_limit(problem: Problem, limit: int, figure: str) -> str:
-    return f"limit {problem.case.limits[limit].name!r} cannot be met: {figure}"
+def lone_limit(problem: Problem, limit: int, figure: str, is_proven: bool = True) -> str:
+    verdict = "cannot be met" if is_proven else "was met by nothing that was tried"
+    return f"limit {problem.case.limits[limit].name!r} {verdict}: {figure}"
 
 
-def conflicting_limits(problem: Problem, limits: list[int], figures: list[str]) -> str:
+def conflicting_limits(
+    problem: Problem, limits: list[int], figures: list[str], is_proven: bool = True
+) -> str:
+    verdict = "conflict" if is_proven else "seem to conflict"
     names = [repr(problem.case.limits[k].name) for k in limits]
     options = "; or ".join(f"{name}: {figure}" for name, figure in zip(names, figures, strict=True))
     return (
-        f"limits {', '.join(names[:-1])} and {names[-1]} conflict, though each can be met alone. "
+        f"limits {', '.join(names[:-1])} and {names[-1]} {verdict}, though each can be met alone. "
         f"With the rest of them held, ease {options}"
     )

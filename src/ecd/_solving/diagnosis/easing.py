@@ -56,6 +56,7 @@ class Diagnosis:
         ):
             is_first, eased = not self.causes, ease()
             if self.deadline.expired:
+                self.conflict = ()  # the solves behind it were cut short
                 return stopped(attempt._replace(status=Status.INFEASIBLE))
             if eased is not None and is_first and self.causes:
                 self.is_proven |= eased.status is Status.OPTIMAL or eased.bound > MW_TOLERANCE

@@ -30,7 +30,7 @@ def quick_cause(problem: Problem, attempt: Answer, deadline: Deadline) -> str:
         lone = []
         for row, limit in zip(hard.tolist(), owners, strict=True):
             least = least_total(problem, row, deadline)
-            if least is None or least.gap is None or case.limits[limit].per:
+            if least is None or least.gap is None or case.limits[limit].per or deadline.expired:
                 return ""
             if least.bound - rows.bound[row] > LIMIT_TOLERANCE * rows.scale[row]:
                 mine = np.where(np.arange(len(rows.bound)) == row, 0.0, -np.inf)
