@@ -99,8 +99,10 @@ def _moved_to(state: State, at: object) -> tuple[State, int]:
 
 
 def _caught_up(state: State, tick: int) -> State:
-    # A loop that starts late knows no output yet, so the forecast's dispatch stands in.
-    is_blind = state.ledger.now == 0 and bool(np.isnan(state.memory.output).all())
+    # A loop that starts late may lack some output, and then the forecast's dispatch stands in.
+    is_off = state.memory.hours_off[state.horizon.current.fleet.unit] > 0
+    is_lacking = np.isnan(state.memory.output) & (~is_off | is_off.all())
+    is_blind = state.ledger.now == 0 and bool(is_lacking.any())
     while state.ledger.now < tick:
         state = in_force(state)
         current = state.horizon.current
@@ -146,8 +148,8 @@ def _measured(
     scan = screened(current, readings, sent, memory.scans, current.period_at(ledger.now), intervals)
     alarms += scan.alarms
     # A unit that is only now starting has no ramp to keep.
-    was_on = ~np.isnan(last) | np.isnan(sent) & ((scan.believed > 0) | (current.widest[0] <= 0))
-    mw = np.where(np.isnan(scan.believed), last, np.where(was_on, scan.believed, np.nan))
+    was_on = ~np.isnan(last) | np.isnan(sent) & ((scan.present > 0) | (current.widest[0] <= 0))
+    mw = np.where(np.isnan(scan.present), last, np.where(was_on, scan.present, np.nan))
     if ledger.entries:
         ledger, calibration = booking.rebooked(
             current, ledger, state.calibration, memory.output, scan.believed
@@ -197,7 +199,7 @@ def _dispatched(
     short, pacer = plan.corrector.correct(now, loads, surprise), budget.pacer
     pacer.read(ledger.total.ravel())
     if horizon.counts_starts:
-        plan.count_events(memory.hours_off, ~np.isnan(memory.output))
+        plan.count_events(memory.hours_off, memory.was_on[current.fleet.unit])
     if settings.load_error != 0 and (doubt := calibration.unsettled(now, settings)) is not None:
         pacer.weigh_doubt(doubt.ravel())
     odds = pacer.hold_back(now, surprise, plan.coming)
@@ -206,8 +208,10 @@ def _dispatched(
     answer, overrun = plan.solve(prices)
     projected = report.projections(plan, answer)
     if answer.is_met:
-        prices = answer.row_prices(plan.problem).copy()
+        prices, shown = answer.row_prices(plan.problem).copy(), plan.shown_prices(answer)
     else:
+        if (shown := memory.shown_prices) is not None:
+            shown = budget.last_prices(memory.price_keys, shown)
         alarms.append(Alarm(AlarmKind.REPLAN_FAILED))
         problem = plan.alone(prices)
         model, answer = Model(problem), convex_method(problem).solve(no_deadline())
@@ -246,10 +250,12 @@ def _dispatched(
         startup_cost=memory.startup_cost + start_cost,
         charges=charges,
         hours_on=(memory.hours_on + settings.hours) * plan.unit_on,
+        has_history=memory.has_history if plan is state.plan else memory.has_history | plan.unit_on,
+        shown_prices=shown,
     )
     alarms += report.service_alarms(problem, answer, short)
     is_tight = overrun is not None or odds < report.POOR_ODDS or plan.uncushioned is not None
     if pacer.read(ledger.total.ravel()) or is_tight:
         alarms += report.limit_alarms(plan, ledger, overrun)
-    step = report.step_of(plan, problem, model, answer, ledger, prices, projected, cost, alarms)
+    step = report.step_of(plan, problem, model, answer, ledger, after, projected, cost, alarms)
     return State(horizon, ledger, calibration, after, before, state.upcoming, plan), step

@@ -21,7 +21,7 @@ def calibrated(modelled: Floats, calibration: Calibration) -> Floats:
 
 def events(current: CurrentForecast, plan: Plan, memory: Memory) -> tuple[Floats | None, float]:
     """What the starts and stops of the plan's first interval add to the ledger, and their cost."""
-    was_on = ~np.isnan(memory.output)
+    was_on = memory.was_on[current.fleet.unit]
     if not (memory.hours_off[plan.unit_on].any() or was_on[plan.on == 0].any()):
         return None, 0.0
     case, fleet, periods = plan.problem.case, plan.problem.fleet, plan.problem.periods
@@ -90,7 +90,7 @@ def held(state: State, count: int) -> State:
     cost = float(
         (fuel * prices[min(period, len(prices) - 1)] + energy * current.fleet.om_cost).sum()
     )
-    is_off = np.isnan(current.by_unit(memory.output))
+    is_off = memory.hours_off > 0
     charges, storing = memory.charges, 0.0
     if (stores := current.problem.stores) is not None:
         charges, storing = coasted(charges, stores, period, count * current.settings.hours)

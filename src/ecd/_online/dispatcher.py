@@ -139,7 +139,7 @@ class Dispatcher:
         ledger, memory = (state := self._state).ledger, state.memory
         horizon = current_horizon(state.horizon, ledger, state.calibration, memory.orders)
         schedule, problem = horizon.current.schedule, horizon.problem
-        known = dict(zip(memory.price_keys, memory.prices.tolist(), strict=True))
+        known = dict(zip(memory.price_keys, memory.reported_prices.tolist(), strict=True))
         prices = np.array([known.get(key, 0.0) for key in horizon.row_keys], float)
         laid, totals = horizon.laid_over(schedule.timeline), horizon.totals(ledger)
         judged = horizon.windows._replace(share=np.ones(len(laid.share)))
@@ -176,8 +176,8 @@ class Dispatcher:
             emitted: {pollutant: mass by unit}, metered over the interval just ended.
             at: The interval's time, to the nearest start. Missed intervals are booked at the last
                 known output, and the same interval again replaces its earlier call.
-            ranges: {unit: (low, high)} in MW, until changed. Equal ends hold a unit on manual,
-                and None releases it.
+            ranges: {unit: (low, high)} in MW, in place of the forecast's until changed. Equal
+                ends hold a unit on manual, and None releases it.
             stored: {store: MWh} held now; by default, what its base points have left in it.
         """
         call = Call(load, measured, commitment, emitted, at, ranges, stored)

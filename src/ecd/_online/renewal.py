@@ -8,7 +8,7 @@ from .._compiled.form import Problem
 from .._errors import CaseError
 from .._model.case import Case
 from .._model.clock import Clock
-from .._model.frozen import Floats, same
+from .._model.frozen import Floats, Mask, same
 from .inputs.state_of_charge import charges_for
 from .ledger.accounts import with_accounts
 from .ledger.calibration import Calibration
@@ -135,7 +135,7 @@ def _for_fleet(memory: Memory, old: Problem, new: Problem, settings: Settings) -
     first = first_memory(new, settings)
     output = dict(zip(before, memory.output.tolist(), strict=True))
 
-    def carried(known: Floats, stated: Floats) -> Floats:
+    def carried(known: Floats | Mask, stated: Floats | Mask) -> Floats:
         by_name = dict(zip(old.case.unit_names, known.tolist(), strict=True))
         return np.array([*map(by_name.get, new.case.unit_names, stated.tolist())])
 
@@ -143,6 +143,7 @@ def _for_fleet(memory: Memory, old: Problem, new: Problem, settings: Settings) -
         output=np.array([*map(output.get, after, first.output.tolist())]),
         hours_off=carried(memory.hours_off, first.hours_off),
         hours_on=carried(memory.hours_on, first.hours_on),
+        has_history=carried(memory.has_history, first.has_history) > 0,
         orders=memory.orders.for_case(new.case),
         scans=None,
     )

@@ -21,6 +21,7 @@ from .ledger.entries import Ledger
 from .planning.budget import Budget
 from .planning.horizon import Horizon
 from .planning.plan import LATER_SECURITY, Plan
+from .state import Memory
 from .step import Step
 
 POOR_ODDS = 0.5  # standard errors of room, below which a limit is at risk
@@ -133,23 +134,24 @@ def _remaining(budget: Budget) -> FrozenDict[float]:
     return FrozenDict(remaining)
 
 
-def _lambdas(plan: Plan, problem: Problem, answer: Answer, change: Floats) -> list[float]:
+def _lambdas(
+    plan: Plan, problem: Problem, answer: Answer, change: Floats, shown_prices: Floats | None
+) -> list[float]:
     """The plan's own, unless a price at which something gives way has found its way into them.
 
     Then each is the incremental cost of the units that would take the next MW.
     """
+    if shown_prices is not None:
+        return [*incremental_costs(plan.problem, answer.output[0], shown_prices, change).tolist()]
     scale = plan.budget.horizon.slope_scale
     lambdas: list[float] = answer.prices[: len(problem.fleet.first_column) - 1].tolist()
-    prices = answer.row_prices(problem)
-    is_dear = plan.is_at_penalty and problem is plan.problem
-    if not is_dear and max(map(abs, lambdas)) <= _USUAL_LAMBDA * scale:
+    if max(map(abs, lambdas)) <= _USUAL_LAMBDA * scale:
         return lambdas
     security = np.zeros(1) if answer.security_prices is None else answer.security_prices
     highest = max(np.abs(answer.lambdas(problem)).max(), security.max(initial=0))
-    if not is_dear and highest < 0.1 * LATER_SECURITY * scale:
+    if highest < 0.1 * LATER_SECURITY * scale:
         return lambdas
-    if is_dear:
-        prices = np.where((prices > plan.dear) & plan.budget.is_hard, 0, prices)
+    prices = answer.row_prices(problem)
     return [*incremental_costs(problem, answer.output[0], prices, change).tolist()]
 
 
@@ -159,7 +161,7 @@ def step_of(
     model: Model,
     answer: Answer,
     ledger: Ledger,
-    prices: Floats,
+    memory: Memory,
     projected: FrozenDict[float],
     cost: float,
     alarms: list[Alarm],
@@ -168,7 +170,7 @@ def step_of(
     case, fleet = current.case, current.fleet
     units, output = len(case.units), answer.output[0].copy()
     change = regulation(problem, model, answer)
-    lambdas = _lambdas(plan, problem, answer, change)
+    lambdas = _lambdas(plan, problem, answer, change, memory.shown_prices)
     system_lambda = lambdas[0]
     if len(lambdas) > 1:
         weights = [abs(load) + 1e-300 for load in problem.periods.load[0].tolist()]
@@ -201,7 +203,7 @@ def step_of(
         else FrozenDict(dict.fromkeys(case.companies, system_lambda)),
         cost=cost,
         emissions=FrozenDict({name: amounts[fleet.quantities[name]] for name in case.pollutants}),
-        shadow_prices=budget.shadow_prices(prices),
+        shadow_prices=budget.shadow_prices(memory.reported_prices),
         remaining=_remaining(budget),
         alarms=tuple(dict.fromkeys(alarms)) if alarms else (),
         _ownership=(case, fleet, output),

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compiled.form import Problem
 from .._compiled.startups import initial_hours_off
-from .._model.frozen import Floats, FrozenDict
+from .._model.frozen import Floats, FrozenDict, Mask
 from .._model.units import Unit
 from .alarms import Alarm
 from .inputs.forecast import CurrentForecast
@@ -38,6 +38,18 @@ class Memory(NamedTuple):
     alarms: tuple[Alarm, ...] = ()  # from the meters, for the next step to carry
     charges: Charges = FrozenDict()
     hours_on: Floats = np.empty(0)  # by unit; 0 if it was off
+    has_history: Mask = np.empty(0, bool)  # by unit: that is stated, or it has been on line since
+    shown_prices: Floats | None = None  # in place of `prices`, where those hold an inner penalty
+
+    @property
+    def was_on(self) -> Mask:
+        """By unit: known to have been on line in the last interval."""
+        was_on: Mask = self.has_history & (self.hours_off == 0)
+        return was_on
+
+    @property
+    def reported_prices(self) -> Floats:
+        return self.prices if self.shown_prices is None else self.shown_prices
 
 
 class State(NamedTuple):
@@ -63,9 +75,11 @@ def first_memory(forecast: Problem, settings: Settings) -> Memory:
     initial = np.array([unit._initial_mw for unit in case.units], float)
     output = initial[fleet.unit] * fleet.share
     learner, charges = first_learner(settings), charges_for(case, {})
-    hours_on = np.array([_hours_on(unit) for unit in case.units])
     return Memory(
-        output, initial_hours_off(case), Orders(), learner, charges=charges, hours_on=hours_on
+        *(output, initial_hours_off(case), Orders(), learner),
+        charges=charges,
+        hours_on=np.array([_hours_on(unit) for unit in case.units]),
+        has_history=np.array([unit._was_on is not None for unit in case.units]),
     )
 
 

@@ -26,7 +26,8 @@ class Step:
         company_lambda: The same, by company.
         cost: The interval's running cost.
         emissions: By pollutant, the interval's mass from the curves, with no meter factor.
-        shadow_prices: By limit, the price now put on a unit of its quantity.
+        shadow_prices: By limit, the price now put on a unit of its quantity; 0 while the plan
+            has had to let that limit, or its cushion, give way.
         remaining: By limit, what the tightest open window has left after this interval: up to
             its max, or else still to take before its min, or for a ratio the distance to its bound.
         alarms: What the control room should know.

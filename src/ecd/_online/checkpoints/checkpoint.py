@@ -32,7 +32,7 @@ from ..settings import Settings, checked_settings
 from ..state import Memory, State, new_horizon
 from . import migration
 
-FORMAT = "ecd-checkpoint/3"
+FORMAT = "ecd-checkpoint/4"
 
 _MAX_BYTES = 2**32
 _ENTRY_TYPES = {
@@ -89,15 +89,17 @@ def decode(text: str) -> State:
     with located("is damaged"):
         document = strict_json.parse(text)
     stated = document.get("format") if isinstance(document, dict) else None
-    is_first, is_older = stated == migration.FIRST, stated in (migration.FIRST, migration.SECOND)
+    is_first, is_older = stated == migration.FIRST, stated in migration.OLDER
     check_format(document, str(stated) if is_older else FORMAT)
     if document.get("sha256") != _checksum(json.dumps(document.get("state"), sort_keys=is_first)):
         raise CaseError("is damaged: its checksum does not match")
     try:
         state = (migration.state_from if is_first else _state_from)(document["state"])
-        if not is_older and state.memory.hours_on.shape != state.memory.hours_off.shape:
-            raise ValueError("it lacks the hours on line")
-        return migration.with_hours_on(state) if is_older else state
+        state = migration.completed(state, str(stated)) if is_older else state
+        for memory in filter(None, (state.memory, state.earlier)):
+            if not memory.hours_on.shape == memory.has_history.shape == memory.hours_off.shape:
+                raise ValueError("it lacks the units' histories")
+        return state
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise CaseError(f"is damaged: {error}") from None
 
@@ -138,12 +140,13 @@ def _plain_schedule(schedule: PlacedForecast) -> Json:
         "origin": schedule.origin,
         "until": schedule.until,
         "clock": plain_clock,
+        "name": schedule.name,
         "accounts": [
             {
                 "blocks": _packed(account.blocks),
                 "since": account.since,
                 "reported_after": account.reported_after,
-                "figures": _packed(list(account.figures.items())),
+                "baselines": _packed(list(account.baselines.items())),
                 "retired": [[*column, *weights] for column, weights in account.retired.items()],
             }
             for account in schedule.accounts
@@ -162,13 +165,16 @@ def _schedule_from(saved: Json, settings: Settings) -> PlacedForecast:
             tuple(Block(*row) for row in _unpacked(each["blocks"], -1, 4).tolist()),
             float(each["since"]),
             float(each["reported_after"]),
-            dict(_unpacked(each["figures"], -1, 2).tolist()),
+            dict(_unpacked(each["baselines"], -1, 2).tolist())
+            if "baselines" in each
+            else migration.baselines(limit, dict(_unpacked(each["figures"], -1, 2).tolist())),
             {(unit, owner): (float(a), float(b)) for unit, owner, a, b in each["retired"]},
         )
-        for each in saved["accounts"]
+        for limit, each in zip(forecast.case.limits, saved["accounts"], strict=True)
     )
     edges = period_edges(forecast.case, settings.interval_minutes, int(saved["origin"]))
-    return PlacedForecast(forecast, edges, clock, int(saved["until"]), accounts)
+    name = str(saved.get("name", ""))
+    return PlacedForecast(forecast, edges, clock, int(saved["until"]), accounts, name)
 
 
 def _plain_ledger(ledger: Ledger) -> Json:
@@ -222,6 +228,8 @@ def _plain_memory(memory: Memory) -> Json:
         "output": _packed(memory.output),
         "hours_off": _packed(memory.hours_off),
         "hours_on": _packed(memory.hours_on),
+        "has_history": memory.has_history.tolist(),
+        "shown_prices": None if memory.shown_prices is None else _packed(memory.shown_prices),
         "orders": memory.orders._asdict(),
         "learner": learner._asdict()
         | {"mean": _packed(learner.mean), "covariance": _packed(learner.covariance)},
@@ -261,6 +269,8 @@ def _memory_from(saved: Json, schedule: PlacedForecast, settings: Settings) -> M
         ),
         {store.name: _charge_from(saved["charges"][store.name]) for store in case.storage},
         _unpacked(saved["hours_on"], units) if "hours_on" in saved else np.empty(0),
+        np.array(saved.get("has_history", ()), bool),
+        None if (shown := saved.get("shown_prices")) is None else _unpacked(shown, len(keys)),
     )
 
 

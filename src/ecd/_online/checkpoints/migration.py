@@ -1,9 +1,13 @@
-"""Open older checkpoints. They lack each unit's hours on line, which are read from the ledger.
+"""Open older checkpoints.
+
+Before `ecd-checkpoint/4` a reduction is kept as its bound, and nothing says which units have a
+history. Before `ecd-checkpoint/3` the hours on line are missing too, and are read from the ledger.
 
 An `ecd-checkpoint/1` file holds totals at recent period edges and not each interval, so those are
 spread evenly between them. Nothing had been learnt, and its `load_error` is kept as a known size.
 """
 
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +20,7 @@ from ..._model import checks
 from ..._model.frozen import Floats
 from ..._model.limits import Limit
 from ..inputs.orders import Orders
-from ..ledger.accounts import figure_key, with_accounts
+from ..ledger.accounts import baseline_key, with_accounts
 from ..ledger.calibration import Calibration
 from ..ledger.entries import ON_LINE, RUNNING, STARTING, Entry, Layout, Ledger, layout_for
 from ..ledger.placement import Account, PlacedForecast
@@ -25,10 +29,29 @@ from ..renewal import placed
 from ..settings import Settings, checked_settings
 from ..state import LONG_HOURS, Memory, State, first_memory, new_horizon
 
-FIRST, SECOND = "ecd-checkpoint/1", "ecd-checkpoint/2"
+FIRST, SECOND, THIRD = OLDER = "ecd-checkpoint/1", "ecd-checkpoint/2", "ecd-checkpoint/3"
 
 
-def with_hours_on(state: State) -> State:
+def completed(state: State, version: str) -> State:
+    """With what its version did not hold."""
+    state = state if version == THIRD else _with_hours_on(state)
+    stated = first_memory(state.schedule.forecast, state.settings).has_history
+
+    def with_history(memory: Memory, steps: int) -> Memory:
+        has_run = memory.hours_off < (steps - 0.5) * state.settings.hours
+        return memory._replace(has_history=stated | has_run)
+
+    earlier = state.earlier and with_history(state.earlier, state.ledger.now - 1)
+    return state._replace(memory=with_history(state.memory, state.ledger.now), earlier=earlier)
+
+
+def baselines(limit: Limit, bounds: Mapping[float, float]) -> dict[float, float]:
+    """A reduction of everything leaves no trace of its baseline, which is then given as 0."""
+    kept = 1 - (limit.reduction or 0)
+    return {key: bound / kept if kept else 0.0 for key, bound in bounds.items()}
+
+
+def _with_hours_on(state: State) -> State:
     """A unit that has been on line for as long as the ledger has detail counts from its history."""
     current, ledger = state.horizon.current, state.ledger
     stated = first_memory(current.schedule.forecast, state.settings).hours_on
@@ -87,7 +110,7 @@ def _account(limit: Limit, schedule: PlacedForecast, saved: Json, own: list[int]
     spans = [(saved["opens"][w], edges[saved["stop"][w]]) for w in own]
     used = {saved["opens"][w]: float(saved["used"][w]) for w in reversed(own)}
     figures = {
-        figure_key(limit, *span): float(saved["max"][w])
+        baseline_key(limit, *span): float(saved["max"][w])
         for w, span in zip(own, spans, strict=True)
         if limit.reduction is not None
     }
@@ -96,7 +119,7 @@ def _account(limit: Limit, schedule: PlacedForecast, saved: Json, own: list[int]
         earlier = range(edges[0], first - 1, edges[0] - edges[1])
         spans = list(pairwise(sorted({first, *earlier, *(e for e in edges if first <= e <= last)})))
     blocks = tuple(Block(opens, closes, used.get(opens, 0.0)) for opens, closes in spans)
-    return Account(blocks, figures=figures)
+    return Account(blocks, baselines=baselines(limit, figures))
 
 
 def _ledger(content: Json, layout: Layout, settings: Settings, edges: set[float]) -> Ledger:

@@ -12,6 +12,7 @@ from .arguments import by_unit_or_nan
 from .forecast import CurrentForecast
 
 _MOST, _LEAST = 2.5, 0.25  # times the full-load mass; times the expected mass
+_NOISE = 0.01  # of the full-load mass
 _WHILE_OFF = 0.1  # of the full-load mass, for a unit that is warming up or running down
 _PATIENCE, _DRIFT = 3, 0.1  # a meter is frozen after so many equal readings, as the model so moves
 
@@ -62,6 +63,8 @@ def book_meters(
         mass, model = masses[unit], unit_total(modelled[:, q].sum(axis=0))
         if force and not ((masses >= 0) & (masses <= checks.LARGEST) | np.isnan(masses)).all():
             raise CaseError("a forced meter reading must be a mass of 0 or more")
+        # A monitor's zero drifts, so a unit that emits nothing may read a little under it.
+        mass = np.where((mass < 0) & (mass > -_NOISE * unit_total(full[q])), 0, mass)
         expected = model * (1 if calibration.factors is None else calibration.factors[q])
         most = np.maximum(unit_total(full[q]) * np.where(hours_on, 1, _WHILE_OFF), expected)
         starts = sum(entry.starting[q] for entry in entries if entry.starting is not None)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._compiled.fleet import dispatched_share
 from ..._compiled.form import Fleet, Periods
-from ..._compiled.periods import with_ceilings
+from ..._compiled.periods import in_every_period, with_ceilings
 from ..._errors import CaseError
 from ..._model import checks
 from ..._model.case import Case
@@ -42,19 +42,28 @@ class Orders(NamedTuple):
     def applied(self, case: Case, fleet: Fleet, periods: Periods) -> Periods:
         if not (self.commitment or self.ranges):
             return periods
-        on, p_max = periods.on.copy(), periods.p_max.copy()
-        p_min = np.minimum(periods.p_min, p_max)  # the case vouches for a range only when on line
+        on = periods.on.copy()
+        p_min, p_max = (
+            in_every_period(mw, len(on)).copy() for mw in (periods.p_min, periods.p_max)
+        )
+        is_available = (p_max != 0) & (p_min <= p_max)
+        for name, (_, high) in self.ranges.items():
+            unit, own = case.units[case._position[name]], fleet.unit == case._position[name]
+            if unit.fuel is None and unit.p_min <= 0 < high:  # off only for want of wind or sun
+                on[:, own] |= p_max[:, own] == 0
         for name, is_on in self.commitment.items():
             on[:, fleet.unit == case._position[name]] = is_on
         # The schedule's starts and stops are void.
         is_ordered = np.isin(fleet.unit, [case._position[name] for name in self.commitment])
         periods = with_ceilings(periods, lambda table: np.where(is_ordered, np.inf, table))
-        if self.ranges:
-            p_min, p_max = (bound.copy() for bound in np.broadcast_arrays(p_min, p_max))
         for name, pair in self.ranges.items():
             own = fleet.unit == case._position[name]
             low, high = np.outer(np.clip(pair, *widest_range(case, name)), fleet.share[own])
-            p_min[:, own], p_max[:, own] = (b[:, own].clip(low, high) for b in (p_min, p_max))
+            holds = (is_available | (on > 0))[:, own]  # a planned outage stays one
+            p_min[:, own] = np.where(holds, low, p_min[:, own])
+            p_max[:, own] = np.where(holds, high, p_max[:, own])
+        # The case vouches for a range only where it has the unit on line.
+        np.minimum(p_min, p_max, out=p_min, where=on > 0)
         return periods._replace(on=on, p_min=p_min, p_max=p_max, low=p_min, high=p_max)
 
 

@@ -14,7 +14,7 @@ from ..._model.case import Case
 from ..._model.frozen import Floats
 from ..alarms import Alarm, AlarmKind
 
-_METER_ERROR, _STIR = 0.03, 0.01  # shares of a store's capacity
+_METER_ERROR, _STIR, _NOISE = 0.03, 0.01, 0.005  # shares of a store's capacity
 _REFILL = 0.1  # of its power, at which a store under its minimum must gain
 _SLIGHT = 1e-4  # of its capacity
 FINAL_PRICE = 20.0  # times a typical incremental cost; far below that of passing a limit
@@ -132,5 +132,6 @@ def shortfalls(case: Case, charges: Charges, planned: Floats) -> list[Alarm]:
     return [
         Alarm(AlarmKind.STORAGE_SHORT, store.name, short[store.name])
         for store in case.storage
-        if short[store.name] > _SLIGHT * store.capacity + 1e-6
+        if short[store.name] - 1e-6
+        > store.capacity * (_SLIGHT if charges[store.name].reading is None else _NOISE)
     ]

@@ -18,7 +18,7 @@ _OVERLOAD, _BACKFEED = 0.2, 0.05  # beyond its range, and below 0
 _EDGE, _METER_ERROR, _SWING, _ASTRAY = 0.02, 0.05, 0.25, 0.03
 _RAMPS = 3.0  # a ramp rate is a working limit, which a unit in trouble passes
 _PATIENCE = 3  # scans
-_RANGE_TOLERANCE = 1e-3  # MW outside its range that a unit may read without an alarm
+_NOISE = 0.01  # of its size, or of a MW: what a sound transducer may be out by
 
 # The rows of `scans`, by unit: the last reading and the last believed one, how often the reading
 # has been repeated, and for how many scans it has been above (or below) the base point.
@@ -27,6 +27,7 @@ _RAW, _BELIEVED, _REPEATS, _STRAYING = range(4)
 
 class Scan(NamedTuple):
     believed: Floats  # by unit; NaN where the reading is missing or set aside
+    present: Floats  # the same, less any noise that puts it outside its range or above 0 while off
     scans: Floats
     alarms: list[Alarm]
 
@@ -72,26 +73,28 @@ def screened(
     stuck = (repeats >= _PATIENCE - 1) & (side != 0)
     if stuck.any() and not (missing & (last != 0)).any():
         suspect |= _frozen(stuck, np.nan_to_num(away))
-    believed = np.where(suspect, np.nan, mw)
-
-    t = min(period, len(periods.p_min) - 1), min(period, len(periods.p_max) - 1)
-    beyond = np.maximum(
-        current.by_unit(periods.p_min[t[0]]) - believed,
-        believed - current.by_unit(periods.p_max[t[1]]),
+    believed, noise = np.where(suspect, np.nan, mw), _NOISE * np.maximum(size, 1)
+    least, most = (
+        current.by_unit(mw[min(period, len(mw) - 1)]) for mw in (periods.p_min, periods.p_max)
     )
+    beyond = np.maximum(least - believed, believed - most)
+    present = np.where(beyond <= noise, np.minimum(np.maximum(believed, least), most), believed)
+    present[(low > noise) & (np.abs(believed) <= noise)] = 0
     was_off = (last == 0) & (low > 0)
+    # A slow unit's base points stay within the noise of it, so it takes more scans to tell.
+    is_astray = (np.abs(straying) >= _PATIENCE) & (np.abs(straying * away) > _PATIENCE * noise)
     reports = {
         AlarmKind.MEASUREMENT_MISSING: (on & missing, np.nan_to_num(last)),
         AlarmKind.MEASUREMENT_SUSPECT: (suspect & (current.dispatched > 0), mw),
-        AlarmKind.UNIT_OUT_OF_RANGE: (on & ~was_off & (beyond > _RANGE_TOLERANCE), beyond),
-        AlarmKind.UNIT_NOT_FOLLOWING: (np.abs(straying) >= _PATIENCE, away),
+        AlarmKind.UNIT_OUT_OF_RANGE: (on & ~was_off & (beyond > noise), beyond),
+        AlarmKind.UNIT_NOT_FOLLOWING: (is_astray, away),
     }
     alarms = [
         Alarm(kind, current.case.unit_names[i], float(amounts[i]))
         for kind, (units, amounts) in reports.items()
         for i in np.flatnonzero(units).tolist()
     ]
-    return Scan(believed, np.array([mw, believed, repeats, straying]), alarms)
+    return Scan(believed, present, np.array([mw, believed, repeats, straying]), alarms)
 
 
 def _ramp_step(current: CurrentForecast) -> Floats:

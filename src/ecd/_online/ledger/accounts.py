@@ -46,7 +46,7 @@ def with_accounts(
             else:
                 before = None
         accounts.append(_Carrier(new, limit, before, meter, ledger).carried(account))
-    return _with_figures(new._replace(accounts=tuple(accounts)), ledger.now)
+    return _with_baselines(new._replace(accounts=tuple(accounts)), ledger.now)
 
 
 def _kind(limit: Limit) -> tuple[object, ...]:
@@ -99,7 +99,7 @@ class _Carrier:
         if not is_continued:
             old = Account((), retired=old.retired)
         elif self.before is None or self.before.reduction != self.limit.reduction:
-            old = old._replace(figures={})
+            old = old._replace(baselines={})
         account = self._on_the_callers_word(old._replace(blocks=tuple(blocks)), is_continued)
         return self._checked(self._pruned(account))
 
@@ -196,8 +196,8 @@ class _Carrier:
         return account
 
 
-def _with_figures(schedule: PlacedForecast, now: int) -> PlacedForecast:
-    """Work out each reduction. A window that has opened keeps the figure that it came to."""
+def _with_baselines(schedule: PlacedForecast, now: int) -> PlacedForecast:
+    """Work out each reduction's baseline. A window that has opened keeps the one that it has."""
     case, fleet, periods = (
         schedule.forecast.case,
         schedule.forecast.fleet,
@@ -219,21 +219,21 @@ def _with_figures(schedule: PlacedForecast, now: int) -> PlacedForecast:
     earlier = np.maximum(origin - np.maximum(windows.times[:, 0], since), 0)
     whole = inside + earlier * windows.share
     share = np.divide(windows.share * inside, whole, out=np.ones(len(whole)), where=inside > 0)
-    bounds = with_reductions(case, windows._replace(share=share), totals).max.tolist()
+    amounts = with_reductions(case, windows._replace(share=share), totals).baseline.tolist()
     accounts, position = [], 0
     for limit, account, own in zip(case.limits, schedule.accounts, spans, strict=True):
-        figures = {}
-        for span, bound in zip(own, bounds[position:], strict=False):
-            key = figure_key(limit, span.opens, span.closes)
-            if limit.reduction is not None and span.opens < now and key in account.figures:
-                figures[key] = account.figures[key]
+        baselines = {}
+        for span, amount in zip(own, amounts[position:], strict=False):
+            key = baseline_key(limit, span.opens, span.closes)
+            if limit.reduction is not None and span.opens < now and key in account.baselines:
+                baselines[key] = account.baselines[key]
             elif limit.reduction is not None and span.inside > 0:
-                figures[key] = bound
-        accounts.append(account._replace(figures=figures))
+                baselines[key] = amount
+        accounts.append(account._replace(baselines=baselines))
         position += len(own)
     return schedule._replace(accounts=tuple(accounts))
 
 
-def figure_key(limit: Limit, opens: float, closes: float) -> float:
+def baseline_key(limit: Limit, opens: float, closes: float) -> float:
     """The edge that stays put: a single window's close may move with the forecast's end."""
     return closes if limit.rolling else opens

@@ -27,7 +27,7 @@ class Account(NamedTuple):
     blocks: tuple[Block, ...]
     since: float = 0.0  # the ledger counts from here; anything earlier is on the caller's word
     reported_after: float = -1e18  # windows that closed by then have lost blocks
-    figures: Mapping[float, float] = {}  # by window: the max that its reduction came to
+    baselines: Mapping[float, float] = {}  # by window: the amount that its reduction is taken from
     retired: Mapping[Column, tuple[float, float]] = {}  # the weights that they had
 
 
@@ -37,6 +37,7 @@ class PlacedForecast(NamedTuple):
     clock: Clock | None
     until: int  # the forecast's end; past that, as far as its last period has been made to stand
     accounts: tuple[Account, ...] = ()  # by limit
+    name: str = ""  # that it had before a proposal was accepted; empty until one is
 
     @property
     def origin(self) -> int:

@@ -7,10 +7,10 @@ from ecdcore.form.model import Model
 from ..._compiled.calendar import Block, Span, Timeline
 from ..._compiled.form import Problem, Windows
 from ..._compiled.problem import with_limits
-from ..._compiled.windows import lay_windows
+from ..._compiled.windows import lay_windows, with_baselines
 from ..._model.frozen import Floats, Indices
 from ..inputs.forecast import CurrentForecast, Idle
-from ..ledger.accounts import figure_key
+from ..ledger.accounts import baseline_key
 from ..ledger.entries import Ledger
 from ..ledger.placement import booked_in
 from .cushion import cushion_for
@@ -60,15 +60,13 @@ class Horizon:
         windows = lay_windows(case, timeline, self.spans)
         if all(limit.reduction is None for limit in case.limits):
             return windows
-        bounds = windows.max.copy()
+        amounts = windows.baseline.copy()
         for w, (k, times) in enumerate(zip(windows.limit, windows.times.tolist(), strict=True)):
-            figures = accounts[k].figures
-            if figures:  # skipping a block moves a window off its figure, and the nearest stands
-                key = figure_key(case.limits[k], *times)
-                bounds[w] = figures[
-                    key if key in figures else min(figures, key=lambda x: abs(x - key))
-                ]
-        return windows._replace(max=bounds)
+            if known := accounts[k].baselines:
+                # Skipping a block moves a window off its baseline, and the nearest stands.
+                key = baseline_key(case.limits[k], *times)
+                amounts[w] = known[key if key in known else min(known, key=lambda x: abs(x - key))]
+        return with_baselines(case, windows, amounts)
 
     def as_metered(self, problem: Problem) -> Problem:
         if self.factors is None:

@@ -23,10 +23,11 @@ from ..._constraints.kinds import over_periods
 from ..._constraints.spans import rows_within, span_of
 from ..._model.frozen import Floats, Indices, Mask
 from ..._results.answer import Answer
-from ..._solving.pipeline import Pipeline
+from ..._solving.pipeline import Pipeline, no_deadline
 from ..._solving.workspace import Options
 from ..inputs.state_of_charge import Charges, for_plan, present_reach
 from .budget import Budget
+from .true_prices import AT_PENALTY, short_stores, true_prices
 
 # Times a typical incremental cost. Limits give way before any of these.
 LATER_SECURITY, _LATER_LOAD, _PRESENT_SECURITY = 5e3, 5e4, 5e5
@@ -74,7 +75,7 @@ class Plan:
         self.corrector = LoadCorrector(
             periods, ticks, current.settings.hours, budget.belief, polynomial, least, most
         )
-        self.dear = 0.99 * rows.penalty
+        self.dear = AT_PENALTY * rows.penalty
         self.is_at_penalty = False  # in the last solve, some row gave way
         self.uncushioned: Mask | None = None  # rows whose cushion it spent on another limit
         self.coming = np.zeros(len(rows.bound))  # what starts and stops will add to each row
@@ -140,6 +141,14 @@ class Plan:
         overrun[overrun <= LIMIT_TOLERANCE * rows.scale] = 0
         return answer, overrun / pacer.share
 
+    def shown_prices(self, answer: Answer) -> Floats | None:
+        """The rows' prices for the caller; None if the plan's own hold no inner penalty."""
+        problem = self.problem
+        if not (self.is_at_penalty or (problem.stores and short_stores(problem, answer).any())):
+            return None
+        shown = true_prices(problem, answer, self.budget.is_hard, _solved, rows_only=True)
+        return None if shown is answer else shown.row_prices(problem) * shown.is_met
+
     def alone(self, prices: Floats, keeps_closing_rows: bool = False) -> Problem:
         """This interval, with these prices in place of the rows. It is quick to solve."""
         problem, rows = self.problem, self.problem.rows
@@ -162,6 +171,10 @@ class Plan:
 
 def convex_method(problem: Problem) -> Pipeline:
     return Pipeline(convexified(problem), Options(effort=STEP_EFFORT, is_hurried=True))
+
+
+def _solved(problem: Problem) -> Answer:
+    return convex_method(problem).solve(no_deadline())
 
 
 def _grid(budget: Budget, now: int) -> tuple[Indices, Indices]:

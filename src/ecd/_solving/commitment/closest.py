@@ -2,7 +2,7 @@
 
 Constraints give way from the last kind to the first, at a price far above any cost, until the
 search finds a schedule. So the limits are blamed only if everything else can be met. These searches
-may run out of time, so "can be met" is said only of a schedule seen, and "cannot" only with a proof.
+may run out of time, so "can be met" needs a schedule that shows it, and "cannot" needs a proof.
 """
 
 import math
