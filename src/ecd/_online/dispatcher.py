@@ -268,7 +268,7 @@ class Dispatcher:
             is "infeasible" and the message says what.
         """
         from .._solving.commitment.commit import checked_goal  # SciPy is slow to import
-        from .proposal import propose
+        from .proposals.propose import propose
 
         lead, goal = checks.number(lead_hours, "lead_hours", 0, 1e9), checked_goal(gap, time_limit)
         return propose(self._state, lead, units, goal)

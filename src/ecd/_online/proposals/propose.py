@@ -4,29 +4,29 @@ import numpy as np
 
 from ecdcore.base.tolerances import TIME_TOLERANCE
 
-from .._compiled.calendar import Timeline
-from .._compiled.form import Problem, Windows
-from .._compiled.periods import under_ramps
-from .._compiled.problem import select_rows, with_limits, without_rows
-from .._constraints.kinds import compile_unlimited
-from .._constraints.spans import span_of
-from .._errors import CaseError
-from .._model.case import Case
-from .._model.frozen import Floats, Indices
-from .._results.answer import Status
-from .._results.committed import Committed
-from .._solving.commitment.choice import Frame, choose, with_commitment
-from .._solving.commitment.commit import free_cells
-from .._solving.commitment.standing import Goal
-from .._solving.diagnosis.easing import Diagnosis
-from .._solving.pipeline import Pipeline, no_deadline
-from .inputs.orders import Orders
-from .inputs.state_of_charge import for_plan
-from .planning import learning
-from .planning.budget import Budget
+from ..._compiled.calendar import Timeline
+from ..._compiled.form import Problem, Windows
+from ..._compiled.periods import under_ramps
+from ..._compiled.problem import select_rows, with_limits, without_rows
+from ..._constraints.kinds import compile_unlimited
+from ..._constraints.spans import span_of
+from ..._errors import CaseError
+from ..._model.case import Case
+from ..._model.frozen import Floats, Indices
+from ..._results.answer import Status
+from ..._results.committed import Committed
+from ..._solving.commitment.choice import Frame, choose, with_commitment
+from ..._solving.commitment.commit import free_cells
+from ..._solving.commitment.standing import Goal
+from ..._solving.diagnosis.easing import Diagnosis
+from ..._solving.pipeline import Pipeline, no_deadline
+from ..inputs.orders import Orders
+from ..inputs.state_of_charge import for_plan
+from ..planning import learning
+from ..planning.budget import Budget
+from ..renewal import in_force
+from ..state import State, current_horizon
 from .remainder import remainder
-from .renewal import in_force
-from .state import State, current_horizon
 
 # Later proposals can answer an error while a window has long to run, but nothing can answer the
 # last day's. So the share of a full cushion is √(these hours / the window's hours left).

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .._constraints.kinds import compile_unlimited
-from .._model.case import Case
-from .._model.clock import time_at
-from .._model.frozen import Floats, Indices, Mask
-from .._model.limits import Limit
-from .._model.resampling import resampled_fields
-from .._model.units import Unit
-from .planning.learning import expected_errors
-from .state import State
+from ..._constraints.kinds import compile_unlimited
+from ..._model.case import Case
+from ..._model.clock import time_at
+from ..._model.frozen import Floats, Indices, Mask
+from ..._model.limits import Limit
+from ..._model.resampling import resampled_fields
+from ..._model.units import Unit
+from ..planning.learning import expected_errors
+from ..state import State
 
 
 def remainder(state: State, ticks: Indices, source: Indices, on: Mask) -> Case:

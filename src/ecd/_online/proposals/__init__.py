@@ -1,0 +1,1 @@
+"""A new commitment for the rest of the forecast. Start at `propose.py`."""
