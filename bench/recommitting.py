@@ -24,7 +24,7 @@ def replayed(actual: Any, every: int | None) -> tuple[bool, float, int]:
     loop, unserved = ecd.Dispatcher(scheduled(), 60), 0
     for hour, load in enumerate(actual.tolist()):
         if every and hour % every == 0:
-            loop.update(loop.recommit(lead_hours=min(hour, 1)).case)
+            loop.accept(loop.recommit(lead_hours=min(hour, 1)))
         unserved += any(alarm.kind.startswith("load") for alarm in loop.step(load).alarms)
     is_kept = all(window.total <= window.max for window in loop.limits)
     return is_kept, loop.cost + loop.startup_cost, unserved

@@ -34,11 +34,14 @@ class ControlRoom:
         return step
 
     def propose(self, now: datetime) -> None:
-        """In an EMS, call `recommit` in another thread, and `update` once the operator agrees."""
+        """In an EMS, call `recommit` in another thread, and `accept` once the operator agrees."""
         proposal, self.asked = self.loop.recommit(lead_hours=1, time_limit=60), now
         hours = proposal.case.commitment["gas"].sum()
         print(f"{now:%H:%M} proposal: run the gas for {hours} hours of the day")
-        self.loop.update(proposal.case)
+        try:
+            self.loop.accept(proposal)
+        except ecd.CaseError as refusal:  # things have moved on, so the next alarm asks again
+            print(f"{now:%H:%M} {refusal}")
 
 
 units = [

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import json
 import pickle
 import re
 from functools import cached_property
@@ -51,3 +52,18 @@ def test_the_second_releases_pickles_open():
     result, starts, audit, loop, step, error = unpickled(2)
     assert result.total_cost == near(13009) and result.startups == starts and audit.feasible
     assert loop.step(300).index == step.index + 1 and error.limits == ("CO2",)
+
+
+def test_the_third_releases_pickles_open():
+    """`pickles-3.json` has what that release read from its three results."""
+    *results, audit, loop, step = unpickled(3)
+    for result, read in zip(
+        results, json.loads((DATA / "pickles-3.json").read_text()), strict=True
+    ):
+        for key, value in read.items():
+            found = getattr(result, key)
+            pairs = [(found[k], v) for k, v in value.items()] if isinstance(value, dict) else []
+            for ours, theirs in pairs if isinstance(value, dict) else [(found, value)]:
+                assert ours == near(theirs, 1e-4), key
+    assert audit.feasible and loop.step(220).index == step.index + 1
+    assert results[0].limit("CO2").baseline is None

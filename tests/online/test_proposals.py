@@ -53,16 +53,42 @@ def test_time_on_line_survives_an_update_and_a_restart(tmp_path):
     assert gas_hours(ecd.Dispatcher.load(tmp_path / "loop.json").recommit()) == "01111000"
 
 
-def test_a_tripped_unit_stays_off_and_then_serves_its_minimum_down_time():
+def test_a_tripped_unit_is_planned_as_off_and_runs_again_when_it_is_released():
     loop = loop_of(cap(700), on=1, gas={"min_down_hours": 3})
     run(loop, 2)
     run(loop, 2, commitment={"gas": False})
     proposal = loop.recommit(lead_hours=0)
-    assert gas_hours(proposal) == "11000000" and "'CO2' is missed by" in proposal.message
-    assert proposal.status == "infeasible"
-    loop.update(proposal.case)
+    assert not proposal.commitment[:, 1].any() and gas_hours(proposal) == "11111111"
+    assert proposal.status == "infeasible" and "'CO2' is missed by" in proposal.message
+    loop.accept(proposal)
+    assert loop.step(150).output[1] == 0 < loop.step(150, commitment={"gas": None}).output[1]
+
+
+def test_a_unit_that_was_ordered_off_serves_its_minimum_down_time():
+    loop = loop_of(cap(700), on=[1, 1, 0, 0, 0, 0, 0, 0], gas={"min_down_hours": 3})
+    run(loop, 2)
+    run(loop, 2, commitment={"gas": False})
     run(loop, 2, commitment={"gas": None})
     assert gas_hours(loop.recommit(lead_hours=0)) == "11001111"
+
+
+def test_a_unit_with_no_history_has_long_been_off_after_a_step_too():
+    loop = loop_of(load=[150, 150, 250, 150], gas={"min_down_hours": 8})
+    run(loop, 1)
+    assert gas_hours(pickle.loads(pickle.dumps(loop)).recommit()) == "0010"
+
+
+def test_an_export_is_ramped_from():
+    tie = ecd.Unit("tie", -100, 100, ecd.Polynomial(0, 1), ramp_up=0.5, must_run=True)
+    loop = ecd.Dispatcher(ecd.Case([COAL, tie], [90] * 3, fuel_price={"tie": [900, 9, 9]}), 60)
+    assert loop.step(90).output[1] == pytest.approx(-100)
+    assert loop.recommit(lead_hours=0).output[:, 1] == pytest.approx([-70, -40])
+
+
+def test_a_proposals_prices_hold_no_penalty():
+    proposal = loop_of(cap(100), load=[250] * 4).recommit(lead_hours=0)
+    assert proposal.status == "infeasible" and proposal.limit("CO2").shadow_price == 0
+    assert proposal.system_lambda == pytest.approx([30] * 4)
 
 
 def test_a_reduction_and_a_later_forecast_both_stand():
@@ -87,8 +113,24 @@ def test_the_learnt_error_is_planned_for_but_not_written_into_the_case():
 
 
 def test_a_cushion_is_held_back_unless_the_forecast_is_sure():
-    totals = [loop_of(cap(900), error=e).recommit().limit("CO2").total for e in (0, 0.03)]
-    assert totals[0] == pytest.approx(900) and 800 < totals[1] < 850  # about 3 σ of 25 t
+    """On a last day the cushion is 1.5 × 1.15 × z × σ, where z is the normal quantile of 97 %.
+
+    At the least emission the gas takes any error, at 0.4 t/MWh. So σ is 0.4 times the standard
+    error of the energy to come, for 150 MW with an error of 3 % that fades in 8 hours.
+    """
+    hours = (np.arange(960) + 0.5) / 120
+    lag = np.abs(hours[:, None] - hours)
+    covariance = np.exp(-lag / 8) + 0.01 * np.exp(-lag / 2000)
+    for k in 1, 2, 3:
+        covariance += (0.1 / k) ** 2 * np.exp(-lag / 400) * np.cos(k * np.pi * lag / 12)
+    covariance *= 0.03**2 / covariance[0, 0]
+    # The present error counts as seen, but for the noise of one hour's reading.
+    covariance -= np.outer(covariance[0], covariance[0]) / (1.003 * 0.03**2)
+    sigma = 0.4 * 150 * np.sqrt(covariance.sum()) / 120
+    loops = (loop_of(cap(900), on=1, error=error) for error in (0, 0.03))
+    totals = [loop.recommit(lead_hours=8).limit("CO2").total for loop in loops]
+    assert totals[0] == pytest.approx(900)
+    assert 900 - totals[1] == pytest.approx(1.5 * 1.15 * 1.8808 * sigma, rel=0.002)
 
 
 def test_meters_stores_ramps_and_derates_come_in():
@@ -111,10 +153,10 @@ def test_after_the_forecast_there_is_nothing_to_commit():
         loop.recommit()
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_checkpoints_keep_or_recover_the_time_on_line(version):
     """Each was saved after 2.5 hours, with the gas on for 1.5 of its 4."""
     loop = ecd.Dispatcher.load(DATA / f"checkpoint-{version}-running.json")
     assert loop._state.memory.hours_on[1] == 1.5
-    if version == 3:  # the second format's release knew no minimum times
+    if version > 2:  # the second format's release knew no minimum times
         assert gas_hours(loop.recommit()) == "01111000"

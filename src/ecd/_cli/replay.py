@@ -14,7 +14,7 @@ import numpy as np
 from ecdcore.base.tolerances import TIME_TOLERANCE
 
 from .. import _examples
-from .._errors import CaseError
+from .._errors import CaseError, note
 from .._formats.reports import plain
 from .._formats.series.load_tables import LoadTable
 from .._formats.series.tables import Choice, series_grid
@@ -52,6 +52,7 @@ class Journal(NamedTuple):
     run: str  # the fingerprint of its case and settings
     steps: list[Step]
     proposals: list[int]  # the steps before which one was accepted
+    refusals: list[int]  # and those before which one was refused
 
 
 class Recording(NamedTuple):
@@ -134,7 +135,7 @@ def _start(
     fresh = Dispatcher(case, interval, arguments.load_error, risk=arguments.risk)
     path = arguments.checkpoint
     if path is None or not os.path.exists(path):
-        return fresh, Journal(run_id, [], [])
+        return fresh, Journal(run_id, [], [], [])
     loop, journal = Dispatcher.load(path), checkpoint.load_journal(Path(path))
     is_same = loop.case == case and loop._state.settings == fresh._state.settings
     if not (is_same if journal is None else journal["run"] == run_id):
@@ -143,24 +144,30 @@ def _start(
         )
     if journal is None:
         print(f"{path} has no record of its steps, so they are run again", file=sys.stderr)
-        return fresh, Journal(run_id, [], [])
+        return fresh, Journal(run_id, [], [], [])
     print(f"Resuming from {path} after {loop.steps:,} steps", file=sys.stderr)
-    return loop, Journal(run_id, steps_from(journal["steps"], case), journal.get("proposals", []))
+    asked = (journal.get(key, []) for key in ("proposals", "refusals"))
+    return loop, Journal(run_id, steps_from(journal["steps"], case), *asked)
 
 
 def _recommit_if_due(loop: Dispatcher, journal: Journal, every: float) -> None:
     """A case with no commitment gets one before its first step."""
     is_first = not (loop.steps or loop.case.commitment)
-    hours = (loop.steps - max(journal.proposals, default=0)) * loop.interval_minutes / 60
+    asked = journal.proposals + journal.refusals
+    hours = (loop.steps - max(asked, default=0)) * loop.interval_minutes / 60
     is_at_risk = any(alarm.kind in _AT_RISK for step in journal.steps[-1:] for alarm in step.alarms)
-    wait = min(every, _RETRY_HOURS * bool(journal.proposals)) if is_at_risk else every
+    wait = min(every, _RETRY_HOURS * bool(asked)) if is_at_risk else every
     if is_first or hours >= wait - TIME_TOLERANCE:
         with stray_output_dropped():
             proposal = loop.recommit(lead_hours=0 if is_first else 1)
         if proposal.status is Status.STOPPED:  # with no time limit, only by Ctrl-C
             raise KeyboardInterrupt
-        loop.update(proposal.case)
-        journal.proposals.append(loop.steps)
+        try:
+            loop.accept(proposal)
+            journal.proposals.append(loop.steps)
+        except CaseError as error:
+            note(f"before step {loop.steps:,}: {error}")
+            journal.refusals.append(loop.steps)
 
 
 def _run(loop: Dispatcher, recording: Recording, journal: Journal, arguments: Namespace) -> None:

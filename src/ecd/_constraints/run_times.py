@@ -17,6 +17,7 @@ from .._model.frozen import Floats, Mask
 from .._model.units import Unit
 from .component import Component, Excess
 
+_LONG_HOURS = 1000.0  # by then any real boiler is cold
 _WORDS = {
     "min_up": "stops in period {t}, {amount:g} h short of its min_up_hours",
     "min_down": "starts in period {t}, {amount:g} h short of its min_down_hours",
@@ -34,6 +35,26 @@ def history(unit: Unit, is_first_on: bool) -> tuple[bool, float]:
         return is_first_on, np.inf
     hours = unit.initial_hours_on if unit._was_on else unit.initial_hours_off
     return unit._was_on, np.inf if hours is None else hours
+
+
+def with_history(case: Case, is_first_on: Mask) -> Case:
+    """A unit with no stated history has long been as the commitment first shows it."""
+    if all(unit._was_on is not None for unit in case.units):
+        return case
+    return case.replace(units=[*map(_stated, case.units, is_first_on.tolist())])
+
+
+def _stated(unit: Unit, is_on: bool) -> Unit:
+    if unit._was_on is not None:
+        return unit
+    if is_on:  # 0 MW tied nothing while the state was open, and must not now
+        hours = max(_LONG_HOURS, unit.min_up_hours)
+        return unit.replace(initial_hours_on=min(hours, 1e7), initial_output=None)
+    steps = (
+        [*unit.startup.cost_by_hours_off, *unit.startup.fuel_by_hours_off] if unit.startup else []
+    )
+    hours = max(_LONG_HOURS, unit.min_down_hours, *(step[0] for step in steps))
+    return unit.replace(initial_hours_off=min(hours, 1e7))
 
 
 def outages(problem: Problem) -> Mask:

@@ -66,6 +66,8 @@ class Case(Record):
         time_zone: An IANA name, or an offset such as "-05:00", for times that have no offset and
             for the calendar.
         storage: Batteries, pumped hydro and reservoirs.
+        proposed_for: In the case of a loop's proposal, a name for the forecast that it is for. It
+            is saved with the case, and plays no part in comparing two cases.
         periods: How many there are. This and the next three are worked out from the rest.
         unit_names: In the units' order.
         pollutants: Every one that some unit emits.
@@ -91,6 +93,7 @@ class Case(Record):
     start_time: datetime | str | None = None
     time_zone: str | None = None
     storage: Sequence[Storage] = ()
+    proposed_for: str = field(default="", compare=False)
     periods: int = field(init=False)
     unit_names: tuple[str, ...] = field(init=False)
     pollutants: tuple[str, ...] = field(init=False)
@@ -101,8 +104,6 @@ class Case(Record):
     if TYPE_CHECKING:  # not a field, which `dataclasses.asdict` would try to copy
         # What has been compiled from it. Cases that differ only in load or limits share this.
         _kept: dict[object, Any] = field(init=False)
-
-    _is_proposal = False  # the loop's own, which may turn out to change nothing
 
     def __post_init__(self) -> None:
         self._set(_kept={}, **with_own_times(vars(self), RECORDS))
@@ -127,7 +128,7 @@ class Case(Record):
     def _with_few(self, changes: Mapping[str, object]) -> Self | None:
         """Check only what the changes touch. None where that may be more than themselves."""
         copy = object.__new__(type(self))
-        vars(copy).update(vars(self), _is_proposal=False)
+        vars(copy).update(vars(self))
         if "load" in changes:
             load = changes["load"]
             if not (type(load) in (np.ndarray, list) and isinstance(self.load, np.ndarray)):
@@ -205,6 +206,7 @@ class Case(Record):
             },
             name=checks.text(self.name, "name"),
             description=checks.text(self.description, "description"),
+            proposed_for=checks.text(self.proposed_for, "proposed_for"),
             labels=checks.keyed(self.labels, "labels", checks.text),
             unit_names=tuple(unit.name for unit in units),
             pollutants=tuple(dict.fromkeys(name for unit in units for name in unit._pollutants())),

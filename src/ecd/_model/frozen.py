@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any, NoReturn, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -49,13 +50,20 @@ class Record:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {field.name: getattr(self, field.name) for field in fields if field.init}
 
+    def _stated(self) -> Arguments:
+        """The values by which it compares."""
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return {
+            each.name: getattr(self, each.name) for each in fields if each.init and each.compare
+        }
+
     def _set(self, **values: object) -> None:
         self.__dict__.update(values)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Record) or type(other) is not type(self):
             return NotImplemented
-        return same(self._values(), other._values())
+        return same(self._stated(), other._stated())
 
     def __hash__(self) -> int:
         return hash((type(self), getattr(self, "name", None)))
@@ -77,3 +85,25 @@ def same(a: Any, b: Any) -> bool:
         # One number means the same as that number in every period.
         return (np.ndim(a) == 0 or np.ndim(b) == 0 or a.shape == b.shape) and bool(np.all(a == b))
     return bool(a == b)
+
+
+def digest(value: object) -> str:
+    """A short name that is equal for values that are the `same`, in any process."""
+    from hashlib import sha256
+
+    return sha256(repr(_canonical(value)).encode()).hexdigest()[:16]
+
+
+def _canonical(value: Any) -> object:
+    if isinstance(value, Record):
+        return type(value).__name__, _canonical(value._stated())
+    if isinstance(value, Mapping):
+        return [(key, _canonical(value[key])) for key in sorted(value)]
+    if isinstance(value, np.ndarray):
+        is_flat = value.ndim == 1 and (value == value[0]).all()
+        return float(value[0]) + 0.0 if is_flat else (value + 0.0).tolist()
+    if isinstance(value, tuple | list):
+        return [*map(_canonical, value)]
+    if isinstance(value, datetime):
+        return value.isoformat() if value.tzinfo is None else value.timestamp()
+    return float(value) + 0.0 if isinstance(value, int | float) else value

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._constraints.kinds import compile_unlimited
-from .._errors import CaseError
+from .._constraints.run_times import RUN_TIMES, warn_of_run_times
+from .._errors import CaseError, note
 from .._formats.text.files import PathLike, as_path
 from .._model import checks
 from .._model.case import Case
@@ -28,7 +29,9 @@ from .checkpoints import checkpoint
 from .inputs.meters import book_meters, checked_readings
 from .ledger.placement import tick_of
 from .planning.learning import error_size
-from .renewal import first_state, updated
+from .proposals.remainder import periods_left, run_time_breaches
+from .proposals.tags import is_sent_as_proposal, untagged
+from .renewal import first_state, in_force, updated
 from .report import passed_windows
 from .settings import DEFAULT_RISK, DETAIL_DAYS, checked_settings
 from .state import Memory, State, current_horizon
@@ -65,7 +68,9 @@ class Dispatcher:
         check_case(case)
         settings = checked_settings(interval_minutes, load_error, error_hours, time_limit, risk)
         warn_of_oversights(case)
-        self._start(first_state(compile_unlimited(case), settings))
+        forecast = compile_unlimited(untagged(case))
+        RUN_TIMES.warn(forecast)
+        self._start(first_state(forecast, settings))
 
     def _start(self, state: State) -> None:
         self._state, self._lock = state, allocate_lock()
@@ -228,6 +233,7 @@ class Dispatcher:
         """Take a new forecast, fleet, commitment, prices or limits, and keep the ledger.
 
         Units, stores and limits are matched by name. A forecast that starts later waits until then.
+        A proposal's case is taken as `accept` takes it, with a CaseWarning in place of the error.
 
         Args:
             case: The new forecast.
@@ -237,10 +243,53 @@ class Dispatcher:
         """
         check_case(case)
         elapsed = checks.optional(elapsed_minutes, "elapsed_minutes", 0, 1e12)
+        if case.proposed_for and self._took_as_proposal(case, elapsed):
+            return
         warn_of_oversights(case)
-        forecast = compile_unlimited(case)
+        forecast = compile_unlimited(untagged(case))
         with self._lock:
-            self._state = updated(self._state, forecast, elapsed)
+            state = updated(self._state, forecast, elapsed)
+            if state.schedule.forecast is forecast:
+                breaches = run_time_breaches(state, forecast.periods.on > 0)
+                warn_of_run_times(case, breaches, periods_left(state)[0])
+            else:
+                RUN_TIMES.warn(forecast)
+            self._state = state
+
+    def _took_as_proposal(self, case: Case, elapsed: float | None) -> bool:
+        """True even if it was refused. A case that `elapsed` moves in time is a new forecast."""
+        from .proposals.acceptance import accepted  # SciPy is slow to import
+
+        with self._lock:
+            state = in_force(self._state)
+            begun = (state.ledger.now - state.schedule.origin) * self.interval_minutes
+            is_moved = elapsed is not None and abs(elapsed - begun) > 0.5 * self.interval_minutes
+            if is_moved or not is_sent_as_proposal(case, state.schedule):
+                return False
+            try:
+                self._state = accepted(state, case)
+            except CaseError as error:
+                note(f"update changed nothing, because {error}")
+        return True
+
+    def accept(self, proposal: Result | Case) -> None:
+        """Take a proposal's commitment from now on, and nothing else.
+
+        It raises a CaseError, and changes nothing, if the proposal is stale or worse. It is stale
+        if the forecast has been updated since, or if it now breaks a unit's rule. It is worse if
+        it leaves more load unserved than the commitment in force; or as much, and passes the hard
+        limits by more.
+
+        Args:
+            proposal: What `recommit` gave, or the case of that.
+        """
+        from .proposals.acceptance import accepted  # SciPy is slow to import
+
+        case = proposal.case if isinstance(proposal, Result) else proposal
+        if not isinstance(case, Case):
+            raise CaseError(f"accept takes what recommit gave, not {checks.shown(proposal)}")
+        with self._lock:
+            self._state = accepted(self._state, case)
 
     def recommit(
         self,
@@ -263,9 +312,9 @@ class Dispatcher:
             time_limit: Seconds, as for `commit`.
 
         Returns:
-            The dispatch of the periods that are left. Its `case` is the whole forecast with the
-            new commitment, for `update`. If even the best commitment misses something, the status
-            is "infeasible" and the message says what.
+            The dispatch of the periods that are left, for `accept`. Its `case` is the whole
+            forecast with the new commitment, and without the orders. If even the best commitment
+            misses something, the status is "infeasible" and the message says what.
         """
         from .._solving.commitment.commit import checked_goal  # SciPy is slow to import
         from .proposals.propose import propose

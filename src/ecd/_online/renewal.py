@@ -48,6 +48,7 @@ def placed(
 
 
 def updated(state: State, forecast: Problem, elapsed_minutes: float | None) -> State:
+    """For any case but a proposal."""
     old, now = state.schedule, state.ledger.now
     if sorted(forecast.fleet.companies) != sorted(old.forecast.fleet.companies):
         raise CaseError("the new case must have a load for the same companies, for the ledger")
@@ -59,10 +60,11 @@ def updated(state: State, forecast: Problem, elapsed_minutes: float | None) -> S
             f"the new forecast does not cover the present: it runs from "
             f"{(origin - now) * interval:+g} to {(schedule.end - now) * interval:+g} minutes"
         )
-    case = forecast.case
-    if origin == old.origin and _differs_only_in_commitment(case, old.forecast.case):
-        # The same forecast, so its reductions stand, and so do the forecasts that are to follow.
-        return _switched(state, old._replace(forecast=forecast), keeps_accounts=True)
+    for n, known in enumerate((old, *state.upcoming)):
+        if origin == known.origin and _differs_only_in_commitment(
+            forecast.case, known.forecast.case
+        ):
+            return _with_new_commitment(state, n, schedule)
     sooner = tuple(each for each in state.upcoming if each.origin < origin)
     switched = _switched(state, schedule)  # even if it must wait, so that any fault shows now
     if origin > now:
@@ -70,12 +72,30 @@ def updated(state: State, forecast: Problem, elapsed_minutes: float | None) -> S
     return switched._replace(upcoming=())
 
 
+def recommitted(state: State, forecast: Problem, name: str = "") -> State:
+    """The same forecast, so its reductions stand, and so do the forecasts that are to follow."""
+    schedule = state.schedule._replace(forecast=forecast, name=name)
+    return _switched(state, schedule, keeps_accounts=True)
+
+
+def _with_new_commitment(state: State, place: int, schedule: PlacedForecast) -> State:
+    """For the forecast in force, which is at place 0, or for one that follows it."""
+    if place == 0:
+        return recommitted(state, schedule.forecast)
+    if schedule.origin == state.ledger.now:  # it has just begun, though no step has taken it up
+        return recommitted(in_force(state), schedule.forecast)
+    _switched(state, schedule)  # so that any fault shows now
+    return state._replace(
+        upcoming=(*state.upcoming[: place - 1], schedule, *state.upcoming[place:])
+    )
+
+
 def _differs_only_in_commitment(new: Case, old: Case) -> bool:
     if new.unit_names != old.unit_names or new.periods != old.periods:
         return False
     is_alike = same(new._values() | {"commitment": old.commitment}, old._values())
     # The very same case, sent again, withdraws the forecasts that were to follow it.
-    return is_alike and (new._is_proposal or new != old)
+    return is_alike and new != old
 
 
 def _origin(

@@ -35,6 +35,7 @@ _SETTINGS = (
         "format",
         "name",
         "description",
+        "proposed_for",
         "start_time",
         "time_zone",
         "period_minutes",
@@ -95,7 +96,7 @@ class TableReader:
         _take_outages(units, fields, self.source, "format" in self.settings)
         fields |= {
             key: self.settings[key].text("value")
-            for key in ("name", "description")
+            for key in ("name", "description", "proposed_for")
             if key in self.settings
         }
         limits = self._rows("limits", "quantity")

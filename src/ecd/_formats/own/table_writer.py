@@ -118,6 +118,7 @@ def _settings(case: Case) -> Arguments:
         "format": FORMAT,
         "name": case.name,
         "description": case.description,
+        "proposed_for": case.proposed_for,
     }
     settings |= {f"{key}_label": label for key, label in case.labels.items()}
     if case.time_zone is not None:

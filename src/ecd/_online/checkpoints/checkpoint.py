@@ -170,7 +170,7 @@ def _schedule_from(saved: Json, settings: Settings) -> PlacedForecast:
             else migration.baselines(limit, dict(_unpacked(each["figures"], -1, 2).tolist())),
             {(unit, owner): (float(a), float(b)) for unit, owner, a, b in each["retired"]},
         )
-        for limit, each in zip(forecast.case.limits, saved["accounts"], strict=True)
+        for limit, each in zip(forecast.case.limits, saved["accounts"], strict=False)
     )
     edges = period_edges(forecast.case, settings.interval_minutes, int(saved["origin"]))
     name = str(saved.get("name", ""))

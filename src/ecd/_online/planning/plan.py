@@ -51,11 +51,9 @@ class Plan:
         if ramps is not None:
             periods = _from_present_state(periods, ramps, hours_off[base.fleet.unit] > 0)
             periods = within_reach(_ramping_back(periods, ramps), ramps)
-        penalties = horizon.slope_scale * np.repeat(
-            [[_LATER_LOAD], [LATER_SECURITY]], len(source), 1
-        )
-        penalties[:, 0] = np.inf, _PRESENT_SECURITY * horizon.slope_scale
-        rows, elastic = _rows(budget, ticks), Elastic(penalties[0], penalties[1], 1)
+        rows, elastic = _rows(budget, ticks), later_penalties(len(source), horizon.slope_scale)
+        elastic.load[0], elastic.security[0] = np.inf, _PRESENT_SECURITY * horizon.slope_scale
+        elastic = elastic._replace(first_soft_period=1)
         problem = base._replace(periods=periods, rows=rows, ramps=ramps, elastic=elastic)
         self.problem = over_periods(problem, source)
         if (stores := self.problem.stores) is not None:
@@ -167,6 +165,11 @@ class Plan:
         if not (keeps_closing_rows and len(single.rows.bound)):
             single = without_rows(single)
         return with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective)
+
+
+def later_penalties(periods: int, slope_scale: float) -> Elastic:
+    load, security = (np.full(periods, slope_scale * n) for n in (_LATER_LOAD, LATER_SECURITY))
+    return Elastic(load, security, 0)
 
 
 def convex_method(problem: Problem) -> Pipeline:

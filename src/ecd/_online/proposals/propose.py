@@ -4,158 +4,98 @@ import numpy as np
 
 from ecdcore.base.tolerances import TIME_TOLERANCE
 
-from ..._compiled.calendar import Timeline
-from ..._compiled.form import Problem, Windows
 from ..._compiled.periods import under_ramps
-from ..._compiled.problem import select_rows, with_limits, without_rows
 from ..._constraints.kinds import compile_unlimited
-from ..._constraints.spans import span_of
 from ..._errors import CaseError
 from ..._model.case import Case
-from ..._model.frozen import Floats, Indices
+from ..._model.frozen import Mask
 from ..._results.answer import Status
 from ..._results.committed import Committed
-from ..._solving.commitment.choice import Frame, choose, with_commitment
+from ..._solving.commitment.choice import choose, nearest_dispatch, with_commitment
 from ..._solving.commitment.commit import free_cells
+from ..._solving.commitment.program.rules import widest_commitment
 from ..._solving.commitment.standing import Goal
-from ..._solving.diagnosis.easing import Diagnosis
-from ..._solving.pipeline import Pipeline, no_deadline
-from ..inputs.orders import Orders
-from ..inputs.state_of_charge import for_plan
-from ..planning import learning
-from ..planning.budget import Budget
+from ..._solving.commitment.stuck_units import warn_of_barred_switches
+from ..planning.true_prices import true_prices
 from ..renewal import in_force
-from ..state import State, current_horizon
-from .remainder import remainder
+from ..state import State
+from .acceptance import objection
+from .frame import LoopFrame, hard_rows
+from .remainder import remainder, run_time_breaches
+from .tags import tagged
 
-# Later proposals can answer an error while a window has long to run, but nothing can answer the
-# last day's. So the share of a full cushion is √(these hours / the window's hours left).
-_CUSHION_HOURS, _MOST_CUSHION = 72.0, 1.5
 _EFFORT = 0.25  # of `commit`'s; the forecast is less sure than the last of the gap
-_CUSHION_PRICE = 6.0  # times a family's price scale: the most that the last of it is worth
+_NO_BETTER = "no commitment was found that is better than the one in force"
 
 
 def propose(state: State, lead_hours: float, units: object, goal: Goal) -> Committed:
     state = in_force(state)
     schedule, now, orders = state.schedule, state.ledger.now, state.memory.orders
-    case, periods = schedule.forecast.case, schedule.forecast.periods
+    case, scheduled = schedule.forecast.case, schedule.forecast.periods.on > 0
     is_free = free_cells(case, units, 0)
     if now >= schedule.end:
         raise CaseError("the forecast has ended, so there is nothing to commit; update it first")
-    first = int(schedule.edges[1:].searchsorted(now, "right"))
-    ticks, source = np.append(now, schedule.edges[first + 1 :]), np.arange(first, case.periods)
-    after = int((ticks[:-1] < now + lead_hours / state.settings.hours - TIME_TOLERANCE).sum())
-    is_free[: first + after] = False
-    on = periods.on > 0
-    on[first:] = (orders.applied(case, schedule.forecast.fleet, periods).on > 0)[first:]
-    on &= periods.p_min <= periods.p_max
+    rest = remainder(state)
+    after = int((rest.ticks[:-1] < now + lead_hours / state.settings.hours - TIME_TOLERANCE).sum())
+    is_free[: rest.first + after] = False
     on_manual = [name for name, (low, high) in orders.ranges.items() if low == high]
     is_free[:, [case._position[name] for name in (*orders.commitment, *on_manual)]] = False
+    warn_of_barred_switches(case, is_free)
 
-    rest = remainder(state, ticks, source, on[first:])
-    frame = _LoopFrame(state, ticks, rest, after)
-    found = choose(rest, is_free[first:], goal._replace(effort=_EFFORT), "closest", frame)
-    on[first:] = found.commitment
-    answer, hard = found._answer, {limit.name for limit in case.limits if limit.penalty is None}
+    is_open, on = is_free[rest.first :], scheduled.copy()
+    reachable = rest._replace(case=_within_reach(rest.case, is_open))
+    frame = LoopFrame(state, reachable, after)
+    found = choose(reachable.case, is_open, goal._replace(effort=_EFFORT), "closest", frame)
+    # An order stays an order: it is not written into the schedule, and nor is what a range allows.
+    may_run = widest_commitment(schedule.forecast, is_free)
+    on[is_free] = found.commitment[is_open] & may_run[is_free]
+    keeps_rules = not any(each.breaches() for each in run_time_breaches(state, scheduled))
+    if keeps_rules and objection(state, rest, on):
+        on, found = scheduled, _as_in_force(reachable.case, frame, found)
+    return _reported(found, frame.causes, tagged(with_commitment(case, on.T), schedule))
+
+
+def _within_reach(case: Case, is_free: Mask) -> Case:
+    """The loop ramps a unit back from wherever it is, so its output must not bar every schedule."""
+    while True:
+        problem, units = compile_unlimited(case), [*case.units]
+        widest = problem.periods._replace(on=widest_commitment(problem, is_free).astype(np.uint8))
+        conflict = under_ramps(widest._replace(ramp_conflict=None), problem.ramps).ramp_conflict
+        if conflict is None or units[conflict[1]].initial_output is None:
+            return case
+        units[conflict[1]] = units[conflict[1]].replace(initial_output=None)
+        case = case.replace(units=units)
+
+
+def _as_in_force(case: Case, frame: LoopFrame, search: Committed) -> Committed:
+    """In place of what a search found that is worse, as one that ran out of time may have."""
+    kept = choose(case, np.zeros(search.commitment.shape, bool), Goal(1.0), "closest", frame)
+    answer = kept._answer._replace(gap=None, bound=-np.inf)
+    if answer.is_met:
+        status = Status.STOPPED if search.status is Status.STOPPED else Status.FEASIBLE
+        answer = answer._replace(status=status, message=_NO_BETTER)
+    return Committed(kept._problem, answer, search._run, kept._dispatch, kept.case)
+
+
+def _reported(found: Committed, causes: list[str], whole: Case) -> Committed:
+    """With the limits that it misses, and with none of the frame's penalties in its prices."""
+    problem, answer, dispatch = found._problem, found._answer, found._dispatch
+    hard = {limit.name for limit in whole.limits if limit.penalty is None}
     missed = {w.name: w.excess for w in found.limits if w.excess and w.name in hard}
-    causes = [f"limit {name!r} is missed by {mass:.6g} even so" for name, mass in missed.items()]
-    if causes := frame.causes + causes:
+    causes = causes + [
+        f"limit {name!r} is missed by {by:.6g} even so" for name, by in missed.items()
+    ]
+    if causes:
         status = answer.status if answer.status is Status.STOPPED else Status.INFEASIBLE
         message = "; ".join(causes if answer.is_met else [answer.message, *causes])
         answer = answer._replace(status=status, message=message)
-    whole = with_commitment(case, on.T)
-    whole._set(_is_proposal=True)
-    return Committed(found._problem, answer, found._run, found._dispatch, whole)
-
-
-class _LoopFrame(Frame):
-    """Limits give way, as in a step's plan, so that there is always a proposal."""
-
-    def __init__(self, state: State, ticks: Indices, rest: Case, after: int) -> None:
-        ledger, memory, settings = state.ledger, state.memory, state.settings
-        self._horizon = horizon = current_horizon(
-            state.horizon, ledger, state.calibration, memory.orders
+    shown = true_prices(problem, dispatch, hard_rows(problem), nearest_dispatch)
+    if shown is not dispatch:
+        storage = (
+            answer.storage and shown.storage and answer.storage._replace(value=shown.storage.value)
         )
-        self._memory, learner, hour = memory, memory.learner, ledger.now // horizon.current.hour
-        if hour != learner.hour:
-            learner = learning.in_hour(learner, hour, settings)
-        ledger = ledger.marked(horizon.current.marks)
-        budget = Budget(horizon, ledger, learning.belief_of(learner, settings), to_the_end=True)
-        pacer, rows = budget.pacer, budget.rows
-        pacer.read(ledger.total.ravel())
-        pacer.hold_back(ledger.now, 0.0, np.zeros(len(rows.bound)))
-        laid, totals = horizon.laid_over(Timeline(ticks.tolist(), None)), horizon.totals(ledger)
-        share, minutes = (
-            np.ones(len(laid.share)),
-            (laid.times - ledger.now) * settings.interval_minutes,
+        answer = answer._replace(
+            prices=shown.prices, security_prices=shown.security_prices, storage=storage
         )
-        share[rows.window] = pacer.share
-        self._windows = laid._replace(counted=totals, before=totals, share=share, times=minutes)
-        # By window, and then by side: 0 for a max and 1 for a min.
-        self._held, self._margin, self._dear, self._scale = np.zeros((4, len(share), 2))
-        at, meters = (rows.window, (rows.signs[:, 0] < 0).astype(int)), budget.limit_meters
-        hours_left = (budget.closes - ledger.now) * settings.hours
-        held = np.sqrt(_CUSHION_HOURS / hours_left).clip(max=_MOST_CUSHION)
-        held *= horizon.cushion.sigmas * pacer.error
-        self._held[at] = np.minimum(held, pacer.share * meters.most_held)
-        self._margin[at], self._dear[at], self._scale[at] = (
-            meters.margin,
-            rows.penalty,
-            budget.price_scale,
-        )
-        self.causes: list[str] = []
-        self._eased: Problem | None = None
-        if after:
-            self._eased = self._lead_as_served(self.unlimited(rest), after)
-
-    def unlimited(self, case: Case) -> Problem:
-        problem = self._horizon.as_metered(compile_unlimited(case))
-        ranges = Orders(ranges=self._memory.orders.ranges)
-        periods = under_ramps(ranges.applied(case, problem.fleet, problem.periods), problem.ramps)
-        stores = problem.stores and for_plan(
-            problem.stores, self._memory.charges, periods.hours, self._horizon.slope_scale
-        )
-        problem = problem._replace(periods=periods, stores=stores)
-        return problem if self._eased is None else _beginning_with(self._eased, problem)
-
-    def windows(self, unlimited: Problem) -> Windows:
-        return self._windows
-
-    def limited(self, unlimited: Problem, windows: Windows) -> Problem:
-        """A hard limit has two rows: one at its bound, and a cheaper one at its cushion."""
-        problem = with_limits(unlimited, windows)
-        rows = problem.rows
-        at = rows.window, (rows.signs[:, 0] < 0).astype(int)
-        cushioned = np.flatnonzero(self._held[at] > 0)
-        bound = np.append(rows.bound - self._margin[at], (rows.bound - self._held[at])[cushioned])
-        penalty = np.append(self._dear[at], _CUSHION_PRICE * self._scale[at][cushioned])
-        doubled = select_rows(rows, np.append(np.arange(len(rows.bound)), cushioned))
-        return problem._replace(rows=doubled._replace(bound=bound, penalty=penalty))
-
-    def _lead_as_served(self, problem: Problem, after: int) -> Problem | None:
-        """What fails before the lead time is past mending, and must not hide the rest."""
-        lead = without_rows(span_of(problem, 0, after))
-        if (stores := lead.stores) is not None:
-            lead = lead._replace(stores=stores._replace(final=0 * stores.final))
-        answer = Pipeline(lead).solve(no_deadline())
-        if answer.is_met:
-            return None
-        diagnosis = Diagnosis(lead, no_deadline())
-        diagnosis.closest(answer)
-        self.causes = [f"within the lead time, {cause}" for cause in diagnosis.causes]
-        return diagnosis.eased
-
-
-def _beginning_with(lead: Problem, problem: Problem) -> Problem:
-    def spliced(first: Floats, whole: Floats) -> Floats:
-        return np.vstack((first, whole[len(first) :]))
-
-    periods, reserves, flows = problem.periods, problem.reserves, problem.flows
-    periods = periods._replace(demand=spliced(lead.periods.demand, periods.demand))
-    if reserves is not None and lead.reserves is not None:
-        required = spliced(lead.reserves.requirement, reserves.requirement)
-        reserves = reserves._replace(requirement=required)
-    if flows is not None and lead.flows is not None:
-        least, most = spliced(lead.flows.min, flows.min), spliced(lead.flows.max, flows.max)
-        flows = flows._replace(min=least, max=most)
-    return problem._replace(periods=periods, reserves=reserves, flows=flows)
+        dispatch = answer._replace(status=Status.FEASIBLE)  # so that λ is taken as it stands
+    return Committed(problem, answer, found._run, dispatch, whole)

@@ -18,6 +18,7 @@ from ..._compiled.windows import (
     with_reductions,
 )
 from ..._constraints.kinds import compile_unlimited
+from ..._constraints.run_times import with_history
 from ..._errors import Error
 from ..._model.case import Case
 from ..._model.frozen import Mask
@@ -30,7 +31,7 @@ from ..pipeline import Pipeline, no_deadline
 from ..solver import OnInfeasible
 from ..verify import Verifier, stopped
 from .closest import Closest, closest_to
-from .program.rules import compile_rules, widest_commitment, with_history
+from .program.rules import compile_rules, widest_commitment
 from .search import Search
 from .standing import Goal
 from .stated_limits import written_out
@@ -89,7 +90,7 @@ def choose(
     bare, startup_cost = committed(chosen, closest.on)
     bare = bare._replace(objective=bare.objective._replace(is_running_cost=False))
     problem = frame.limited(bare, with_events(bare.case, bare.fleet, bare.periods, windows))
-    dispatch = dispatch or _nearest_dispatch(problem)
+    dispatch = dispatch or nearest_dispatch(problem)
     candidate = dispatch.candidate._replace(bound=min(search.bound, search.cost))
     answer = Verifier(problem, Model(problem), startup_cost).verify(candidate, "unit commitment")
     is_disproved = search.best is None and search.bound == math.inf
@@ -136,7 +137,7 @@ def _with_loosened_rules(
     return result
 
 
-def _nearest_dispatch(problem: Problem) -> Answer:
+def nearest_dispatch(problem: Problem) -> Answer:
     answer = Pipeline(problem).solve(no_deadline())
     if answer.is_met and not problem.periods.ramp_conflict:
         return answer

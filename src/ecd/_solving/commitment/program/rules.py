@@ -9,32 +9,9 @@ from ecdcore.form.curves import CurveTable
 from ...._compiled.form import Problem
 from ...._compiled.periods import in_every_period
 from ...._constraints.run_times import history, outages
-from ...._model.case import Case
 from ...._model.frozen import Floats, Indices, Mask
-from ...._model.units import Unit
 
-_LONG_HOURS = 1000.0  # by then any real boiler is cold
 _ROUNDING = 1e-9  # MW
-
-
-def with_history(case: Case, is_first_on: Mask) -> Case:
-    """A unit with no stated history has long been as the commitment first shows it."""
-    if all(unit._was_on is not None for unit in case.units):
-        return case
-    return case.replace(units=[*map(_stated, case.units, is_first_on.tolist())])
-
-
-def _stated(unit: Unit, is_on: bool) -> Unit:
-    if unit._was_on is not None:
-        return unit
-    if is_on:  # 0 MW tied nothing while the state was open, and must not now
-        hours = max(_LONG_HOURS, unit.min_up_hours)
-        return unit.replace(initial_hours_on=min(hours, 1e7), initial_output=None)
-    steps = (
-        [*unit.startup.cost_by_hours_off, *unit.startup.fuel_by_hours_off] if unit.startup else []
-    )
-    hours = max(_LONG_HOURS, unit.min_down_hours, *(step[0] for step in steps))
-    return unit.replace(initial_hours_off=min(hours, 1e7))
 
 
 def widest_commitment(problem: Problem, is_free: Mask) -> Mask:
