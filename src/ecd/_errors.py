@@ -27,6 +27,13 @@ def note(message: str) -> None:
     warnings.warn(message, CaseWarning, stacklevel=3)
 
 
+def doubt(message: str, strict: bool) -> None:
+    """Of something in a file that is not understood."""
+    if strict:
+        raise CaseError(message)
+    warnings.warn(message, CaseWarning, stacklevel=3)
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any CaseError's message."""

@@ -9,7 +9,7 @@ from datetime import datetime
 
 import numpy as np
 
-from .._errors import CaseError, note
+from .._errors import CaseError, located, note
 from .._model import checks
 from .._model.case import Case
 from .._model.frozen import Arguments, Floats, read_only
@@ -19,6 +19,7 @@ from .series.load_tables import LoadTable
 from .series.tables import Choice, SeriesTable, series_grid
 from .series.timing import Timing
 from .text.files import PathLike, as_path, checked_encoding
+from .text.numerals import parse_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ def read_load(
     minutes: float | None = None,
     sheet: str | None = None,
     sum: bool = False,
+    strict: bool = False,
 ) -> LoadRecord:
     """Read a load from CSV or a workbook. A CaseWarning tells of each assumption.
 
@@ -58,8 +60,9 @@ def read_load(
         minutes: The periods' length, where the file only numbers them.
         sheet: The sheet of a workbook that holds the load.
         sum: Add up those columns, or the rows that a long table has for each time.
+        strict: What is not understood is an error, and not a warning.
     """
-    choice = checked_choice(column, where, stamps, encoding, minutes, sheet, sum)
+    choice = checked_choice(column, where, stamps, encoding, minutes, sheet, sum, strict)
     grid = series_grid(as_path(path), "load", choice.encoding, choice.sheet)
     table = LoadTable(grid, (), choice=choice)
     lengths = table.timing.minutes or choice.minutes or 60.0
@@ -86,6 +89,19 @@ def checked_settings(given: object, flag: str, example: str) -> Mapping[str, str
     return checks.keyed(given, flag, lambda value, _: str(value).strip())
 
 
+def checked_fuel_prices(given: object) -> dict[str, float]:
+    """A mapping, or texts of the form FUEL=PRICE."""
+    if not isinstance(given, str | list | tuple):
+        return dict(checks.keyed(given, "fuel_prices", checks.non_negative))
+    prices = {}
+    for fuel, text in checked_settings(given, "--fuel-price", "coal=2.1").items():
+        place = f"--fuel-price {fuel}"
+        with located(place):
+            price = parse_number(text, {"."})
+        prices[fuel.strip()] = checks.non_negative(price, place)
+    return prices
+
+
 def checked_choice(
     column: object,
     where: object,
@@ -94,6 +110,7 @@ def checked_choice(
     minutes: object,
     sheet: object,
     adds_up: object,
+    strict: object,
 ) -> Choice:
     columns = checks.group(column, "column") if column not in (None, (), []) else None
     if not checks.flag(adds_up, "sum") and len(columns or ()) > 1:
@@ -106,6 +123,7 @@ def checked_choice(
         None if minutes is None else checks.number(minutes, "minutes", 1e-3, 1e7),
         None if sheet is None else checks.name(sheet, "sheet"),
         bool(adds_up),
+        checks.flag(strict, "strict"),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..._errors import CaseError, note
+from ..._errors import CaseError, doubt, note
 from ..._model import checks
 from ..._model.frozen import Floats
 from ..text.grids import Cell, Grid
@@ -61,7 +61,7 @@ class LoadTable(SeriesTable):
         keys = [key for key in sheet.columns if key[0] not in "'\""]
         times = [tuple(map(row.cell, keys)) for row in sheet.rows]
         size = sorted(Counter(times).values())[len(set(times)) // 2]
-        if size == 1:
+        if size == 1 or (not keys and len(self._data) > 1):
             return
         chosen = set(self._data)
         labels = (c for c in self.others if c not in chosen and len(set(self._texts(c))) >= size)
@@ -100,6 +100,11 @@ class LoadTable(SeriesTable):
     def load(self, minutes: object = 60) -> list[float] | dict[str, list[float]]:
         """{company: MW} if the columns are companies; else the MW of the load."""
         sheet, header = self.sheet, self.sheet.header
+        columns = (
+            [sheet.columns[repr(n)] for n in self.names] if self._is_by_company else self._data
+        )
+        for message in sheet.title_units(columns)[:1]:
+            doubt(f"{sheet.source}: {message}; the load is taken as MW", self.choice.strict)
         if self._is_by_company:
             self.refuse_others(self.names, "company")
             return {n: self._megawatts(repr(n), minutes).sum(axis=1).tolist() for n in self.names}

@@ -21,6 +21,7 @@ from .time_columns import TIME_HEADERS, find_time_columns
 from .timing import Wishes, read_timing
 
 _PLACES = re.compile(r"(?<!time)zone|region|area|^name$|node|^bus$|country|^ba$|respondent|^ptid$")
+_MOST_OTHER_COLUMNS = 20_000
 _MISSING = ("", "-", "n/a", "n/e", "na", "nan", "null")
 
 
@@ -34,6 +35,7 @@ class Choice(NamedTuple):
     minutes: float | None = None
     sheet: str | None = None
     sum: bool = False
+    strict: bool = False
 
     @property
     def picks_a_load(self) -> bool:
@@ -56,6 +58,12 @@ class SeriesTable:
         choice: Choice = Choice(),  # noqa: B008  # it cannot change
         gaps_allowed: bool = False,
     ) -> None:
+        width = max(map(len, grid.rows), default=0)
+        if width > len(names) + _MOST_OTHER_COLUMNS:
+            raise CaseError(
+                f"{grid.source}: has {width:,} columns, which is over {_MOST_OTHER_COLUMNS:,} "
+                "more than the case has names for; a series runs down a column"
+            )
         loose: dict[str, list[str]] = {}
         for name in names:
             loose.setdefault(folded(name), []).append(name)

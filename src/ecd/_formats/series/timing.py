@@ -93,6 +93,8 @@ def _undated(sheet: Sheet) -> Timing:
     rows, columns = sheet.rows, sheet.columns
     minutes = [row.value("minutes") for row in rows] if "minutes" in columns else None
     key = next((key for key in ("period", "hour", "minute") if key in columns), None)
+    if length := _within_undated_hours(sheet):
+        return Timing(None, minutes or length)
     if key is None:
         # With nothing to number the periods, an empty row may be a missing value.
         steps = {after.number - before.number for before, after in pairwise(rows)}
@@ -131,6 +133,27 @@ def _undated(sheet: Sheet) -> Timing:
             f"minutes"
         )
     return Timing(None, minutes or length)
+
+
+def _within_undated_hours(sheet: Sheet) -> float | None:
+    """The periods' length, where each numbered hour has rows for its minutes or its intervals."""
+    rows, key = sheet.rows, "minute" if "minute" in sheet.columns else "period"
+    if len(rows) < 2 or not sheet.columns.keys() >= {"hour", key}:
+        return None
+    hours, parts = ([count_in(row.text(each)) for row in rows] for each in ("hour", key))
+    if None in hours or None in parts or all(a != b for a, b in pairwise(hours)):
+        return None
+    numbers = [part or 0 for part in parts]
+    if key == "period" and all(b == a + 1 for a, b in pairwise(numbers)):
+        return None  # they count straight through
+    size = 1.0 if key == "minute" else 60 / (max(numbers) - min(*numbers, 1) + 1)
+    times = [60 * (hour or 0) + size * part for hour, part in zip(hours, numbers, strict=True)]
+    steps = [(after - before) % 1440 for before, after in pairwise(times)]
+    length = Counter(steps).most_common(1)[0][0]
+    for row, step in zip(rows[1:], steps, strict=True):
+        if not step or abs(step - length) > 1e-6:
+            raise CaseError(f"{row.place(key)}: {'a gap' if step else 'a repeat'} in the times")
+    return length
 
 
 def _count(row: Row, key: str) -> int:
@@ -269,17 +292,27 @@ class _Reader:
         if said is not None:
             self.notes += [f"{self.place(0)}: by the header, each time ends its period"] * said
             return said
+        midnights = [
+            row.text(self.key)
+            for row, t in zip(self.rows, times, strict=True)
+            if t.time() == NO_DATE.time()
+        ]
+        if len(times) < 3:
+            return False
         early = sorted(time.replace(tzinfo=None) for time in (*times[:2], *times[-2:]))
-        if len(times) < 3 or (early[-1].time() != NO_DATE.time() and not is_dateless(early[0])):
-            return False
         step = abs(times[1].replace(tzinfo=None) - times[0].replace(tzinfo=None))
-        if step >= timedelta(days=1) or (early[0] - step).time() != NO_DATE.time():
+        if step >= timedelta(days=1):
             return False
-        if any(re.search(r"\b24:00", row.text(self.key)) for row in (self.rows[0], self.rows[-1])):
+        opens_late = (early[0] - step).time() == NO_DATE.time()
+        closes_at_midnight = early[-1].time() == NO_DATE.time()
+        is_24 = bool(midnights) and all(re.search(r"\b24:00", text) for text in midnights)
+        if is_24 and (opens_late or closes_at_midnight or len(midnights) > 1):
             self.notes.append(
                 f"{self.place(0)}: the day runs to 24:00, so each time ends its period"
             )
             return True
+        if not (opens_late and (closes_at_midnight or is_dateless(early[0]))):
+            return False
         self.notes.append(
             f"{self.place(0)}: each time is taken to begin its period; if it ends it, as the "
             "first and last suggest, give --stamps ending"

@@ -86,6 +86,7 @@ _JOINED = (
     (r"\bper\b", "/"),
 )
 _BRACKETED = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]")
+_OTHER_BRACKETS = str.maketrans("（）［］〔〕【】〈〉《》｛｝{}", "()" + "[]" * 7)
 _TOKEN = re.compile(r"([a-z]*[$€£]|[a-z]+|[¢%]|1)(?:(?:\^|\*\*)?(-?[1-3]))?|(/)|[\s*·.()_-]+")
 
 
@@ -118,13 +119,13 @@ class Heading(NamedTuple):
 
 
 def without_brackets(header: str) -> str:
-    return _BRACKETED.sub(" ", header)
+    return _BRACKETED.sub(" ", header.translate(_OTHER_BRACKETS))
 
 
 @lru_cache(maxsize=4096)
 def split_heading(header: str) -> Heading:
     """A unit stands in brackets, or at the end, as in load_kW or Fuel Price $/MMBtu."""
-    header, unknown = header[:200], ""
+    header, unknown = header[:200].translate(_OTHER_BRACKETS), ""
     stem = without_brackets(header).strip()
     for match in _BRACKETED.finditer(header):
         text = match[1] or match[2] or ""
@@ -138,6 +139,12 @@ def split_heading(header: str) -> Heading:
             return Heading(stem[: gap.start()], measure, unknown)
     odd = re.search(r"[\W_]([kmg]va[rh]?|hp|p\.?u\.?|tw|mmcf|mcf|bbl)$", stem, re.IGNORECASE)
     return Heading(stem[: odd.start()], None, odd[1]) if odd else Heading(stem, None, unknown)
+
+
+def measure_in_title(text: str) -> Measure | None:
+    """As in "[kWh]", "Unit: GW" or "All figures in kW"."""
+    measure = split_heading(text.replace(":", " ").replace("：", " ").rstrip(". ")).measure
+    return measure if measure and measure.kind not in (NUMBER, TIME) else None
 
 
 def _suffix_measure(text: str) -> Measure | None:

@@ -10,7 +10,7 @@ from ..._model import checks
 from .clock import looks_like_time
 from .grids import Cell, Grid
 from .headers import as_text, folded, header_position, is_hint, is_unit_row
-from .measures import Heading, Kind, parse_measure, split_heading
+from .measures import POWER, Heading, Kind, measure_in_title, parse_measure, split_heading
 from .numerals import decimal_marks, is_number, parse_number
 from .scales import Scales
 
@@ -46,6 +46,7 @@ class Sheet:
         top = header_position([row for _, row in rows[:50]], known)
         self.header_row, header = rows[top]
         self.header = [as_text(cell) for cell in header]
+        self._titles = rows[:top]
         cells = sum(len(row) for _, row in rows)
         if len(header) * len(rows) > max(_MOST_BLANK * cells, 10**6):
             raise CaseError(
@@ -65,7 +66,7 @@ class Sheet:
         self.columns: dict[str, int] = {}
         self.factors: dict[str, float] = {}  # by key: into the case's units
         self.restated: dict[int, Heading] = {}  # by column, in place of its header
-        self.defaults: dict[str, float] = {}  # by key: what a blank stands for
+        self.defaults: dict[str, Cell] = {}  # by key: what a blank stands for
         if names_left and not self.header[0] and any(row.cells[0] != "" for row in self.rows):
             self.header[0] = "index"
         self._check_unnamed()
@@ -80,6 +81,18 @@ class Sheet:
                         f"{self.source}, row {row.number}, column {c + 1}: "
                         f"{checks.shown(as_text(cell))} is under no header"
                     )
+
+    def title_units(self, columns: Collection[int]) -> list[str]:
+        """A message for each unit above the header, if one of these columns states none."""
+        stated = [self.heading(column).measure for column in columns]
+        return [
+            f"row {n} has the unit {measure.text!r} above the header, which is not understood; "
+            "if it is a column's unit, put it in that column's header"
+            for n, row in (self._titles if None in stated else ())
+            for cell in row[:1000]
+            if (measure := measure_in_title(as_text(cell)))
+            and measure[1:3] not in [(1, POWER), *(each[1:3] for each in stated if each)]
+        ]
 
     def at_header(self, column: int) -> str:
         return f"{self.source}, row {self.header_row}, column {self.header[column]!r}"
@@ -190,6 +203,15 @@ class Row:
         cell = self.cells[column] if column < len(self.cells) else ""
         return self.sheet.defaults.get(key, "") if cell == "" else cell
 
+    def put(self, key: str, value: Cell) -> None:
+        """In place of its own cell, in a new column if need be."""
+        sheet = self.sheet
+        if key not in sheet.columns:
+            sheet.claim(key, len(sheet.header))
+            sheet.header.append(key)
+        self.cells += [""] * (len(sheet.header) - len(self.cells))
+        self.cells[sheet.columns[key]] = value
+
     def has(self, key: str) -> bool:
         return self.cell(key) != ""
 
@@ -241,3 +263,9 @@ class Row:
         # Accents and spaces that look alike are not always stored alike.
         alike = [name for name in known if normalize("NFKC", name) == normalize("NFKC", text)]
         return alike[0] if len(alike) == 1 else checks.choice(text, self.place(key), known, kind)
+
+
+def some(rows: Collection[Row]) -> str:
+    """For a note on these rows of units."""
+    first = min(rows, key=lambda row: row.number).text("name")
+    return f"{len(rows):,} units, such as {first!r}" if len(rows) > 1 else f"unit {first!r}"
