@@ -39,14 +39,16 @@ def open_case(arguments: Namespace, choice: Choice | None = None) -> Case:
     name, series = arguments.case, {"load": arguments.load, "commitment": arguments.commitment}
     choice = choice or load_choice(arguments)
     if name in _examples.examples() and not os.path.isfile(name) and not _holds_tables(name):
-        if arguments.map:
-            raise CaseError(f"--map is for a list of units, and {name} is a bundled example")
+        if arguments.map or arguments.fuel_price:
+            flag = "--map" if arguments.map else "--fuel-price"
+            raise CaseError(f"{flag} is for a list of units, and {name} is a bundled example")
         case = with_series(_examples.example(name), **series, choice=choice)
     elif os.path.lexists(name):
         case = read_case(
             name,
             network=not arguments.no_network,
             columns=arguments.map,
+            fuel_prices=arguments.fuel_price,
             **series,
             **choice._asdict(),
         )
@@ -84,9 +86,11 @@ def _with_limit(case: Case, setting: str) -> Case:
             raise CaseError(f"--limit {setting}: write a reduction from 0 to -100 %, as {name}=-4%")
         bound = {"max": None, "reduction": abs(value) / 100}
     limits = {limit.name: limit for limit in case.limits}
-    checks.choice(
-        name, "--limit", (*limits, *case.pollutants, "fuel", "energy"), "limit or quantity"
-    )
+    if name not in (known := (*limits, *case.pollutants, "fuel", "energy")):
+        hint = "; if a column of the units holds it, name that with --map" * (not case.pollutants)
+        raise CaseError(
+            f"--limit: unknown limit or quantity {name!r}{checks.suggestion(name, known)}{hint}"
+        )
     limits[name] = limits[name].replace(**bound) if name in limits else Limit(name, **bound)
     return case.replace(limits=list(limits.values()))
 

@@ -182,6 +182,8 @@ def _add_case_arguments(add: Callable[..., object]) -> None:
     add("--sum", action="store_true", help="add up those columns, or the rows for each time")
     add("--sheet", metavar="NAME", help="the sheet of a workbook that holds the load")
     add("--map", action="append", metavar="HEADER=FIELD", help="what a column of units means")
+    add("--fuel-price", action="append", metavar="FUEL=PRICE", help="for a list that names fuels")
+    add("--strict", action="store_true", help="refuse a column that is not understood")
     add(
         "--where",
         action="append",

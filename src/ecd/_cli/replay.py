@@ -66,7 +66,10 @@ def replay_command(arguments: Namespace) -> int:
     # The flags are the recording's. A forecast from the same file shares all but the column.
     is_same = arguments.load == arguments.actual
     case = open_case(
-        arguments, choice._replace(column=()) if is_same else Choice(encoding=choice.encoding)
+        arguments,
+        choice._replace(column=())
+        if is_same
+        else Choice(encoding=choice.encoding, strict=choice.strict),
     )
     check_plot_path(arguments.plot)
     for source in arguments.case, arguments.actual:

@@ -15,12 +15,12 @@ from .._model.checks import Series
 from .foreign import pglib
 from .foreign.matpower import matpower_case
 from .foreign.rts_gmlc import is_rts_gmlc, rts_case
-from .loads import checked_choice, checked_settings, with_series
+from .loads import checked_choice, checked_fuel_prices, checked_settings, with_series
 from .own.document import case_from, document_of
 from .own.fleet_columns import is_fleet_list
 from .own.table_files import folder_grids, workbook_grids
 from .own.table_layout import TABLES
-from .own.table_reader import TableReader
+from .own.table_reader import ListOptions, TableReader
 from .own.table_writer import case_tables
 from .series.tables import Choice, series_grid
 from .text import strict_json
@@ -44,18 +44,22 @@ def read_case(
     sheet: str | None = None,
     sum: bool = False,
     columns: Mapping[str, str] | None = None,
+    fuel_prices: Mapping[str, float] | None = None,
+    strict: bool = False,
 ) -> Case:
     """Open a JSON case, a folder of tables, a workbook, a list of units, or another program's file.
 
     `load` and `commitment`, as values or as a table's path, take the place of the file's own.
     `network=False` leaves out a MATPOWER case's line limits. `columns` is {header: field} for a
-    list of units, such as {"Min": "p_min [%]", "Age": "ignore"}. The others are `read_load`'s.
-    A CaseWarning tells of whatever is assumed or left out.
+    list of units, such as {"Min": "p_min [%]", "Age": "ignore"}. `fuel_prices` is {fuel: currency
+    for a unit of fuel}, for a list that names each unit's fuel. The others are `read_load`'s.
+    A CaseWarning tells of whatever is assumed or left out. With `strict`, what is not understood
+    is an error.
     """
     path = as_path(path)
-    choice = checked_choice(column, where, stamps, encoding, minutes, sheet, sum)
+    choice = checked_choice(column, where, stamps, encoding, minutes, sheet, sum, strict)
     mapped, suffix = checked_settings(columns, "--map", "Min=p_min"), path.suffix.lower()
-    grids = None
+    options, grids = ListOptions(mapped, checked_fuel_prices(fuel_prices), choice.strict), None
     if os.path.isdir(path):
         grids = folder_grids(path, choice.encoding)
     elif suffix in WORKBOOKS:
@@ -70,18 +74,20 @@ def read_case(
             )
         grids = {"units": grid}
     if grids is not None:
-        return _from_tables(grids, path, load, commitment, choice, mapped)
+        return _from_tables(grids, path, load, commitment, choice, options)
     if mapped:
         raise CaseError(f"{path}: --map is for a list of units, and this has a layout of its own")
     if suffix in (".csv", ".tsv"):
         beside = path.with_name("storage.csv")
         volumes = read_csv(beside, choice.encoding) if os.path.isfile(beside) else None
-        case, left_out, others = rts_case(grid, volumes)
+        case, left_out, others = rts_case(grid, volumes, options.fuel_prices, options.strict)
         left_out += ["a load: the units' own MW Inj stands in for one"] * (load is None)
         note(f"{path}: left out: {'; '.join(left_out)}")
         return with_series(case, load, commitment, choice, others, add_up=True)
+    if options.fuel_prices:
+        raise CaseError(f"{path}: --fuel-price is for a list of units that names their fuels")
     with located(str(path)):
-        own, left_out = _text_case(path, commitment is not None, network, choice.encoding)
+        own, left_out = _text_case(path, commitment is not None, network, choice)
     if left_out:
         note(f"{path}: left out: {'; '.join(left_out)}")
     case = with_series(own, load, commitment, choice)
@@ -99,7 +105,7 @@ def _from_tables(
     load: object,
     commitment: object,
     choice: Choice,
-    mapped: Mapping[str, str],
+    options: ListOptions,
 ) -> Case:
     """Tables that go with a load are matched to whichever load is read."""
     is_written = "case" in grids and "load" in grids
@@ -112,13 +118,13 @@ def _from_tables(
         if isinstance(commitment, str | os.PathLike):
             grids["commitment"] = series_grid(as_path(commitment), "commitment", choice.encoding)
             commitment = None
-    own, rest = choice, choice.of_times._replace(encoding=choice.encoding)
+    own, rest = choice, choice.of_times._replace(encoding=choice.encoding, strict=choice.strict)
     if load is not None:
         grids.setdefault("load", Grid("the load", [["load"], [0.0]]))
         own, rest = Choice(), choice
     elif choice.sheet is not None:
         raise CaseError(f"{path}: --sheet is for a load in a workbook")
-    reader = TableReader(grids, str(path), own, mapped, path if path.is_dir() else path.parent)
+    reader = TableReader(grids, str(path), own, options, path if path.is_dir() else path.parent)
     case = reader.case()
     if load is not None or commitment is not None:
         case = with_series(case, load, commitment, rest)
@@ -126,13 +132,18 @@ def _from_tables(
 
 
 def _text_case(
-    path: Path, has_commitment: bool, network: bool, encoding: str | None
+    path: Path, has_commitment: bool, network: bool, choice: Choice
 ) -> tuple[Case, list[str]]:
     if path.suffix.lower() in (".xls", ".ods", ".mat"):
         raise CaseError(f"{path.suffix} files cannot be read; save it as .xlsx, CSV or .m")
-    text = read_text(path, encoding=encoding)
+    text = read_text(path, encoding=choice.encoding)
     if path.suffix.lower() == ".m":
         return matpower_case(text, path.stem, network)
+    if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
+        raise CaseError(
+            "is in no format that can be read. Those are a JSON case, a folder of CSV tables, "
+            ".xlsx, a .csv list of units, MATPOWER's .m, pglib-uc's JSON and RTS-GMLC's gen.csv"
+        )
     document = strict_json.parse(text)
     if not pglib.is_pglib(document):
         return case_from(document), []
@@ -141,7 +152,7 @@ def _text_case(
             "a pglib-uc file does not say which units are on line; `ecd commit` chooses that, or "
             "give a table with a 0/1 column for each unit as --commitment"
         )
-    return pglib.pglib_case(document, path.stem), []
+    return pglib.pglib_case(document, path.stem, choice.strict), []
 
 
 def write_case(case: Case, path: PathLike) -> None:

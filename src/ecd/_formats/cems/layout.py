@@ -13,7 +13,8 @@ POLLUTANTS = ("SO2", "NOx", "CO2")
 AMOUNTS = ("mw", "fuel", *POLLUTANTS)
 
 _KEYS = {"orisplcode": "facility", "facilityid": "facility", "orispl": "facility"}
-_KEYS |= {"facilityname": "plant", "unitid": "unit", "opdate": "date", "date": "date"}
+_KEYS |= {"oriscode": "facility", "oris": "facility", "facilityname": "plant"}
+_KEYS |= {"unitid": "unit", "opdate": "date", "date": "date"}
 _KEYS |= {"ophour": "hour", "hour": "hour", "optime": "time", "operatingtime": "time"}
 _KEYS |= {"gload": "mw", "grossload": "mw", "heatinput": "fuel"}
 _KEYS |= {
@@ -67,7 +68,8 @@ def find_layout(lines: list[str]) -> Layout:
         elif match := _FLAG.fullmatch(folded(title)):
             flags.append((_KEYS.get(f"{match[1]}mass", "fuel"), column))
     if missing := [title for key, title in _NEEDED.items() if key not in columns]:
-        raise CaseError(f"is not a file of EPA's hourly records: it has no column {missing[0]!r}")
+        names = " or ".join(map(repr, missing))
+        raise CaseError(f"is not a file of EPA's hourly records: it has no column {names}")
     for name in sorted(set(POLLUTANTS) - columns.keys()):
         if titles := [title for title in header if name.lower() in title.lower()]:
             note(f"left out {name}: {titles[0]!r} is not a mass in a known unit")

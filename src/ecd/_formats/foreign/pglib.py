@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._errors import CaseError, located
+from ..._errors import CaseError, doubt, located, note
 from ..._model import checks
 from ..._model.case import Case
 from ..._model.constraints import Reserve
@@ -10,6 +10,16 @@ from ..._model.curves import PiecewiseLinear
 from ..._model.units import Startup, Unit
 from ..text.strict_json import Json
 from .costs import unit_as_given
+
+_RANGE = {"name", "power_output_minimum", "power_output_maximum"}
+_KEYS = {
+    "": {"time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"},
+    "renewable_generators": _RANGE,
+    "thermal_generators": _RANGE
+    | {f"ramp_{way}_limit" for way in ("up", "down", "startup", "shutdown")}
+    | {f"time_{way}_{what}" for way in ("up", "down") for what in ("minimum", "t0")}
+    | {"must_run", "power_output_t0", "unit_on_t0", "startup", "piecewise_production"},
+}
 
 
 def is_pglib(document: Json) -> bool:
@@ -32,10 +42,27 @@ def _optional(item: Json, key: str, absent: float) -> float:
     return absent if item.get(key) is None else _number(item, key)
 
 
-def pglib_case(document: dict[str, Json], name: str) -> Case:
+def _tell_of_oddities(document: dict[str, Json], strict: bool) -> None:
+    unknown = document.keys() - _KEYS[""]
+    for group in "thermal_generators", "renewable_generators":
+        for item in (document.get(group) or {}).values():
+            unknown |= {f"{key} in {group}" for key in item.keys() - _KEYS[group]}
+    if unknown:
+        doubt(f"not understood, and left out: {', '.join(sorted(unknown)[:40])}", strict)
+    for name, item in document["thermal_generators"].items():
+        lags = [_optional(start, "lag", 0) for start in item.get("startup", ())]
+        if len(lags) > 1 and min(lags) > max(_optional(item, "time_down_minimum", 0), 1):
+            note(
+                f"unit {name!r}: a start after under {min(lags):g} hours off costs the least here, "
+                "and the most in pglib-uc's model"
+            )
+
+
+def pglib_case(document: dict[str, Json], name: str, strict: bool) -> Case:
     """It has no commitment."""
     thermal = checks.keyed(_get(document, "thermal_generators"), "thermal_generators", _thermal)
     ranges = checks.keyed(document.get("renewable_generators"), "renewable_generators", _ranges)
+    _tell_of_oddities(document, strict)
     units = [unit_as_given(key, fields) for key, fields in thermal.items()]
     units += [
         Unit(key, np.min(low), np.max(high), must_run=True) for key, (low, high) in ranges.items()
@@ -64,7 +91,7 @@ def _thermal(item: Json, place: str) -> dict[str, Json]:
         points = checks.listed(_get(item, "piecewise_production"), "piecewise_production")
         starts = checks.listed(item.get("startup", ()), "startup")
         steps = sorted((_optional(start, "lag", 0), _number(start, "cost")) for start in starts)
-        was_on = _number(item, "unit_on_t0") > 0
+        was_on = checks.flag(_get(item, "unit_on_t0"), "unit_on_t0")
         low, high = _number(item, "power_output_minimum"), _number(item, "power_output_maximum")
         up, down = _number(item, "ramp_up_limit"), _number(item, "ramp_down_limit")
         # The ramps also hold above the minimum, in a unit's first and last hours. The ramp up

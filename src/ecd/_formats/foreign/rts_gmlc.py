@@ -1,13 +1,14 @@
 """The thermal units and the storage of RTS-GMLC's gen.csv."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from ..._errors import CaseError, located, note
+from ..._errors import CaseError, doubt, located, note
 from ..._model.case import Case
 from ..._model.curves import PerFuel, PiecewiseLinear
 from ..._model.storage import Storage
 from ..._model.units import Startup, Unit
+from ..text.fuels import by_fuel
 from ..text.grids import Grid
 from ..text.headers import as_text
 from ..text.numerals import is_number
@@ -34,7 +35,9 @@ def is_rts_gmlc(grid: Grid) -> bool:
     return any(_key(as_text(cell)) == "genuid" for row in grid.rows[:50] for cell in row)
 
 
-def rts_case(grid: Grid, volumes: Grid | None) -> tuple[Case, list[str], list[str]]:
+def rts_case(
+    grid: Grid, volumes: Grid | None, fuel_prices: Mapping[str, float], strict: bool
+) -> tuple[Case, list[str], list[str]]:
     """One period at the file's own injections, what it leaves out, and the units among that.
 
     `volumes` is the storage.csv that lies beside it.
@@ -47,7 +50,12 @@ def rts_case(grid: Grid, volumes: Grid | None) -> tuple[Case, list[str], list[st
     others = [row.text("genuid") for row in sheet.rows if row.value("fuelpricemmbtu") <= 0]
     left_out = ["the network and outage rates"]
     if unknown_columns := [h for c, h in sheet.named_columns() if not _KNOWN.fullmatch(_key(h))]:
-        left_out.append(f"{', '.join(unknown_columns[:20])}, which RTS-GMLC does not define")
+        names = ", ".join(unknown_columns[:20])
+        doubt(f"{sheet.source}: RTS-GMLC does not define {names}, so not understood", strict)
+    if fuel_prices:
+        prices = by_fuel(fuel_prices, (row.text("fuel") for row in rows), sheet.source)
+        for row in rows:
+            row.put("fuelpricemmbtu", prices.get(row.text("fuel"), row.cell("fuelpricemmbtu")))
     if any(row.has("nonfuelshutdowncost") and row.value("nonfuelshutdowncost") for row in rows):
         left_out.append("shutdown costs")
     storing = [row for row in sheet.rows if as_text(row.cell("unittype")).casefold() == "storage"]

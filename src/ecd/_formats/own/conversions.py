@@ -4,7 +4,8 @@ from ..._errors import CaseError
 from ..text.measures import ENERGY, FUEL, MASS, MONEY, NUMBER, POWER, TIME, Kind
 from ..text.scales import Scales
 from ..text.sheets import Row, Sheet
-from .running_costs import check_valve_frequency, term_kinds
+from .fleet_kinds import term_kinds
+from .running_costs import check_valve_frequency
 from .table_layout import COEFFICIENTS, RECORD_TABLES
 
 _FIXED: dict[str, dict[str, tuple[Kind, ...]]] = {

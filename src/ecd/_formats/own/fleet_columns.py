@@ -1,9 +1,8 @@
-"""Give each column of a list of units a meaning, or refuse it if it may bear on the answer."""
+"""Give each column of a list of units its meaning. `fleet_checks.py` judges those with none."""
 
 import re
 from collections.abc import Mapping
-from difflib import get_close_matches
-from statistics import median
+from pathlib import Path
 from typing import NamedTuple
 
 from ..._errors import CaseError, note
@@ -25,14 +24,17 @@ from ..text.measures import (
     split_heading,
 )
 from ..text.sheets import Sheet
-from .fleet_layouts import LAYOUT_FIELDS, Layout, layout_of
-from .fleet_words import FIELDS, RANKED, SPELT, field_named, has_no_bearing, may_bear
+from .fleet_checks import check_measures, check_shares, is_harmless, is_long_term, judge_unknown
+from .fleet_doubts import Doubts
+from .fleet_kinds import emission_kinds
+from .fleet_layouts import LAYOUT_FIELDS, PYPSA, Layout, layout_of
+from .fleet_words import FIELDS, RANKED, RATE_WORDS, SPELT, field_named, pollutant_name
+from .start_states import check_start_states
 from .table_layout import COEFFICIENTS
 
 _PER_FUEL = re.compile(r"(.+?)[\s_-]*per[\s_-]*fuel\s*(?:[(\[].*)?", re.IGNORECASE)
 _POLLUTANT = re.compile(rf"(?:(?<![a-z])|(?<=[tg])|(?<=lb))({POLLUTANT})(?![a-z0-9])")
-_FILLER = re.compile(r"(?i)emissions?|rate|factor|intensity|content|specific|output")
-_SPELT = {"nox": "NOx", "sox": "SOx", "hg": "Hg", "co2e": "CO2e", "co2eq": "CO2e", "carbon": "CO2"}
+_AFTER = re.compile(r"((warm|cold)_start_\w+.*?) after (\d+\.?\d*) ?(?:h|hours?)?")
 _RATES = {
     MASS.per(FUEL): True,
     NUMBER.per(FUEL): True,
@@ -40,17 +42,7 @@ _RATES = {
     NUMBER.per(ENERGY): False,
 }
 _SHARE = re.compile(r"(?i)(?:p\.?u\.?|per unit|fraction|share)(?: of \w+)?(?: ?/ ?(h|hr|min))?")
-_LONG_TERM = re.compile(r"(?i)(?<![a-z])(?:[km]w)?(?:yr|year|annual|annum|month|mo)(?![a-z])")
-_LIKELY = {
-    POWER: "p_min",
-    POWER.per(TIME): "ramp",
-    MONEY: "startup_fixed_cost",
-    MONEY.per(ENERGY): "om_cost",
-    MONEY.per(FUEL): "fuel_price",
-    MONEY.per(TIME): "no_load_cost",
-    FUEL.per(ENERGY): "heat_rate",
-}
-_MOST_POLLUTANTS = 200
+_MOST_POLLUTANTS, _MOST_COLUMNS = 200, 2000
 
 
 class Emission(NamedTuple):
@@ -66,69 +58,110 @@ class FleetSheet(NamedTuple):
 
 
 def is_fleet_list(grid: Grid) -> bool:
+    _check_width(grid)
     sheet = Sheet(grid, SPELT, names_left=True)
-    return any(_key_of(sheet, column)[0] for column, _ in sheet.named_columns())
+    return any(field_named(folded(sheet.heading(c).stem))[0] for c, _ in sheet.named_columns())
 
 
-def fleet_sheet(grid: Grid, marks: set[str], mapped: Mapping[str, str]) -> FleetSheet:
+def _check_width(grid: Grid) -> None:
+    if (
+        width := max((sum(cell != "" for cell in row) for row in grid.rows[:50]), default=0)
+    ) > _MOST_COLUMNS:
+        raise CaseError(
+            f"{grid.source}: has {width:,} columns, which is past the limit of {_MOST_COLUMNS:,} "
+            "for a list of units"
+        )
+
+
+def fleet_sheet(
+    grid: Grid, marks: set[str], mapped: Mapping[str, str], has_curves: bool, strict: bool
+) -> FleetSheet:
     """`mapped` is the caller's word on some columns, by header."""
+    _check_width(grid)
     sheet = Sheet(grid, {*SPELT, *map(folded, mapped), "pnom"}, marks, names_left=True)
-    layout, aside = layout_of(sheet.header), list[int]()
+    layout, doubts = layout_of(sheet.header), Doubts(sheet)
+    if layout and (kind := layout.other_kind(Path(sheet.source).stem, sheet.header)):
+        raise CaseError(f"{sheet.source}: is a {layout.tool} list of {kind}, not of generators")
     told = {column_named(sheet, header, "--map"): field for header, field in mapped.items()}
-    offers: dict[str, list[tuple[int, int]]] = {}
-    emissions: dict[str, Emission] = {}
-    for column, header in sheet.named_columns():
-        field = told.get(column) or _by_layout(sheet, column, layout)
-        if field is not None and field.casefold() == "ignore":
-            aside.append(column)
-            continue
-        _restate(sheet, column, field)
-        key, rank = _key_of(sheet, column)
-        if key:
-            offers.setdefault(key, []).append((rank if field is None else -1, column))
-        elif emission := _emission(sheet, column):
-            if emission.pollutant in (each.pollutant for each in emissions.values()):
-                raise _refusal(sheet, column, f"a second rate of {emission.pollutant}")
-            if len(emissions) == _MOST_POLLUTANTS:
-                raise _refusal(sheet, column, f"is past the limit of {_MOST_POLLUTANTS} pollutants")
-            sheet.claim(header, column)
-            emissions[header] = emission
-        else:
-            if field is not None:
-                checks.choice(field, f"--map {header}", (*FIELDS, "ignore"), "field")
-            _check_harmless(sheet, column)
-            aside.append(column)
-    for key, columns in offers.items():
-        (rank, column), *rest = sorted(columns)
-        sheet.claim(key, column)
-        if rest and (rest[0][0] == rank or (key not in RANKED and rank >= 0)):
-            cause = f"a second column for {key}, beside {sheet.header[column]!r}"
-            raise _refusal(sheet, rest[0][1], cause)
-        aside += [other for _, other in rest]
+    emissions, ignored, unknown = _claim_columns(sheet, layout, told, doubts)
     if "name" not in sheet.columns and "plant" in sheet.columns:
         sheet.columns["name"] = sheet.columns["plant"]
-    for key, what in ("name", "the units' names"), ("p_max", "their capacity"):
-        if key not in sheet.columns:
-            raise CaseError(
-                f"{sheet.source}, row {sheet.header_row}: no {key!r} column; say which one holds "
-                f'{what}, with --map "HEADER={key}"'
-            )
-    _check_shares(sheet)
-    set_aside = [sheet.header[column] for column in sorted(aside)]
-    if set_aside:
-        note(f"{sheet.source}: set aside {', '.join(set_aside)}, which the dispatch does not use")
+    harmless = {column for column in unknown if is_harmless(sheet, column)}
+    for column in sorted(set(unknown) - harmless):
+        judge_unknown(sheet, column, doubts, has_curves)
+    kinds = {key: emission_kinds(each.is_per_fuel) for key, each in emissions.items()}
+    check_measures(sheet, kinds, doubts)
+    check_start_states(sheet, doubts)
+    for message in sheet.title_units([c for c in sheet.columns.values() if sheet.holds_numbers(c)]):
+        doubts.warn(None, message)
+    if "p_max" in sheet.columns:
+        check_shares(sheet, doubts)
+    elif layout is not PYPSA:
+        doubts.refuse(None, "no 'p_max' column; say which holds the units' capacity, with --map")
+    if "name" not in sheet.columns:
+        doubts.warn(None, "no 'name' column, so the units are numbered from 'unit 1'")
+        for number, row in enumerate(sheet.rows, 1):
+            row.put("name", f"unit {number}")
+    doubts.settle(strict)
+    if unused := ", ".join(sheet.header[column] for column in sorted({*ignored, *harmless})):
+        note(f"{sheet.source}: set aside {unused}, which the dispatch does not use")
+    set_aside = [sheet.header[column] for column in sorted((*ignored, *unknown))]
     return FleetSheet(sheet, emissions, set_aside, layout)
 
 
-def _refusal(sheet: Sheet, column: int, cause: str, field: str = "FIELD") -> CaseError:
-    header = sheet.header[column]
-    return CaseError(
-        f'{sheet.at_header(column)}: {cause}; give --map "{header}={field}" to read it, or '
-        f'--map "{header}=ignore"'
-    )
+def _claim_columns(
+    sheet: Sheet, layout: Layout | None, told: Mapping[int, str], doubts: Doubts
+) -> tuple[dict[str, Emission], list[int], list[int]]:
+    """Returns the emissions, the columns that are to be ignored, and those with no meaning."""
+    offers: dict[str, list[tuple[int, int]]] = {}
+    emissions, ignored, unknown = dict[str, Emission](), list[int](), list[int]()
+    for column, header in list(sheet.named_columns()):
+        field = told.get(column) or _by_layout(sheet, column, layout, doubts)
+        if field is not None and field.casefold() == "ignore":
+            ignored.append(column)
+            continue
+        _restate(sheet, column, field)
+        try:
+            key, rank = _key_of(sheet, column)
+            emission = None if key else _emission(sheet, column)
+        except _UnsureError as unsure:
+            doubts.refuse(column, *unsure.args)
+            continue
+        if key == "fuel_name" and field is None and sheet.holds_numbers(column):
+            unknown.append(column)
+        elif key:
+            offers.setdefault(key, []).append((rank if field is None else -1, column))
+        elif emission is None:
+            if field is not None:
+                checks.choice(field, f"--map {header}", (*FIELDS, "ignore"), "field")
+            unknown.append(column)
+        elif emission.pollutant in (each.pollutant for each in emissions.values()):
+            doubts.refuse(column, f"a second rate of {emission.pollutant}")
+        elif len(emissions) == _MOST_POLLUTANTS:
+            doubts.refuse(column, f"is past the limit of {_MOST_POLLUTANTS} pollutants")
+        else:
+            sheet.claim(header, column)
+            emissions[header] = emission
+    for key, columns in offers.items():
+        (rank, column), *rest = sorted(columns)
+        sheet.claim(key, column)
+        for other_rank, other in rest:
+            if key != "fuel_name" and (other_rank == rank or (key not in RANKED and rank >= 0)):
+                doubts.refuse(other, f"a second column for {key}, beside {sheet.header[column]!r}")
+            else:
+                ignored.append(other)
+    for field in told.values():
+        if after := _AFTER.fullmatch(field):
+            for row in sheet.rows:
+                row.put(f"{after[2]}_start_hours", float(after[3]))
+    return emissions, ignored, unknown
 
 
-def _by_layout(sheet: Sheet, column: int, layout: Layout | None) -> str | None:
+class _UnsureError(Exception):
+    """Its arguments are the cause, and a field that the column could be mapped to."""
+
+
+def _by_layout(sheet: Sheet, column: int, layout: Layout | None, doubts: Doubts) -> str | None:
     if layout is None:
         return None
     header = sheet.header[column]
@@ -137,10 +170,11 @@ def _by_layout(sheet: Sheet, column: int, layout: Layout | None) -> str | None:
     for row in sheet.rows:
         text = "".join(map(as_text, row.cells[column : column + 1]))
         if not re.fullmatch(neutral, text, re.IGNORECASE):
-            raise CaseError(
-                f"{sheet.at_header(column)}: {layout.tool} acts on the {text} in row {row.number}, "
-                f'and no field of a unit can; give --map "{header}=ignore" to go on without it'
+            cause = (
+                f"{layout.tool} acts on the {text} in row {row.number}, and no field of a unit can"
             )
+            doubts.refuse(column, cause)
+            break
     return "ignore"
 
 
@@ -148,6 +182,7 @@ def _restate(sheet: Sheet, column: int, field: str | None) -> None:
     """Have the column read as this field, and take "pu" as a share of the capacity."""
     heading = sheet.heading(column)
     if field is not None:
+        field = after[1] if (after := _AFTER.fullmatch(field)) else field
         stated = Heading(field) if field in (*FIELDS, *LAYOUT_FIELDS) else split_heading(field)
         keeps_unit = not (stated.measure or stated.unknown or field in LAYOUT_FIELDS)
         heading = sheet.restated[column] = (
@@ -167,7 +202,7 @@ def _key_of(sheet: Sheet, column: int) -> tuple[str, int]:
     key, rank = SPELT.get(folded(header), ("", 0)) if column not in sheet.restated else ("", 0)
     if not key:
         key, rank = field_named(stem)
-    if _is_long_term(sheet, column):
+    if is_long_term(sheet, column):
         return "", 0
     if not stem and kind in (POWER, MONEY.per(ENERGY)):
         return "p_max" if kind == POWER else "marginal_cost", 99
@@ -185,12 +220,6 @@ def _key_of(sheet: Sheet, column: int) -> tuple[str, int]:
     return key, rank
 
 
-def _is_long_term(sheet: Sheet, column: int) -> bool:
-    """An amount a year is no running cost, though $/kW-yr is of the same kind as $/MWh."""
-    _, measure, unknown = sheet.heading(column)
-    return bool(_LONG_TERM.search(measure.text if measure else unknown))
-
-
 def _coefficient(sheet: Sheet, column: int, heading: Heading, letter: str) -> str:
     """Half of the literature calls the quadratic term a, so a unit outranks the letter."""
     if heading.measure is not None and 0 <= -heading.measure.kind.mw <= 3:
@@ -199,66 +228,28 @@ def _coefficient(sheet: Sheet, column: int, heading: Heading, letter: str) -> st
         folded(heading.stem), ""
     ):
         return letter
-    raise _refusal(sheet, column, "could be any term of the curve", "b [$/MWh]")
+    raise _UnsureError("could be any term of the curve", "a [$/h]", "b [$/MWh]", "c [$/MW^2h]")
 
 
 def _emission(sheet: Sheet, column: int) -> Emission | None:
     header, (stem, measure, unknown) = sheet.header[column], sheet.heading(column)
     header = stem if column in sheet.restated else header
-    if _is_long_term(sheet, column):
+    if is_long_term(sheet, column):
         return None
     if len(header) < 100 and (match := _PER_FUEL.fullmatch(header)):
         return Emission(match[1], True)
     named = _POLLUTANT.search(
         f"{stem} {measure.text if measure else ''}".casefold().replace("₂", "2")
     )
-    rest = " ".join(_FILLER.sub(" ", stem).replace("_", " ").split())
-    name = named and re.sub(r"[ -]", "", named[1])
+    rest = " ".join(RATE_WORDS.sub(" ", stem).replace("_", " ").split())
     is_only_name = bool(named) and not _POLLUTANT.sub("", rest.casefold().replace("₂", "2")).strip(
         " -"
     )
     if measure and measure.kind in _RATES and (measure.kind.mass or named):
-        if name and is_only_name:
-            return Emission(_SPELT.get(name, name.upper()), _RATES[measure.kind])
+        if named and is_only_name:
+            return Emission(pollutant_name(named[1]), _RATES[measure.kind])
         return Emission(rest or "emissions", _RATES[measure.kind])
     if (is_only_name or (not rest and "emission" in stem.casefold())) and (unknown or not measure):
         cause = f"the unit {unknown!r} is not understood" if unknown else "has no unit"
-        raise _refusal(sheet, column, cause, f"{rest or 'CO2'} [t/MWh]")
+        raise _UnsureError(cause, f"{rest or 'CO2'} [t/MWh]")
     return None
-
-
-def _check_harmless(sheet: Sheet, column: int) -> None:
-    """Numbers with a unit, or with a word such as "min" or "cost", would change the answer."""
-    stem, measure, unknown = sheet.heading(column)
-    word = folded(stem)
-    if has_no_bearing(word) or _is_long_term(sheet, column) or _LONG_TERM.search(stem):
-        return
-    if not sheet.holds_numbers(column):
-        return
-    own = {folded(key): key for key in (*FIELDS, "capacity") if len(key) > 2}
-    if near := get_close_matches(word[:100], own, 1, 0.74 if len(word) < 6 else 0.8):
-        raise _refusal(
-            sheet, column, f"unknown column; did you mean {own[near[0]]!r}?", own[near[0]]
-        )
-    has_unit = measure is not None and measure.kind not in (NUMBER, TIME)
-    if has_unit or may_bear(word) or re.search(r"(?i)[$€£]|[km]w|btu", unknown):
-        field = _LIKELY.get(measure.kind, "FIELD") if measure else "FIELD"
-        raise _refusal(sheet, column, "unknown column, which may bear on the dispatch", field)
-
-
-def _check_shares(sheet: Sheet) -> None:
-    """With no unit, figures that are all at most 1 beside large capacities are not MW."""
-    if median([row.value("p_max") for row in sheet.rows if row.has("p_max")] or [0]) < 20:
-        return
-    for key in "p_min", "ramp", "ramp_up", "ramp_down", "startup_limit", "shutdown_limit":
-        if key not in sheet.columns or sheet.kind_of(key) or sheet.stem_of(key) == key:
-            continue
-        column, given = sheet.columns[key], [row for row in sheet.rows if row.has(key)]
-        values = [row.value(key) for row in given if not row.text(key).endswith("%")]
-        if not 0 < max(values, default=0) <= 1:
-            continue
-        if key.startswith("ramp"):
-            cause = "has no unit, and could be MW a minute or a share of capacity an hour"
-            raise _refusal(sheet, column, cause, f"{key} [pu/h]")
-        _restate(sheet, column, f"{key} [pu]")
-        note(f"{sheet.at_header(column)}: has no unit, and by its size is a share of capacity")

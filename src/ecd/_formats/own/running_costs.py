@@ -6,56 +6,34 @@ from statistics import median
 from ..._errors import CaseError, note
 from ..._model.curves import PerFuel, Polynomial
 from ..._model.frozen import Arguments
-from ..text.measures import ENERGY, FUEL, GJ, MASS, MONEY, NUMBER, POWER, TIME, Kind, Measure
+from ..text.measures import ENERGY, FUEL, GJ, MONEY, Measure
 from ..text.scales import Scales
 from ..text.sheets import Row, Sheet
 from .fleet_columns import FleetSheet
-from .table_layout import COEFFICIENTS, SWITCHING_LIMITS, UNIT_HOURS, VALVE_POINT
+from .fleet_kinds import FUEL_PRICES, KINDS, RAMPS, emission_kinds
+from .table_layout import COEFFICIENTS, VALVE_POINT
 
 _MWH = 3.6 * GJ  # MBtu
 _PER_MW = re.compile(r"((rad(ian)?s?|1) ?(/|per) ?MW|MW\^?-1)?", re.IGNORECASE)
 
 
-def term_kinds(power: int, *amounts: Kind) -> list[Kind]:
-    """Of a coefficient of MW to this power. Papers often drop the hour, or write $/MWh²."""
-    return [a.times(POWER, -power).times(TIME, -n) for n in (1, 0, power) for a in amounts]
-
-
-def convert_columns(fleet: FleetSheet, scales: Scales) -> None:
+def convert_columns(fleet: FleetSheet, scales: Scales, has_fuel_prices: bool) -> None:
+    """`has_fuel_prices` says that the caller gives some."""
     sheet = fleet.sheet
-    for key in "p_max", "initial_output", "prohibited_zones", "valve_origin":
-        sheet.convert(key, scales, POWER)
-    for key in "p_min", *SWITCHING_LIMITS:
-        sheet.convert(key, scales, POWER, NUMBER)
-    for key in "ramp", "ramp_up", "ramp_down":
-        kind = sheet.convert(key, scales, POWER.per(TIME), NUMBER.per(TIME), per="min")
-        if (
-            kind is None
-            and key in sheet.columns
-            and sheet.stem_of(key) not in ("ramp_up", "ramp_down")
-        ):
-            note(f"{sheet.at_header(sheet.columns[key])}: has no unit, and is taken as MW/min")
-    for key in *UNIT_HOURS, "startup_time_constant":
-        sheet.convert(key, scales, TIME)
-    for key in "om_cost", "marginal_cost", "energy_price":
-        sheet.convert(key, scales, MONEY.per(ENERGY), NUMBER.per(ENERGY), MONEY.per(POWER))
+    for key, kinds in KINDS.items():
+        if key in FUEL_PRICES:
+            convert_fuel_price(sheet, key, scales)
+        else:
+            sheet.convert(key, scales, *kinds, per="min" * (key in RAMPS))
     if "energy_price" in sheet.columns and sheet.columns.keys() & {"heat_rate", "efficiency"}:
         header = sheet.header[column := sheet.columns["energy_price"]]
         note(
             f"{sheet.at_header(column)}: taken as for each MWh of electricity; if it is for each "
             f'MWh of fuel, give --map "{header}=fuel_price"'
         )
-    for key in "fuel_price", "startup_fuel_price":
-        convert_fuel_price(sheet, key, scales)
-    sheet.convert("startup_fixed_cost", scales, MONEY, MONEY.per(POWER))
-    sheet.convert("startup_cold_fuel", scales, FUEL, FUEL.per(POWER))
-    sheet.convert("startup_banking_fuel", scales, FUEL.per(TIME))
-    for key, power in *zip(COEFFICIENTS, range(4), strict=True), ("no_load", 0), ("valve_e", 0):
-        sheet.convert(key, scales, *term_kinds(power, FUEL, MONEY))
     for key, (_, is_per_fuel) in fleet.emissions.items():
-        per = FUEL if is_per_fuel else ENERGY
-        sheet.convert(key, scales, MASS.per(per), NUMBER.per(per))
-    _convert_heat_rate(sheet, scales)
+        sheet.convert(key, scales, *emission_kinds(is_per_fuel))
+    _convert_heat_rate(sheet, scales, has_fuel_prices)
     _check_order_of_terms(sheet)
     check_valve_frequency(sheet)
 
@@ -69,23 +47,22 @@ def check_valve_frequency(sheet: Sheet) -> None:
 
 def convert_fuel_price(sheet: Sheet, key: str, scales: Scales) -> None:
     """A fuel's price for each MWh is for the fuel's own energy, as gas is traded in Europe."""
-    if sheet.convert(
-        key, scales, MONEY.per(FUEL), NUMBER.per(FUEL), MONEY.per(ENERGY)
-    ) == MONEY.per(ENERGY):
+    if sheet.convert(key, scales, *KINDS["fuel_price"]) == MONEY.per(ENERGY):
         sheet.factors[key] = sheet.factors.get(key, 1) / scales.factor(Measure("", _MWH, FUEL))
         note(f"{sheet.at_header(sheet.columns[key])}: taken as the price of a MWh of fuel")
 
 
-def _convert_heat_rate(sheet: Sheet, scales: Scales) -> None:
+def _convert_heat_rate(sheet: Sheet, scales: Scales, has_fuel_prices: bool) -> None:
     if "heat_rate" in sheet.columns:
         key = "heat_rate"
-        if sheet.convert(key, scales, FUEL.per(ENERGY), FUEL.per(POWER)) is not None:
+        if sheet.kind_of(key) is not None:
             return
     elif "efficiency" in sheet.columns and (
         "fuel_price" in sheet.columns or "marginal_cost" not in sheet.columns
     ):
         key = "efficiency"
-        if sheet.kind_of("fuel_price") is None:
+        is_named = "fuel_name" in sheet.columns and "fuel_price" not in sheet.columns
+        if sheet.kind_of("fuel_price") is None and not (has_fuel_prices or is_named):
             raise CaseError(
                 f"{sheet.at_header(sheet.columns[key])}: needs a fuel_price with its unit, such "
                 f"as $/GJ"
@@ -201,13 +178,7 @@ class RunningCosts:
                 "om_cost": fields.get("om_cost", 0) + row.value("energy_price"),
             }
         if heat_rate and price is None and not self.has_price_table:
-            raise CaseError(
-                f"{row.place()}: a heat rate needs a fuel_price or a marginal_cost"
-                + (
-                    ", or GenX's Fuels_data.csv in the same folder or in ../system"
-                    * ("fuel_name" in columns)
-                )
-            )
+            raise CaseError(f"{row.place()}: a heat rate needs a fuel_price or a marginal_cost")
         return fields
 
     def _with_marginal_cost(self, row: Row, fields: Arguments, heat_rate: float) -> Arguments:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from .conversions import convert_table
 from .document import check_format
 from .fleet_columns import fleet_sheet
 from .fleet_rows import over_periods, restate_rows
+from .fuel_names import price_fuels
 from .limit_tables import excluded_columns, read_limit, time_in, unit_group
 from .running_costs import RunningCosts, convert_columns, convert_fuel_price
 from .table_layout import COLUMNS, FORMAT, IN_SERIES, LABELS, RECORD_TABLES, UNIT_SERIES
@@ -46,19 +48,27 @@ _SETTINGS = (
 )
 
 
+class ListOptions(NamedTuple):
+    """What a caller may say of a list of units."""
+
+    mapped: Mapping[str, str] = {}  # fields, by header
+    fuel_prices: Mapping[str, float] = {}
+    strict: bool = False
+
+
 class TableReader:
-    """`mapped` is the caller's word on the units' columns, and `folder` holds their table."""
+    """`folder` holds the units' table."""
 
     def __init__(
         self,
         grids: Mapping[str, Grid],
         source: str,
         choice: Choice,
-        mapped: Mapping[str, str] | None = None,
+        options: ListOptions = ListOptions(),  # noqa: B008  # it cannot change
         folder: Path | None = None,
     ) -> None:
         self.grids, self.source, self.choice = grids, source, choice
-        self.mapped, self.folder = mapped or {}, folder
+        self.options, self.folder = options, folder
         self._sheets: dict[str, Sheet] = {}
         # A table whose own numbers do not show their decimal mark goes by its fellows'.
         self.marks: dict[str, set[str]] = {}
@@ -115,13 +125,14 @@ class TableReader:
 
     def over_periods(self, case: Case) -> Case:
         """For the case as it stands once its load is known."""
-        return over_periods(case, self._fleet, self._varying_prices)
+        return over_periods(case, self._fleet, self._series_beside)
 
     def _units(self) -> list[Unit]:
         """Also settles the units of measure. A limit's come first, since a permit has them."""
-        grid = self.grids["units"]
-        fleet = self._fleet = fleet_sheet(grid, self.marks[grid.delimiter], self.mapped)
-        self._varying_prices = restate_rows(fleet, self.folder)
+        grid, (mapped, fuel_prices, strict) = self.grids["units"], self.options
+        marks, has_curves = self.marks[grid.delimiter], "curves" in self.grids
+        fleet = self._fleet = fleet_sheet(grid, marks, mapped, has_curves, strict)
+        self._series_beside = restate_rows(fleet, self.folder, fuel_prices, strict)
         curves = self._rows("curves", "unit", "quantity", "form")
         sheets = [
             self._sheet(table) for table in ("limits", "curves", "prices") if table in self.grids
@@ -146,7 +157,8 @@ class TableReader:
                     f"{self.source}: {key} is in {label}, as a header says; so is any figure "
                     f"with no unit"
                 )
-        convert_columns(fleet, self.scales)
+        convert_columns(fleet, self.scales, bool(fuel_prices))
+        price_fuels(fleet.sheet, fuel_prices, self.scales, "fuel_price" in self.grids)
         for table in COLUMNS.keys() & self.grids.keys() - {"units", "case"}:
             convert_table(table, self._sheet(table), self.scales)
         costs = RunningCosts(fleet, self.scales, "fuel_price" in self.grids)

@@ -13,6 +13,7 @@ from ..text.headers import folded
 from ..text.measures import NUMBER
 from ..text.sheets import Row, Sheet
 from .running_costs import RunningCosts, polynomial_in
+from .start_states import start_steps
 from .table_layout import (
     COEFFICIENTS,
     COLUMNS,
@@ -51,7 +52,8 @@ def read_units(costs: RunningCosts, curve_rows: list[Row], owner_rows: list[Row]
         key = quantity, form if form in _EVENTS else ""
         curves[row.name("unit", rows, "unit")].setdefault(key, []).append(row)
     units = [_unit(name, row, curves[name], owners[name], costs) for name, row in rows.items()]
-    if costs.fleet.set_aside and not any(unit.fuel or unit.om_cost for unit in units):
+    is_free = not any(unit.fuel or unit.om_cost for unit in units)
+    if is_free and costs.fleet.set_aside and costs.fleet.layout is None:
         raise CaseError(
             f"{sheet.source}: no unit has a cost; give a marginal_cost, or a heat_rate and a "
             f"fuel_price"
@@ -149,11 +151,12 @@ def _startup(row: Row, emissions: Arguments, stopping: Arguments) -> Startup | N
         if row.has(column := f"startup_{key}"):
             pairs = [part.split("=") for part in row.text(column).split(";")]
             fields[key] = [[row.number_in(column, text) for text in pair] for pair in pairs]
+    fields |= (steps := start_steps(row))
     if row.has("startup_mode"):
         fields["mode"] = row.word("startup_mode", ("cooling", "banking", "cheaper"))
     if not (fields or emissions or stopping or row.has("startup_fixed_cost")):
         return None
-    if "startup_fixed_cost" in row.sheet.columns:
+    if row.has("startup_fixed_cost") or ("startup_fixed_cost" in row.sheet.columns and not steps):
         fields["fixed_cost"] = row.value("startup_fixed_cost")
     for key in fields.keys() & {"fixed_cost", "cold_fuel"}:
         if (kind := row.sheet.kind_of(f"startup_{key}")) and kind.mw:
