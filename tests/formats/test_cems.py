@@ -39,6 +39,12 @@ def test_the_curves_are_found_again(tmp_path):
     assert_adds_up(record)
 
 
+def test_the_first_names_of_epas_api(tmp_path):
+    header = LINES[0].replace("Facility ID", "orisCode").replace("Gross Load (MW)", "gLoad")
+    assert header.count("orisCode") == header.count("gLoad") == 1
+    assert read(tmp_path, [header, *LINES[1:]]).case == read(tmp_path).case
+
+
 def test_order_zips_and_facilities(tmp_path):
     with zipfile.ZipFile(tmp_path / "records.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.csv", "\r\n".join([LINES[0], *LINES[1::2]]))
