@@ -1,6 +1,6 @@
 """Seeded commitment problems, against HiGHS on the whole model or against every schedule in turn.
 
-Run as `python tests/random_commitment.py KIND FIRST STOP` for a longer campaign than the suite's.
+Run as `python tests/random_commitment.py KIND FIRST STOP [--large]` for a longer campaign.
 """
 
 import sys
@@ -12,6 +12,7 @@ import numpy as np
 from random_cases import breaches_of, random_curve, with_stores
 
 import ecd
+from ecd._solving.commitment import search
 
 RULES = {"min_up", "min_down", "must_run"}
 
@@ -167,6 +168,12 @@ def by_enumeration(case):
     return best
 
 
+def treat_as_large(patch=setattr):
+    """Send small cases through the cores, the sweeps and the tree."""
+    for name, value in {"_SMALL": 0, "_SHORT": 6, "_STRETCH": 3, "_LONG_STRETCH": 4}.items():
+        patch(search, name, value)
+
+
 def compare(kind, seed):
     """Return the status, or "none" where both find that there is no schedule."""
     case = random_case(kind, seed)
@@ -194,6 +201,8 @@ def compare(kind, seed):
 
 if __name__ == "__main__":
     tally = Counter()
+    if "--large" in sys.argv:
+        treat_as_large()
     for seed in range(int(sys.argv[2]), int(sys.argv[3])):
         try:
             tally[compare(sys.argv[1], seed)] += 1

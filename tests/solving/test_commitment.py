@@ -12,6 +12,8 @@ from helpers import DATA, cap, known_case, near
 from random_cases import breaches_of
 
 import ecd
+from ecd._solving.commitment.program import milp
+
 
 COAL = ecd.Unit("coal", 50, 200, ecd.Polynomial(500, 20), emissions={"CO2": ecd.Polynomial(0, 1)})
 GAS = ecd.Unit(
@@ -205,6 +207,36 @@ def test_the_cost_and_the_verdict_are_highss(seed):
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 7, 9, 10])
 def test_no_schedule_is_cheaper(seed):
     assert random_commitment.compare("tiny", seed) in ("optimal", "feasible", "none")
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4, 6, 7, 8, 10, 13])
+def test_the_search_for_large_cases_meets_the_exact_answer(seed, monkeypatch):
+    pytest.importorskip("highspy")
+    random_commitment.treat_as_large(monkeypatch.setattr)
+    assert random_commitment.compare("tables", seed) in ("optimal", "feasible", "none")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_index_of_the_commitment_kernels_is_in_bounds(seed, checked_build, monkeypatch):
+    random_commitment.treat_as_large(monkeypatch.setattr)
+    case = random_commitment.random_case(("tables", "tiny")[seed % 2], seed)
+    result = ecd.commit(case, on_infeasible="closest")
+    breaches = random_commitment.unexcused(case, breaches_of(result.case, result))
+    assert bool(breaches) == (result.status == "infeasible")
+
+
+def test_an_old_highs_is_never_left_to_presolve(monkeypatch):
+    """Its presolve cuts off optima, and a dearer schedule was then called optimal."""
+    solve, presolves = milp.milp, []
+
+    def spy(*arguments, options, **others):
+        presolves.append({key: options[key] for key in options}.get("presolve", True))
+        return solve(*arguments, options=options, **others)
+
+    monkeypatch.setattr(milp, "milp", spy)
+    monkeypatch.setattr(milp, "_SCIPY", (1, 14))
+    ecd.commit(random_commitment.random_case("tables", 3), gap=1e-7, on_infeasible="closest")
+    assert presolves and not any(presolves)
 
 
 def test_the_bundled_week(week):

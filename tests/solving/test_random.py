@@ -1,6 +1,5 @@
 """A quick, seeded sample of what `python tests/random_cases.py` runs at length."""
 
-from collections import Counter
 from itertools import islice
 
 import numpy as np
@@ -9,6 +8,16 @@ from random_cases import KINDS, breaches_of, compare_with_peer, random_case
 
 import ecd
 
+AGREEMENTS = {"same optimum", "both infeasible", "feasible, within its gap of SCIP"}
+# The only seeds that the audit alone may decide: the peer has no variables, does not converge, or
+# solves only a relaxation.
+BEYOND_THE_PEER = {
+    "smooth": {17, 18, 21, 25},
+    "mixed": {22, 29},
+    "coupled": {14, 15, 23},
+    "coupled-tables": {13},
+}
+
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_agreement_with_highs_or_ipopt(kind):
@@ -16,8 +25,10 @@ def test_agreement_with_highs_or_ipopt(kind):
     pytest.importorskip("highspy")
     pytest.importorskip("pyscipopt")
     seeds = range(10, 15 if kind == "large" else 30)
-    outcomes = Counter(compare_with_peer(random_case(kind, seed)) for seed in seeds)
-    assert outcomes["same optimum"] >= 0.4 * len(seeds), outcomes
+    outcomes = {seed: compare_with_peer(random_case(kind, seed)) for seed in seeds}
+    undecided = {seed: each for seed, each in outcomes.items() if each not in AGREEMENTS}
+    assert undecided.keys() <= BEYOND_THE_PEER.get(kind, set()), undecided
+    assert "same optimum" in outcomes.values()
 
 
 @pytest.mark.parametrize("kind", KINDS)
