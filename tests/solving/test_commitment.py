@@ -225,8 +225,14 @@ def test_every_index_of_the_commitment_kernels_is_in_bounds(seed, checked_build,
     assert bool(breaches) == (result.status == "infeasible")
 
 
+@pytest.mark.parametrize(("seed", "optimum"), [(59, 79406.0378), (123, 105350.8041)])
+def test_optima_that_an_old_presolve_cuts_off(seed, optimum):
+    """SciPy 1.12's HiGHS called 82,334 and 107,435 optimal. These are `WholeModel`'s figures."""
+    result = ecd.commit(random_commitment.random_case("tables", seed), gap=1e-7)
+    assert result.objective_value == near(optimum, 1e-6)
+
+
 def test_an_old_highs_is_never_left_to_presolve(monkeypatch):
-    """Its presolve cuts off optima, and a dearer schedule was then called optimal."""
     solve, presolves = milp.milp, []
 
     def spy(*arguments, options, **others):
