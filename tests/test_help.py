@@ -8,7 +8,7 @@ import re
 from functools import cached_property
 
 import pytest
-from helpers import DATA, near
+from helpers import DATA, near, pair
 
 import ecd
 
@@ -55,7 +55,11 @@ def test_the_second_releases_pickles_open():
 
 
 def test_the_third_releases_pickles_open():
-    """`pickles-3.json` has what that release read from its three results."""
+    """`pickles-3.json` has what that release read from its three results, but for one period.
+
+    There the reserve is tight, so the next MW comes through the store at 1 / 0.81 of the period
+    before's price and emission, or not at all. That release had the units give it.
+    """
     *results, audit, loop, step = unpickled(3)
     for result, read in zip(
         results, json.loads((DATA / "pickles-3.json").read_text()), strict=True
@@ -67,3 +71,13 @@ def test_the_third_releases_pickles_open():
                 assert ours == near(theirs, 1e-4), key
     assert audit.feasible and loop.step(220).index == step.index + 1
     assert results[0].limit("CO2").baseline is None
+
+
+def test_a_new_pickle_names_no_private_tuple():
+    *results, audit, _, step = unpickled(3)
+    for each in *results, audit, step, ecd.frontier(pair(), "CO2", 3).results[1]:
+        pickled = pickle.dumps(each)
+        assert not re.search(rb"ecdcore|_compiled|_constraints|Answer", pickled)
+        again = pickle.loads(pickled)
+        for key in "cost", "output", "system_lambda", "participation":
+            assert getattr(again, key, 0) == near(getattr(each, key, 0), 1e-9)

@@ -14,7 +14,6 @@ from random_cases import breaches_of
 import ecd
 from ecd._solving.commitment.program import milp
 
-
 COAL = ecd.Unit("coal", 50, 200, ecd.Polynomial(500, 20), emissions={"CO2": ecd.Polynomial(0, 1)})
 GAS = ecd.Unit(
     "gas",

@@ -10,6 +10,7 @@ from random_cases import breaches_of
 
 import ecd
 from ecd._cli.main import main
+from ecd._constraints.storage import STORAGE
 from ecd._solving.methods import table
 
 STRAIGHT = {"coal": {"fuel": ecd.Polynomial(0, 20)}, "gas": {"fuel": ecd.Polynomial(0, 30)}}
@@ -26,9 +27,11 @@ CASES = {
     "interior point": pair(flow_limits=TIE),
     "careful interior point": ecd.read_case(DATA / "edges" / "cap-at-minimum-dearer.json"),
     "segment search": pair(TAKE, load=[150, 150], gas=TABLED),
-    "storage relaxation": pair(load=[100, 300], storage=[WASTEFUL]),
-    "storage search": pair(load=[100, 90], coal={"om_cost": -60}, storage=[WASTEFUL]),
     "branch and bound": pair(coal={"prohibited_zones": [(140, 170)]}),
+}
+WITH_STORES = {
+    "relaxed": pair(load=[100, 300], storage=[WASTEFUL]),
+    "exact": pair(load=[100, 90], coal={"om_cost": -60}, storage=[WASTEFUL]),
 }
 SPOILS = {
     "dearer": lambda mw: mw + np.pad([-5, 5], (0, mw.shape[1] - 2)),
@@ -44,9 +47,9 @@ def test_a_spoilt_answer_is_caught(method, spoil, monkeypatch):
     case, how = CASES[method.name], "curtail" if method.name == "curtail" else "exact"
     true, caught = ecd.solve(case, method=how), []
 
-    def spoilt(work, best, deadline):
-        found = method.run(work, best, deadline)
-        if found is None or work.problem.case is not case or work is not solver._pipeline:
+    def spoilt(work, *others):
+        found = method.run(work, *others)
+        if found is None or work.problem.case is not case or work is not solver._pipeline._solving:
             return found
         found = found._replace(output=SPOILS[spoil](found.output), bound=true.objective_value)
         caught.append(work.verifier.verify(found, "").status)
@@ -61,6 +64,21 @@ def test_a_spoilt_answer_is_caught(method, spoil, monkeypatch):
         worth = 1e-3 + sum(1e-9 * w.total * w.shadow_price for w in true.limits)
         assert result.status != "optimal" or result.total_cost == near(true.total_cost, worth)
     assert caught and "optimal" not in caught
+
+
+@pytest.mark.parametrize("spoil", SPOILS)
+@pytest.mark.parametrize("form", WITH_STORES)
+def test_a_spoilt_schedule_is_caught(form, spoil, monkeypatch):
+    case, read = WITH_STORES[form], STORAGE.read
+
+    def spoilt(*arguments):
+        reading = read(*arguments)
+        energy = SPOILS[spoil](np.tile(reading.schedule["energy"] + 1, 2))[:, :1]
+        return reading._replace(schedule={**reading.schedule, "energy": energy})
+
+    assert ecd.solve(case).status == "optimal"
+    monkeypatch.setattr(STORAGE, "read", spoilt)
+    assert ecd.solve(case, on_infeasible="closest").status == "infeasible"
 
 
 def test_a_result_tells_how_it_went():

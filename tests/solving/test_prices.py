@@ -76,3 +76,63 @@ def test_frontier_of_the_week_is_convex_and_ends_at_the_extremes():
 def test_a_frontier_with_nothing_to_trade():
     points = ecd.frontier(pair(load=[400]), "CO2", points=3)
     assert points.emission == near([280] * 3) and not points.marginal_cost.any()
+
+
+def straight(name, price, low=0, high=200, **fields):
+    emissions = {"CO2": ecd.Polynomial(0, 1 - price / 100)}
+    return ecd.Unit(name, low, high, ecd.Polynomial(0, price), emissions=emissions, **fields)
+
+
+def test_the_next_megawatt_may_come_through_a_store():
+    store = ecd.Storage("battery", 40, 40, 100, 0.5)
+    case = ecd.Case([straight("coal", 10), straight("gas", 70)], [120, 200], storage=[store])
+    for result in ecd.solve(case), ecd.commit(case):
+        assert result.system_lambda == near([10, 20])
+        assert result.marginal_emissions["CO2"] == near([0.9, 1.8])
+
+
+def test_the_next_megawatt_beside_a_reserve_that_has_used_up_a_ramp():
+    units = [straight("coal", 10, ramp_up=1, initial_output=60), straight("gas", 70)]
+    spin = ecd.Reserve("spin", 30, 60, ["coal"], shares_ramp=True)
+    result = ecd.solve(ecd.Case(units, [90, 120, 160], reserves=[spin]))
+    assert result.system_lambda == near([70, 70, 70])
+
+
+def round_case(seed):
+    """Round numbers put outputs at their corners, where several prices fit."""
+    rng = np.random.default_rng(seed)
+    units = [
+        straight(f"U{i}", price, 10 * rng.integers(3), 50 * rng.integers(2, 4)).replace(
+            **dict.fromkeys(("ramp_up", "ramp_down"), rng.choice([None, 0.5, 1]))
+        )
+        for i, price in enumerate([11, 23, 37])
+    ]
+    units.append(straight("peaker", 89, high=500))
+    fields = {}
+    if seed % 2:
+        fields["storage"] = [ecd.Storage("S", 30, 30, 10 * rng.integers(2, 9), 0.8, 1.0)]
+    if seed % 3:
+        names = ["U0", "U1", "U2", *["S"] * (seed % 2)]
+        fields["reserves"] = [ecd.Reserve("R", 20, 60, names, shares_ramp=seed % 3 == 1)]
+    if seed % 5 == 0:
+        fields["flow_limits"] = [ecd.FlowLimit("F", {"U0": 1, "U1": 0.5}, max=100)]
+    return ecd.Case(units, 10.0 * rng.integers(8, 33, 4), **fields)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_prices_at_corners_are_finite_differences(seed, checked_build):
+    case, step = round_case(seed), 0.01
+    result = ecd.solve(case)
+    for t in range(case.periods):
+        more = ecd.solve(case.replace(load=case.load + step * (np.arange(case.periods) == t)))
+        mass = (more.emissions["CO2"].sum() - result.emissions["CO2"].sum()) / step
+        assert result.system_lambda[t] == near((more.cost - result.cost) / step, 1e-3)
+        assert result.marginal_emissions["CO2"][t] == near(mass, 1e-3)
+
+
+def test_a_long_case_is_priced_a_stretch_at_a_time():
+    store = ecd.Storage("battery", 40, 40, 40, 0.5)
+    units = [straight("coal", 10), straight("gas", 70)]
+    result = ecd.solve(ecd.Case(units, [120, 200, 260] * 700, storage=[store]))
+    assert result.system_lambda == near([10, 70, 70] * 700, 1e-4)
+    assert result.marginal_emissions["CO2"] == near([0.9, 0.3, 0.3] * 700, 1e-4)

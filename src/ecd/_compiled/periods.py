@@ -205,6 +205,6 @@ def in_every_period(values: Floats, periods: int) -> Floats:
 
 
 def narrowed(periods: Periods, ramps: Ramps | None, low: Floats, high: Floats) -> Periods:
-    """Tighter bounds on the outputs, with the ranges that reserves count from left as they are."""
+    """Tighter bounds on the outputs, with the ranges that spare MW count from left as they are."""
     inner = within_reach(periods._replace(p_min=low, p_max=high, low=low, high=high), ramps)
     return periods._replace(low=inner.low, high=inner.high)

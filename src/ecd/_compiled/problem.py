@@ -73,18 +73,13 @@ def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Pro
     else:
         terms = fleet.curves[fleet.quantities[quantity]]
         objective = Objective(quantity, None, reciprocal)
-    problem = with_objective(problem, weight[fleet.column, None] * terms, objective)
-    if quantity == "cost" and (stores := problem.stores) is not None:
-        return problem._replace(stores=stores._replace(price=stores.om_cost))
-    return problem
+    return with_objective(problem, weight[fleet.column, None] * terms, objective)
 
 
 def with_objective(problem: Problem, terms: Floats | float, objective: Objective) -> Problem:
-    """It puts no price on the stores."""
-    table, stores = problem.terms.copy(), problem.stores
+    table = problem.terms.copy()
     table[OBJECTIVE] = terms
-    stores = stores and stores._replace(price=0 * stores.price)
-    return problem._replace(terms=table, objective=objective, stores=stores)
+    return problem._replace(terms=table, objective=objective)
 
 
 def with_limits(problem: Problem, windows: Windows) -> Problem:
@@ -160,7 +155,7 @@ def _compile_losses(case: Case, fleet: Fleet) -> Losses | None:
 
 
 def is_out_of_reach(problem: Problem) -> bool:
-    """More output always delivers more, so the ranges' ends settle this. It counts no stores."""
+    """More output always delivers more, so the ranges' ends settle this. It counts no parts."""
     periods = problem.periods
     for sign, edge in (1, periods.low * periods.on), (-1, periods.high * periods.on):
         first_extra = problem.fleet.first_column[-1]

@@ -9,6 +9,7 @@ from ecdcore.form.curves import CurveTable
 from .._model.case import Case
 from .._model.frozen import Floats
 from .._model.limits import Limit
+from .cache import compiled
 from .fleet import is_bent
 from .form import Fleet, Periods, Rows, Windows
 from .periods import exclusion_of
@@ -82,11 +83,11 @@ class _Families:
         self.exclusion: list[int] = []
         self._by_content: dict[tuple[object, ...], int] = {}
         self._by_limit: dict[tuple[int, float, float], tuple[int, float]] = {}
-        known = case._kept.get("families")
+        known = compiled(case).families
         if known is None or known[0] is not fleet:  # the loop's is as its meters have it
             all_on = np.ones(len(fleet.unit), np.uint8)
             typical = CurveTable(fleet, fleet.curves).amounts(fleet.typical_output, all_on, 1.0)
-            known = case._kept["families"] = fleet, np.abs(typical), {}
+            known = compiled(case).families = fleet, np.abs(typical), {}
         self._typical: Floats = known[1]
         self._caps: dict[tuple[object, ...], tuple[Floats, bool]] = known[2]
 

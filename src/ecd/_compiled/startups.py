@@ -11,6 +11,7 @@ from .._model.case import Case
 from .._model.curves import PerFuel
 from .._model.frozen import Floats, FrozenDict, Mask
 from .._model.units import Startup, Unit
+from .cache import compiled
 from .fleet import dispatched_share
 from .form import Fleet, Periods
 
@@ -104,17 +105,19 @@ def find_starts(
 
 def startup_cost(case: Case, fleet: Fleet, periods: Periods) -> float:
     """The last one is kept with the very commitment that it is of."""
-    on, cost = case._kept.get("startup cost", (None, 0.0))
+    on, cost = compiled(case).startup_cost or (None, 0.0)
     if on is not periods.on:
         table, initial = start_table(case, fleet)
         cost = table.total_cost(periods, initial)
-        case._kept["startup cost"] = periods.on, cost
+        compiled(case).startup_cost = periods.on, cost
     return float(cost)
 
 
 def start_table(case: Case, fleet: Fleet) -> tuple[StartTable, Floats]:
     """And each unit's hours off before the case."""
-    return case._keep("starts", _start_table, fleet)
+    known = compiled(case)
+    known.starts = known.starts or _start_table(case, fleet)
+    return known.starts
 
 
 def _start_table(case: Case, fleet: Fleet) -> tuple[StartTable, Floats]:

@@ -7,7 +7,8 @@ import numpy as np
 from ecdcore.nonconvex.zones import Zones
 
 from .._model.frozen import Floats, Indices
-from .form import Flows, Problem, Shapes
+from .form import Problem, Shapes
+from .period_rows import period_rows, with_period_rows
 from .periods import in_every_period
 
 
@@ -61,30 +62,19 @@ class Tracks:
         return self.zones.tighten(low, high, first, stop)
 
     def held_to(self, low: Floats, high: Floats) -> Problem:
-        """The problem within these ranges. A total's is a firm flow limit, after the case's own."""
+        """The problem within these ranges. A total's is a firm period row, after any others."""
         problem, n = self.problem, self.columns
         bounds = (np.ascontiguousarray(edge[:, :n]) for edge in (low, high))
         periods = problem.periods._replace(low=next(bounds), high=next(bounds))
         if not len(self.members):
             return problem._replace(periods=periods)
         least, most = (edge[:, n:] * self.on[:, n:] for edge in (low, high))
-        flows = Flows(self.members, np.zeros(least.shape), least, most)
-        if (own := problem.flows) is not None:
-            flows = Flows(
-                np.vstack((own.factors, flows.factors)),
-                np.hstack((own.offset, flows.offset)),
-                np.hstack((own.min, least)),
-                np.hstack((own.max, most)),
-            )
-        return problem._replace(periods=periods, flows=flows._replace(firm=len(self.members)))
+        totals = period_rows(self.members, least, most, is_firm=True)
+        return with_period_rows(problem._replace(periods=periods), totals)
 
     def own_prices(self, prices: Floats | None) -> Floats | None:
-        """Security prices of `held_to`'s problem, without the totals'."""
-        if prices is None or not (joint := len(self.members)):
-            return prices
-        flows = 0 if self.problem.flows is None else len(self.problem.flows.factors)
-        above = prices.shape[1] - flows - 2 * joint
-        return np.hstack((prices[:, :above], prices[:, above + joint : -joint]))
+        """The period rows' prices in `held_to`'s problem, without the totals'."""
+        return prices if prices is None else prices[:, : prices.shape[1] - len(self.members)]
 
 
 def shapes_of(problem: Problem) -> Shapes:

@@ -12,6 +12,7 @@ from ecdcore.measures.windows import add_windows
 from .._model.case import Case
 from .._model.frozen import Floats, Indices, Mask
 from .._model.limits import Limit
+from .cache import compiled
 from .calendar import Block, Rhythm, Span, Timeline, as_pair
 from .fleet import balance_of_columns, hourly_rates
 from .form import Fleet, Periods, Problem, Windows
@@ -96,7 +97,8 @@ def lay_windows(case: Case, timeline: Timeline, spans: Sequence[Sequence[Span]])
 
 
 def compile_windows(case: Case, fleet: Fleet, periods: Periods) -> Windows:
-    timeline = case._keep("timeline", case_timeline)
+    known = compiled(case)
+    timeline = known.timeline = known.timeline or case_timeline(case)
     spans = [_spans(case, fleet, periods, timeline, limit) for limit in case.limits]
     return with_events(case, fleet, periods, lay_windows(case, timeline, spans))
 

@@ -1,5 +1,5 @@
 """A component for each kind of constraint. Start at `component.py`, which says what one offers.
 
-`kinds.py` lists them. The pipeline, the audit, the diagnosis, the tables and the loop go over that
-list, and name no kind.
+`kinds.py` lists them, and `assembly.py` builds them into the columns and rows that the solvers
+take. No solver names a kind.
 """

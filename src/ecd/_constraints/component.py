@@ -1,17 +1,41 @@
 """What a kind of constraint offers the rest of the library."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from ecdcore.base.tolerances import MW_TOLERANCE
 
+from .._compiled.builder import Builder
 from .._compiled.form import Problem
-from .._compiled.stores import StoreSchedule
 from .._model.case import Case
 from .._model.checks import Series
-from .._model.frozen import Floats, Indices, Mask
+from .._model.frozen import Floats, FrozenDict, Indices
+
+Part = TypeVar("Part")
+Schedule: TypeAlias = Mapping[str, Floats]  # tables shaped (period, record)
+NO_KEYS = np.empty(0, np.intp)
+
+
+class Reading(NamedTuple):
+    """A component's share of an answer."""
+
+    schedule: Schedule = FrozenDict()
+    keys: Indices = NO_KEYS  # of its period rows
+    prices: Floats | None = None  # (period, key): above 0 where `high` binds, below for `low`
+    value: Floats | None = None  # (period, record): what its linking rows are worth
+
+
+Readings: TypeAlias = Mapping[str, Reading]  # by component
+
+
+class Injections(NamedTuple):
+    """MW that are given to the grid by something other than a unit."""
+
+    names: Sequence[str]
+    mw: Floats  # (period, name)
+    delivery: Floats  # (balance, name)
 
 
 class Excess(NamedTuple):
@@ -38,89 +62,100 @@ class Table(NamedTuple):
     never_blank: tuple[str, ...] = ()  # where the table has the column
 
 
-class Component:
-    """A record's own checks are in its dataclass. Everything else about its kind is here."""
+class Component(Generic[Part]):
+    """A record's own checks are in its dataclass. Everything else about its kind is here.
 
-    plural: str
+    Its *part* is its own arrays, as a named tuple, which a problem carries for it.
+    """
+
+    plural: str  # its name, in messages and as a key
     table: Table | None = None
+    serves_load = False  # it has columns in the balances
+    by_period: tuple[str, ...] = ()  # the part's fields that have a row for each period
 
     def stated(self, case: Case) -> Iterator[str]:
         """Each one that the case has, in words, so that a method can refuse it by name."""
         raise NotImplementedError
 
     def compiled(self, problem: Problem) -> Problem:
-        """With its arrays, if the case has any of this kind."""
+        """With its part, if the case has any of this kind."""
         return problem
 
-    def removed(self, problem: Problem) -> Problem:
-        return problem
+    def build(self, part: Part, builder: Builder) -> None:
+        """Add its columns, rows and separator."""
 
-    def over(self, problem: Problem, source: Indices) -> Problem:
-        """For a problem whose periods are now copies of these."""
-        return problem
+    def read(self, part: Part, problem: Problem, columns: Floats, prices: Floats) -> Reading:
+        """A true schedule, from its columns' values and its linking rows' prices."""
+        return Reading()
 
-    def excesses(
-        self, problem: Problem, output: Floats, storage: StoreSchedule | None
-    ) -> Iterator[Excess]:
-        """For an audit. `problem` is net of the stores' schedule, but keeps its stores."""
+    def columns(self, part: Part, problem: Problem, schedule: Schedule) -> Floats:
+        """The other way: its columns' values for this schedule, where the form is not exact."""
+        raise NotImplementedError
+
+    def injections(self, part: Part, problem: Problem, schedule: Schedule) -> Injections | None:
+        return None
+
+    def excesses(self, problem: Problem, output: Floats, readings: Readings) -> Iterator[Excess]:
+        """The audit. It is a second writing of the constraint, and never looks at the rows."""
         return iter(())
 
     def relaxed(self, problem: Problem) -> Problem | None:
-        """The problem in which this kind gives way at a price; None if it never does."""
+        """For a diagnosis: the problem in which this kind gives way; None if it never does."""
         return None
 
     def eased(
-        self, problem: Problem, output: Floats, storage: StoreSchedule | None
+        self, problem: Problem, output: Floats, readings: Readings
     ) -> tuple[Problem, list[str]]:
         """With the bounds that let the relaxed problem's answer through, and the causes."""
         raise NotImplementedError
 
+    def part(self, problem: Problem) -> Part | None:
+        return problem.parts.get(self.plural)
 
-class RowSet(NamedTuple):
-    """Rows of the form ±Σ ≤ bound. Tables are in MW, and shaped (period, row)."""
+    def with_part(self, problem: Problem, part: Part) -> Problem:
+        return problem._replace(parts={**problem.parts, self.plural: part})
 
-    kind: int  # a `RowKind`
-    bound: Floats
-    reach: Floats  # how far the row may be expected to move
-    looks_back: Mask  # by row: it counts the period before too
+    def removed(self, problem: Problem) -> Problem:
+        if self.plural not in problem.parts:
+            return problem
+        return problem._replace(parts={k: v for k, v in problem.parts.items() if k != self.plural})
+
+    def over(self, part: Any, source: Indices) -> Any:
+        """For a problem whose periods are now copies of these."""
+        return part._replace(**{key: getattr(part, key)[source] for key in self.by_period})
 
 
-class PeriodRows(Component):
-    """A kind that bounds a sum over the units in each period. Those kinds give way together."""
+class RowComponent(Component[Part]):
+    """A kind that bounds a sum in each period. Those kinds give way together.
 
-    def rows(self, problem: Problem) -> list[RowSet]:
+    Its audit may be given the first periods alone.
+    """
+
+    alarm: str  # the `AlarmKind` that a breach raises in the loop
+
+    def cause(self, problem: Problem, key: int, amount: str) -> str:
+        """That this row is passed by so many MW."""
         raise NotImplementedError
 
-    def count(self, problem: Problem) -> int:
-        """Of its rows in one period."""
-        raise NotImplementedError
 
-    def overrun(self, problem: Problem, output: Floats) -> Floats:
-        """MW past each row's bound."""
-        raise NotImplementedError
-
-    def excess(self, problem: Problem, overrun: Floats) -> Excess:
-        raise NotImplementedError
-
-    def prices(self, problem: Problem, row_prices: Floats) -> Floats:
-        """Shaped (period, record)."""
-        raise NotImplementedError
-
-    def widened(self, problem: Problem, amounts: Floats) -> Problem:
-        raise NotImplementedError
-
-    def cause(self, name: str, amount: str) -> str:
-        raise NotImplementedError
-
-    def excesses(
-        self, problem: Problem, output: Floats, storage: StoreSchedule | None
-    ) -> Iterator[Excess]:
-        if self.count(problem):
-            yield self.excess(problem, self.overrun(problem, output))
-
-
-def by_period(case: Case, series: list[Series | None], absent: float = 0.0) -> Floats:
+def by_period(case: Case, series: Sequence[Series | None], absent: float = 0.0) -> Floats:
     table = np.empty((case.periods, len(series)))
     for position, values in enumerate(series):
         table[:, position] = absent if values is None else values
     return table
+
+
+def first_periods(readings: Readings, count: int) -> Readings:
+    """Their schedules alone."""
+    return {
+        name: Reading({key: table[:count] for key, table in each.schedule.items()}, each.keys)
+        for name, each in readings.items()
+    }
+
+
+def repriced(readings: Readings, priced: Readings) -> Readings:
+    """The schedules of the first, with the prices of the second."""
+    return {
+        name: priced.get(name, each)._replace(schedule=each.schedule)
+        for name, each in readings.items()
+    }

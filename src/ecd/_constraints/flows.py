@@ -1,20 +1,29 @@
-"""Limits on lines and interfaces. Each has a row for its max, and then each has one for its min."""
+"""Limits on lines and interfaces whose factors are given."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from ecdcore.form.codes import RowKind
-from ecdcore.measures.security import weighted_sums
+from ecdcore.form.period_sums import weighted_sums
 
-from .._compiled.form import Flows, Problem
+from .._compiled.builder import Builder
+from .._compiled.form import PeriodRows, Problem
+from .._compiled.period_rows import period_rows
 from .._model.case import Case
-from .._model.frozen import Floats, Indices
-from .component import Excess, PeriodRows, RowSet, Table, by_period
+from .._model.frozen import Floats, Indices, padded
+from .component import Excess, Readings, RowComponent, Table, by_period
+from .storage import STORAGE
 
 
-class FlowLimits(PeriodRows):
-    plural = "flow limits"
+class Flows(NamedTuple):
+    rows: PeriodRows  # on the units' columns, with the offsets taken from the bounds
+    offset: Floats  # (period, flow limit)
+    of_stores: Mapping[str, Floats]  # each one's factors
+
+
+class FlowLimits(RowComponent[Flows]):
+    plural, alarm = "flow limits", "flow_exceeded"
     table = Table(
         "flow_limits",
         {"name": "text", "offset": "MW", "min": "MW", "max": "MW"},
@@ -36,68 +45,55 @@ class FlowLimits(PeriodRows):
             else:
                 names = case._without_stores(flow.factors)
                 row[[case._position[name] for name in names]] = [flow.factors[n] for n in names]
-        return problem._replace(
-            flows=Flows(
-                factors=factors.take(fleet.unit, axis=1) if fleet.companies else factors,
-                offset=by_period(case, [flow.offset for flow in flows]),
-                min=by_period(case, [flow.min for flow in flows], -np.inf),
-                max=by_period(case, [flow.max for flow in flows], np.inf),
-            )
+        offset = by_period(case, [flow.offset for flow in flows])
+        low = by_period(case, [flow.min for flow in flows], -np.inf)
+        high = by_period(case, [flow.max for flow in flows], np.inf)
+        rows = period_rows(
+            factors.take(fleet.unit, axis=1) if fleet.companies else factors, low, high
         )
+        of_stores = {
+            store.name: np.array([flow.factors.get(store.name, 0.0) for flow in flows])
+            for store in case.storage
+        }
+        rows = rows._replace(low=low - offset, high=high - offset)
+        return self.with_part(problem, Flows(rows, offset, of_stores))
 
-    def removed(self, problem: Problem) -> Problem:
-        return problem._replace(flows=None)
+    def over(self, part: Flows, source: Indices) -> Flows:
+        rows = part.rows._replace(low=part.rows.low[source], high=part.rows.high[source])
+        return part._replace(rows=rows, offset=part.offset[source])
 
-    def over(self, problem: Problem, source: Indices) -> Problem:
-        if (own := problem.flows) is None:
-            return problem
-        flows = Flows(own.factors, own.offset[source], own.min[source], own.max[source])
-        return problem._replace(flows=flows)
+    def build(self, part: Flows, builder: Builder) -> None:
+        rows = part.rows
+        if builder.extras:
+            rows = rows._replace(factors=padded(rows.factors, len(builder.extras)))
+            for name in part.of_stores.keys() & builder.named.keys():
+                rows.factors[:, builder.named[name]] = part.of_stores[str(name)]
+        builder.add_rows(rows)
 
-    def count(self, problem: Problem) -> int:
-        return 0 if problem.flows is None else 2 * len(problem.flows.factors)
-
-    def rows(self, problem: Problem) -> list[RowSet]:
-        own = _own(problem)
-        above, below = (np.where(np.isinf(mw), 0, 3 * np.abs(mw)) for mw in (own.max, own.min))
-        never = np.zeros(len(own.factors), bool)
-        return [
-            RowSet(RowKind.FLOW_MAX, own.max - own.offset, above, never),
-            RowSet(RowKind.FLOW_MIN, own.offset - own.min, below, never),
-        ]
-
-    def carried(self, problem: Problem, output: Floats) -> Floats:
+    def carried(self, problem: Problem, output: Floats, readings: Readings) -> Floats:
         """MW, shaped (period, flow limit)."""
-        if problem.flows is None:
+        if (part := self.part(problem)) is None:
             return np.empty((len(output), 0))
-        return weighted_sums(output, problem.flows.factors) + problem.flows.offset
+        flows = weighted_sums(output, part.rows.factors) + part.offset[: len(output)]
+        if (schedule := STORAGE.schedule(readings)) is not None:
+            flows += weighted_sums(schedule.output, np.column_stack([*part.of_stores.values()]))
+        return flows
 
-    def overrun(self, problem: Problem, output: Floats) -> Floats:
-        own, flow = _own(problem), self.carried(problem, output)
-        return np.concatenate((flow - own.max, own.min - flow), axis=1)
+    def excesses(self, problem: Problem, output: Floats, readings: Readings) -> Iterator[Excess]:
+        if (part := self.part(problem)) is not None:
+            own = slice(len(output))
+            flow = self.carried(problem, output, readings) - part.offset[own]
+            over = np.maximum(flow - part.rows.high[own], part.rows.low[own] - flow)
+            yield Excess("flow", [each.name for each in problem.case.flow_limits], over)
 
-    def excess(self, problem: Problem, overrun: Floats) -> Excess:
-        names = [each.name for each in problem.case.flow_limits]
-        return Excess("flow", names, np.maximum(*self.sides(overrun)))
+    def prices(self, problem: Problem, readings: Readings) -> Floats:
+        """Shaped (period, flow limit)."""
+        prices = readings[self.plural].prices if self.plural in readings else None
+        shape = len(problem.periods.hours), len(problem.case.flow_limits)
+        return np.zeros(shape) if prices is None else np.abs(prices)
 
-    def prices(self, problem: Problem, row_prices: Floats) -> Floats:
-        above, below = self.sides(row_prices)
-        return np.abs(above - below)
-
-    def widened(self, problem: Problem, amounts: Floats) -> Problem:
-        own, (above, below) = _own(problem), self.sides(amounts)
-        return problem._replace(flows=own._replace(max=own.max + above, min=own.min - below))
-
-    def cause(self, name: str, amount: str) -> str:
-        return f"flow limit {name!r} is passed by {amount}"
-
-    def sides(self, table: Floats) -> tuple[Floats, Floats]:
-        return table[:, : table.shape[1] // 2], table[:, table.shape[1] // 2 :]
-
-
-def _own(problem: Problem) -> Flows:
-    assert problem.flows is not None
-    return problem.flows
+    def cause(self, problem: Problem, key: int, amount: str) -> str:
+        return f"flow limit {problem.case.flow_limits[key].name!r} is passed by {amount}"
 
 
 FLOWS = FlowLimits()

@@ -20,7 +20,7 @@ from .._model.frozen import Floats
 from .component import Component
 
 
-class TotalLimits(Component):
+class TotalLimits(Component[None]):
     plural = "limits"
 
     def stated(self, case: Case) -> Iterator[str]:

@@ -10,13 +10,12 @@ import numpy as np
 from .._compiled.fleet import by_unit
 from .._compiled.form import Problem, Ramps
 from .._compiled.periods import under_ramps
-from .._compiled.stores import StoreSchedule
 from .._model.case import Case
 from .._model.frozen import Floats
-from .component import Component, Excess
+from .component import Component, Excess, Readings
 
 
-class RampLimits(Component):
+class RampLimits(Component[None]):
     plural = "ramps"
 
     def stated(self, case: Case) -> Iterator[str]:
@@ -50,9 +49,7 @@ class RampLimits(Component):
     def removed(self, problem: Problem) -> Problem:
         return problem._replace(ramps=None)
 
-    def excesses(
-        self, problem: Problem, output: Floats, storage: StoreSchedule | None
-    ) -> Iterator[Excess]:
+    def excesses(self, problem: Problem, output: Floats, readings: Readings) -> Iterator[Excess]:
         ramps, periods, names = problem.ramps, problem.periods, problem.case.unit_names
         if ramps is None:
             return

@@ -1,20 +1,28 @@
-"""Spinning reserves."""
+"""Spinning reserves. Each is one row on the units' spare capacity and the stores' awards."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ecdcore.form.codes import RowKind
-from ecdcore.measures.security import reserve_held
+from ecdcore.base.tolerances import MW_TOLERANCE
 
-from .._compiled.form import Problem, Reserves
+from .._compiled.builder import Builder
+from .._compiled.form import Problem, Spares
+from .._compiled.period_rows import period_rows
 from .._model.case import Case
-from .._model.frozen import Floats, Indices, Mask
-from .component import Excess, PeriodRows, RowSet, Table, by_period
+from .._model.frozen import Floats
+from .component import Excess, Readings, RowComponent, Table, by_period
+from .storage import STORAGE
 
 
-class SpinningReserves(PeriodRows):
-    plural = "reserves"
+class Reserves(NamedTuple):
+    spares: Spares
+    requirement: Floats  # (period, reserve)
+
+
+class SpinningReserves(RowComponent[Reserves]):
+    plural, alarm, by_period = "reserves", "reserve_short", ("requirement",)
     table = Table(
         "reserves",
         {
@@ -42,62 +50,61 @@ class SpinningReserves(PeriodRows):
                 rate = ramps.up if reserve.direction == "up" else ramps.down
             among = case._is_among(reserve.units)[fleet.unit] > 0
             cap[j] = np.where(among, rate * reserve.minutes / 60, 0)
-        is_up = np.array([reserve.direction == "up" for reserve in case.reserves], np.uint8)
+        sign = np.array([1.0 if reserve.direction == "up" else -1.0 for reserve in case.reserves])
         requirement = by_period(case, [reserve.requirement for reserve in case.reserves])
         hours = np.array([each.shares_ramp * each.minutes / 60 for each in case.reserves])
-        reserves = Reserves(cap, is_up, requirement, hours if hours.any() else None)
-        return problem._replace(reserves=reserves)
+        return self.with_part(problem, Reserves(Spares(sign, cap, hours), requirement))
 
-    def removed(self, problem: Problem) -> Problem:
-        return problem._replace(reserves=None)
+    def build(self, part: Reserves, builder: Builder) -> None:
+        factors = np.zeros((len(part.spares.sign), builder.columns))
+        for j, column in STORAGE.award_columns(builder):
+            factors[j, column] = 1
+        builder.add_rows(period_rows(factors, part.requirement, None, spares=part.spares))
 
-    def over(self, problem: Problem, source: Indices) -> Problem:
-        if (own := problem.reserves) is None:
-            return problem
-        return problem._replace(reserves=own._replace(requirement=own.requirement[source]))
-
-    def count(self, problem: Problem) -> int:
-        return 0 if problem.reserves is None else len(problem.reserves.cap)
-
-    def rows(self, problem: Problem) -> list[RowSet]:
-        own = _own(problem)
-        return [
-            RowSet(RowKind.RESERVE, -own.requirement, 10 * own.requirement, self.sharing(problem))
-        ]
-
-    def sharing(self, problem: Problem) -> Mask:
-        """By reserve: it shares the ramp, and so ties each period to the one before."""
-        own = problem.reserves
-        if own is None or own.shared_hours is None or problem.ramps is None:
-            return np.zeros(self.count(problem), bool)
-        return own.shared_hours > 0
-
-    def held(self, problem: Problem, output: Floats) -> Floats:
-        """The units' MW, shaped (period, reserve)."""
-        if problem.reserves is None:
+    def held(
+        self, problem: Problem, output: Floats, readings: Readings, slack: float = 0
+    ) -> Floats:
+        """MW, shaped (period, reserve), with the stores' energies known to `slack` MWh."""
+        if (part := self.part(problem)) is None:
             return np.empty((len(output), 0))
-        return reserve_held(problem, output)
+        held: Floats = unit_room(problem, part.spares, output).sum(axis=2).T
+        return held + STORAGE.reserve_held(problem, readings, slack)
 
-    def overrun(self, problem: Problem, output: Floats) -> Floats:
-        return _own(problem).requirement - self.held(problem, output)
+    def excesses(self, problem: Problem, output: Floats, readings: Readings) -> Iterator[Excess]:
+        if (part := self.part(problem)) is not None:
+            # A short reserve magnifies the rounding of the energy behind it.
+            held = self.held(problem, output, readings, MW_TOLERANCE)
+            names = [each.name for each in problem.case.reserves]
+            yield Excess("reserve", names, part.requirement[: len(output)] - held)
 
-    def excess(self, problem: Problem, overrun: Floats) -> Excess:
-        return Excess("reserve", [each.name for each in problem.case.reserves], overrun)
+    def prices(self, problem: Problem, readings: Readings) -> Floats:
+        """Shaped (period, reserve)."""
+        prices = readings[self.plural].prices if self.plural in readings else None
+        shape = len(problem.periods.hours), len(problem.case.reserves)
+        return np.zeros(shape) if prices is None else np.abs(prices)
 
-    def prices(self, problem: Problem, row_prices: Floats) -> Floats:
-        return row_prices
-
-    def widened(self, problem: Problem, amounts: Floats) -> Problem:
-        own = _own(problem)
-        return problem._replace(reserves=own._replace(requirement=own.requirement - amounts))
-
-    def cause(self, name: str, amount: str) -> str:
-        return f"reserve {name!r} is {amount} short"
+    def cause(self, problem: Problem, key: int, amount: str) -> str:
+        return f"reserve {problem.case.reserves[key].name!r} is {amount} short"
 
 
-def _own(problem: Problem) -> Reserves:
-    assert problem.reserves is not None
-    return problem.reserves
+def unit_room(problem: Problem, spares: Spares, output: Floats) -> Floats:
+    """The MW that each column on line could give to each row alone: (row, period, column)."""
+    periods, ramps, own = problem.periods, problem.ramps, slice(len(output))
+    is_up = spares.sign[:, None, None] > 0
+    room: Floats = np.where(is_up, periods.p_max[own] - output, output - periods.p_min[own])
+    for j in np.flatnonzero(spares.shared_hours).tolist() if ramps is not None else ():
+        assert ramps is not None and periods.linked is not None
+        rise = np.diff(output, axis=0, prepend=ramps.initial[None])
+        hours = np.maximum(periods.hours[own], spares.shared_hours[j])[:, None]
+        left = ramps.up * hours - rise if spares.sign[j] > 0 else ramps.down * hours + rise
+        room[j] = np.minimum(room[j], np.where(periods.linked[own], left, np.inf))
+        if spares.sign[j] > 0 and periods.shared_ceiling is not None:
+            ceiling = np.maximum(periods.shared_ceiling[own], periods.p_min[own])
+            room[j] = np.minimum(room[j], ceiling - output)
+    np.minimum(room, spares.cap[:, None], out=room)
+    np.maximum(room, 0, out=room)
+    room *= periods.on[own]
+    return room
 
 
 RESERVES = SpinningReserves()

@@ -7,15 +7,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from .._compiled.cache import compiled
 from .._compiled.form import Problem
 from .._compiled.periods import in_every_period
 from .._compiled.startups import commitment_of
-from .._compiled.stores import StoreSchedule
 from .._errors import note
 from .._model.case import Case
 from .._model.frozen import Floats, Mask
 from .._model.units import Unit
-from .component import Component, Excess
+from .component import Component, Excess, Readings
 
 _LONG_HOURS = 1000.0  # by then any real boiler is cold
 _WORDS = {
@@ -26,7 +26,12 @@ _WORDS = {
 
 
 def has_run_times(case: Case) -> bool:
-    return any([u.min_up_hours or u.min_down_hours or u.must_run for u in case.units])  # noqa: C419
+    known = compiled(case)
+    if known.has_run_times is None:
+        known.has_run_times = any(
+            u.min_up_hours or u.min_down_hours or u.must_run for u in case.units
+        )
+    return known.has_run_times
 
 
 def history(unit: Unit, is_first_on: bool) -> tuple[bool, float]:
@@ -95,14 +100,14 @@ def breach_in_words(kind: str, name: str, period: int, hours: float) -> str:
     return f"unit {name!r} {_WORDS[kind].format(t=period, amount=hours)}"
 
 
-class RunTimes(Component):
+class RunTimes(Component[None]):
     plural = "minimum times"
 
     def stated(self, case: Case) -> Iterator[str]:
         return iter(())  # no method of dispatch need refuse them
 
     def excesses(
-        self, problem: Problem, output: Floats | None, storage: StoreSchedule | None
+        self, problem: Problem, output: Floats | None, readings: Readings
     ) -> Iterator[Excess]:
         case, periods = problem.case, problem.periods
         if has_run_times(case):
@@ -111,7 +116,7 @@ class RunTimes(Component):
             yield from run_time_excesses(case.units, periods.hours, on, is_out, was_on > 0, so_far)
 
     def warn(self, problem: Problem) -> None:
-        warn_of_run_times(problem.case, self.excesses(problem, None, None))
+        warn_of_run_times(problem.case, self.excesses(problem, None, {}))
 
 
 RUN_TIMES = RunTimes()

@@ -3,11 +3,11 @@
 import numpy as np
 
 from .._compiled.form import Elastic, Problem
+from .._compiled.period_rows import looks_back
 from .._compiled.periods import in_every_period, resampled
 from .._compiled.problem import select_rows
 from .._model.frozen import Floats, Indices, Mask
 from .kinds import over_periods
-from .reserves import RESERVES
 
 
 def span_edges(problem: Problem) -> Indices:
@@ -22,7 +22,7 @@ def span_edges(problem: Problem) -> Indices:
         may_bind = (high[1:] - low[:-1] > ramps.up * hours) | (
             high[:-1] - low[1:] > ramps.down * hours
         )
-        may_bind |= RESERVES.sharing(problem).any()
+        may_bind |= looks_back(problem)
         is_joined[1:-1] |= (may_bind & (periods.linked[1:] > 0)).any(axis=1)
     return np.flatnonzero(~is_joined)
 
@@ -48,5 +48,5 @@ def span_of(problem: Problem, start: int, stop: int) -> Problem:
     rows = rows._replace(start=rows.start - start, stop=rows.stop - start)
     if (elastic := problem.elastic) is not None:
         first_soft = max(elastic.first_soft_period - start, 0)
-        elastic = Elastic(elastic.load[start:stop], elastic.security[start:stop], first_soft)
+        elastic = Elastic(elastic.load[start:stop], elastic.period_rows[start:stop], first_soft)
     return over_periods(problem._replace(periods=periods, rows=rows, elastic=elastic), source)

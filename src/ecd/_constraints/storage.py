@@ -1,24 +1,43 @@
-"""Stores. `_compiled/stores.py` has the arithmetic of their schedule."""
+"""Stores, as columns and linking rows.
+
+A store's net output is one column, with a knot at 0. The energy that it draws is convex in that,
+so the rows that keep it from holding more than it was given are convex. Alone they let it throw
+energy away, which seldom pays. An exact form has a second chain of energies, with rows the other
+way; those are concave, and need the global search.
+
+Its columns are each store's output, each one's energy, and each award of reserve. After those come
+the second energies, and the shortfalls from a final energy that may give way.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ecdcore.base.tolerances import MW_TOLERANCE
 from ecdcore.measures.storage import fullest
 
-from .._compiled.form import Problem, Stores
-from .._compiled.stores import StoreSchedule, floors
+from .._compiled.builder import Builder, Term
+from .._compiled.form import Problem
 from .._model.case import Case
-from .._model.frozen import Floats, Indices
-from .component import Component, Excess, Table, by_period
+from .._model.frozen import Floats
+from .component import Component, Excess, Injections, Reading, Readings, Schedule, Table, by_period
+from .store_schedule import Stores, StoreSchedule, floors, lasting_room, traced
 from .wording import rounded_out
 
-_BY_PERIOD = ("charge_max", "discharge_max", "inflow")
+_ROUNDING = 0.5 * MW_TOLERANCE  # MWh a period
 
 
-class EnergyStorage(Component):
-    plural = "storage"
+class Award(NamedTuple):
+    reserve: int
+    store: int
+    is_up: bool
+    hours: float  # for which it must last
+
+
+class EnergyStorage(Component[Stores]):
+    plural, by_period = "storage", ("charge_max", "discharge_max", "inflow", "least")
+    serves_load = True
     table = Table(
         "storage",
         {
@@ -47,17 +66,11 @@ class EnergyStorage(Component):
         def each(key: str) -> Floats:
             return np.array([getattr(store, key) for store in case.storage], float)
 
-        names, count = [store.name for store in case.storage], len(case.storage)
         shares = [[store.owners.get(name, 0.0) for store in case.storage] for name in companies]
-        delivery = np.array(shares or [[1.0] * count])
-        factors = [[flow.factors.get(name, 0.0) for name in names] for flow in case.flow_limits]
-        hours = [
-            [r.minutes / 60 * (name in (r.units or ())) for name in names] for r in case.reserves
-        ]
-        om_cost = each("om_cost") * delivery.sum(axis=0)
+        delivery = np.array(shares or [[1.0] * len(case.storage)])
         charge_max, discharge_max, inflow, least = (
             by_period(case, [getattr(store, key) for store in case.storage])
-            for key in (*_BY_PERIOD, "min_energy")
+            for key in ("charge_max", "discharge_max", "inflow", "min_energy")
         )
         stores = Stores(
             *(charge_max, discharge_max, inflow, least),
@@ -68,30 +81,98 @@ class EnergyStorage(Component):
             initial=each("initial_energy"),
             final=each("_final"),
             final_price=np.inf,
-            om_cost=om_cost,
-            price=om_cost,
+            om_cost=each("om_cost") * delivery.sum(axis=0),
             delivery=delivery,
-            factors=np.reshape(factors, (-1, count)),
-            reserve_hours=np.reshape(hours, (-1, count)),
         )
-        return problem._replace(stores=stores)
+        return self.with_part(problem, stores)
 
-    def removed(self, problem: Problem) -> Problem:
-        return problem._replace(stores=None)
+    def build(self, part: Stores, builder: Builder) -> None:
+        awards, span = _awards(builder.problem), part.charge_max + part.discharge_max
+        outputs = [
+            builder.add_column(
+                -part.charge_max[:, s],
+                part.discharge_max[:, s],
+                name=store.name,
+                price=part.om_cost[s] * builder.counts_costs,
+                delivery=part.delivery[:, s],
+                is_kinked=True,
+            )
+            for s, store in enumerate(builder.problem.case.storage)
+        ]
+        lower = upper = _add_chains(part, builder, outputs, 1)
+        given = [builder.add_column(0, span[:, each.store], name=each) for each in awards]
+        if builder.is_exact:
+            upper = _add_chains(part, builder, outputs, -1)
+        builder.is_relaxed |= not builder.is_exact
+        for column, (_, s, is_up, hours) in zip(given, awards, strict=True):
+            if is_up:
+                power, sign, edge = part.discharge_max[:, s], 1, -part.least[:, s]
+                behind = {column: Term(hours / part.discharging[s]), lower[s]: Term(-1)}
+            else:
+                power, sign, edge = part.charge_max[:, s], -1, np.full(len(span), part.capacity[s])
+                behind = {column: Term(hours * part.charging[s]), upper[s]: Term()}
+            builder.add_linking_rows({outputs[s]: Term(sign), column: Term()}, power)
+            builder.add_linking_rows(behind, edge)
+            if builder.is_exact and not is_up and part.inflow[:, s].any():
+                # So that one path fits both chains.
+                builder.add_linking_rows(
+                    {lower[s]: Term(), upper[s]: Term(-1)}, np.zeros(len(span))
+                )
+        is_last = np.arange(len(span)) == len(span) - 1
+        for s, final in enumerate(part.final.tolist() if part.final_price < np.inf else ()):
+            short = builder.add_column(
+                0, final * is_last, price=part.final_price / builder.hours[-1]
+            )
+            terms = {lower[s]: Term(-1), short: Term(-1)}
+            builder.add_linking_rows(terms, np.where(is_last, -final, np.inf))
 
-    def over(self, problem: Problem, source: Indices) -> Problem:
-        if (own := problem.stores) is None:
-            return problem
-        tables = {key: getattr(own, key)[source] for key in (*_BY_PERIOD, "least")}
-        return problem._replace(stores=own._replace(**tables))
+    def award_columns(self, builder: Builder) -> list[tuple[int, int]]:
+        """Each reserve that a store gives to, with the column of that award."""
+        return [(each.reserve, builder.named[each]) for each in _awards(builder.problem)]
 
-    def excesses(
-        self, problem: Problem, output: Floats, storage: StoreSchedule | None
-    ) -> Iterator[Excess]:
-        stores, names = problem.stores, [store.name for store in problem.case.storage]
+    def read(self, part: Stores, problem: Problem, columns: Floats, prices: Floats) -> Reading:
+        count, hours, awards = len(part.capacity), problem.periods.hours, _awards(problem)
+        top = np.tile(part.capacity, (len(hours), 1))
+        for mw, (_, s, is_up, lasts) in zip(columns[:, 2 * count :].T, awards, strict=False):
+            if not is_up:  # leave the room that this award counts on
+                room = mw.clip(0) * lasts * part.charging[s]
+                top[:, s] = np.minimum(top[:, s], part.capacity[s] - room)
+        schedule = traced(part, hours, columns[:, :count].copy(), _ROUNDING, True, top)
+        chains = columns.shape[1] - len(awards) - count * (1 + (part.final_price < np.inf))
+        worth = prices[: chains * len(hours)].reshape(-1, count, len(hours))
+        return Reading(schedule._asdict(), value=(worth[0] - worth[1:].sum(axis=0)).T)
+
+    def columns(self, part: Stores, problem: Problem, schedule: Schedule) -> Floats:
+        own = StoreSchedule(**schedule)
+        tables = [own.output, own.energy, *(_most(part, own, each, 0) for each in _awards(problem))]
+        if part.final_price < np.inf:
+            tables.append(short := np.zeros(own.energy.shape))
+            lack = part.final - own.energy[-1]
+            short[-1] = np.where(lack > MW_TOLERANCE, np.minimum(lack, part.final), 0)
+        return np.column_stack(tables)
+
+    def injections(self, part: Stores, problem: Problem, schedule: Schedule) -> Injections:
+        names = [store.name for store in problem.case.storage]
+        return Injections(names, schedule["output"], part.delivery)
+
+    def schedule(self, readings: Readings) -> StoreSchedule | None:
+        return StoreSchedule(**readings[self.plural].schedule) if self.plural in readings else None
+
+    def reserve_held(self, problem: Problem, readings: Readings, slack: float) -> Floats | float:
+        """MW, shaped (period, reserve): what power allows, and energy can keep up for its time."""
+        stores, schedule = self.part(problem), self.schedule(readings)
+        if stores is None or schedule is None:
+            return 0.0
+        held = np.zeros((len(schedule.output), len(problem.case.reserves)))
+        for award in _awards(problem):
+            held[:, award.reserve] += _most(stores, schedule, award, slack)
+        return held
+
+    def excesses(self, problem: Problem, output: Floats, readings: Readings) -> Iterator[Excess]:
+        stores, storage = self.part(problem), self.schedule(readings)
         if stores is None or storage is None:
             return
-        mw, energy, spill, _ = storage
+        (mw, energy, spill), names = storage, [store.name for store in problem.case.storage]
         beyond = mw - stores.discharge_max, -mw - stores.charge_max, spill - stores.inflow
         yield Excess("range", names, np.max(beyond, axis=0))
         hours, before = problem.periods.hours[:, None], np.vstack((stores.initial, energy[:-1]))
@@ -102,27 +183,67 @@ class EnergyStorage(Component):
 
     def within_reach(self, problem: Problem) -> tuple[Problem, list[str]]:
         """With each store's floors cut to what it can reach by charging all the time."""
-        if (stores := problem.stores) is None:
+        if (stores := self.part(problem)) is None:
             return problem, []
         most = fullest(stores, problem.periods.hours, 1)
         if not (floors(stores) > most).any():
             return problem, []
         least, final = np.minimum(stores.least, most), np.minimum(stores.final, most[-1])
         causes = _short(problem, stores, most, "even if it charges all the time")
-        return problem._replace(stores=stores._replace(least=least, final=final)), causes
+        return self.with_part(problem, stores._replace(least=least, final=final)), causes
+
+    def with_final_price(self, problem: Problem, price: float) -> Problem:
+        """Each MWh by which a store ends short then costs this much."""
+        stores = self.part(problem)
+        return self.with_part(problem, stores._replace(final_price=price)) if stores else problem
+
+    def without_finals(self, problem: Problem) -> Problem:
+        stores = self.part(problem)
+        return (
+            self.with_part(problem, stores._replace(final=0 * stores.final)) if stores else problem
+        )
 
     def relaxed(self, problem: Problem) -> Problem | None:
-        return problem.stores and problem._replace(stores=problem.stores._replace(final_price=1.0))
+        return self.part(problem) and self.with_final_price(problem, 1.0)
 
     def eased(
-        self, problem: Problem, output: Floats, storage: StoreSchedule | None
+        self, problem: Problem, output: Floats, readings: Readings
     ) -> tuple[Problem, list[str]]:
-        stores = problem.stores
+        stores, storage = self.part(problem), self.schedule(readings)
         assert stores is not None and storage is not None
         held = storage.energy[-1]
         final = np.where(held < stores.final, held - 0.1 * MW_TOLERANCE, stores.final)
         causes = _short(problem, stores, storage.energy, "with the load served")
-        return problem._replace(stores=stores._replace(final=final)), causes
+        return self.with_part(problem, stores._replace(final=final)), causes
+
+
+def _add_chains(stores: Stores, builder: Builder, outputs: list[int], sign: int) -> list[int]:
+    """±(energy − what is kept of the last + what is drawn) ≤ the inflow, or 0. Returns energies."""
+    hours, least, energies = builder.hours, floors(stores), []
+    for s, output in enumerate(outputs):
+        energies.append(builder.add_column(least[:, s], stores.capacity[s]))
+        kept = stores.retention[s] ** hours
+        drawn = Term(hours, slopes=(sign * stores.charging[s], sign / stores.discharging[s]))
+        bound = hours * stores.inflow[:, s] * (sign > 0)
+        bound[0] += sign * stores.initial[s] * kept[0]
+        terms = {output: drawn, energies[-1]: Term(sign, -sign * kept)}
+        builder.add_linking_rows(terms, bound, guess=sign > 0)
+    return energies
+
+
+def _awards(problem: Problem) -> list[Award]:
+    case = problem.case
+    return [
+        Award(j, s, reserve.direction == "up", reserve.minutes / 60)
+        for j, reserve in enumerate(case.reserves)
+        for s, store in enumerate(case.storage)
+        if store.name in (reserve.units or ()) and problem.parts.keys() >= {"reserves", "storage"}
+    ]
+
+
+def _most(stores: Stores, schedule: StoreSchedule, award: Award, slack: float) -> Floats:
+    power, energy = lasting_room(stores, schedule, award.store, award.is_up, slack)
+    return np.minimum(power, energy / award.hours)
 
 
 def _short(problem: Problem, stores: Stores, energy: Floats, when: str) -> list[str]:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from functools import partial
 from itertools import compress
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -31,9 +31,18 @@ RECORDS: dict[str, type[TimedRecord]] = {
     "flow_limits": FlowLimit,
     "storage": Storage,
 }
-Kept = TypeVar("Kept")
-_MOST_KEPT = 2000
+_MOST_GROUPS = 2000  # a study may go on to ever more of them
 megawatts = partial(checks.series, least=-LARGEST_MW, most=LARGEST_MW)
+
+
+class Shared:
+    """What is worked out once for all the cases that differ only in their load or limits."""
+
+    __slots__ = ("compiled", "groups")
+
+    def __init__(self) -> None:
+        self.groups: dict[tuple[object, ...], Floats] = {}
+        self.compiled: Any = None  # a `CompiledCase`, which this layer cannot name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,11 +111,10 @@ class Case(Record):
     _curves: tuple[UnitCurves, ...] = field(init=False)
     _clock: Clock | None = field(init=False)  # in minutes
     if TYPE_CHECKING:  # not a field, which `dataclasses.asdict` would try to copy
-        # What has been compiled from it. Cases that differ only in load or limits share this.
-        _kept: dict[object, Any] = field(init=False)
+        _shared: Shared = field(init=False)
 
     def __post_init__(self) -> None:
-        self._set(_kept={}, **with_own_times(vars(self), RECORDS))
+        self._set(_shared=Shared(), **with_own_times(vars(self), RECORDS))
         self._check_fields()
         self._check_clock()
         self._check_names()
@@ -149,14 +157,6 @@ class Case(Record):
                     checks.choice(name, f"limit {limit.name!r}", self._position, "unit")
                 copy._check_limit(limit)
         return copy
-
-    def _keep(self, key: object, make: Callable[..., Kept], *arguments: object) -> Kept:
-        """`make(self, *arguments)`, once. It must not depend on the load or the limits."""
-        if (kept := self._kept.get(key)) is None:
-            if len(self._kept) > _MOST_KEPT:  # a study may go on to ever more groups of units
-                self._kept.clear()
-            kept = self._kept[key] = make(self, *arguments)
-        return kept
 
     def __repr__(self) -> str:
         counts = {
@@ -345,8 +345,12 @@ class Case(Record):
 
     def _counted_by(self, limit: Limit) -> Floats:
         """The part of each unit that is dispatched and that the limit counts."""
-        group = "group", limit.units, limit.plant, limit.company, *limit._rates
-        return self._keep(group, Case._count_group, limit)
+        group, known = (limit.units, limit.plant, limit.company, *limit._rates), self._shared.groups
+        if (counted := known.get(group)) is None:
+            if len(known) > _MOST_GROUPS:
+                known.clear()
+            counted = known[group] = self._count_group(limit)
+        return counted
 
     def _count_group(self, limit: Limit) -> Floats:
         part = np.ones(len(self.units))

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any, NoReturn, Self, TypeAlias, TypeVar
+from typing import Any, NoReturn, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,13 @@ Array = TypeVar("Array", bound=NDArray[np.generic])
 def read_only(array: Array) -> Array:
     array.setflags(write=False)
     return array
+
+
+def padded(array: Array, count: int, value: float = 0) -> Array:
+    """With this many more places on its last axis."""
+    longer = np.full((*array.shape[:-1], array.shape[-1] + count), value, array.dtype)
+    longer[..., : array.shape[-1]] = array
+    return cast("Array", longer)
 
 
 def row_sums(table: Floats) -> Floats:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ecdcore.form.model import Model
 
-from .._compiled.stores import discharge_costs
+from .._constraints.storage import STORAGE
+from .._constraints.store_schedule import discharge_costs
 from .._errors import CaseError
 from .._model.clock import checked_time, time_at
 from .._model.frozen import Floats
@@ -231,8 +232,12 @@ def _dispatched(
     )
     cost = float(np.vdot(plan.unit_prices, modelled[:2]))  # fuel and energy come first
     charges = memory.charges
-    if problem.stores is not None and (schedule := answer.storage) is not None:
-        cost += float(discharge_costs(problem, schedule, problem.stores.om_cost)[0].sum())
+    if (
+        charges
+        and (stores := STORAGE.part(problem))
+        and (schedule := STORAGE.schedule(answer.readings))
+    ):
+        cost += float(discharge_costs(stores, problem.periods.hours, schedule)[0].sum())
         if problem is plan.problem:
             alarms += shortfalls(problem.case, charges, schedule.energy)
         charges = moved_on(charges, settings.hours, schedule.output[0], schedule.energy[0])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._compiled.startups import Start, find_events, start_amounts
+from .._constraints.storage import STORAGE
 from .._model.frozen import Floats
 from .inputs.arguments import spread
 from .inputs.forecast import CurrentForecast
@@ -92,7 +93,7 @@ def held(state: State, count: int) -> State:
     )
     is_off = memory.hours_off > 0
     charges, storing = memory.charges, 0.0
-    if (stores := current.problem.stores) is not None:
+    if (stores := STORAGE.part(current.problem)) is not None:
         charges, storing = coasted(charges, stores, period, count * current.settings.hours)
     memory = memory._replace(
         charges=charges,

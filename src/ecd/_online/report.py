@@ -7,11 +7,12 @@ from ecdcore.form.model import Model
 
 from .._compiled.fleet import by_unit
 from .._compiled.form import Problem
-from .._compiled.stores import net_of, stores_reserve
 from .._compiled.windows import overruns
+from .._constraints.component import RowComponent, first_periods
 from .._constraints.flows import FLOWS
-from .._constraints.kinds import by_kind, security_overrun
+from .._constraints.kinds import parts_of
 from .._constraints.reserves import RESERVES
+from .._constraints.storage import STORAGE
 from .._model.clock import time_at
 from .._model.frozen import Floats, FrozenDict, Mask, read_only
 from .._results.answer import Answer, Status
@@ -35,12 +36,15 @@ def service_alarms(problem: Problem, answer: Answer, shortfalls: list[float]) ->
         for company, short in zip(problem.fleet.companies or ("",), shortfalls, strict=True)
         if abs(short) > MW_TOLERANCE
     ]
-    if problem.reserves is not None or problem.flows is not None:
-        kinds = {"reserve": AlarmKind.RESERVE_SHORT, "flow": AlarmKind.FLOW_EXCEEDED}
-        overrun = security_overrun(net_of(problem, answer.storage), answer.output)[:1]
-        for each, own in by_kind(problem, overrun).items():
-            breaches = each.excess(problem, own).breaches()
-            alarms += [Alarm(kinds[kind], name, mw) for kind, name, _, mw in breaches]
+    if problem.parts:
+        output, readings = answer.output[:1], first_periods(answer.readings, 1)
+        alarms += [
+            Alarm(AlarmKind(component.alarm), name, mw)
+            for component, _ in parts_of(problem)
+            if isinstance(component, RowComponent)
+            for excess in component.excesses(problem, output, readings)
+            for _, name, _, mw in excess.breaches()
+        ]
     return alarms
 
 
@@ -147,8 +151,8 @@ def _lambdas(
     lambdas: list[float] = answer.prices[: len(problem.fleet.first_column) - 1].tolist()
     if max(map(abs, lambdas)) <= _USUAL_LAMBDA * scale:
         return lambdas
-    security = np.zeros(1) if answer.security_prices is None else answer.security_prices
-    highest = max(np.abs(answer.lambdas(problem)).max(), security.max(initial=0))
+    by_row = np.zeros(1) if answer.period_prices is None else answer.period_prices
+    highest = max(np.abs(answer.lambdas(problem)).max(), np.abs(by_row).max(initial=0))
     if highest < 0.1 * LATER_SECURITY * scale:
         return lambdas
     prices = answer.row_prices(problem)
@@ -177,18 +181,16 @@ def step_of(
         system_lambda = sum(map(float.__mul__, lambdas, weights)) / sum(weights)
     amounts = read_only(by_unit(fleet, ledger.entries[-1].modelled[:, : len(output)], units))
     held = flows = given = stored = _NOTHING
-    if (schedule := answer.storage) is not None:
+    if (schedule := STORAGE.schedule(answer.readings)) is not None:
         names = [store.name for store in case.storage]
         given, stored = (FrozenDict(zip(names, t[0].tolist(), strict=True)) for t in schedule[:2])
     if case.reserves or case.flow_limits:
-        reserve = RESERVES.held(problem, answer.output[:1])
-        if case.reserves and schedule is not None:
-            reserve += stores_reserve(problem, schedule)[:1]
+        first = problem, answer.output[:1], first_periods(answer.readings, 1)
         held, flows = (
             FrozenDict(zip([item.name for item in items], table[0].tolist(), strict=True))
             for items, table in (
-                (case.reserves, reserve),
-                (case.flow_limits, FLOWS.carried(net_of(problem, schedule), answer.output)),
+                (case.reserves, RESERVES.held(*first)),
+                (case.flow_limits, FLOWS.carried(*first)),
             )
         )
     is_breached = alarms and any(alarm.kind in BREACHES for alarm in alarms)

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from typing import Any
 
+from .._compiled.fleet import compile_fleet
 from .._compiled.form import Fleet
 from .._model.case import Case
 from .._model.frozen import Floats
@@ -63,6 +65,14 @@ class Step:
     def shares(self) -> Mapping[str, Floats]:
         """MW of each company's part of each unit."""
         return by_company(*self._ownership)
+
+    def __getstate__(self) -> dict[str, object]:
+        case, _, output = self._ownership
+        return vars(self) | {"_ownership": (case, None, output)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        case, _, output = state["_ownership"]
+        vars(self).update(state, _ownership=(case, compile_fleet(case), output))
 
     def __repr__(self) -> str:
         alarms = "".join(f", {alarm.kind}" for alarm in self.alarms[:4])

@@ -6,8 +6,8 @@ from enum import StrEnum
 from typing import NamedTuple, TypeAlias
 
 from .._compiled.form import Problem
-from .._compiled.stores import StoreSchedule
-from .._model.frozen import Floats
+from .._constraints.component import Readings
+from .._model.frozen import Floats, FrozenDict
 
 Run: TypeAlias = tuple[Sequence[str], int, float]  # the methods tried, iterations and seconds
 
@@ -34,9 +34,10 @@ class Candidate(NamedTuple):
     output: Floats  # (period, column)
     prices: Floats  # each period's λ for each balance, then each row's shadow price
     bound: float = -math.inf  # infinite if it has proven that there is no dispatch
-    security_prices: Floats | None = None  # laid out as `security_overrun`
-    storage: StoreSchedule | None = None
+    period_prices: Floats | None = None  # (period, row), as `Reading.prices`
+    readings: Readings = FrozenDict()
     remark: str = ""  # why it may fall short
+    ending: int = 0  # its kernel's `Ending`
 
     def lambdas(self, problem: Problem) -> Floats:
         demand = problem.periods.demand
@@ -54,11 +55,11 @@ class Answer(NamedTuple):
     prices: Floats
     objective: float
     gap: float | None = None
-    security_prices: Floats | None = None
+    period_prices: Floats | None = None
     message: str = ""
     cost: float | None = None  # the running cost, where it came free
     bound: float = -math.inf
-    storage: StoreSchedule | None = None
+    readings: Readings = FrozenDict()  # by component that has a part
     method: str = ""
     breach: float = 0.0  # the worst, in MW
 
@@ -73,7 +74,7 @@ class Answer(NamedTuple):
 
     @property
     def candidate(self) -> Candidate:
-        return Candidate(self.output, self.prices, self.bound, self.security_prices, self.storage)
+        return Candidate(self.output, self.prices, self.bound, self.period_prices, self.readings)
 
     def lambdas(self, problem: Problem) -> Floats:
         demand = problem.periods.demand

@@ -9,9 +9,8 @@ from ecdcore.form.model import Model
 
 from .._compiled.fleet import dispatched_share
 from .._compiled.form import Problem
-from .._compiled.stores import StoreSchedule
-from .._constraints.component import Excess
-from .._constraints.kinds import excesses
+from .._constraints.component import Excess, Readings
+from .._constraints.kinds import excesses, net_load
 from .._model.frozen import Floats
 from .dispatch import Dispatch
 
@@ -38,12 +37,8 @@ class Breach:
 class Audit(Dispatch):
     """The cost, totals and breaches of a dispatch from any source."""
 
-    def __init__(self, problem: Problem, columns: Floats, storage: StoreSchedule | None) -> None:
-        self.__dict__.update(_problem=problem, _columns=columns, _schedule=storage)
-
-    @property
-    def _storage(self) -> StoreSchedule | None:
-        return vars(self).get("_schedule")
+    def __init__(self, problem: Problem, columns: Floats, readings: Readings) -> None:
+        self.__dict__.update(_problem=problem, _columns=columns, _readings=readings)
 
     def __repr__(self) -> str:
         return f"<Audit: cost {self.cost:,.2f}, {len(self.breaches):,} breaches>"
@@ -57,7 +52,8 @@ class Audit(Dispatch):
     def breaches(self) -> tuple[Breach, ...]:
         """Everything broken by more than the tolerances. Passing a soft limit is no breach."""
         problem, output, names = self._problem, self.output, self.unit_names
-        periods, short = problem.periods, Model(self._net).measure(self._columns)[2]
+        periods, net = problem.periods, net_load(problem, self._readings)
+        short = Model(net).measure(self._columns)[2]
         low, high = (self._by_unit(bound * periods.on) for bound in (periods.p_min, periods.p_max))
         found = (
             Excess("range", names, np.maximum(low - output, output - high)),
@@ -67,7 +63,7 @@ class Audit(Dispatch):
                 zone_depth(problem, output) * (self._by_unit(periods.on.astype(float)) > 0),
             ),
             *load_excesses(problem, short),
-            *excesses(problem, self._columns, self._storage),
+            *excesses(problem, self._columns, self._readings),
         )
         hard = {limit.name for limit in problem.case.limits if limit.penalty is None}
         return (

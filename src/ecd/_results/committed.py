@@ -5,7 +5,8 @@ from functools import cached_property
 from .._compiled.form import Problem
 from .._model.case import Case
 from .._model.frozen import Floats
-from .answer import Answer, Run
+from . import pickles
+from .answer import Answer, Run, Status
 from .margins import next_lambdas
 from .result import Result
 
@@ -21,6 +22,16 @@ class Committed(Result):
     ) -> None:
         super().__init__(problem, answer, run)
         vars(self).update(_dispatch=dispatch, _whole_case=case)
+
+    def __getstate__(self) -> pickles.State:
+        own = {"whole_case": self._whole_case, "dispatch_status": self._dispatch.status.value}
+        return super().__getstate__() | own
+
+    def __setstate__(self, state: pickles.State) -> None:
+        super().__setstate__(state)
+        if "version" in state:
+            dispatch = self._answer._replace(status=Status(state["dispatch_status"]))
+            vars(self).update(_dispatch=dispatch, _whole_case=state["whole_case"])
 
     @cached_property
     def case(self) -> Case:

@@ -2,25 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from ecdcore.form.curves import CurveTable
 from ecdcore.form.model import Model
 
+from .._compiled.cache import compiled
 from .._compiled.fleet import by_unit
-from .._compiled.form import Problem, upgraded
+from .._compiled.form import Problem
 from .._compiled.problem import allowance_prices, matrix_losses
 from .._compiled.startups import Shutdown, Start, find_shutdowns, find_starts, startup_cost
-from .._compiled.stores import StoreSchedule, discharge_costs, net_of, stores_reserve
 from .._compiled.windows import add_limit, overruns
+from .._constraints.component import Readings
 from .._constraints.flows import FLOWS
 from .._constraints.reserves import RESERVES
+from .._constraints.storage import STORAGE
+from .._constraints.store_schedule import StoreSchedule, discharge_costs
 from .._model import checks
 from .._model.constraints import FlowLimit, Reserve
 from .._model.frozen import Floats, FrozenDict, read_only, row_sums
 from .._model.storage import Storage
+from . import pickles
 from .ownership import Settlement, by_company, running_costs, settle
 from .tables import Table, tabulate
 from .windows import LimitWindow, limit_windows, tightest
@@ -41,10 +45,11 @@ class Dispatch:
 
     _problem: Problem
     _columns: Floats
+    _readings: Readings
 
     @property
     def _storage(self) -> StoreSchedule | None:
-        raise NotImplementedError
+        return STORAGE.schedule(self._readings)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} cannot be changed")
@@ -52,11 +57,20 @@ class Dispatch:
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} cannot be changed")
 
-    def __getstate__(self) -> dict[str, object]:
-        return {key: value for key, value in vars(self).items() if not hasattr(type(self), key)}
+    def __getstate__(self) -> pickles.State:
+        readings = pickles.readings_state(self._readings)
+        return pickles.problem_state(self._problem) | {
+            "output": self._columns,
+            "readings": readings,
+        }
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _problem=upgraded(state["_problem"]))
+    def __setstate__(self, state: pickles.State) -> None:
+        if "version" not in state:
+            vars(self).update(pickles.upgraded(state))
+            return
+        readings = pickles.readings_from(state["readings"])
+        problem = pickles.problem_from(state)
+        vars(self).update(_problem=problem, _columns=state["output"], _readings=readings)
 
     @cached_property
     def unit_names(self) -> tuple[str, ...]:
@@ -181,15 +195,14 @@ class Dispatch:
     @cached_property
     def reserve_held(self) -> Mapping[str, Floats]:
         """MW that the units and stores can give towards each reserve."""
-        held = RESERVES.held(self._problem, self._columns)
-        if held.size and self._storage is not None:
-            held += stores_reserve(self._problem, self._storage)
+        held = RESERVES.held(self._problem, self._columns, self._readings)
         return by_name(self._problem.case.reserves, held)
 
     @cached_property
     def flows(self) -> Mapping[str, Floats]:
         """MW on each flow limit, offset included."""
-        return by_name(self._problem.case.flow_limits, FLOWS.carried(self._net, self._columns))
+        flows = FLOWS.carried(self._problem, self._columns, self._readings)
+        return by_name(self._problem.case.flow_limits, flows)
 
     @cached_property
     def settlement(self) -> tuple[Settlement, ...]:
@@ -216,15 +229,12 @@ class Dispatch:
             columns["storage"] = self._storage.output.sum(axis=1)
         return columns | {"losses": self.losses}
 
-    @cached_property
-    def _net(self) -> Problem:
-        return net_of(self._problem, self._storage)
-
     @property
     def _store_costs(self) -> Floats:
-        if self._problem.stores is None or self._storage is None:
+        stores, schedule = STORAGE.part(self._problem), self._storage
+        if stores is None or schedule is None:
             return np.empty(0)
-        return discharge_costs(self._problem, self._storage, self._problem.stores.om_cost)
+        return discharge_costs(stores, self._problem.periods.hours, schedule)
 
     def _by_store(self, key: str) -> Mapping[str, Floats]:
         return by_name(self._problem.case.storage, getattr(self._storage, key, np.empty(0)))
@@ -242,9 +252,9 @@ class Dispatch:
     @cached_property
     def _worked_out(self) -> tuple[CurveTable, dict[str, Floats]]:
         case, fleet = self._problem.case, self._problem.fleet
-        own, table = case._kept.get("curves", (None, None))
-        if own is not fleet:
-            _, table = case._kept["curves"] = fleet, CurveTable(fleet, fleet.curves)
+        own, table = compiled(case).curve_table or (None, None)
+        if own is not fleet or table is None:
+            _, table = compiled(case).curve_table = fleet, CurveTable(fleet, fleet.curves)
         return table, {}
 
     def _amounts(self, quantity: str) -> Floats:

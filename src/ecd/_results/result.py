@@ -10,13 +10,12 @@ from .._compiled.fleet import by_unit
 from .._compiled.form import Problem
 from .._compiled.periods import compile_periods
 from .._compiled.startups import commitment_of
-from .._compiled.stores import StoreSchedule
-from .._constraints.component import PeriodRows
 from .._constraints.flows import FLOWS
-from .._constraints.kinds import by_kind
 from .._constraints.reserves import RESERVES
+from .._constraints.storage import STORAGE
 from .._model.case import Case
 from .._model.frozen import Floats, FrozenDict, Indices, Mask, read_only, row_sums
+from . import pickles
 from .answer import Answer, Run, Status
 from .dispatch import Dispatch, by_name
 from .margins import load_weights, next_lambdas, next_supply
@@ -60,6 +59,7 @@ class Result(Dispatch):
         fields["_problem"] = problem
         fields["_answer"] = answer
         fields["_run"] = run
+        fields["_readings"] = answer.readings
         fields["_columns"] = output = answer.output
         if not problem.fleet.companies:
             output.setflags(False)  # type: ignore[call-arg]  # by keyword it takes 0.2 µs longer
@@ -68,6 +68,23 @@ class Result(Dispatch):
             fields["cost"] = answer.cost
         elif problem.objective.is_running_cost:
             fields["cost"] = answer.objective
+
+    def __getstate__(self) -> pickles.State:
+        problem, (tried, iterations, seconds) = self._problem, vars(self).get("_run", ((), 0, 0.0))
+        state = super().__getstate__() | pickles.answer_state(problem, self._answer)
+        state |= {"tried": list(tried), "iterations": iterations, "seconds": seconds}
+        if not pickles.has_only_its_own_rows(problem):  # so these could not be worked out again
+            state |= {"next_lambdas": self._lambdas, "next_supply": self._next_supply}
+        return state
+
+    def __setstate__(self, state: pickles.State) -> None:
+        super().__setstate__(state)
+        if "version" in state:
+            answer = pickles.answer_from(self._problem, self._columns, self._readings, state)
+            run = state["tried"], state["iterations"], state["seconds"]
+            Result.__init__(self, self._problem, answer, run)
+            if "next_lambdas" in state:
+                vars(self).update(_lambdas=state["next_lambdas"], _next_supply=state["next_supply"])
 
     def __repr__(self) -> str:
         periods, units = len(self._columns), len(self.unit_names)
@@ -170,17 +187,21 @@ class Result(Dispatch):
     @cached_property
     def reserve_price(self) -> Mapping[str, Floats]:
         """The cost of holding one more MW for an hour."""
-        return by_name(self._problem.case.reserves, self._prices_of(RESERVES))
+        return by_name(self._problem.case.reserves, RESERVES.prices(self._problem, self._readings))
 
     @cached_property
     def flow_price(self) -> Mapping[str, Floats]:
         """The saving per MWh from easing whichever bound holds; never negative."""
-        return by_name(self._problem.case.flow_limits, self._prices_of(FLOWS))
+        return by_name(self._problem.case.flow_limits, FLOWS.prices(self._problem, self._readings))
 
     @cached_property
     def storage_value(self) -> Mapping[str, Floats]:
         """The saving from one more MWh in each store at each period's end."""
-        return self._by_store("value")
+        stores, reading = self._problem.case.storage, self._readings.get(STORAGE.plural)
+        value = reading and reading.value
+        return by_name(
+            stores, np.zeros((len(self._columns), len(stores))) if value is None else value
+        )
 
     @cached_property
     def ramp_binding(self) -> Mask:
@@ -200,10 +221,6 @@ class Result(Dispatch):
         """The periods in which some ramp binds."""
         return read_only(np.flatnonzero(self.ramp_binding.any(axis=1)))
 
-    @property
-    def _storage(self) -> StoreSchedule | None:
-        return self._answer.storage
-
     @cached_property
     def _lambdas(self) -> Floats:
         if self._has_one_lambda:
@@ -213,11 +230,6 @@ class Result(Dispatch):
     @cached_property
     def _next_supply(self) -> tuple[Floats, Floats]:
         return next_supply(self._problem, self._answer)
-
-    def _prices_of(self, kind: PeriodRows) -> Floats:
-        return kind.prices(
-            self._problem, by_kind(self._problem, self._answer.security_prices)[kind]
-        )
 
     def _row_prices(self) -> Floats:
         return self._answer.row_prices(self._problem)

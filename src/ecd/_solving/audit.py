@@ -11,8 +11,10 @@ from ecdcore.base.tolerances import MW_TOLERANCE
 
 from .._compiled.fleet import balance_of_columns, by_balance, by_unit, dispatched_share
 from .._compiled.form import Problem
-from .._compiled.stores import StoreSchedule, net_of, traced
-from .._constraints.kinds import compile_unlimited
+from .._constraints.component import Reading, Readings
+from .._constraints.kinds import compile_unlimited, net_load
+from .._constraints.storage import STORAGE
+from .._constraints.store_schedule import traced
 from .._errors import CaseError, note
 from .._model import checks
 from .._model.case import Case, megawatts
@@ -44,9 +46,9 @@ def audit(
     warn_of_idle_terms(case)
     problem = limited(compile_unlimited(case))
     fleet, total = problem.fleet, _checked(case, output, "output")
-    storage = _schedule(problem, storage_output, spill)
+    readings = _stored(problem, storage_output, spill)
     if not fleet.companies:
-        return Audit(problem, total, storage)
+        return Audit(problem, total, readings)
     unserved = (dispatched_share(fleet, len(case.units)) == 0) & total.any(axis=0)
     if unserved.any():
         name = case.unit_names[unserved.argmax()]
@@ -54,7 +56,7 @@ def audit(
             f"output: unit {name!r} runs, but none of its owners has a load in the case"
         )
     if shares is None:
-        return Audit(problem, _split(net_of(problem, storage), total), storage)
+        return Audit(problem, _split(net_load(problem, readings), total), readings)
     parts = checks.keyed(shares, "shares", lambda values, place: _checked(case, values, place))
     if sorted(parts) != sorted(fleet.companies):
         raise CaseError(f"shares must be given for {', '.join(fleet.companies)}")
@@ -62,11 +64,11 @@ def audit(
     columns = np.ascontiguousarray(stacked[balance_of_columns(fleet), :, fleet.unit].T)
     if not np.allclose(by_unit(fleet, columns, len(case.units)), total, rtol=0, atol=1e-6):
         raise CaseError("the owners' shares do not add up to output")
-    return Audit(problem, columns, storage)
+    return Audit(problem, columns, readings)
 
 
-def _schedule(problem: Problem, output: object, spill: object) -> StoreSchedule | None:
-    case, stores = problem.case, problem.stores
+def _stored(problem: Problem, output: object, spill: object) -> Readings:
+    case, stores = problem.case, STORAGE.part(problem)
     names = [store.name for store in case.storage]
 
     def table(given: object, place: str) -> Floats:
@@ -81,12 +83,12 @@ def _schedule(problem: Problem, output: object, spill: object) -> StoreSchedule 
 
     given, spilt = table(output, "storage_output"), table(spill, "spill").clip(0)
     if stores is None:
-        return None
+        return {}
     if output is None:
         note("audit: with no storage_output, the stores are taken as idle")
     stores = stores._replace(inflow=(stores.inflow - spilt).clip(0))
     schedule = traced(stores, problem.periods.hours, given, MW_TOLERANCE, False)
-    return schedule._replace(spill=schedule.spill + spilt)
+    return {STORAGE.plural: Reading(schedule._replace(spill=schedule.spill + spilt)._asdict())}
 
 
 def _checked(case: Case, values: ArrayLike, place: str) -> Floats:

@@ -123,7 +123,7 @@ def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None 
 def _solved(problem: Problem, options: Options) -> Result:
     pipeline, deadline = Pipeline(problem, options), no_deadline()
     answer = pipeline.solve(deadline)
-    return Result(problem, answer, (pipeline.tried, deadline.iterations, deadline.elapsed()))
+    return Result(problem, answer, (pipeline.work.tried, deadline.iterations, deadline.elapsed()))
 
 
 def _is_total_cap(limit: Limit, pollutant: str, periods: int) -> bool:

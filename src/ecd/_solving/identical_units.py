@@ -79,18 +79,20 @@ def _keys(problem: Problem) -> tuple[list[bytes], list[bool]]:
         problem.terms[FAMILIES:].any(axis=2), fleet.first_segment[:-1], axis=1
     )
     is_own = np.count_nonzero(counted, axis=1) == 1
-    shared = problem.terms[np.concatenate((np.ones(FAMILIES, bool), ~is_own))]
+    is_shared = ~is_own & counted[:, : fleet.first_column[-1]].any(axis=1)
+    shared = problem.terms[np.concatenate((np.ones(FAMILIES, bool), is_shared))]
     by_segment = np.column_stack([fleet.segment_end, *shared, fleet.rates])
-    by_column = [balance_of_columns(fleet), fleet.om_cost]
+    balance = balance_of_columns(fleet)  # and each extra column is like no other
+    by_column = [np.append(balance, -np.arange(len(balance), len(fleet.unit))), fleet.om_cost]
     if problem.objective.fuel_weight is not None:
         by_column.append(problem.objective.fuel_weight)
     by_column += [] if ramps is None else [ramps.up, ramps.down, ramps.initial]
     for ceiling in problem.periods.ceiling, problem.periods.shared_ceiling:
         by_column += [] if ceiling is None else list(ceiling)
-    by_column += [] if problem.reserves is None else list(problem.reserves.cap)
-    if problem.flows is not None:
-        weights = np.sqrt(2.5 + np.arange(len(problem.flows.factors)))
-        by_column.append(np.einsum("j,ji->i", weights, problem.flows.factors))
+    if (own := problem.period_rows) is not None:
+        by_column += [] if own.spares is None else list(own.spares.cap)
+        weights = np.sqrt(2.5 + np.arange(len(own.factors)))
+        by_column.append(np.einsum("j,ji->i", weights, own.factors))
     if problem.periods.excluded is not None:
         by_column += list(problem.periods.excluded.reshape(-1, len(fleet.unit)))
     table, edges = np.array(by_column, float).T.copy(), fleet.first_segment.tolist()

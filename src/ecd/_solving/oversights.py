@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from .._compiled.cache import compiled
 from .._errors import note
 from .._model.case import Case
 from .._model.limits import Limit
 from .._model.units import Unit
+
+_MOST_REMEMBERED = 2000  # a study may go on to ever more groups of units
 
 
 def warn_of_oversights(case: Case) -> None:
@@ -15,16 +18,26 @@ def warn_of_oversights(case: Case) -> None:
 
 def warn_of_idle_terms(case: Case) -> None:
     """Prices and limits that can never apply, whatever the commitment."""
-    for message in case._keep("unpaid prices", _unpaid_prices) if case.prices else ():
+    known = compiled(case)
+    if known.unpaid_prices is None:
+        known.unpaid_prices = _unpaid_prices(case)
+    for message in known.unpaid_prices:
         note(message)
     for limit in case.limits:
         group = limit.units, limit.plant, limit.company, *limit._rates
-        if cause := case._keep((limit.quantity, limit.include_startup, group), _blind, limit):
+        if (key := (limit.quantity, limit.include_startup, group)) not in known.blind_limits:
+            if len(known.blind_limits) > _MOST_REMEMBERED:
+                known.blind_limits.clear()
+            known.blind_limits[key] = _blind(case, limit)
+        if cause := known.blind_limits.get(key):
             note(f"limit {limit.name!r} can count nothing: {cause}")
 
 
 def warn_of_idle_costs(case: Case) -> None:
-    for name in case._keep("idle units", _idle_units):
+    known = compiled(case)
+    if known.idle_units is None:
+        known.idle_units = _idle_units(case)
+    for name in known.idle_units:
         note(
             f"unit {name!r} is on line while its p_max is 0, and so pays for no load; "
             "take it off line in the commitment"

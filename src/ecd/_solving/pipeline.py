@@ -10,10 +10,14 @@ from ecdcore.simplex.tangent import Tangent
 
 from .._compiled.form import Problem
 from .._compiled.periods import narrowed
+from .._constraints.assembly import Form, with_pool
+from .._constraints.component import Readings
 from .._model.frozen import Floats
-from .._results.answer import Answer, Status
+from .._results.answer import Answer, Candidate, Status
 from .._results.margins import quick_lambda_test
+from .assembled import solve_form, workspace_for
 from .methods import table
+from .methods.curtail import with_idle_stores
 from .methods.price_search import search_of
 from .threads import Threads
 from .verify import stopped
@@ -23,51 +27,74 @@ LOG = logging.getLogger("ecd")
 _OPTIMAL, _DEBUG = Status.OPTIMAL, logging.DEBUG
 
 
-class Pipeline(Workspace):
+class Pipeline:
     """One problem, laid out for any number of solves."""
 
     def __init__(self, problem: Problem, options: Options = Options()) -> None:  # noqa: B008
-        super().__init__(problem, options)
-        self.kind = table.kind_of(problem, self.model.is_straight, options.curtails)
-        self.methods = [method for method in table.METHODS if self.kind in method.takes]
-        self.tried: list[str] = []
+        self.problem, self.options = problem, options
+        self.work = Workspace(problem, options, try_methods)
+        self.model = self.work.model
+        # Where components have parts: their form, its workspace, and the rows last found.
+        self._form: Form | None = None
+        self._solving = self.work
+        self._readings: Readings = {}
+        self._adopted: Floats | None = None
+
+    @property
+    def has_basis(self) -> bool:
+        return self._solving.simplex is not None
 
     def solve(self, deadline: Deadline, warm: bool = False, team: Threads | None = None) -> Answer:
         """An INFEASIBLE answer says that no method found a dispatch, unless it `is_disproved`."""
-        self.warm, self.team, self.tried = warm, team, []
-        best = None
-        for name, _, run in self.methods:
-            if (candidate := run(self, best, deadline)) is None:
-                continue
-            answer = self.verifier.verify(candidate, name)
-            self.tried.append(name)
-            if LOG.isEnabledFor(_DEBUG):
-                _tell(answer, deadline)
-            if answer.status is _OPTIMAL:
-                return answer
-            best = _better(best, answer)
-            if best.is_disproved or deadline.expired:
-                break
-        assert best is not None
-        is_near_enough = best.gap is not None and best.gap <= (self.options.gap or 0)
-        return stopped(best) if deadline.expired and not is_near_enough else best
+        work = self.work
+        work.warm, work.team = warm, team
+        if not self.problem.parts:
+            return try_methods(work, deadline)
+        work.tried = []
+        if self.options.curtails:
+            return with_idle_stores(work, deadline, lambda: Pipeline(self.problem).solve(deadline))
+        form = self._form
+        # The loop rewrites the load and the bounds in place, and extra columns have copies of them.
+        if form is None or form.problem.extras or (form.builder.separators and not warm):
+            form = self._form = Form(with_pool(self.problem, self._readings if warm else {}))
+            self._solving = workspace_for(form, work)
+        if self._adopted is not None:
+            _adopt(self._solving, self._adopted)
+        self._solving.warm, self._solving.team, self._adopted = warm, team, None
+        answer = solve_form(form, self._solving, work, deadline)
+        self._readings = answer.readings if form.builder.separators else {}
+        return answer
 
     def adopt(self, prices: Floats) -> None:
         """Start the next warm solve from these shadow prices, and from nothing else."""
-        self.simplex = None
-        if self.kind in ("linear", "convex", "concave"):
-            search_of(self).adopt(prices)
+        if self.problem.parts:
+            self._adopted = prices
+        else:
+            _adopt(self.work, prices)
+
+    def shadow_prices(self) -> Floats | None:
+        """Those that the last price search reached."""
+        search = self._solving.search
+        return None if search is None else search.shadow_prices()
 
     def serve(self, problem: Problem) -> None:
         """Take a problem that differs in its load alone; or, with no ramps, in its commitment."""
-        if problem.periods.on is not self.problem.periods.on:
-            self.model.commit(problem.periods.on)
-            self.simplex = self.spare_simplex = self.identical = None
-            if self.search is not None:
-                self.search.lay_out_again()
-        self.model.serve(problem.periods.demand)
-        self.problem = self.verifier.problem = problem
-        self.curtailer = None
+        is_recommitted, work = problem.periods.on is not self.problem.periods.on, self.work
+        if is_recommitted:
+            work.model.commit(problem.periods.on)
+            work.simplex = work.spare_simplex = work.identical = None
+            if work.search is not None:
+                work.search.lay_out_again()
+        work.model.serve(problem.periods.demand)
+        work.take(problem)
+        if (form := self._form) is not None:
+            if is_recommitted or form.problem.extras or problem.rows is not self.problem.rows:
+                self._form = None
+            else:
+                form.base, form.problem = problem, form.problem._replace(periods=problem.periods)
+                self._solving.model.serve(problem.periods.demand)
+                self._solving.take(form.problem)
+        self.problem = problem
 
     def rebound(self, problem: Problem) -> bool:
         """Take a problem that differs in its load and its rows' bounds alone; False if in more."""
@@ -78,38 +105,81 @@ class Pipeline(Workspace):
             if _shape_of(old) != _shape_of(new):
                 return False
             self.model.rebound(new.rows.bound, new.rows.scale)
-        self.simplex = self.spare_simplex = self.identical = None
+        self.work.simplex = self.work.spare_simplex = self.work.identical = self._form = None
         self.serve(problem)
         return True
 
     @cached_property
     def lambda_test(self) -> Tangent | None:
-        return quick_lambda_test(self.problem, self.model) if self.kind == "convex" else None
+        """Once it has solved."""
+        return quick_lambda_test(self.problem, self.model) if self.work.kind == "convex" else None
 
     def repenalise(self, penalty: Floats) -> None:
         """Take other penalties for the rows."""
+        problem, form, work = self.problem, self._form, self._solving
+        self.problem = problem._replace(rows=problem.rows._replace(penalty=penalty))
         self.model.repenalise(penalty)
-        self.serve(self.problem._replace(rows=self.problem.rows._replace(penalty=penalty)))
-        if self.simplex is not None and not self.simplex.take_penalties():
-            self.simplex = None
+        self.work.take(self.problem)
+        if form is not None and form.problem.extras:
+            return
+        if form is not None:
+            form.base, form.problem = self.problem, form.problem._replace(rows=self.problem.rows)
+            work.model.repenalise(penalty)
+            work.take(form.problem)
+        if work.simplex is not None and not work.simplex.take_penalties():
+            work.simplex = None
 
     def overruns(self, answer: Answer) -> Floats:
         """Each row's total less its bound, under the answer that `solve` has just given."""
-        if answer.status is _OPTIMAL:
-            return self.verifier.inspection.overruns()
+        if answer.status is _OPTIMAL and not self.problem.parts:
+            return self.work.verifier.inspection.overruns()
         return self.model.measure(answer.output)[1]
 
     def around(self, answer: Answer) -> Problem:
         """The problem without outputs that no optimum has, as far as the last solve shows them."""
-        problem = self.problem
-        if self.simplex is None:
+        problem, simplex = self.problem, self._solving.simplex
+        if simplex is None or (self._form is not None and self._form.is_relaxed):
             return problem
-        periods, (low, high) = problem.periods, self.simplex.optimal_ranges()
+        periods, count = problem.periods, answer.output.shape[1]
+        low, high = (each[:, :count] for each in simplex.optimal_ranges())
         low, high = (
             each.clip(periods.low, periods.high)
             for each in (np.minimum(low, answer.output), np.maximum(high, answer.output))
         )
         return problem._replace(periods=narrowed(periods, problem.ramps, low, high))
+
+
+def try_methods(work: Workspace, deadline: Deadline) -> Answer:
+    """In the table's order, until an answer is proven."""
+    kind = work.kind or _kind_of(work)
+    earlier: dict[str, Candidate] = {}
+    best, work.tried = None, []
+    for name, takes, run in table.METHODS:
+        if kind not in takes or (candidate := run(work, best, earlier, deadline)) is None:
+            continue
+        answer = work.verifier.verify(candidate, name)
+        work.tried.append(name)
+        if LOG.isEnabledFor(_DEBUG):
+            _tell(answer, deadline)
+        if answer.status is _OPTIMAL:
+            return answer
+        best, earlier[name] = _better(best, answer), candidate
+        if best.is_disproved or deadline.expired:
+            break
+    assert best is not None
+    is_near_enough = best.gap is not None and best.gap <= (work.options.gap or 0)
+    return stopped(best) if deadline.expired and not is_near_enough else best
+
+
+def _kind_of(work: Workspace) -> str:
+    work.kind = table.kind_of(work.problem, work.model.is_straight, work.options.curtails)
+    return work.kind
+
+
+def _adopt(work: Workspace, prices: Floats) -> None:
+    work.simplex = None
+    if (work.kind or _kind_of(work)) in ("linear", "convex", "concave"):
+        search_of(work).adopt(prices)
 
 
 def _shape_of(problem: Problem) -> list[bytes]:

@@ -7,7 +7,7 @@ from ecdcore.form.model import Model
 from ecdcore.prices.shadow_prices import PriceSearch
 
 from .._compiled.envelopes import convexified
-from .._compiled.form import FAMILIES, Elastic, Objective, Problem
+from .._compiled.form import FAMILIES, NO_OBJECTIVE, Elastic, Problem
 from .._compiled.problem import with_objective
 from .._constraints.kinds import only
 from .._model.frozen import Floats
@@ -31,6 +31,6 @@ def least_dispatches(problem: Problem, deadline: Deadline) -> tuple[Floats, Floa
     outputs = np.empty((len(families), *problem.periods.on.shape))
     lambdas = np.empty((len(families), *problem.periods.demand.shape))
     for f, family in enumerate(families):
-        least = with_objective(problem, family, Objective("cost"))
+        least = with_objective(problem, family, NO_OBJECTIVE)
         outputs[f], lambdas[f] = period_by_period(least, deadline)
     return outputs, lambdas

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ecdcore.base.deadline import Deadline
 
+from .._compiled.cache import compiled
 from .._compiled.form import Problem
 from .._compiled.periods import with_commitment, with_load
 from .._compiled.problem import minimising
@@ -81,36 +82,29 @@ class Solver:
         threads: int = 1,
         gap: float | None = None,
     ) -> None:
-        check_case(case)
-        self._options = options = Options(
-            checks.text(objective, "objective"),
-            method,
-            on_infeasible,
-            checks.flag(emission_penalty_factors, "emission_penalty_factors"),
-            None if time_limit == np.inf else checks.optional(time_limit, "time_limit", 0),
-            None if max_iterations is None else checks.whole(max_iterations, "max_iterations", 1),
-            min(checks.whole(threads, "threads", 1), 256),
-            checks.optional(gap, "gap", 0, 1),
-        )
-        _check_options(case, options)
+        given = objective, method, on_infeasible, emission_penalty_factors, time_limit
+        self._compile(case, _checked_options(case, Options(*given, max_iterations, threads, gap)))
+        self._pipeline = Pipeline(self._problem, self._methods)
+
+    def _compile(self, case: Case, options: Options) -> None:
+        self._options = options
         self._unlimited = compile_unlimited(
             case, options.objective, options.emission_penalty_factors
         )
         self._problem = _limited_once(self._unlimited)
         warn_of_oversights(case)
-        self._has_run_times = case._keep("has run times", has_run_times)
+        self._has_run_times = has_run_times(case)
         if self._has_run_times:
             RUN_TIMES.warn(self._unlimited)
-        curtails = method == "curtail" and bool(case.limits or case.storage)
+        curtails = options.method == "curtail" and bool(case.limits or case.storage)
         self._methods = workspace.Options(options.gap, stops=True, curtails=curtails)
-        self._pipeline = self._first_pipeline()
-        LOG.debug("compiled %r as a %s problem", case, self._pipeline.kind)
+        LOG.debug("compiled %r", case)
         self._lock = allocate_lock()
         self._seconds = np.inf if options.time_limit is None else options.time_limit
         self._iterations = options.max_iterations or 2**62
         self._size = case.periods * len(self._problem.fleet.column)
         self._threads = options.threads if self._size >= WORTH_THREADS else 1
-        self._is_plain = (objective, self._threads) == ("cost", 1)
+        self._is_plain = (options.objective, self._threads) == ("cost", 1)
         self._bounds_follow_load = any(map(follows_load, case.limits))
         self._bounds_follow_commitment = any(map(follows_commitment, case.limits))
 
@@ -149,13 +143,13 @@ class Solver:
                     answer = pipeline.solve(deadline, warm_start)
                 else:
                     answer = self._run(pipeline, deadline, warm_start)
-                tried, test = pipeline.tried, pipeline.lambda_test
+                tried, test = pipeline.work.tried, pipeline.lambda_test
                 has_one_lambda = test is not None and test.settles(answer.output)
             finally:
                 self._lock.release()
         else:
             answer = self._run(pipeline := Pipeline(problem, self._methods), deadline, False)
-            tried, has_one_lambda = pipeline.tried, False
+            tried, has_one_lambda = pipeline.work.tried, False
         if answer.status is _INFEASIBLE or problem.periods.ramp_conflict:
             return self._closest(problem, answer, deadline, tried)
         result = Result(problem, answer, (tried, deadline.iterations, deadline.elapsed()))
@@ -174,13 +168,29 @@ class Solver:
         """The hourly cost of each of m rows, allowances included; inf where it cannot be served.
 
         `load` is (m,) and `commitment` (m, units). Rows stand alone, so a case with limits,
-        ramps, reserves or flow limits is refused unless `relax` leaves those out. Stores are idle.
+        ramps or rows of any other kind is refused unless `relax` leaves those out. Stores are idle.
         `period` picks the ranges and fuel prices, where they vary.
         """
         return evaluate(self._problem, load, commitment, period, relax, self._options.threads)
 
-    def _first_pipeline(self) -> Pipeline:
-        return Pipeline(self._problem, self._methods)
+    def _solve_once(self) -> Result:
+        """Cases that differ only in load or limits hand their kernels' memory on to one another."""
+        case, terms = self._problem.case, self._unlimited.terms
+        handed_on = compiled(case).handed_on
+        try:
+            owner, last_terms, last = (
+                handed_on.pop()
+            )  # so that no other thread can use it meanwhile
+        except IndexError:
+            owner, last_terms, last = 0, terms[:0], None
+        is_alike = last_terms is terms and last and last.options == self._methods
+        is_ready = is_alike and last.rebound(self._problem)
+        self._pipeline = last if is_ready else Pipeline(self._problem, self._methods)
+        result, pipeline = self.solve(warm_start=False), self._pipeline
+        is_quick = self._size < _MOST_HANDED_ON and pipeline.work.tried == ["price search"]
+        has_siblings = last_terms is terms and owner != id(case)
+        handed_on[:] = [(id(case), terms, pipeline if is_quick and has_siblings else None)]
+        return result
 
     @property
     def _may_move(self) -> bool:
@@ -230,24 +240,6 @@ class Solver:
         return result
 
 
-class _OneShot(Solver):
-    """Cases that differ only in load or limits hand their kernels' memory on to one another."""
-
-    def _first_pipeline(self) -> Pipeline:
-        # Taken away, so that no other thread can use it meanwhile.
-        owner, terms, last = self.case._kept.pop("pipeline", (0, None, None))
-        self._has_siblings = terms is self._unlimited.terms and owner != id(self.case)
-        is_alike = terms is self._unlimited.terms and last and last.options == self._methods
-        return last if is_alike and last.rebound(self._problem) else super()._first_pipeline()
-
-    def run(self) -> Result:
-        result, pipeline = self.solve(warm_start=False), self._pipeline
-        is_quick = self._size < _MOST_HANDED_ON and pipeline.tried == ["price search"]
-        kept = pipeline if is_quick and self._has_siblings else None
-        self.case._kept["pipeline"] = id(self.case), self._unlimited.terms, kept
-        return result
-
-
 def closest_result(
     problem: Problem, attempt: Answer, tried: list[str], budget: Deadline | float | None
 ) -> tuple[Result, tuple[str, ...], bool]:
@@ -264,13 +256,13 @@ def _limited_once(unlimited: Problem) -> Problem:
     case = unlimited.case
     if not case.limits or any(map(follows_load, case.limits)):
         return limited(unlimited)
-    limits, bare_terms, fields = case._kept.get("rows", (None, None, {}))
-    if limits is not case.limits or bare_terms is not unlimited.terms:
+    known = compiled(case).limited
+    if known is None or known[0] is not case.limits or known[1] is not unlimited.terms:
         problem = limited(unlimited)
-        fields = {"terms": problem.terms, "windows": problem.windows, "rows": problem.rows}
-        case._kept["rows"] = case.limits, unlimited.terms, fields
+        own = problem.terms, problem.windows, problem.rows
+        compiled(case).limited = case.limits, unlimited.terms, *own
         return problem
-    return unlimited._replace(**fields)
+    return unlimited._replace(terms=known[2], windows=known[3], rows=known[4])
 
 
 def _laid_out(last: Pipeline, problem: Problem, warm: bool) -> Pipeline:
@@ -279,8 +271,9 @@ def _laid_out(last: Pipeline, problem: Problem, warm: bool) -> Pipeline:
         last.serve(problem)
         return last
     pipeline = Pipeline(problem, last.options)
-    if warm and last.search is not None and len(problem.rows.bound) == len(last.problem.rows.bound):
-        pipeline.adopt(last.search.shadow_prices())
+    prices = last.shadow_prices() if warm else None
+    if prices is not None and len(prices) == len(problem.rows.bound):
+        pipeline.adopt(prices)
     return pipeline
 
 
@@ -310,17 +303,10 @@ def solve(
         gap: Where units are not convex, search until the answer is proven this near, however long
             that takes. By default the search ends at a fixed effort.
     """
-    return _OneShot(
-        case,
-        objective,
-        method,
-        on_infeasible=on_infeasible,
-        emission_penalty_factors=emission_penalty_factors,
-        time_limit=time_limit,
-        max_iterations=max_iterations,
-        threads=threads,
-        gap=gap,
-    ).run()
+    given = objective, method, on_infeasible, emission_penalty_factors, time_limit
+    solver = object.__new__(Solver)
+    solver._compile(case, _checked_options(case, Options(*given, max_iterations, threads, gap)))
+    return solver._solve_once()
 
 
 def _rebuild(case: Case, options: Arguments) -> Solver:
@@ -332,7 +318,19 @@ def check_case(case: object) -> None:
         raise CaseError(f"expected a Case, not {checks.shown(case)}; ecd.read_case opens a file")
 
 
-def _check_options(case: Case, options: Options) -> None:
+def _checked_options(case: Case, given: Options) -> Options:
+    check_case(case)
+    time_limit, max_iterations = given.time_limit, given.max_iterations
+    options = Options(
+        checks.text(given.objective, "objective"),
+        given.method,
+        given.on_infeasible,
+        checks.flag(given.emission_penalty_factors, "emission_penalty_factors"),
+        None if time_limit == np.inf else checks.optional(time_limit, "time_limit", 0),
+        None if max_iterations is None else checks.whole(max_iterations, "max_iterations", 1),
+        min(checks.whole(given.threads, "threads", 1), 256),
+        checks.optional(given.gap, "gap", 0, 1),
+    )
     checks.choice(options.objective, "objective", ("cost", "fuel", *case.pollutants), "quantity")
     checks.choice(options.method, "method", ("exact", "curtail"))
     checks.choice(options.on_infeasible, "on_infeasible", ("raise", "closest"))
@@ -346,11 +344,12 @@ def _check_options(case: Case, options: Options) -> None:
                 "emission_penalty_factors with a B matrix is a rule for convex units, and "
                 f"{name!r} is not one"
             )
-        if isinstance(case.losses, BMatrix) and any(stated(case)):
+        if isinstance(case.losses, BMatrix) and (first := next(stated(case), "")):
             raise CaseError(
                 "emission_penalty_factors with a B matrix is a rule for one period at a time, and "
-                "cannot honour limits, ramps, reserves, flow limits or storage"
+                f"cannot honour {first}"
             )
+    return options
 
 
 def limited(unlimited: Problem) -> Problem:

@@ -7,9 +7,11 @@ from ecdcore.base.deadline import Deadline
 from .._compiled.form import OBJECTIVE, Problem
 from .._compiled.periods import in_every_period, narrowed
 from .._compiled.problem import minimising, with_cap
+from .._constraints.component import repriced
 from .._model.frozen import Floats
 from .._results.answer import Answer, Status
 from .pipeline import Pipeline
+from .verify import verified
 from .workspace import SIDE_EFFORT, Options
 
 _SLIVER = 1e-7  # MW
@@ -20,7 +22,9 @@ def cheapest_tie(pipeline: Pipeline, least: Answer, deadline: Deadline) -> Answe
     problem = pipeline.problem
     terms = problem.terms[OBJECTIVE]
     is_straight = ~terms[:, 2:].any(axis=1)
-    free = len({*problem.fleet.column[is_straight]}) + len(problem.case.storage)
+    free = len({*problem.fleet.column[is_straight]}) + 2 * any(
+        each.schedule for each in least.readings.values()
+    )
     if least.status is not Status.OPTIMAL or free < 2:
         return least
     scale = max(abs(least.objective), 1e-4 * float(np.abs(terms[:, 1]).max() * least.output.sum()))
@@ -29,11 +33,9 @@ def cheapest_tie(pipeline: Pipeline, least: Answer, deadline: Deadline) -> Answe
     cheapest = Pipeline(held, Options(effort=SIDE_EFFORT, start=least)).solve(deadline)
     if not cheapest.is_met:
         return least
-    storage = (
-        cheapest.storage and least.storage and cheapest.storage._replace(value=least.storage.value)
-    )
-    tie = least.candidate._replace(output=cheapest.output, storage=storage)
-    answer = pipeline.verifier.verify(tie, least.method)
+    readings = repriced(cheapest.readings, least.readings)
+    tie = least.candidate._replace(output=cheapest.output, readings=readings)
+    answer = verified(problem, tie, least.method)
     return answer if answer.status is Status.OPTIMAL else least
 
 

@@ -7,13 +7,12 @@ import numpy as np
 from ecdcore.base.tolerances import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE
 from ecdcore.dispatch.inspection import Inspection
 from ecdcore.form.model import Model
+from ecdcore.form.period_sums import PeriodSums
 from ecdcore.measures.ramps import make_safe
 
 from .._compiled.form import Problem
-from .._compiled.stores import StoreSchedule, discharge_costs, net_of
 from .._compiled.tracks import Tracks
-from .._constraints.kinds import PERIOD_ROWS, security_overrun, security_penalties
-from .._constraints.storage import STORAGE
+from .._constraints.assembly import Form, form_of
 from .._model.frozen import Floats
 from .._results.answer import Answer, Candidate, Status
 
@@ -26,27 +25,41 @@ _FALSE_BOUND = (
 
 
 class Verifier:
-    """It reads the problem's arrays afresh at each call, so the loop may rewrite them in place."""
+    """For a problem in the solvers' form.
 
-    __slots__ = ("_has_rows", "_is_plain", "_startup_cost", "inspection", "model", "problem")
+    It reads the problem's arrays afresh at each call, so the loop may rewrite them in place.
+    """
 
-    def __init__(self, problem: Problem, model: Model, startup_cost: float = 0.0) -> None:
-        """`startup_cost` is part of the objective where the commitment was a choice."""
-        self._startup_cost = startup_cost
+    __slots__ = (
+        "_elsewhere",
+        "_is_plain",
+        "_startup_cost",
+        "_sums",
+        "inspection",
+        "model",
+        "problem",
+    )
+
+    def __init__(
+        self, problem: Problem, model: Model, startup_cost: float = 0.0, elsewhere: float = 0.0
+    ) -> None:
+        """`startup_cost` is part of the objective where the commitment was a choice. `elsewhere` is
+        the worst breach of anything that the problem leaves out."""
+        self._startup_cost, self._elsewhere = startup_cost, elsewhere
         self.problem, self.model, self.inspection = problem, model, Inspection(model, problem)
-        self._has_rows = any([each.count(problem) for each in PERIOD_ROWS])  # noqa: C419
-        self._is_plain = not (self._has_rows or problem.stores or problem.fleet.shapes)
+        self._sums = None if problem.period_rows is None else PeriodSums(problem)
+        self._is_plain = not (self._sums or elsewhere or problem.fleet.shapes)
 
     def verify(self, candidate: Candidate, method: str) -> Answer:
         """Nothing else gives a dispatch the status OPTIMAL."""
-        output, prices, bound, security_prices, storage, message = candidate
+        output, prices, bound, period_prices, readings, message, _ = candidate
         if self._is_plain:
             objective, breach, overrun, cost = self.inspection.measure(output)
             is_met = (
                 breach <= MW_TOLERANCE and overrun <= LIMIT_TOLERANCE and objective == objective
             )
         else:
-            (objective, is_met, breach), cost = self.measure(output, storage), None
+            (objective, is_met, breach), cost = self.measure(output), None
         status, gap, objective = _INFEASIBLE, None, objective + self._startup_cost
         if is_met:
             short = objective - bound
@@ -61,49 +74,22 @@ class Verifier:
                 status, message = _OPTIMAL, ""
             else:
                 status, message = Status.FEASIBLE, message or self._shortfall(gap)
-        fields = status, output, prices, objective, gap, security_prices, message, cost, bound
-        return _new(Answer, (*fields, storage, method, breach))
+        fields = status, output, prices, objective, gap, period_prices, message, cost, bound
+        return _new(Answer, (*fields, readings, method, breach))
 
-    def measure(
-        self, output: Floats, storage: StoreSchedule | None = None
-    ) -> tuple[float, bool, float]:
+    def measure(self, output: Floats) -> tuple[float, bool, float]:
         """The objective with its penalties, whether everything hard is met, and the worst MW."""
         problem = self.problem
-        if problem.stores is not None:
-            return self._with_stores(output, storage)
         objective, breach, overrun, _ = self.inspection.measure(output)
-        if self._has_rows:
-            over = security_overrun(problem, output)
-            if (worst := float(over.max())) > MW_TOLERANCE:
-                periods, items = np.nonzero(over > MW_TOLERANCE)
-                prices, mw = security_penalties(problem, periods, items), over[periods, items]
-                is_soft = prices < np.inf
-                objective += float((prices * problem.periods.hours[periods] * mw)[is_soft].sum())
-                worst = float(mw[~is_soft].max(initial=0))
-            breach = max(breach, worst)
+        breach = max(breach, self._elsewhere)
+        if self._sums is not None:
+            penalties, worst = self._sums.measure(output)
+            objective, breach = objective + penalties, max(breach, worst)
         if problem.fleet.shapes is not None and len(problem.fleet.shapes.zones):
             tracks = Tracks(problem)
             breach = max(breach, float(tracks.zones.sides(tracks.of(output))[2].max()))
         is_met = breach <= MW_TOLERANCE and overrun <= LIMIT_TOLERANCE and math.isfinite(objective)
         return objective, is_met, breach
-
-    def _with_stores(
-        self, output: Floats, storage: StoreSchedule | None
-    ) -> tuple[float, bool, float]:
-        problem, stores = self.problem, self.problem.stores
-        assert stores is not None and storage is not None
-        left = net_of(problem, storage)
-        units = Verifier(left, Model(left))
-        objective, is_met, breach = units.measure(output)
-        self.inspection = units.inspection
-        objective += float(discharge_costs(problem, storage, stores.price).sum())
-        if stores.final_price < np.inf:
-            short = stores.final - storage.energy[-1]
-            objective += stores.final_price * float(short[short > MW_TOLERANCE].sum())
-        worst = max(
-            float(each.amounts.max()) for each in STORAGE.excesses(problem, output, storage)
-        )
-        return objective, is_met and worst <= MW_TOLERANCE, max(breach, worst)
 
     def _shortfall(self, gap: float | None) -> str:
         if gap is not None:
@@ -117,6 +103,27 @@ class Verifier:
         if make_safe(self.model, self.problem, output, False) > MW_TOLERANCE:
             make_safe(self.model, self.problem, output, True)
         return output
+
+
+def verified(
+    problem: Problem,
+    candidate: Candidate,
+    method: str,
+    form: Form | None = None,
+    startup_cost: float = 0.0,
+) -> Answer:
+    """For any problem. Its components' own audits stand in for their linking rows."""
+    if not problem.parts:
+        return Verifier(problem, Model(problem), startup_cost).verify(candidate, method)
+    output, readings = candidate.output, candidate.readings
+    if form is None or form.builder.separators:
+        form, columns = form_of(problem, output, readings)
+    else:
+        columns = form.columns(output, readings)
+    amounts = [each.amounts.max() for each in form.linking_excesses(output, readings)]
+    unlinked, worst = form.unlinked(), float(np.nan_to_num(np.max([0, *amounts]), nan=np.inf))
+    verifier = Verifier(unlinked, Model(unlinked), startup_cost, worst)
+    return verifier.verify(candidate._replace(output=columns), method)._replace(output=output)
 
 
 def gap_floor(problem: Problem, model: Model) -> float:

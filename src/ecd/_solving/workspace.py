@@ -1,9 +1,7 @@
 """What the methods share while they work on one problem, and keep between its solves."""
 
-from collections.abc import Callable
-from typing import NamedTuple, Self
-
-import numpy as np
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeAlias
 
 from ecdcore.base.deadline import Deadline
 from ecdcore.form.model import Model
@@ -17,6 +15,8 @@ from .threads import Threads
 from .verify import Verifier
 
 SIDE_EFFORT = 0.1  # of the default, for the searches that only serve another
+
+Earlier: TypeAlias = Mapping[str, Candidate]  # by method, those of the solve in hand
 
 
 class Options(NamedTuple):
@@ -32,11 +32,14 @@ class Options(NamedTuple):
 
 
 class Workspace:
-    """A method that needs another problem solved makes a `nested` one, and calls its `solve`."""
+    """For a problem in the solvers' form. `run` tries the methods on a workspace."""
 
-    def __init__(self, problem: Problem, options: Options = Options()) -> None:  # noqa: B008
-        self.problem, self.options, self.model = problem, options, Model(problem)
+    def __init__(
+        self, problem: Problem, options: Options, run: Callable[["Workspace", Deadline], Answer]
+    ) -> None:
+        self.problem, self.options, self.model, self.run = problem, options, Model(problem), run
         self.verifier = Verifier(problem, self.model)
+        self.kind: str | None = None  # once it is known
         self.search: PriceSearch | None = None
         self.simplex: DualSimplex | None = None  # with the basis of the last solve, if it made one
         self.spare_simplex: DualSimplex | None = None  # for its layout, in a cold solve
@@ -45,13 +48,26 @@ class Workspace:
         # Of the solve in hand.
         self.warm = False
         self.team: Threads | None = None
-        self.guess = options.guess
-        self.relaxed_objective = 0.0  # with stores that may waste energy
-        self.relaxed_storage = np.empty((0, 0))  # and what they then give
-        self.ending = 0  # the last kernel's `Ending`
+        self.tried: list[str] = []
 
-    def nested(self, problem: Problem, options: Options = Options()) -> Self:  # noqa: B008
-        return type(self)(problem, options)
+    def nested(self, problem: Problem, options: Options = Options()) -> "Workspace":  # noqa: B008
+        """For a method that needs another problem solved."""
+        return Workspace(problem, options, self.run)
 
     def solve(self, deadline: Deadline) -> Answer:
-        raise NotImplementedError
+        return self.run(self, deadline)
+
+    def take(self, problem: Problem) -> None:
+        """The same problem, but for what the model has already been given or does not hold."""
+        if problem.period_rows is not None:
+            self.verifier = Verifier(problem, self.model)
+        self.problem = self.verifier.problem = problem
+        self.curtailer = None
+
+    def take_rows(self, problem: Problem) -> None:
+        """The same problem, with more period rows after those that it had."""
+        self.take(problem)
+        self.identical = None
+        if self.simplex is not None:
+            self.simplex.take_rows(problem)
+        self.spare_simplex = None

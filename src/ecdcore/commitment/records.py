@@ -28,12 +28,12 @@ class Rules(NamedTuple):
 
 
 class Offers(NamedTuple):
-    """What each unit can give towards each reserve; see `measures/security.pxd`."""
+    """What each unit can give to each row of spare capacity; see `form/period_sums.pxd`."""
 
-    sign: Floats  # by reserve: 1 for up, −1 for down
-    shared_hours: Floats  # by reserve; 0 unless it shares the ramp
-    cap: Floats  # (reserve, unit)
-    edge: Floats  # (reserve, unit, period)
+    sign: Floats  # by row: 1 for up, −1 for down
+    shared_hours: Floats  # by row; 0 unless it shares the ramp
+    cap: Floats  # (row, unit)
+    edge: Floats  # (row, unit, period)
 
 
 class Grids(NamedTuple):
@@ -78,5 +78,5 @@ class Units(NamedTuple):
 class Prices(NamedTuple):
     cost: float  # the weight on the objective
     output: Floats  # paid for a MW through the period
-    reserve: Floats  # (period, reserve): likewise
+    spare: Floats  # (period, row): likewise
     tally: Floats  # (period, tally): charged for each unit of it

@@ -8,7 +8,7 @@ from ecdcore.commitment.piecewise cimport Convex
 
 cdef struct Ceiling:  # what a start or a stop allows in one period
     double output
-    double shared  # on output plus the reserve that shares the ramp
+    double shared  # on output plus the spare capacity that shares the ramp
 
 
 @cython.final
@@ -16,7 +16,7 @@ cdef class Runs:
     cdef index periods, unit, longest_head
     cdef const double[::1] hours, startup_limit, shutdown_limit, shutdown_output
     cdef const double[::1] ramp_up, ramp_down, sign, shared_hours, mw
-    cdef const double[:, ::1] cap, values, fuel_weight, output_price, reserve_price, tally_price
+    cdef const double[:, ::1] cap, values, fuel_weight, output_price, spare_price, tally_price
     cdef const double[:, :, ::1] edge
     cdef const unsigned char[::1] was_on, is_ramped
     cdef const unsigned char[:, ::1] may_run, may_rest

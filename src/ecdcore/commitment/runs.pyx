@@ -49,7 +49,7 @@ cdef class Runs:
         self.slots = FIRST_OPEN + np.arange(self.longest_head + 1, dtype=INDEX)
 
     def take(self, prices):
-        self.cost_weight, self.output_price, self.reserve_price, self.tally_price = prices
+        self.cost_weight, self.output_price, self.spare_price, self.tally_price = prices
 
     cdef void prepare(self, index unit) noexcept nogil:
         cdef index t
@@ -83,7 +83,7 @@ cdef class Runs:
                 for k in range(count):
                     self.priced[k] += price * self.values[first + k, c]
         for j in range(self.sign.shape[0]):
-            price = self.reserve_price[t, j]
+            price = self.spare_price[t, j]
             if price != 0 and self.cap[j, i] > 0:
                 for k in range(count):
                     self.priced[k] -= price * min(
@@ -91,12 +91,12 @@ cdef class Runs:
         self.cells.hull(t, self.mw, first, self.priced, count)
 
     cdef double withheld(self, index t, double ceiling) noexcept nogil:
-        """The price of the reserve that a startup or shutdown limit takes away."""
+        """The price of the spare capacity that a startup or shutdown limit takes away."""
         cdef double lost = 0
         cdef index j
         for j in range(self.sign.shape[0] if ceiling < INFINITY else 0):
             if self.shares(j):
-                lost += self.reserve_price[t, j] * (
+                lost += self.spare_price[t, j] * (
                     self.edge[j, self.unit, t] - self.shared_edge(j, t, ceiling))
         return lost
 
@@ -140,14 +140,14 @@ cdef class Runs:
             if self.chains.count[source] > MOST_POINTS:
                 self.chains.flat(source, least, most, self.chains.least(source, INFINITY))
             for j in range(self.sign.shape[0]):
-                if self.shares(j) and self.reserve_price[t, j] > 0 and self.reach(j, t) < INFINITY:
+                if self.shares(j) and self.spare_price[t, j] > 0 and self.reach(j, t) < INFINITY:
                     if source != HINGED:
                         self.chains.copy(HINGED, source)
                     source = HINGED
                     self.chains.add_hinge(
                         HINGED,
                         self.shared_edge(j, t, ceiling.shared) - self.sign[j] * self.reach(j, t),
-                        -self.sign[j] * self.reserve_price[t, j])
+                        -self.sign[j] * self.spare_price[t, j])
             span = max(high, most) - min(low, least) + 1  # as good as no ramp, and finite
             self.chains.spread(SPREAD, source, min(self.ramp_down[i] * self.hours[t], span),
                                min(self.ramp_up[i] * self.hours[t], span))
@@ -234,7 +234,7 @@ cdef class Runs:
 
     cdef void count(self, index t, double mw, double before, double ceiling,
                     double[:, ::1] amounts) noexcept nogil:
-        """`amounts` has the objective, then each tally, then each reserve."""
+        """`amounts` has the objective, then each tally, then each row of spare capacity."""
         cdef index j, c, i = self.unit, grid = self.grid_of[i, t], tallies = self.curve.shape[0]
         cdef index k = self.first[grid], above = min(k + 1, self.first[grid + 1] - 1)
         cdef double lower, upper = 0, edge

@@ -1,4 +1,4 @@
-"""Periods that ramps, reserves or lines tie together."""
+"""Periods that links or rows tie together."""
 
 from ecdcore import prefer_build
 

@@ -1,4 +1,4 @@
-# The exact method for ramps, reserves, lines and many rows: Mehrotra's predictor-corrector.
+# The exact method for links, period rows and many windows: Mehrotra's predictor-corrector.
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt

@@ -3,10 +3,10 @@
 cimport cython
 
 from ecdcore.base.lanes cimport index
-from ecdcore.form.codes cimport NEXT_RESERVE, RESERVE
+from ecdcore.form.codes cimport AT_LEAST, EARLIER
 from ecdcore.form.curves cimport CurveTable
 from ecdcore.form.model cimport Model
-from ecdcore.measures.security cimport Headroom
+from ecdcore.form.period_sums cimport PeriodSums
 
 
 @cython.final
@@ -19,12 +19,12 @@ cdef class Stages:
     # Periods. Linked cells come first, and terms that windows share come before rows' own.
     cdef index[::1] first_cell, first_term, linked_cells, shared_terms
     cdef index[:, ::1] open_row  # (period, slot): the window that the slot adds up, or −1
-    cdef index[:, ::1] family_term  # (period, family), or −1; `place_terms` has reserves' families
+    cdef index[:, ::1] family_term  # (period, family), or −1; `place_terms` adds some families
     cdef index[::1] row_family
     # Cells, slices and links.
     cdef index[::1] column, first_slice, cell, segment, link_to, link_from
     cdef double[::1] low, origin, width, rise_limit, fall_limit
-    # Terms. Each has a weight a cell, from `first_weight`. A limit's or reserve's also has an
+    # Terms. Each has a weight a cell, from `first_weight`. One that bends also has an
     # entry a slice, from `first_entry`; the objective's entries come first. Only the cells from
     # `term_cell` to `term_stop` count in it, and only their slices have entries.
     cdef index[::1] kind, which, row, first_weight, first_entry, term_cell, term_stop
@@ -33,15 +33,15 @@ cdef class Stages:
     cdef double[:, ::1] output
     cdef const index[::1] row_kind, row_which, row_start, row_stop
     cdef const double[::1] bound, first_share, last_share
-    cdef const double[:, ::1] flow_factors, loss_factors
-    cdef Headroom headroom
+    cdef const double[:, ::1] loss_factors
+    cdef PeriodSums sums
 
     cdef inline bint is_window(self, index r) noexcept nogil
     cdef int place_terms(self) except -1
     cdef inline bint moves(self, index t, index i) noexcept nogil
     cdef int place_cells(self, problem) except -1
     cdef inline double widest_rise(self, index to, index since, index i) noexcept nogil
-    cdef inline double reserve_knot(self, index term, index t, index i) noexcept nogil
+    cdef inline double knot(self, index term, index t, index i) noexcept nogil
     cdef int cut_slices(self) except -1
     cdef int weigh_terms(self) except -1
     cdef inline void add_curve(self, index entry, index k, index curve,
@@ -49,8 +49,8 @@ cdef class Stages:
     cdef void find_cells(self, index t, index term) noexcept nogil
     cdef bint is_linear(self, index f) noexcept nogil
     cdef void weigh_limit(self, index t, index term) noexcept nogil
-    cdef void weigh_reserve(self, index t, index term) noexcept nogil
-    cdef inline double linear_factor(self, index term, index i) noexcept nogil
+    cdef void weigh_knotted(self, index t, index term) noexcept nogil
+    cdef inline double linear_factor(self, index term, index t, index i) noexcept nogil
     cdef void weigh_linear(self, index t, index term) noexcept nogil
 
     cdef inline double share(self, index r, index t) noexcept nogil:
@@ -62,8 +62,9 @@ cdef class Stages:
         """Of a limit's term. One that windows share is whole, and each takes its share of it."""
         return self.model.hours[t] * (1 if self.row[term] < 0 else self.first_share[self.row[term]])
 
-    cdef inline bint is_reserve(self, index term) noexcept nogil:
-        return self.kind[term] == RESERVE or self.kind[term] == NEXT_RESERVE
+    cdef inline bint is_knotted(self, index term) noexcept nogil:
+        return self.kind[term] == EARLIER or (
+            self.kind[term] == AT_LEAST and self.which[term] < self.sums.bent)
 
     cdef inline index term_slice(self, index term) noexcept nogil:
         return self.first_slice[self.term_cell[term]]

@@ -1,7 +1,7 @@
 # The interior-point kernel's variables and constraints, period by period.
 #
 # A *cell* is a column that can move in a period. Its range is cut into *slices* at every knot of
-# its curves and reserves, and the MW used in each slice are the variables. A *link* is a ramp
+# its curves and rows, and the MW used in each slice are the variables. A *link* is a ramp
 # limit between two cells. A *term* is a weighted sum over one period's slices; a *row* bounds one
 # term, or the sum of a family's terms over a window.
 
@@ -12,10 +12,10 @@ import numpy as np
 from ecdcore.base.lanes cimport INDEX, LANES, empty, index, zeros
 from ecdcore.base.masked_loops cimport padded
 from ecdcore.form.codes cimport (
-    BALANCE, FAMILIES, FLOW_MAX, FUEL, LIMIT, LOSS_FACTOR, NEXT_RESERVE, OBJECTIVE, RESERVE,
+    AT_LEAST, AT_MOST, BALANCE, EARLIER, FAMILIES, FUEL, LIMIT, LOSS_FACTOR, OBJECTIVE,
 )
 from ecdcore.form.model cimport Model, series
-from ecdcore.measures.security cimport Headroom
+from ecdcore.form.period_sums cimport PeriodSums
 
 cdef double NARROWEST = 1e-8  # MW; nothing narrower is a variable
 
@@ -28,9 +28,7 @@ cdef class Stages:
         self.row_start, self.row_stop, self.bound = rows.start, rows.stop, rows.bound
         self.first_share, self.last_share = rows.first_share, rows.last_share
         self.rows, self.constraints = self.row_kind.shape[0], self.bound.shape[0]
-        self.headroom = Headroom(problem)
-        if problem.flows is not None:
-            self.flow_factors = problem.flows.factors
+        self.sums = PeriodSums(problem)
         if model.has_losses:
             self.loss_factors = problem.losses.root
         self.place_terms()
@@ -42,13 +40,13 @@ cdef class Stages:
         return self.row_stop[r] - self.row_start[r] > 1
 
     cdef int place_terms(self) except -1:
-        """A reserve that shares the ramp is a window of two periods. Each overlaps the next, so
+        """A period's row that looks back is a window of two periods. Each overlaps the next, so
         those that end in even and in odd periods are two families."""
         cdef index[::1] slot = empty(self.rows, INDEX), free_at = empty(self.rows, INDEX)
         cdef index[::1] order = np.argsort(self.row_start, kind="stable")
         cdef index[::1] own = zeros(self.periods, INDEX)
         cdef index n, r, t, f, w, term = 0, limits = self.model.families
-        cdef index families = limits + 2 * self.headroom.count * self.headroom.any_shares
+        cdef index families = limits + 2 * self.sums.bent * self.sums.any_looks_back
         self.family_term = zeros((self.periods, families), INDEX)
         self.row_family = empty(self.rows, INDEX)
         for n in range(self.rows):
@@ -80,7 +78,7 @@ cdef class Stages:
                     self.family_term[t, f] = term
                     self.kind[term], self.which[term], self.row[term] = LIMIT, f, -1
                     if f >= limits:
-                        self.kind[term] = RESERVE if (f - limits + t) % 2 == 0 else NEXT_RESERVE
+                        self.kind[term] = AT_LEAST if (f - limits + t) % 2 == 0 else EARLIER
                         self.which[term] = (f - limits) // 2
                     term += 1
                 else:
@@ -155,21 +153,21 @@ cdef class Stages:
     cdef inline double widest_rise(self, index to, index since, index i) noexcept nogil:
         return series(self.model.high, to, i) - series(self.model.low, since, i)
 
-    cdef inline double reserve_knot(self, index term, index t, index i) noexcept nogil:
-        if self.kind[term] == RESERVE:
-            return self.headroom.knot(self.which[term], t, i)
-        return self.headroom.earlier_knot(self.which[term], t + 1, i)
+    cdef inline double knot(self, index term, index t, index i) noexcept nogil:
+        if self.kind[term] == AT_LEAST:
+            return self.sums.knot(self.which[term], t, i)
+        return self.sums.earlier_knot(self.which[term], t + 1, i)
 
     cdef int cut_slices(self) except -1:
-        cdef index t, c, i, s, term, reserves, most = 0, k = 0
+        cdef index t, c, i, s, term, knots, most = 0, k = 0
         cdef double mw, high, end, knot
         for t in range(self.periods):
-            reserves = 0
+            knots = 0
             for term in range(self.first_term[t], self.first_term[t + 1]):
-                reserves += self.is_reserve(term)
+                knots += self.is_knotted(term)
             for c in range(self.first_cell[t], self.first_cell[t + 1]):
                 i = self.model.curve(t, self.column[c])
-                most += reserves + self.table.first[i + 1] - self.table.first[i]
+                most += knots + self.table.first[i + 1] - self.table.first[i]
         self.cell, self.segment = empty((2, most + 1), INDEX)
         self.origin, self.width = empty((2, most + 1))
         for t in range(self.periods):
@@ -180,8 +178,8 @@ cdef class Stages:
                     s = self.table.segment_at(self.model.curve(t, i), mw + NARROWEST)
                     end = self.table.end[s]
                     for term in range(self.first_term[t], self.first_term[t + 1]):
-                        if self.is_reserve(term) and self.headroom.cap[self.which[term], i] > 0:
-                            knot = self.reserve_knot(term, t, i)
+                        if self.is_knotted(term) and self.sums.cap[self.which[term], i] > 0:
+                            knot = self.knot(term, t, i)
                             end = knot if mw + NARROWEST < knot < end else end
                     end = end if end < high - NARROWEST else high
                     self.cell[k], self.segment[k] = c, s
@@ -201,7 +199,7 @@ cdef class Stages:
                 self.first_weight[term], self.first_entry[term] = weights, -1
                 weights += self.first_cell[t + 1] - self.first_cell[t]
                 self.find_cells(t, term)
-                if self.is_reserve(term) or (
+                if self.is_knotted(term) or (
                         self.kind[term] == LIMIT and not self.is_plain[self.which[term]]):
                     self.first_entry[term] = entries
                     entries += self.term_slices(term)
@@ -221,8 +219,8 @@ cdef class Stages:
                 for term in range(self.first_term[t], self.first_term[t + 1]):
                     if self.kind[term] == LIMIT:
                         self.weigh_limit(t, term)
-                    elif self.is_reserve(term):
-                        self.weigh_reserve(t, term)
+                    elif self.is_knotted(term):
+                        self.weigh_knotted(t, term)
                     else:
                         self.weigh_linear(t, term)
         return 0
@@ -274,23 +272,19 @@ cdef class Stages:
                 for k in range(self.first_slice[c], self.first_slice[c + 1]):
                     self.add_curve(entry + k, k, FAMILIES + f, weight)
 
-    cdef void weigh_reserve(self, index t, index term) noexcept nogil:
+    cdef void weigh_knotted(self, index t, index term) noexcept nogil:
         cdef index i, k, first = self.slice_start(t), j = self.which[term]
-        cdef bint is_next = self.kind[term] == NEXT_RESERVE
-        cdef double beyond, held = 0, sign = -1 if is_next == self.headroom.is_up[j] else 1
-        cdef double hours = self.model.hours[t + is_next]
-        for i in range(self.model.columns):
-            if self.model.on[t, i]:
-                held += (self.headroom.earlier_part(j, t + 1, i, self.output[t, i]) if is_next
-                         else self.headroom.own_part(j, t, i, self.output[t, i]))
-        self.constant[term] = -hours * held
+        cdef bint is_earlier = self.kind[term] == EARLIER
+        cdef double middle, hours = self.model.hours[t + is_earlier]
+        self.constant[term] = -hours * (self.sums.earlier_total(j, t + 1, self.output) if is_earlier
+                                        else self.sums.total(j, t, self.output))
         for k in range(first, self.slice_start(t + 1)):
-            i = self.column[self.cell[k]]
-            beyond = sign * (self.origin[k] + 0.5 * self.width[k] - self.reserve_knot(term, t, i))
-            if self.headroom.cap[j, i] > 0 and beyond > 0:
-                self.slope[self.first_entry[term] + k - first] = sign * hours
+            i, middle = self.column[self.cell[k]], self.origin[k] + 0.5 * self.width[k]
+            self.slope[self.first_entry[term] + k - first] = -hours * (
+                self.sums.earlier_slope(j, t + 1, i, middle) if is_earlier
+                else self.sums.slope(j, t, i, middle))
 
-    cdef inline double linear_factor(self, index term, index i) noexcept nogil:
+    cdef inline double linear_factor(self, index term, index t, index i) noexcept nogil:
         cdef index which = self.which[term]
         if self.kind[term] == BALANCE and i >= self.model.first_extra:
             return -self.model.delivery[which, i - self.model.first_extra]
@@ -299,14 +293,14 @@ cdef class Stages:
                     else 0)
         if self.kind[term] == LOSS_FACTOR:
             return self.loss_factors[which, i]
-        return self.flow_factors[which, i] * (1 if self.kind[term] == FLOW_MAX else -1)
+        return self.sums.factor(which, t, i) * (1 if self.kind[term] == AT_MOST else -1)
 
     cdef void weigh_linear(self, index t, index term) noexcept nogil:
         cdef double total = 0
         cdef index i, c, first = self.first_cell[t]
         for i in range(self.model.columns):
-            total += self.linear_factor(term, i) * self.output[t, i]
+            total += self.linear_factor(term, t, i) * self.output[t, i]
         self.constant[term] = self.model.hours[t] * total
         for c in range(first, self.first_cell[t + 1]):
             self.weight[self.first_weight[term] + c - first] = (
-                self.model.hours[t] * self.linear_factor(term, self.column[c]))
+                self.model.hours[t] * self.linear_factor(term, t, self.column[c]))

@@ -17,8 +17,7 @@ cpdef enum Ending:  # how a search ended
 cpdef enum RowKind:  # of the interior point's rows and terms
     BALANCE = 0  # −MWh delivered; the only equality
     LIMIT = 1
-    RESERVE = 2  # −MWh held
-    FLOW_MAX = 3
-    FLOW_MIN = 4
-    LOSS_FACTOR = 5  # no constraint: a column of B's square root, which carries its curvature
-    NEXT_RESERVE = 6  # a term alone: what this period's outputs take from the next one's reserve
+    AT_LEAST = 2  # a period's row, by its lower side
+    AT_MOST = 3
+    LOSS_FACTOR = 4  # no constraint: a column of B's square root, which carries its curvature
+    EARLIER = 5  # a term alone: what this period's outputs put into a row of the next

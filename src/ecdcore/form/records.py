@@ -2,16 +2,20 @@
 
 A *column* is a unit, or one company's share of it. Its range is cut into *segments*, on each of
 which every curve is one polynomial plus exponentials and ripples.
+*Extra* columns follow those, for whatever else is chosen: a store's output or its energy, say.
+A *link* is a ramp, which ties a column to itself in the period before.
+
+A *period row* bounds a sum over the columns in each period.
 A *family* is a weighted sum of the columns' curves, and a *row* bounds a family's total over a
 window of periods from above; a lower bound is a row of the negated family.
 
 Arrays are C-contiguous. One marked (T|1, n) has a single row if it is the same in every period.
 
-Pickles give fields by position, so a new one comes last and has a default.
+Earlier releases' pickles give these records' fields by position, so none may be taken away.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,7 +66,7 @@ class Periods(NamedTuple):
     excluded: Flags | None = None  # (exclusion, T, n): what the families that name it leave out
     curve_of: Indices | None = None  # (T, n): whose segments each column has in each period
     ceiling: Floats | None = None  # (T, n): on output at a start or a stop; infinite elsewhere
-    shared_ceiling: Floats | None = None  # the same, on output plus reserve that shares the ramp
+    shared_ceiling: Floats | None = None  # the same, on output plus the spare that shares the ramp
 
 
 class Objective(NamedTuple):
@@ -121,50 +125,39 @@ class Ramps(NamedTuple):
     shutdown_output: Floats | None = None  # on output alone, and never above `shutdown_limit`
 
 
-class Reserves(NamedTuple):
-    cap: Floats  # (reserve, n): what the ramp allows; 0 outside the group
-    is_up: Flags
-    requirement: Floats  # (T, reserve)
-    shared_hours: Floats | None = None  # by reserve: its own time if it shares the ramp, or else 0
+class Spares(NamedTuple):
+    """How each of the first period rows counts the MW that the columns could add or drop."""
+
+    sign: Floats  # by row: 1 to add, −1 to drop
+    cap: Floats  # (row, n): the most that counts; 0 for a column that does not
+    shared_hours: Floats  # by row: its own time if it shares the ramp with the output, or else 0
+    idle: Floats | None = None  # (row, n): 1 where a column that is off line counts
+    standby: Floats | None = None  # (T, n): the MW that such a column could start to
 
 
-class Flows(NamedTuple):
-    factors: Floats  # (flow, n)
-    offset: Floats  # (T, flow)
-    min: Floats  # infinite where there is no bound
-    max: Floats
-    firm: int = 0  # how many of the last ones never give way
+class PeriodRows(NamedTuple):
+    """low ≤ Σ factor·output − shift·(the MW served) + Σ spare ≤ high, in each period."""
+
+    factors: Floats  # (row, n)
+    low: Floats  # (T, row); infinite where there is no bound
+    high: Floats
+    penalty: Floats  # by row, per MWh; infinite for a hard one
+    scale: Floats  # by row: the MW over which it may be expected to move
+    is_firm: Flags  # by row: it does not give way even in an elastic problem
+    shift: Floats | None = None  # (T|1, row)
+    spares: Spares | None = None
 
 
 class Elastic(NamedTuple):
-    """By period, the price per MWh at which a constraint gives way; infinite where it cannot."""
+    """By period, the price per MWh at which what is hard gives way; infinite where it cannot."""
 
     load: Floats
-    security: Floats  # reserves and flows
+    period_rows: Floats
     first_soft_period: int  # for the load
 
 
-class Stores(NamedTuple):
-    charge_max: Floats  # (T, store), as are the next three
-    discharge_max: Floats
-    inflow: Floats
-    least: Floats  # MWh at each period's end
-    capacity: Floats
-    charging: Floats  # efficiency
-    discharging: Floats
-    retention: Floats  # the share that is left after an hour
-    initial: Floats
-    final: Floats
-    final_price: float  # at which `final` gives way; infinite if it cannot
-    om_cost: Floats
-    price: Floats  # what the objective puts on a MWh given
-    delivery: Floats  # (balance, store): the share that each takes
-    factors: Floats  # (flow, store)
-    reserve_hours: Floats  # (reserve, store): how long it must last; 0 if not named
-
-
 class Extras(NamedTuple):
-    """The columns after the last balance's, which only `coupled` can take."""
+    """The columns after the last balance's."""
 
     delivery: Floats  # (balance, extra): the share of its output that each takes
     weighting: Indices  # by family: its table of weights, or −1
@@ -181,10 +174,11 @@ class Problem(NamedTuple):
     rows: Rows
     losses: Losses | None
     ramps: Ramps | None = None
-    reserves: Reserves | None = None
-    flows: Flows | None = None
+    period_rows: PeriodRows | None = None
+    # By component, its own arrays. No kernel reads them until they are built into columns and rows.
+    parts: Mapping[str, Any] = {}
     elastic: Elastic | None = None
-    stores: Stores | None = None  # no kernel solves these, until they are made into extras
+    pooled: Mapping[str, Any] = {}  # by component, the rows to begin with
     extras: Extras | None = None
 
 
@@ -201,3 +195,15 @@ class WorkingRows(NamedTuple):
     penalty: Floats
     tolerance: Floats
     price: Floats  # a guess
+
+
+class _Retired(tuple[object, ...]):
+    def __new__(cls, *fields: object) -> "_Retired":
+        return super().__new__(cls, fields)
+
+
+def __getattr__(name: str) -> type:
+    """Earlier releases' pickles name records that are no more."""
+    if name in ("Reserves", "Flows", "Stores"):
+        return _Retired
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

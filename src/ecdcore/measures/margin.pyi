@@ -1,6 +1,4 @@
 from ecdcore.base.arrays import Floats
 from ecdcore.form.model import Model
 
-def marginal_give(
-    model: Model, output: Floats, row_price: Floats, headroom: Floats, surcharge: Floats | None
-) -> Floats: ...
+def marginal_give(model: Model, output: Floats, row_price: Floats, room: Floats) -> Floats: ...

@@ -8,14 +8,14 @@ from ecdcore.form.model cimport KNOT_TOLERANCE, Model, series
 
 
 def marginal_give(Model model, const double[:, ::1] output, const double[::1] row_price,
-                  const double[:, ::1] headroom, const double[:, ::1] surcharge):
+                  const double[:, ::1] room):
     """dP/dλ of the columns that offer the cheapest next MW, and 0 for the rest.
 
-    It covers the periods of `headroom`. `surcharge` adds to a column's incremental cost, and may
-    be None. A straight segment gives far more than any curve, in proportion to its width;
-    but one that is not begun waits for any that is.
+    It covers the periods of `room`, the MW by which each column can rise. A straight segment gives
+    far more than any curve, in proportion to its width; but one that is not begun waits for any
+    that is.
     """
-    cdef index periods = headroom.shape[0], t, i, b, f, r, s
+    cdef index periods = room.shape[0], t, i, b, f, r, s
     result = zeros((periods, model.columns))
     cdef double[:, ::1] give = result, price = zeros((periods, model.families))
     cdef double[::1] offer = empty(model.columns), begun = empty(model.columns)
@@ -30,7 +30,7 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
             cheapest = INFINITY
             for i in range(model.first_column[b], model.first_column[b + 1]):
                 offer[i] = INFINITY
-                if not model.on[t, i] or headroom[t, i] <= KNOT_TOLERANCE:
+                if not model.on[t, i] or room[t, i] <= KNOT_TOLERANCE:
                     continue
                 mw = output[t, i]
                 s = model.table.segment_at(i, mw + KNOT_TOLERANCE)
@@ -41,8 +41,6 @@ def marginal_give(Model model, const double[:, ::1] output, const double[::1] ro
                         continue
                     offer[i] += price[t, f] * model.table.slope(FAMILIES + f, s, mw)
                     bend += price[t, f] * model.table.bend(FAMILIES + f, s, mw)
-                if surcharge is not None:
-                    offer[i] += surcharge[t, i]
                 if model.has_losses:
                     offer[i] /= 1 - model.loss_linear[i] - 2 * model.coupling(t, i, output)
                 width = (min(model.table.end[s], series(model.high, t, i))

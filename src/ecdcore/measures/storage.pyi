@@ -1,8 +1,7 @@
 from ecdcore.base.arrays import Floats
-from ecdcore.form.records import Stores
 
 def trace_energy(
-    stores: Stores,
+    stores: object,
     hours: Floats,
     output: Floats,
     floor: Floats,
@@ -10,4 +9,4 @@ def trace_energy(
     slack: float,
     repairs: bool,
 ) -> tuple[Floats, Floats]: ...
-def fullest(stores: Stores, hours: Floats, share: float) -> Floats: ...
+def fullest(stores: object, hours: Floats, share: float) -> Floats: ...

@@ -1,4 +1,4 @@
-# The dual simplex method, for straight curves under any limits, ramps, reserves and lines.
+# The dual simplex method, for straight curves under any links and rows.
 
 cimport cython
 from libc.math cimport INFINITY, fabs
@@ -9,6 +9,7 @@ from ecdcore.base.deadline cimport Deadline
 from ecdcore.base.lanes cimport index, zeros
 from ecdcore.form.codes cimport CONVERGED, UNREACHABLE
 from ecdcore.form.model cimport Model
+from ecdcore.form.period_sums cimport PeriodSums
 from ecdcore.simplex.pivots cimport PAUSED, Pivots
 from ecdcore.simplex.program cimport Program
 from ecdcore.simplex.violations cimport Violations
@@ -40,7 +41,14 @@ cdef class DualSimplex:
         """Forget the basis and the rows, as though new, but keep the slices and the memory."""
         self.program.restart()
         self.violations.is_in[:] = False
+        self.violations.has_side.fill(0)
         self.pivots.restart()
+
+    def take_rows(self, problem):
+        """The same problem, with more period rows after those that it had. None may bend."""
+        self.program.problem, self.program.sums = problem, PeriodSums(problem)
+        more = 2 * self.program.sums.count - self.violations.has_side.shape[1]
+        self.violations.has_side = np.pad(self.violations.has_side, ((0, 0), (0, more)))
 
     def start(self, const double[::1] prices):
         """`prices` are each λ and then each limit's, with the periods taken alone; or None."""
@@ -74,8 +82,8 @@ cdef class DualSimplex:
                 - self.program.least[g])
 
     def solve(self, Deadline deadline):
-        """Return (ending, output, each λ and then each limit's price, the prices of the reserves
-        and flows, and a lower bound)."""
+        """Return (ending, output, each λ and then each limit's price, the period rows' prices,
+        and a lower bound)."""
         cdef int ending = CONVERGED
         cdef index g
         for g in range(self.program.groups):
@@ -100,7 +108,7 @@ cdef class DualSimplex:
         cdef double[:, ::1] low = low_array, high = high_array
         cdef index t, i, k
         for t in range(self.model.periods):
-            for k in range(program.cell_slice[t, 0], program.cell_slice[t, self.model.columns]):
+            for k in range(program.period_slice(t), program.period_slice(t + 1)):
                 i = program.column[k]
                 if i >= 0 and fabs(self.pivots.reduced[k]) <= (
                         TIE * self.model.hours[t] * self.model.slope_scale):
@@ -148,13 +156,13 @@ cdef class DualSimplex:
         """The bound is worked out afresh from the rows' prices, so that no drift can lift it."""
         cdef Program program = self.program
         cdef index balances = self.model.balances, first = self.model.periods * balances
-        cdef index securities = self.violations.reserves + 2 * self.violations.flows
-        price_array, security_array = zeros(first + self.model.rows), zeros(
-            (self.model.periods, securities))
-        cdef double[::1] prices = price_array, security = security_array.reshape(-1)
+        price_array = zeros(first + self.model.rows)
+        period_array = zeros((self.model.periods, program.sums.count))
+        cdef double[::1] prices = price_array
+        cdef double[:, ::1] by_period = period_array
         cdef double[::1] priced = np.array(program.cost)
         cdef double bound = program.constant, price, lam
-        cdef index row, e, g, k, label
+        cdef index row, e, g, k, label, side, t
         for row in range(program.rows):
             price, label = min(max(program.price[row], 0), program.penalty[row]), program.label[row]
             bound -= price * program.bound[row]
@@ -162,8 +170,9 @@ cdef class DualSimplex:
                 priced[program.entry_slice[e]] += price * program.value[e]
             if label < self.model.rows:
                 prices[first + label] = price / program.scale[row]
-            elif label < self.violations.first_ramp:
-                security[label - self.model.rows] = price / program.scale[row]
+            elif label >= self.violations.first_side:
+                side, t = divmod(label - self.violations.first_side, self.model.periods)
+                by_period[t, side >> 1] += (2 * (side & 1) - 1) * price / program.scale[row]
         for g in range(program.groups):
             lam = priced[self.pivots.basis.key[g]] if self.pivots.basis.key[g] >= 0 else 0
             bound += lam * self.need(g)
@@ -172,4 +181,4 @@ cdef class DualSimplex:
             if program.is_balance(g):
                 prices[g // program.sides * balances + g % program.sides] = (
                     lam / self.model.hours[g // program.sides])
-        return price_array, security_array, bound
+        return price_array, period_array, bound

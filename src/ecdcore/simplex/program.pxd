@@ -4,7 +4,7 @@ cimport cython
 
 from ecdcore.base.lanes cimport index
 from ecdcore.form.model cimport Model
-from ecdcore.measures.security cimport Headroom
+from ecdcore.form.period_sums cimport PeriodSums
 
 
 @cython.final
@@ -14,11 +14,12 @@ cdef class Program:
     cdef index slices, groups, sides, rows, entries
     # Slices, period by period. A period's last group has the columns that are in no balance.
     cdef index[::1] first_slice, group, column, segment  # column: −1 where the load gives way
-    cdef index[:, ::1] cell_slice  # (period, column): its first slice; one more column ends it
+    cdef index[::1] member, first_member  # the columns, by their group's place in a period
+    cdef index[:, ::1] cell_slice  # (period, column): its first slice
     cdef double[::1] origin, width, cost, used, least
     cdef double[:, ::1] output
     cdef double constant
-    cdef Headroom headroom
+    cdef PeriodSums sums
     # Rows: Σ value·used ≤ bound, scaled to a largest value of 1. `activity` is that sum.
     cdef index[::1] first_entry, label
     cdef double[::1] bound, penalty, tolerance, scale, activity, price
@@ -40,16 +41,19 @@ cdef class Program:
     cdef inline bint is_balance(self, index g) noexcept nogil:
         return g % self.sides < self.sides - 1
 
+    cdef inline index period_slice(self, index t) noexcept nogil:
+        return self.first_slice[t * self.sides]
+
     cdef inline void put(self, index k, double value) noexcept:
         if value != 0:
             self.entry_slice[self.entries], self.value[self.entries] = k, value
             self.entries += 1
 
     cdef inline void put_cell(self, index t, index i, double value) noexcept:
-        cdef index k
-        for k in range(self.cell_slice[t, i], self.cell_slice[t, i + 1]):
-            if self.column[k] == i:
-                self.put(k, value)
+        cdef index k = self.cell_slice[t, i], stop = self.period_slice(t + 1)
+        while k < stop and self.column[k] == i:
+            self.put(k, value)
+            k += 1
 
     cdef inline void shift(self, index k, double change) noexcept nogil:
         cdef index e = self.last_entry[k]

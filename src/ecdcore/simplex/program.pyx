@@ -1,6 +1,6 @@
 # A problem with straight curves as a linear program, whose rows are stored as they are brought in.
 #
-# Each column's range in each period is cut into *slices* at the knots of its curves and reserves,
+# Each column's range in each period is cut into *slices* at the knots of its curves and rows,
 # and the MW used in each slice are the variables. The slices of one balance in one period are a
 # *group*, and add up to its demand. Every other constraint is a row.
 
@@ -12,7 +12,7 @@ import numpy as np
 from ecdcore.base.lanes cimport INDEX, clear, empty, index, zeros
 from ecdcore.form.codes cimport OBJECTIVE
 from ecdcore.form.model cimport Model, series
-from ecdcore.measures.security cimport Headroom
+from ecdcore.form.period_sums cimport PeriodSums
 
 cdef double NARROWEST = 1e-9  # MW; nothing narrower is a variable
 
@@ -24,16 +24,29 @@ cdef object longer(values, index size):
     return new
 
 
+cdef tuple by_balance(problem):
+    """Each extra column must serve one balance wholly, or none."""
+    first, delivery = problem.fleet.first_column, problem.extras.delivery
+    own = np.where(delivery.any(axis=0), delivery.argmax(axis=0), len(delivery))
+    balance = np.append(np.arange(len(delivery)).repeat(np.diff(first)), own)
+    order = balance.argsort(kind="stable")
+    return order, balance[order].searchsorted(np.arange(len(delivery) + 2))
+
+
 @cython.final
 cdef class Program:
     def __cinit__(self, Model model, problem, bint cuts=True):
         """Without `cuts`, the slices are the caller's to make."""
         self.model, self.problem, self.sides = model, problem, model.balances + 1
         self.groups = model.periods * self.sides
-        self.headroom = Headroom(problem)
+        self.sums = PeriodSums(problem)
+        if problem.extras is None:
+            self.member = np.arange(model.columns, dtype=INDEX)
+            self.first_member = np.append(problem.fleet.first_column, model.columns)
+        else:
+            self.member, self.first_member = by_balance(problem)
         if cuts:
-            pieces = (np.diff(problem.fleet.first_segment)
-                      + self.headroom.count * (1 + self.headroom.any_shares))
+            pieces = np.diff(problem.fleet.first_segment) + self.sums.most_knots()
             self.allot(
                 (np.count_nonzero(problem.periods.on, axis=0) * pieces).sum() + 2 * self.groups)
             self.cut_slices()
@@ -48,7 +61,7 @@ cdef class Program:
         self.origin, self.width, self.cost = empty((3, slices))
         self.used, self.least = zeros(slices), zeros(self.groups)
         self.first_slice = empty(self.groups + 1, INDEX)
-        self.cell_slice = empty((self.model.periods, self.model.columns + 1), INDEX)
+        self.cell_slice = empty((self.model.periods, self.model.columns), INDEX)
         return 0
 
     cdef int close_slices(self, index count) except -1:
@@ -67,7 +80,7 @@ cdef class Program:
     cdef int cut_slices(self) except -1:
         cdef const double[::1] penalty
         cdef double reach
-        cdef index t, b, i, g, stop, k = 0, columns = self.model.columns
+        cdef index t, b, n, i, g, k = 0, columns = self.model.columns
         cdef bint gives_way = self.problem.elastic is not None
         if gives_way:
             penalty = self.problem.elastic.load
@@ -76,8 +89,8 @@ cdef class Program:
             for b in range(self.sides):
                 g, reach = t * self.sides + b, 0
                 self.first_slice[g] = k
-                stop = self.model.first_column[b + 1] if self.is_balance(g) else columns
-                for i in range(self.model.first_column[b], stop):
+                for n in range(self.first_member[b], self.first_member[b + 1]):
+                    i = self.member[n]
                     self.cell_slice[t, i] = k
                     if self.model.on[t, i]:
                         self.output[t, i] = series(self.model.low, t, i)
@@ -87,23 +100,17 @@ cdef class Program:
                 if gives_way and self.is_balance(g) and penalty[t] < INFINITY:
                     k = self.add_give(g, k, self.model.hours[t] * penalty[t],
                                       1 + reach + 2 * fabs(self.model.demand[t, b]))
-            self.cell_slice[t, columns] = k
             self.constant += self.model.hours[t] * self.model.rate(OBJECTIVE, t, self.output)
         return self.close_slices(k)
 
     cdef index cut_cell(self, index t, index i, index g, index k) noexcept:
-        cdef double mw = self.output[t, i], high = series(self.model.high, t, i), end, knot
-        cdef index j, s
+        cdef double mw = self.output[t, i], high = series(self.model.high, t, i), end
+        cdef index s
         while mw < high - NARROWEST:
             s = self.model.table.segment_at(i, mw + NARROWEST)
             end = self.model.table.end[s]
-            for j in range(self.headroom.count):
-                if self.headroom.shares(j) and t + 1 < self.model.periods:
-                    knot = self.headroom.earlier_knot(j, t + 1, i)
-                    end = knot if mw + NARROWEST < knot < end else end
-                if self.headroom.cap[j, i] > 0:
-                    knot = self.headroom.knot(j, t, i)
-                    end = knot if mw + NARROWEST < knot < end else end
+            if self.sums.bent:
+                end = self.sums.next_knot(t, i, mw + NARROWEST, end)
             end = end if end < high - NARROWEST else high
             self.group[k], self.column[k], self.segment[k] = g, i, s
             self.origin[k], self.width[k] = mw, end - mw

@@ -10,9 +10,9 @@ from ecdcore.form.model cimport Model
 cdef class Tangent:
     cdef Model model
     cdef object problem
-    cdef bint has_ramps
+    cdef bint has_ramps, looks_back
     cdef double snap  # MW; an output this near a bound, a knot or a ramp counts as at it
-    cdef const double[:, ::1] output, security_overrun
+    cdef const double[:, ::1] output, period_overrun, held_prices
     cdef const double[::1] overrun, up, down
     cdef const unsigned char[:, ::1] linked
     cdef const index[::1] tight_rows

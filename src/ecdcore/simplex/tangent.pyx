@@ -5,7 +5,7 @@ from libc.math cimport fabs
 
 import numpy as np
 
-from ecdcore.base.lanes cimport INDEX, empty, index
+from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 from ecdcore.form.codes cimport FAMILIES
 from ecdcore.form.model cimport Model, series
 
@@ -14,10 +14,12 @@ cdef index MOST_TESTED = 512  # rows whose rank is worth finding
 
 @cython.final
 cdef class Tangent:
-    def __cinit__(self, Model model, problem, output, overrun, tight_rows,
-                  security_overrun):
+    def __cinit__(self, Model model, problem, output, overrun, tight_rows, period_overrun,
+                  held_prices):
+        """`held_prices`, shaped (period, first families), stand in for rows that are left out."""
         self.model, self.problem, self.output = model, problem, output
-        self.overrun, self.tight_rows, self.security_overrun = overrun, tight_rows, security_overrun
+        self.overrun, self.tight_rows, self.period_overrun = overrun, tight_rows, period_overrun
+        self.held_prices = held_prices
         # On a curve, a proven cost fixes the outputs only to the square root of its gap.
         self.snap = 1e-4 if model.is_straight else 5e-3
         cdef index count = min(self.tight_rows.shape[0], MOST_TESTED)
@@ -27,6 +29,8 @@ cdef class Tangent:
         if self.has_ramps:
             self.up, self.down = problem.ramps.up, problem.ramps.down
             self.linked = problem.periods.linked
+            spares = problem.period_rows and problem.period_rows.spares
+            self.looks_back = spares is not None and spares.shared_hours.any()
 
     cdef index segment(self, index t, index i, double side) noexcept:
         """The one above the output, or below it for a side of −1; −1 if there is no room."""
@@ -44,13 +48,13 @@ cdef class Tangent:
                        >= (self.up[i] if side > 0 else self.down[i]) * self.model.hours[t])
 
     cdef double delivery(self, index t, index i) noexcept:
-        if not self.model.has_losses:
+        if not self.model.has_losses or i >= self.model.first_extra:
             return 1
         return 1 - self.model.loss_linear[i] - 2 * self.model.coupling(t, i, self.output)
 
     cdef double row_slope(self, index r, index t, index i, index s) noexcept:
         cdef index f = self.model.row_family[r]
-        return self.model.counts(f, t, i) * self.model.hours[t] * self.model.row_share(r, t) * (
+        return self.model.weight(f, t, i) * self.model.hours[t] * self.model.row_share(r, t) * (
             self.model.table.slope(FAMILIES + f, s, self.output[t, i]))
 
     cdef bint is_free(self, index t, index i) noexcept:
@@ -58,6 +62,18 @@ cdef class Tangent:
         return s >= 0 and s == self.segment(t, i, -1) and not (
             self.ramp_side(t, i, 1) or self.ramp_side(t, i, -1)
             or self.ramp_side(t + 1, i, 1) or self.ramp_side(t + 1, i, -1))
+
+    def coupled(self):
+        """By period: how many tight links and period rows end in it."""
+        result = zeros(self.model.periods, INDEX)
+        cdef index[::1] count = result
+        cdef index t, n
+        for t in range(self.model.periods):
+            for n in range(self.period_overrun.shape[1]):
+                count[t] += self.period_overrun[t, n] > -self.snap
+            for n in range(self.model.columns if self.has_ramps else 0):
+                count[t] += self.ramp_side(t, n, 1) != 0 or self.ramp_side(t, n, -1) != 0
+        return result
 
     def doubtful(self):
         """By period and balance: false where only one λ can fit."""
@@ -78,25 +94,29 @@ cdef class Tangent:
         cdef index count = self.tight_rows.shape[0], t, b, i, j, n, s, present
         cdef index first = 2 * count, trade = first + 1, next_test = 1, last_free = 0
         cdef double slope, delivery
-        cdef bint is_secured, is_in_doubt = False, are_settled = count == 0
+        cdef bint has_tight_row, is_in_doubt = False, are_settled = count == 0
         self.doubt[:, :] = True
         if count > MOST_TESTED:
             return True
         self.work[:, :] = 0
         for t in range(model.periods):
-            present, is_secured = 0, False
-            for n in range(self.security_overrun.shape[1]):
-                is_secured |= self.security_overrun[t, n] > -self.snap
+            present, has_tight_row = 0, False
+            for n in range(self.period_overrun.shape[1]):
+                has_tight_row |= self.period_overrun[t, n] > -self.snap
+                if self.looks_back and t + 1 < model.periods:
+                    has_tight_row |= self.period_overrun[t + 1, n] > -self.snap
             if t == next_test and not are_settled:  # a few periods' trades are usually enough
                 are_settled, next_test = self.are_independent(), 4 * t
             for n in range(0 if are_settled else count):
                 if model.row_start[self.tight_rows[n]] <= t < model.row_stop[self.tight_rows[n]]:
                     self.rows[present], present = n, present + 1
-            if model.balances == 1 and not (present or is_secured) and self.is_free(t, last_free):
+            if model.balances == 1 and not (present or has_tight_row) and (
+                    self.is_free(t, last_free)):
                 self.doubt[t, 0] = False
                 continue
             for b in range(model.balances):
-                for i in range(model.first_column[b], model.first_column[b + 1] * (not is_secured)):
+                for i in range(model.first_column[b],
+                               0 if has_tight_row else model.first_column[b + 1]):
                     if not self.is_free(t, i):
                         continue
                     if not present:

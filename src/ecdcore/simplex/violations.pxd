@@ -11,12 +11,12 @@ from ecdcore.simplex.program cimport Program
 cdef class Violations:
     cdef Program program
     cdef Model model
-    cdef index reserves, flows, first_security, first_ramp  # the last two are of labels
-    cdef unsigned char[::1] is_in  # by label
+    cdef index first_side  # the label after the last ramp's
+    cdef unsigned char[::1] is_in  # by label, up to that one
+    cdef object has_side  # (period, side of a period's row)
     cdef index[::1] first_family, families  # by segment: the families that rise along it
     cdef double[:, ::1] base, running  # (family, period): at minimum output; summed as dispatched
-    cdef double[::1] overrun, flow
-    cdef const double[::1] security_penalty
+    cdef double[::1] overrun
 
     cdef int bring_in(self, bint limits, bint others) except -1
     cdef void measure_limits(self) noexcept
@@ -24,6 +24,5 @@ cdef class Violations:
     cdef int bring_limits(self) except -1
     cdef int add_limit(self, index r) except -1
     cdef int bring_ramps(self) except -1
-    cdef bint is_ample(self, index j, index t, double required) noexcept
-    cdef int bring_reserves(self) except -1
-    cdef int bring_flows(self) except -1
+    cdef int bring_period_rows(self) except -1
+    cdef int add_side(self, index t, index side, double over) except -1

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecdcore.measures.storage import fullest
 
-from ..._compiled.form import Stores
+from ..._constraints.store_schedule import Stores
 from ..._errors import CaseError
 from ..._model import checks
 from ..._model.case import Case

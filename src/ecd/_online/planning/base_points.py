@@ -10,8 +10,9 @@ from ecdcore.base.tolerances import MW_TOLERANCE
 from ..._compiled.fleet import by_unit, dispatched_share
 from ..._compiled.form import OBJECTIVE, Elastic, Problem
 from ..._compiled.problem import delivered, with_objective
-from ..._compiled.stores import StoreSchedule, net_of
 from ..._compiled.tracks import Tracks, without_zones
+from ..._constraints.assembly import form_of
+from ..._constraints.component import first_periods
 from ..._model.frozen import Floats, Mask
 from ..._results.answer import Answer, Status
 from ..._solving.pipeline import Pipeline, no_deadline
@@ -20,7 +21,7 @@ from ..alarms import Alarm, AlarmKind
 from .plan import STEP_EFFORT, Plan
 
 _TOLL = 0.01  # of a typical incremental cost, on each MW of a zone's width
-_LOAD_PRICE = 10  # times that of the present reserves and flows
+_LOAD_PRICE = 10  # times that of the present period rows
 
 
 class BasePoints(NamedTuple):
@@ -31,8 +32,9 @@ class BasePoints(NamedTuple):
 
 def settled(plan: Plan, planned: Answer, prices: Floats, last: Floats) -> BasePoints:
     """The best dispatch of this interval at the rows' `prices`. `last` has the last base points."""
-    schedule = planned.storage and StoreSchedule(*(table[:1] for table in planned.storage))
-    reach = net_of(plan.alone(prices, keeps_closing_rows=True), schedule)
+    alone = plan.alone(prices, keeps_closing_rows=True)
+    form, columns = form_of(alone, planned.output[:1], first_periods(planned.readings, 1))
+    reach = form.with_extras_held(columns)
     initial = last if reach.ramps is None else reach.ramps.initial
     last = np.where(np.isnan(last), initial, last)
     tolled = _with_toll(reach, last, plan.budget.horizon.slope_scale)
@@ -139,5 +141,5 @@ def _in_step(problem: Problem, whole: Problem, planned: Floats) -> Problem:
 
 def _giving_way(problem: Problem) -> Problem:
     assert problem.elastic is not None
-    security = problem.elastic.security
-    return problem._replace(elastic=Elastic(_LOAD_PRICE * security, security, 0))
+    price = problem.elastic.period_rows
+    return problem._replace(elastic=Elastic(_LOAD_PRICE * price, price, 0))

@@ -110,7 +110,7 @@ class Horizon:
     def _cuts(self) -> Indices:
         """The period edges that no window or store spans. A plan need not look past one."""
         ticks, rows = self.current.ticks, self.problem.rows
-        if self.problem.stores is not None:
+        if self.problem.case.storage:
             return ticks[-1:]
         spanned = np.zeros(len(ticks) + 1, int)
         np.add.at(spanned, rows.start + 1, 1)

@@ -21,6 +21,7 @@ from ..._compiled.startups import find_events
 from ..._compiled.windows import event_totals, select_windows, window_totals
 from ..._constraints.kinds import over_periods
 from ..._constraints.spans import rows_within, span_of
+from ..._constraints.storage import STORAGE
 from ..._model.frozen import Floats, Indices, Mask
 from ..._results.answer import Answer
 from ..._solving.pipeline import Pipeline, no_deadline
@@ -52,13 +53,13 @@ class Plan:
             periods = _from_present_state(periods, ramps, hours_off[base.fleet.unit] > 0)
             periods = within_reach(_ramping_back(periods, ramps), ramps)
         rows, elastic = _rows(budget, ticks), later_penalties(len(source), horizon.slope_scale)
-        elastic.load[0], elastic.security[0] = np.inf, _PRESENT_SECURITY * horizon.slope_scale
+        elastic.load[0], elastic.period_rows[0] = np.inf, _PRESENT_SECURITY * horizon.slope_scale
         elastic = elastic._replace(first_soft_period=1)
         problem = base._replace(periods=periods, rows=rows, ramps=ramps, elastic=elastic)
         self.problem = over_periods(problem, source)
-        if (stores := self.problem.stores) is not None:
+        if (stores := STORAGE.part(self.problem)) is not None:
             stores = for_plan(stores, charges, periods.hours, horizon.slope_scale)
-            self.problem = self.problem._replace(stores=stores)
+            self.problem = STORAGE.with_part(self.problem, stores)
         self.method = convex_method(self.problem)
         self.model = self.method.model if base.fleet.shapes is None else Model(self.problem)
         self.on = periods.on[0]
@@ -142,7 +143,7 @@ class Plan:
     def shown_prices(self, answer: Answer) -> Floats | None:
         """The rows' prices for the caller; None if the plan's own hold no inner penalty."""
         problem = self.problem
-        if not (self.is_at_penalty or (problem.stores and short_stores(problem, answer).any())):
+        if not (self.is_at_penalty or (problem.parts and short_stores(problem, answer).any())):
             return None
         shown = true_prices(problem, answer, self.budget.is_hard, _solved, rows_only=True)
         return None if shown is answer else shown.row_prices(problem) * shown.is_met
@@ -160,8 +161,8 @@ class Plan:
             families = families * ~left_out[:, problem.fleet.column, None]
         priced = np.tensordot(prices * self.budget.is_open * (rows.start == 0), families, 1)
         single = span_of(problem, 0, 1)
-        if (stores := single.stores) is not None:  # with no plan, they keep what they hold
-            single = single._replace(stores=stores._replace(final=stores.initial))
+        if (stores := STORAGE.part(single)) is not None:  # with no plan, they keep what they hold
+            single = STORAGE.with_part(single, stores._replace(final=stores.initial))
         if not (keeps_closing_rows and len(single.rows.bound)):
             single = without_rows(single)
         return with_objective(single, problem.terms[OBJECTIVE] + priced, problem.objective)

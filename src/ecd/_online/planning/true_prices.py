@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._compiled.form import Problem
+from ..._constraints.storage import STORAGE
 from ..._model.frozen import Floats, Mask
 from ..._results.answer import Answer
 
@@ -18,9 +19,10 @@ _SHORT_MWH = 1e-4
 
 def short_stores(problem: Problem, answer: Answer) -> Mask:
     """Those that end under their target."""
-    if problem.stores is None or answer.storage is None:
+    stores, schedule = STORAGE.part(problem), STORAGE.schedule(answer.readings)
+    if stores is None or schedule is None:
         return np.zeros(0, bool)
-    is_short: Mask = problem.stores.final - answer.storage.energy[-1] > _SHORT_MWH
+    is_short: Mask = stores.final - schedule.energy[-1] > _SHORT_MWH
     return is_short
 
 
@@ -48,8 +50,8 @@ def true_prices(
             unpriced: Floats = np.append(answer.lambdas(problem), 0 * prices)
             return answer._replace(prices=unpriced)
         problem = problem._replace(rows=rows._replace(penalty=np.where(lost, 0, rows.penalty)))
-        if problem.stores is not None and short.any():
-            final = np.where(short, 0, problem.stores.final)
-            problem = problem._replace(stores=problem.stores._replace(final=final))
+        if (stores := STORAGE.part(problem)) is not None and short.any():
+            final = np.where(short, 0, stores.final)
+            problem = STORAGE.with_part(problem, stores._replace(final=final))
         answer = solve(problem)
     return answer

@@ -10,8 +10,7 @@ from ecdcore.form.model import Model
 from ..._compiled.form import Problem
 from ..._compiled.periods import compile_periods, under_ramps
 from ..._compiled.problem import with_limits
-from ..._compiled.stores import net_of
-from ..._constraints.kinds import compile_unlimited
+from ..._constraints.kinds import compile_unlimited, net_load
 from ..._constraints.run_times import breach_in_words
 from ..._errors import CaseError
 from ..._model.case import Case
@@ -25,7 +24,7 @@ from ..._solving.workspace import SIDE_EFFORT, Options
 from ..planning.plan import later_penalties
 from ..renewal import in_force, recommitted
 from ..state import State
-from .frame import LoopFrame, hard_rows
+from .frame import hard_rows, loop_conditions
 from .remainder import Remainder, remainder, run_time_breaches, under_orders
 from .tags import forecast_name, tag_of
 
@@ -61,11 +60,11 @@ def objection(state: State, rest: Remainder, scheduled: Mask) -> str:
     new, old = (under_orders(state, on).on[rest.first :] > 0 for on in (scheduled, in_force))
     if np.array_equal(new, old):
         return ""
-    frame = LoopFrame(state, rest)
-    unlimited = frame.unlimited(with_commitment(rest.case, (new | old).T))
+    conditions, _ = loop_conditions(state, rest)
+    unlimited = conditions.unlimited(with_commitment(rest.case, (new | old).T))
     if rule := _broken_run_time(state, rest, scheduled) or _broken_ramp(unlimited, new, old):
         return f"stale: as things now stand, {rule}"
-    problem = frame.limited(unlimited, frame.windows(unlimited))
+    problem = conditions.limited(unlimited, conditions.windows_of(unlimited))
     after, before = (_shortfall(problem, on) for on in (new, old))
     if after.unserved > before.unserved * (1 + _SAME_SHARE) + _SAME_MWH:
         return (
@@ -117,7 +116,7 @@ def _shortfall(problem: Problem, on: Mask) -> Shortfall:
     own, hours = committed(problem, on.T)[0], problem.periods.hours
     own = own._replace(elastic=later_penalties(len(hours), Model(own).slope_scale))
     answer = Pipeline(own, Options(effort=SIDE_EFFORT, is_hurried=True)).solve(no_deadline())
-    uncushioned = with_limits(net_of(own, answer.storage), own.windows)
+    uncushioned = with_limits(net_load(own, answer.readings), own.windows)
     _, over, short = Model(uncushioned).measure(answer.output)
     shares = (over / uncushioned.rows.scale)[hard_rows(uncushioned)]
     return Shortfall(float(hours @ np.abs(short).sum(axis=1)), float(shares.clip(0).sum()))

@@ -5,6 +5,7 @@ import numpy as np
 from ecdcore.base.tolerances import TIME_TOLERANCE
 
 from ..._compiled.periods import under_ramps
+from ..._constraints.component import repriced
 from ..._constraints.kinds import compile_unlimited
 from ..._errors import CaseError
 from ..._model.case import Case
@@ -13,6 +14,7 @@ from ..._results.answer import Status
 from ..._results.committed import Committed
 from ..._solving.commitment.choice import choose, nearest_dispatch, with_commitment
 from ..._solving.commitment.commit import free_cells
+from ..._solving.commitment.conditions import Conditions
 from ..._solving.commitment.program.rules import widest_commitment
 from ..._solving.commitment.standing import Goal
 from ..._solving.commitment.stuck_units import warn_of_barred_switches
@@ -20,7 +22,7 @@ from ..planning.true_prices import true_prices
 from ..renewal import in_force
 from ..state import State
 from .acceptance import objection
-from .frame import LoopFrame, hard_rows
+from .frame import hard_rows, loop_conditions
 from .remainder import remainder, run_time_breaches
 from .tags import tagged
 
@@ -44,15 +46,15 @@ def propose(state: State, lead_hours: float, units: object, goal: Goal) -> Commi
 
     is_open, on = is_free[rest.first :], scheduled.copy()
     reachable = rest._replace(case=_within_reach(rest.case, is_open))
-    frame = LoopFrame(state, reachable, after)
-    found = choose(reachable.case, is_open, goal._replace(effort=_EFFORT), "closest", frame)
+    conditions, causes = loop_conditions(state, reachable, after)
+    found = choose(reachable.case, is_open, goal._replace(effort=_EFFORT), "closest", conditions)
     # An order stays an order: it is not written into the schedule, and nor is what a range allows.
     may_run = widest_commitment(schedule.forecast, is_free)
     on[is_free] = found.commitment[is_open] & may_run[is_free]
     keeps_rules = not any(each.breaches() for each in run_time_breaches(state, scheduled))
     if keeps_rules and objection(state, rest, on):
-        on, found = scheduled, _as_in_force(reachable.case, frame, found)
-    return _reported(found, frame.causes, tagged(with_commitment(case, on.T), schedule))
+        on, found = scheduled, _as_in_force(reachable.case, conditions, found)
+    return _reported(found, causes, tagged(with_commitment(case, on.T), schedule))
 
 
 def _within_reach(case: Case, is_free: Mask) -> Case:
@@ -67,9 +69,9 @@ def _within_reach(case: Case, is_free: Mask) -> Case:
         case = case.replace(units=units)
 
 
-def _as_in_force(case: Case, frame: LoopFrame, search: Committed) -> Committed:
+def _as_in_force(case: Case, conditions: Conditions, search: Committed) -> Committed:
     """In place of what a search found that is worse, as one that ran out of time may have."""
-    kept = choose(case, np.zeros(search.commitment.shape, bool), Goal(1.0), "closest", frame)
+    kept = choose(case, np.zeros(search.commitment.shape, bool), Goal(1.0), "closest", conditions)
     answer = kept._answer._replace(gap=None, bound=-np.inf)
     if answer.is_met:
         status = Status.STOPPED if search.status is Status.STOPPED else Status.FEASIBLE
@@ -91,11 +93,9 @@ def _reported(found: Committed, causes: list[str], whole: Case) -> Committed:
         answer = answer._replace(status=status, message=message)
     shown = true_prices(problem, dispatch, hard_rows(problem), nearest_dispatch)
     if shown is not dispatch:
-        storage = (
-            answer.storage and shown.storage and answer.storage._replace(value=shown.storage.value)
-        )
+        readings = repriced(answer.readings, shown.readings)
         answer = answer._replace(
-            prices=shown.prices, security_prices=shown.security_prices, storage=storage
+            prices=shown.prices, period_prices=shown.period_prices, readings=readings
         )
         dispatch = answer._replace(status=Status.FEASIBLE)  # so that λ is taken as it stands
     return Committed(problem, answer, found._run, dispatch, whole)

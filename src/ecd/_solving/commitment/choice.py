@@ -5,19 +5,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ecdcore.form.model import Model
-
 from ..._compiled.form import Problem, Windows
-from ..._compiled.problem import compile_units, with_limits
+from ..._compiled.problem import compile_units
 from ..._compiled.windows import (
-    compile_windows,
     follows_load,
     window_totals,
     with_events,
     with_outlooks,
     with_reductions,
 )
-from ..._constraints.kinds import compile_unlimited
 from ..._constraints.run_times import with_history
 from ..._errors import Error
 from ..._model.case import Case
@@ -29,8 +25,9 @@ from ..._results.result import Result
 from ..diagnosis.easing import Diagnosis
 from ..pipeline import Pipeline, no_deadline
 from ..solver import OnInfeasible
-from ..verify import Verifier, stopped
+from ..verify import stopped, verified
 from .closest import Closest, closest_to
+from .conditions import Conditions
 from .program.rules import compile_rules, widest_commitment
 from .search import Search
 from .standing import Goal
@@ -45,23 +42,8 @@ _NO_BASELINE = "stopped before the best schedule with no limits was found, so th
 _BASELINE_GAP = 0.001
 
 
-class Frame:
-    """How a case becomes a problem. The loop's own also brings in its ledger and its meters."""
-
-    def unlimited(self, case: Case) -> Problem:
-        return compile_unlimited(case)
-
-    def windows(self, unlimited: Problem) -> Windows:
-        """With no start or stop counted."""
-        windows = compile_windows(unlimited.case, unlimited.fleet, unlimited.periods)
-        return windows._replace(counted=windows.before)
-
-    def limited(self, unlimited: Problem, windows: Windows) -> Problem:
-        return with_limits(unlimited, windows)
-
-
 def choose(
-    case: Case, is_free: Mask, goal: Goal, on_infeasible: OnInfeasible, frame: Frame
+    case: Case, is_free: Mask, goal: Goal, on_infeasible: OnInfeasible, conditions: Conditions
 ) -> Committed:
     """`is_free` is shaped (period, unit)."""
     clock, given = no_deadline(), compile_units(case)
@@ -69,17 +51,17 @@ def choose(
     # An outage in the first period says nothing of the time before it.
     is_unnamed = np.array([name not in case.commitment for name in case.unit_names])
     case = with_history(case, brought[:, 0] | is_unnamed)
-    unlimited = frame.unlimited(with_commitment(case, widest_commitment(given, is_free).T))
-    windows, is_interrupted = frame.windows(unlimited), False
+    unlimited = conditions.unlimited(with_commitment(case, widest_commitment(given, is_free).T))
+    windows, is_interrupted = conditions.windows_of(unlimited), False
     if any(map(follows_load, case.limits)):
         fixed_effort = Goal(_BASELINE_GAP, team=goal.team)
-        free = choose(case.replace(limits=()), is_free, fixed_effort, on_infeasible, frame)
+        free = choose(case.replace(limits=()), is_free, fixed_effort, on_infeasible, conditions)
         windows, is_interrupted = _following(case, windows, free), free.status is Status.STOPPED
     goal = goal._replace(seconds=0.0 if is_interrupted else goal.seconds - clock.elapsed())
-    search = Search(frame.limited(unlimited, windows), compile_rules(unlimited, is_free), goal)
+    search = Search(conditions.limited(unlimited, windows), compile_rules(unlimited, is_free), goal)
     if stuck := search.stuck_units():
         eased = {i: loosened(unlimited, is_free, i) for i in stuck}
-        return _with_loosened_rules(case, eased, is_free, goal, on_infeasible, frame)
+        return _with_loosened_rules(case, eased, is_free, goal, on_infeasible, conditions)
     search.run(brought)
     if search.best is not None:
         closest, dispatch = Closest(search.best.on), search.best.answer
@@ -89,10 +71,10 @@ def choose(
     chosen = unlimited._replace(case=with_commitment(case, closest.on))
     bare, startup_cost = committed(chosen, closest.on)
     bare = bare._replace(objective=bare.objective._replace(is_running_cost=False))
-    problem = frame.limited(bare, with_events(bare.case, bare.fleet, bare.periods, windows))
+    problem = conditions.limited(bare, with_events(bare.case, bare.fleet, bare.periods, windows))
     dispatch = dispatch or nearest_dispatch(problem)
     candidate = dispatch.candidate._replace(bound=min(search.bound, search.cost))
-    answer = Verifier(problem, Model(problem), startup_cost).verify(candidate, "unit commitment")
+    answer = verified(problem, candidate, "unit commitment", startup_cost=startup_cost)
     is_disproved = search.best is None and search.bound == math.inf
     if not (dispatch.is_met and answer.is_met):
         opening = _DISPROVED if is_disproved else _UNDECIDED
@@ -115,7 +97,7 @@ def _with_loosened_rules(
     is_free: Mask,
     goal: Goal,
     on_infeasible: OnInfeasible,
-    frame: Frame,
+    conditions: Conditions,
 ) -> Committed:
     """The stuck units break their rules as little as they can, and the rest serve the load."""
     units = [eased[i].unit if i in eased else unit for i, unit in enumerate(case.units)]
@@ -124,7 +106,7 @@ def _with_loosened_rules(
             f"unit {case.unit_names[min(eased)]!r} has no schedule, and no rule explains it"
         )
     quiet = goal._replace(progress=None)
-    found = choose(case.replace(units=units), is_free, quiet, "closest", frame)
+    found = choose(case.replace(units=units), is_free, quiet, "closest", conditions)
     causes = [cause for each in eased.values() for cause in each.causes]
     causes += [] if found._answer.is_met else [f"even then, {found.message}"]
     message = f"{_DISPROVED}: {'; '.join(causes)}"

@@ -16,11 +16,12 @@ from ecdcore.form.model import Model
 
 from ..._compiled.form import Elastic, Problem
 from ..._compiled.problem import select_rows, without_rows
+from ..._constraints.giving_way import balancing, has_period_rows
 from ..._constraints.kinds import only
-from ..._constraints.ramps import RAMPS
 from ..._constraints.storage import STORAGE
 from ..._model.frozen import Floats, Mask
 from ..diagnosis import causes
+from ..diagnosis.conflicts import hard_rows_of, irreducible
 from .search import Search
 from .standing import Goal
 from .trials import Trial, committed
@@ -55,11 +56,10 @@ class _Explanation:
         if self._hard and (trial := self._passing(self._hard, self._hard)) is not None:
             return self._blame_limits(trial)
         price, never = np.full(count, _PENALTY * self._model.slope_scale), np.full(count, np.inf)
-        stores = problem.stores and problem.stores._replace(final_price=float(price[0]))
-        bare = only(problem, RAMPS, STORAGE)._replace(stores=stores)
+        bare = STORAGE.with_final_price(only(problem, *balancing()), float(price[0]))
         # Dearer early, so that the miss lands on the period that cannot be reached.
         relaxed = [bare._replace(elastic=Elastic(price * np.linspace(15, 10, count), never, 0))]
-        if problem.reserves is not None or problem.flows is not None:
+        if has_period_rows(problem):
             relaxed.insert(0, without_rows(problem)._replace(elastic=Elastic(never, price, count)))
         for each in relaxed:
             if (trial := self._searched(each).best) is not None:
@@ -81,16 +81,15 @@ class _Explanation:
         """It is proven that no schedule keeps them all."""
         if set(limits) == self._hard:
             return self._failed.bound == math.inf
-        rows = select_rows(self._problem.rows, self._is_hard & np.isin(self._owner, list(limits)))
+        rows = select_rows(self._problem.rows, hard_rows_of(self._problem, limits))
         return self._searched(self._problem._replace(rows=rows)).bound == math.inf
 
     def _passing(self, soft: Collection[int], among: Collection[int]) -> Trial | None:
         """With the `soft` limits passed as little as may be, and the rest of `among` held."""
         rows = self._problem.rows
         price = _PENALTY * self._model.family_price_scale[rows.family]
-        penalty = np.where(np.isin(self._owner, list(soft)), price, np.inf)
-        chosen = self._is_hard & np.isin(self._owner, list(among))
-        eased = select_rows(rows._replace(penalty=penalty), chosen)
+        penalty = np.where(hard_rows_of(self._problem, soft), price, np.inf)
+        eased = select_rows(rows._replace(penalty=penalty), hard_rows_of(self._problem, among))
         return self._searched(self._problem._replace(rows=eased)).best
 
     def _overruns(self, trial: Trial) -> tuple[Problem, Floats, set[int]]:
@@ -118,11 +117,12 @@ class _Explanation:
                 for k in doubted
             ]
             return Closest(trial.on, "; ".join(words), tuple(names[k] for k in doubted))
-        needed, is_proven = set(hard), self._is_ruled_out(hard)
-        for limit in sorted(hard, key=passed.__contains__):
-            if len(rest := needed - {limit}) > 1 and self._is_ruled_out(rest):
-                needed, is_proven = rest, True
-        found = sorted(needed)
+        needed = irreducible(
+            frozenset(hard),
+            sorted(hard, key=passed.__contains__),
+            lambda limits, k: limits - {k} if self._is_ruled_out(limits - {k}) else None,
+        )
+        found, is_proven = sorted(needed), needed != hard or self._is_ruled_out(hard)
         eased = [self._passing({k}, found) for k in found]
         figures = [
             self._figure(k, own) if own else "no figure for it alone was found"

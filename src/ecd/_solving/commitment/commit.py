@@ -16,7 +16,8 @@ from ..._results.result import Result
 from ..oversights import warn_of_idle_terms
 from ..solver import OnInfeasible, check_case
 from ..threads import Threads
-from .choice import Frame, choose
+from .choice import choose
+from .conditions import Conditions
 from .standing import Goal, Progress
 from .stuck_units import warn_of_barred_switches
 
@@ -58,7 +59,7 @@ def commit(
     warn_of_idle_terms(case)
     warn_of_barred_switches(case, is_free)
     with Threads(threads, 0) if threads > 1 else nullcontext() as team:
-        result = choose(case, is_free, goal._replace(team=team), on_infeasible, Frame())
+        result = choose(case, is_free, goal._replace(team=team), on_infeasible, Conditions())
     RUN_TIMES.warn(result._problem)
     return result
 

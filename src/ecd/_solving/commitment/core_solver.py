@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from ecdcore.base.tolerances import MW_TOLERANCE
+from ecdcore.form.period_sums import PeriodSums
 
 from ..._model.frozen import Floats, Mask
 from ..pipeline import LOG
 from .cores.formulation import Core, Formulation
-from .lagrangian import FlowRows, Lagrangian
+from .lagrangian import Lagrangian
 from .program.grids import evenly
 from .program.milp import Outcome, interruptible
 from .standing import Standing
@@ -25,14 +26,16 @@ _LIKELY_ROUNDS, _PROOF_ROUNDS = 6, 60
 _LADDER = np.array([0, *(sign * 6.0**-n for n in (1, 2, 3, 4) for sign in (1, -1))])
 _FINE_GAP = 1e-4  # above this, the output itself is enough
 _ROUGH_GAP = 1e-3  # the least that is worth asking of a core that proves nothing
-_NEARLY_FULL = 0.03  # of a flow limit
+_NEARLY_FULL = 0.01  # of a period row's scale
 
 
 class CoreSolver:
     def __init__(self, standing: Standing, lagrangian: Lagrangian) -> None:
         self._standing, self._lagrangian = standing, lagrangian
-        self.flows = np.zeros(len(lagrangian.flow_rows.bound), bool)  # those that cores include
-        self._one_way = False  # the stores need binaries
+        layout = lagrangian.layout
+        self._sums = PeriodSums(layout.form.problem)
+        self.is_in = layout.sides.row < len(layout.units.offers.sign)  # the sides that cores have
+        self._one_way = False  # the kinked columns need binaries
 
     def solve(self, core: Core, guess: Floats) -> None:
         """Offer each schedule that it finds. `guess` has the outputs to be exact at."""
@@ -86,7 +89,7 @@ class CoreSolver:
         touches = [evenly(low, high, 4)]
         touches += [mw.reshape(-1, 1) + (high - low)[:, None] * ladder for mw in centres]
         form = Formulation(self._lagrangian.layout, core, np.hstack(touches), self._one_way)
-        form.add_flows(FlowRows._make(field[self.flows] for field in self._lagrangian.flow_rows))
+        form.add_sides(self._lagrangian.layout.sides.chosen(np.flatnonzero(self.is_in)))
         return form
 
     def _run(self, form: Formulation, nodes: float, is_proof: bool) -> Outcome:
@@ -103,19 +106,23 @@ class CoreSolver:
         )
         outcome = interruptible(solve)
         if is_proof and outcome.bound == math.inf and standing.best is None:
-            outcome = interruptible(partial(solve, presolve=False))  # too grave for one opinion
+            # Presolve can be wrong, so confirm without it before saying that there is no schedule.
+            outcome = interruptible(partial(solve, presolve=False))
         standing.is_stopped |= standing.clock.elapsed() - began >= seconds
         standing.iterations += outcome.nodes
         return outcome
 
     def _lacked_rows(self, form: Formulation, solution: Floats) -> bool:
-        """Flow limits, and the stores' binaries, join the cores only once they are broken."""
-        rows, lacked = self._lagrangian.flow_rows, False
-        if not self._one_way and form.stores.wastes(solution):
+        """Period rows, and the kinked columns' binaries, join the cores once they are broken."""
+        layout, lacked = self._lagrangian.layout, False
+        if not self._one_way and form.extras.goes_both_ways(solution):
             self._one_way = lacked = True
-        if len(rows.bound):
-            over = form.flows(solution)[rows.period, rows.flow] * rows.sign - rows.bound
-            over[~np.isin(rows.period, form.periods)] = -np.inf
-            lacked |= bool((over[~self.flows] > MW_TOLERANCE).any())
-            self.flows |= over > -_NEARLY_FULL * np.abs(rows.bound)
+        if not self.is_in.all():
+            table, places = self._sums.overruns(form.columns(solution)), layout.sides.places
+            over, is_in = np.full(table.shape, -np.inf), np.zeros(table.shape, np.uint8)
+            over[places] = np.where(np.isin(places[0], form.periods), table[places], -np.inf)
+            is_in[places] = self.is_in
+            lacked |= bool((over[is_in == 0] > MW_TOLERANCE).any())
+            self._sums.bring_in(over, is_in, _NEARLY_FULL)
+            self.is_in = is_in[places] > 0
         return lacked

@@ -1,7 +1,7 @@
 """The problem with a price on everything that joins the units, so that each is on its own.
 
 Its value at any prices is a lower bound on the cost. The prices are one vector: each period's
-balance, then its reserves, then the flow limits that could bind, then the limits' rows.
+balance, then the sides of the period rows that could bind, then the limits' rows.
 """
 
 from collections.abc import Callable
@@ -14,18 +14,19 @@ from scipy.sparse import csr_array
 from ecdcore.commitment.records import Prices, Rules
 from ecdcore.commitment.schedules import Scheduler
 
-from ..._compiled.form import FUEL, OBJECTIVE
-from ..._model.frozen import Flags, Floats, Indices
+from ..._compiled.form import FAMILIES, FUEL, OBJECTIVE
+from ..._model.frozen import Flags, Floats
 from ..threads import Spans, Threads
+from .program.extras import ExtraTerms
 from .program.layout import Layout
 from .program.milp import Milp, joined
-from .program.stores import add_stores
+from .program.sides import row_tolls, row_totals, served_shares
 
 _CHUNKS = 8  # of units, added up in order, so that any number of threads gives the same bits
 
 
 class Response(NamedTuple):
-    """What the units and stores do at some prices."""
+    """What the columns do at some prices."""
 
     value: float  # the Lagrangian's
     cost: float
@@ -34,25 +35,18 @@ class Response(NamedTuple):
     output: Floats
 
 
-class FlowRows(NamedTuple):
-    """sign × (the units' and stores' flow) ≤ bound"""
-
-    period: Indices
-    flow: Indices
-    sign: Floats
-    bound: Floats
-
-
 class Lagrangian:
     def __init__(self, layout: Layout, cost_scale: float, team: Threads | None) -> None:
         self.layout, self._team, self._cost_scale = layout, team, cost_scale
-        problem, units = layout.problem, layout.units
-        self._count, self._reserves = len(units.hours), len(units.offers.sign)
-        self.flow_rows = _flow_rows(layout)
-        sizes = [self._count, self._count * self._reserves, len(self.flow_rows.flow)]
-        self._edges = np.cumsum(sizes).tolist()
-        self._store_program = Milp()
-        self._stores = add_stores(self._store_program, problem)
+        self._count, self._spares = len(layout.units.hours), len(layout.units.offers.sign)
+        self._edges = [self._count, self._count + len(layout.sides.row)]
+        self._extra_program = Milp()
+        self._extras = ExtraTerms(self._extra_program, layout.form)
+        families = (layout.units.tallies.curve - FAMILIES).tolist()
+        self._extra_tallies = np.reshape(
+            [self._extras.family_weights(f)[0] for f in families],
+            (len(families), *self._extras.shape),
+        )
         self._idle: list[Scheduler] = []
         self._full_load = self._at_full_load()
         self._shift, self.weights = self._scales()
@@ -79,27 +73,21 @@ class Lagrangian:
         prices[: self._count] = cost[order][last] * problem.periods.hours
         return prices.clip(self.low, self.high)
 
-    def flow_prices(self, prices: Floats) -> Floats:
-        return np.split(prices, self._edges)[2]
+    def side_prices(self, prices: Floats) -> Floats:
+        return np.split(prices, self._edges)[1]
 
     def row_prices(self, prices: Floats) -> Floats:
-        return np.split(prices, self._edges)[3]
+        return np.split(prices, self._edges)[2]
 
     def unit_prices(self, prices: Floats, cost_weight: float = 1.0) -> tuple[Prices, Floats]:
-        """As the kernels take them; and what a store is paid, shaped (period, store)."""
-        problem, rows = self.layout.problem, self.flow_rows
-        balance, reserve, flow, limit = np.split(prices, self._edges)
-        balance = balance + limit @ self._shift
-        output = np.tile(balance, (len(problem.fleet.unit), 1))
-        stored = np.tile(balance[:, None], len(problem.case.storage))
-        if problem.flows is not None and flow.any():
-            tolls = np.zeros(problem.flows.offset.shape)
-            np.add.at(tolls, (rows.period, rows.flow), rows.sign * flow)
-            output -= (tolls @ problem.flows.factors).T
-            if problem.stores is not None:
-                stored -= tolls @ problem.stores.factors
+        """As the kernels take them; and what the extra columns are paid, by period."""
+        form, (balance, side, limit) = self.layout.form, np.split(prices, self._edges)
+        paid = (balance + limit @ self._shift)[:, None] * served_shares(form)
+        paid -= row_tolls(form, self.layout.sides, side)
         tally = (limit @ self.layout.row_weights).reshape(self._count, -1)
-        return Prices(cost_weight, output, reserve.reshape(self._count, -1), tally), stored
+        spare = side[: self._count * self._spares].reshape(self._count, -1)
+        extra = paid[:, form.first :] - np.einsum("tj,jte->te", tally, self._extra_tallies)
+        return Prices(cost_weight, paid[:, : form.first].T.copy(), spare, tally), extra
 
     def schedule(
         self, prices: Prices, rules: Rules | None = None
@@ -107,7 +95,7 @@ class Lagrangian:
         """Each unit's value, commitment and outputs, and the amounts that `Runs.count` lists."""
         shape = self.layout.units.grid_of.shape
         values, on, output = np.empty(shape[0]), np.zeros(shape, np.uint8), np.zeros(shape)
-        amounts = np.zeros((_CHUNKS, self._count, 1 + prices.tally.shape[1] + self._reserves))
+        amounts = np.zeros((_CHUNKS, self._count, 1 + prices.tally.shape[1] + self._spares))
         self._for_units(
             lambda kernel, chunk, first, last: kernel.schedule(
                 prices, first, last, values, on, output, amounts[chunk]
@@ -128,28 +116,24 @@ class Lagrangian:
         return result
 
     def __call__(self, prices: Floats, cost_weight: float = 1.0) -> Response:
-        problem, rows = self.layout.problem, self.flow_rows
-        own, store_prices = self.unit_prices(prices, cost_weight)
+        problem, form, sides = self.layout.problem, self.layout.form, self.layout.sides
+        own, paid = self.unit_prices(prices, cost_weight)
         values, on, output, amounts = self.schedule(own)
-        cost, tallies, held = np.split(amounts, [1, 1 + own.tally.shape[1]], axis=1)
-        value, stored = float(values.sum()), np.zeros(store_prices.shape)
-        if problem.stores is not None:
-            store_value, store_cost, stored, store_held = self._respond(own, store_prices)
-            value, held = value + store_value, held + store_held
-            cost = np.append(cost, store_cost)
-        demand, required, flows = problem.periods.demand[:, 0], 0 * held, np.empty(0)
-        if problem.reserves is not None:
-            required = problem.reserves.requirement
-        if problem.flows is not None:
-            carried = (problem.flows.factors @ output).T
-            if problem.stores is not None:
-                carried += stored @ problem.stores.factors.T
-            flows = rows.sign * carried[rows.period, rows.flow] - rows.bound
-        short = demand - output.sum(axis=0) - stored.sum(axis=1)
+        cost, tallies, spare = np.split(amounts, [1, 1 + own.tally.shape[1]], axis=1)
+        value, columns = float(values.sum()), output.T
+        if paid.size:
+            extra_value, extra_cost, extras = self._respond(cost_weight, paid)
+            value, cost = value + extra_value, np.append(cost, extra_cost)
+            tallies = tallies + np.einsum("te,jte->tj", extras, self._extra_tallies)
+            columns = np.hstack((columns, extras))
+        totals, demand = row_totals(form, columns), problem.periods.demand[:, 0]
+        totals[:, : self._spares] += spare
+        short = demand - columns @ served_shares(form)
         over = self.layout.row_weights @ tallies.ravel() - problem.rows.bound + self._shift @ short
-        sides = demand, required.ravel(), -rows.bound, self._shift @ demand - problem.rows.bound
-        value += float(prices @ np.concatenate(sides))
-        breach = np.concatenate((short, (required - held).ravel(), flows, over))
+        bounds = demand, -sides.bound, self._shift @ demand - problem.rows.bound
+        value += float(prices @ np.concatenate(bounds))
+        passed = sides.sign * totals[sides.period, sides.row] - sides.bound
+        breach = np.concatenate((short, passed, over))
         return Response(value, float(cost.sum()), breach, on, output)
 
     def disproves(self, prices: Floats) -> bool:
@@ -159,24 +143,14 @@ class Lagrangian:
         size = np.abs(self.unit_prices(hard)[0].output * self.layout.units.rules.high).sum()
         return bool(response.value > 1e-7 * (size + np.abs(hard).sum()))
 
-    def _respond(self, prices: Prices, paid: Floats) -> tuple[float, float, Floats, Floats]:
-        """The stores' value, cost, output and reserve."""
-        program, (output, reserve, _, _) = self._store_program, self._stores
-        own = joined(*program.objective)
-        extra = joined(
-            own.times(prices.cost - 1),
-            output.times(-paid.ravel()),
-            reserve.times(-prices.reserve.ravel()),
-        )
-        solution, value, _ = program.solve(self._cost_scale, extra)
+    def _respond(self, cost_weight: float, paid: Floats) -> tuple[float, float, Floats]:
+        """The extra columns' value, cost and outputs."""
+        cost, output = self._extras.cost, self._extras.output
+        priced = joined(cost.times(cost_weight - 1), output.times(-paid.ravel()))
+        solution, value, _ = self._extra_program.solve(self._cost_scale, priced)
         if solution is None:
-            return value, 0.0, 0 * paid, 0 * prices.reserve
-        return (
-            value,
-            float(own.weight @ solution[own.variable]),
-            output.values(solution, paid.size).reshape(paid.shape),
-            reserve.values(solution, prices.reserve.size).reshape(prices.reserve.shape),
-        )
+            return value, 0.0, 0 * paid
+        return value, float(cost.weight @ solution[cost.variable]), self._extras.values(solution)
 
     def _for_units(
         self, work: Callable[[Scheduler, int, int, int], None], rules: Rules | None = None
@@ -217,7 +191,7 @@ class Lagrangian:
         each row is taken less the mean rate times the balance, and what moves the units is their
         spread about that mean.
         """
-        problem, units, rows = self.layout.problem, self.layout.units, self.flow_rows
+        problem, units, sides = self.layout.problem, self.layout.units, self.layout.sides
         hours, size = units.hours, (units.rules.high - units.rules.low / 2).mean(axis=1).clip(1e-9)
         size /= size.sum()
         rates = self._full_load[:, units.tallies.curve]
@@ -226,12 +200,13 @@ class Lagrangian:
         place = np.arange(self._count * len(mean))
         period, tally = np.divmod(place, max(len(mean), 1))
         shift = csr_array((mean[tally], (place, period)), shape=(len(place), self._count))
-        factors = np.zeros(0) if problem.flows is None else problem.flows.factors**2 @ size
+        rows = self.layout.form.problem.period_rows
+        factors = np.zeros(0) if rows is None else rows.factors[:, : len(size)] ** 2 @ size
+        factors[: self._spares] = 1
         weights = np.concatenate(
             (
                 1 / hours,
-                (1 / hours).repeat(self._reserves),
-                factors[rows.flow] / hours[rows.period],
+                factors[sides.row] / hours[sides.period],
                 self.layout.row_weights @ (hours[period] * spread[tally]),
             )
         )
@@ -239,26 +214,10 @@ class Lagrangian:
 
     def _ranges(self) -> tuple[Floats, Floats]:
         problem, hours = self.layout.problem, self.layout.units.hours
-        load = security = np.full(self._count, np.inf)
-        if problem.elastic is not None:
-            load, security = problem.elastic.load * hours, problem.elastic.security * hours
-        secure = security.repeat(self._reserves), security[self.flow_rows.period]
-        high = np.concatenate((load, *secure, problem.rows.penalty))
-        return np.append(-load, np.zeros(len(high) - len(load))), high
-
-
-def _flow_rows(layout: Layout) -> FlowRows:
-    flows, stores, rules = layout.problem.flows, layout.problem.stores, layout.units.rules
-    if flows is None:
-        return FlowRows(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0))
-    low, high, factors = rules.low.clip(max=0), rules.high.clip(0), flows.factors
-    if stores is not None:
-        low, high = (
-            np.vstack((low, -stores.charge_max.T)),
-            np.vstack((high, stores.discharge_max.T)),
+        load = (
+            np.full(self._count, np.inf)
+            if problem.elastic is None
+            else problem.elastic.load * hours
         )
-        factors = np.hstack((factors, stores.factors))
-    most = [(each.clip(0) @ high + each.clip(max=0) @ low).T for each in (factors, -factors)]
-    bound = np.array([flows.max - flows.offset, flows.offset - flows.min])
-    side, period, flow = np.nonzero(np.array(most) > bound)
-    return FlowRows(period, flow, np.where(side, -1.0, 1.0), bound[side, period, flow])
+        high = np.concatenate((load, self.layout.sides.penalty, problem.rows.penalty))
+        return np.append(-load, np.zeros(len(high) - len(load))), high

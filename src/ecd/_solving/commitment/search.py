@@ -133,7 +133,7 @@ class Search(Standing):
                 self.bound = math.inf
             if is_settled:
                 break
-        self._solver.flows |= self._lagrangian.flow_prices(bundle.prices) > 0
+        self._solver.is_in |= self._lagrangian.side_prices(bundle.prices) > 0
         LOG.debug("Lagrangian: %.10g after %d iterations", self.bound, self.iterations)
 
     def _round(self, cores: Cores) -> None:

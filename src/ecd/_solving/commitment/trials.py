@@ -10,6 +10,7 @@ from ..._compiled.periods import under_ramps
 from ..._compiled.problem import is_out_of_reach
 from ..._compiled.startups import find_shutdowns, find_starts
 from ..._compiled.windows import event_totals
+from ..._constraints.kinds import has_columns
 from ..._model.frozen import Mask
 from ..._results.answer import Answer
 from ..pipeline import Pipeline, no_deadline
@@ -50,6 +51,6 @@ def committed(problem: Problem, on: Mask) -> tuple[Problem, float]:
 
 def dispatched(problem: Problem, on: Mask) -> Trial:
     own, startup_cost = committed(problem, on)
-    if own.periods.ramp_conflict or (own.stores is None and is_out_of_reach(own)):
+    if own.periods.ramp_conflict or (not has_columns(own) and is_out_of_reach(own)):
         return Trial(on, own, None, startup_cost)
     return Trial(on, own, Pipeline(own).solve(no_deadline()), startup_cost)

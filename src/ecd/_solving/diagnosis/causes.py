@@ -7,8 +7,9 @@ import numpy as np
 from ..._compiled.form import Problem
 from ..._compiled.periods import compile_periods
 from ..._compiled.problem import delivered
-from ..._compiled.stores import StoreSchedule
 from ..._compiled.windows import as_bounded, at_this_pace, window_totals
+from ..._constraints.storage import STORAGE
+from ..._constraints.store_schedule import StoreSchedule
 from ..._constraints.wording import in_mw, rounded_out, worst_of_each
 from ..._model.clock import time_at
 from ..._model.frozen import Floats
@@ -90,7 +91,7 @@ def load(
 
 def _stores_at_fault(problem: Problem, schedule: StoreSchedule, t: int, is_short: bool) -> str:
     """Those that have the power to do more, and so lack the energy or the room."""
-    stores = problem.stores
+    stores = STORAGE.part(problem)
     assert stores is not None
     power = stores.discharge_max[t] if is_short else stores.charge_max[t]
     spare = power - schedule.output[t] * (1 if is_short else -1)

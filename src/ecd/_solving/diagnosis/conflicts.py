@@ -1,6 +1,6 @@
 """Which hard limits cannot be met, alone or together, and the nearest figures that can."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from itertools import combinations
 from math import comb
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from ecdcore.base.deadline import Deadline
 from ecdcore.base.tolerances import LIMIT_TOLERANCE
 from ecdcore.form.model import Model
 
-from ..._compiled.form import FAMILIES, Objective, Problem
+from ..._compiled.form import FAMILIES, NO_OBJECTIVE, Problem
 from ..._compiled.problem import select_rows, with_limits, with_objective, without_rows
 from ..._compiled.windows import as_bounded, at_this_pace, window_totals
 from ..._model.frozen import Floats, Mask
@@ -31,6 +31,27 @@ class Attempt(NamedTuple):
     priced: frozenset[int]  # those that stand in the way of doing better
 
 
+def irreducible(
+    limits: frozenset[int],
+    order: Iterable[int],
+    without: Callable[[frozenset[int], int], frozenset[int] | None],
+) -> frozenset[int]:
+    """Of limits that conflict, a set from which none can be spared.
+
+    `without` gives a conflict among the others, or None if it cannot show one.
+    """
+    for limit in order:
+        if limit in limits and len(limits) > 2:
+            limits = without(limits, limit) or limits
+    return limits
+
+
+def hard_rows_of(problem: Problem, limits: Collection[int]) -> Mask:
+    rows = problem.rows
+    own: Mask = (rows.penalty == np.inf) & np.isin(problem.windows.limit[rows.window], list(limits))
+    return own
+
+
 def least_total(problem: Problem, row: int, deadline: Deadline) -> Answer | None:
     """The dispatch with the least in a row, and no rows. None unless that is an ordinary solve."""
     rows, family = problem.rows, problem.rows.family[row]
@@ -42,9 +63,7 @@ def least_total(problem: Problem, row: int, deadline: Deadline) -> Answer | None
         or min(rows.edges[row]) < 1
     ):
         return None
-    least = with_objective(
-        without_rows(problem), problem.terms[FAMILIES + family], Objective("cost")
-    )
+    least = with_objective(without_rows(problem), problem.terms[FAMILIES + family], NO_OBJECTIVE)
     return Pipeline(least, Options(effort=SIDE_EFFORT, evens_identical=False)).solve(deadline)
 
 
@@ -75,13 +94,9 @@ class Conflicts:
         figures = [self._figure(k, found) for k in found]
         return [causes.conflicting_limits(problem, found, figures)], found
 
-    def _rows_of(self, limits: Collection[int]) -> Mask:
-        rows: Mask = self.hard & np.isin(self.owner, list(limits))
-        return rows
-
     def _attempt(self, soft: frozenset[int], among: frozenset[int]) -> Attempt:
         rows, model = self.problem.rows, self.model
-        gives, chosen = self._rows_of(soft), self._rows_of(among)
+        gives, chosen = hard_rows_of(self.problem, soft), hard_rows_of(self.problem, among)
         unit_price = model.family_price_scale[rows.family] / model.slope_scale
         penalty = np.where(gives, np.min((unit_price * rows.scale)[gives]) / rows.scale, np.inf)
         if self._last is not None and self._last[0] == among:
@@ -91,9 +106,9 @@ class Conflicts:
             method.repenalise(penalty[chosen] * (fit if 1e-3 < fit < 1e3 else 1))
         else:
             priced = self.problem._replace(rows=select_rows(rows._replace(penalty=penalty), chosen))
-            flat = with_objective(priced, 0.0, Objective("cost"))
+            flat = with_objective(priced, 0.0, NO_OBJECTIVE)
             method = Pipeline(flat, Options(effort=SIDE_EFFORT, evens_identical=False))
-        answer = method.solve(self.deadline, method.simplex is not None)
+        answer = method.solve(self.deadline, method.has_basis)
         prices = answer.row_prices(method.problem)
         self._last = among, method, prices
         overrun = model.measure(answer.output)[1]
@@ -113,15 +128,19 @@ class Conflicts:
             return False
         return not self.pass_least(limits).passed.isdisjoint(limits)
 
+    def _priced_conflict(self, limits: frozenset[int]) -> frozenset[int]:
+        """Those of a conflict that have a price often conflict by themselves."""
+        fewer = self.pass_least(limits).priced
+        return fewer if len(fewer) > 1 and self._conflict(fewer) else limits
+
+    def _without(self, limits: frozenset[int], limit: int) -> frozenset[int] | None:
+        if self.pass_least({limit}, limits).is_met or not self._conflict(limits - {limit}):
+            return None
+        return self._priced_conflict(limits - {limit})
+
     def _smallest_conflict(self) -> list[int]:
-        needed = self.pass_least(self.everyone).priced
-        needed = needed if len(needed) > 1 and self._conflict(needed) else self.everyone
-        for limit in sorted(needed):
-            if limit in needed and len(needed) > 2 and not self.pass_least({limit}, needed).is_met:
-                rest = needed - {limit}
-                if self._conflict(rest):
-                    fewer = self.pass_least(rest).priced
-                    needed = fewer if len(fewer) > 1 and self._conflict(fewer) else rest
+        needed = self._priced_conflict(self.everyone)
+        needed = irreducible(needed, sorted(needed), self._without)
         for size in range(2, len(needed)):
             if comb(len(self.everyone), size) > _MAX_SUBSETS:
                 break

@@ -7,6 +7,7 @@ out of them. What is left is solved for the true objective.
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +15,17 @@ from ecdcore.base.deadline import Deadline
 from ecdcore.base.tolerances import LIMIT_TOLERANCE, MW_TOLERANCE
 from ecdcore.form.model import Model
 
-from ..._compiled.form import Elastic, Objective, Problem
+from ..._compiled.form import NO_OBJECTIVE, Elastic, Problem
 from ..._compiled.problem import delivered, is_out_of_reach, with_objective
-from ..._compiled.stores import net_of
 from ..._compiled.tracks import Tracks, without_zones
 from ..._constraints.component import Component
-from ..._constraints.kinds import easing_order, only
-from ..._constraints.ramps import RAMPS
+from ..._constraints.giving_way import balancing, easing_order
+from ..._constraints.kinds import has_columns, net_load, only
 from ..._constraints.spans import span_of
 from ..._constraints.storage import STORAGE
 from ..._results.answer import Answer, Status
 from ..pipeline import LOG, Pipeline
-from ..verify import Verifier, stopped
+from ..verify import stopped, verified
 from ..workspace import SIDE_EFFORT, Options
 from . import causes
 from .conflicts import Conflicts
@@ -47,7 +47,7 @@ class Diagnosis:
         self._ease_what_is_plain()
         problem = self.original
         self.is_proven = bool(self.causes) or attempt.is_disproved
-        self.is_proven |= problem.stores is None and is_out_of_reach(problem)
+        self.is_proven |= not has_columns(problem) and is_out_of_reach(problem)
         known = attempt
         steps: list[Callable[[], Answer | None]] = [self._ease_load]
         steps += [partial(self._ease, *each) for each in easing_order()]
@@ -71,8 +71,8 @@ class Diagnosis:
         # The eased problem's bound holds for the true one too.
         found = answer.candidate
         if not answer.is_met:
-            found = found._replace(output=known.output, storage=known.storage, bound=-np.inf)
-        true = Verifier(problem, Model(problem)).verify(found, answer.method)
+            found = found._replace(output=known.output, readings=known.readings, bound=-np.inf)
+        true = verified(problem, found, answer.method)
         if true.is_met and not self.causes:
             return true  # it was feasible, to within the tolerances
         message = "; ".join(self.causes) or "no dispatch was found within the tolerances"
@@ -94,12 +94,12 @@ class Diagnosis:
         if self.eased is not self.original:
             self._conflicts = Conflicts(self.eased, self.deadline)
 
-    def _ease(self, component: Component, kept: tuple[Component, ...]) -> Answer | None:
+    def _ease(self, component: Component[Any], kept: list[Component[Any]]) -> Answer | None:
         if (relaxed := component.relaxed(only(self.eased, *kept))) is None:
             return None
         answer = self._least_breach(relaxed)
         if answer.is_met or component is not STORAGE:
-            self.eased, words = component.eased(self.eased, answer.output, answer.storage)
+            self.eased, words = component.eased(self.eased, answer.output, answer.readings)
             self.causes += words
         return answer
 
@@ -108,7 +108,7 @@ class Diagnosis:
         return bool(limits) and self._conflicts.pass_least(limits).is_met
 
     def _least_breach(self, problem: Problem) -> Answer:
-        flat = with_objective(problem, 0.0, Objective("cost"))
+        flat = with_objective(problem, 0.0, NO_OBJECTIVE)
         return Pipeline(flat, Options(effort=SIDE_EFFORT, evens_identical=False)).solve(
             self.deadline
         )
@@ -117,15 +117,12 @@ class Diagnosis:
         problem, count = self.eased, len(self.eased.periods.hours)
         # Dearer early, so that the miss lands on the period that ramps cannot reach.
         elastic = Elastic(np.linspace(1.5, 1, count), np.full(count, np.inf), 0)
-        bare = only(problem, RAMPS, STORAGE)._replace(elastic=elastic)
-        bare = bare._replace(
-            stores=bare.stores and bare.stores._replace(final=0 * bare.stores.final)
-        )
+        bare = STORAGE.without_finals(only(problem, *balancing())._replace(elastic=elastic))
         answer = self._least_breach(bare)
-        left = net_of(bare, answer.storage)
+        left = net_load(bare, answer.readings)
         short = Model(left).measure(answer.output)[2]
         self.causes += causes.load(
-            problem, short, answer.storage, lambda t, b: self._gap(bare, t, b)
+            problem, short, STORAGE.schedule(answer.readings), lambda t, b: self._gap(bare, t, b)
         )
         demand = problem.periods.demand - np.where(np.abs(short) > 0.1 * MW_TOLERANCE, short, 0)
         self.eased = problem._replace(periods=problem.periods._replace(demand=demand))
@@ -136,7 +133,7 @@ class Diagnosis:
 
         Nothing lies nearer than the nearest, so each miss can be mirrored until the far side shows.
         """
-        if bare.fleet.shapes is None or bare.stores is not None:
+        if bare.fleet.shapes is None or bare.parts:
             return None
         alone, wanted = span_of(bare, t, t + 1), float(bare.periods.demand[t, b])
         demand, sides = alone.periods.demand.copy(), dict[bool, float]()

@@ -1,5 +1,6 @@
 """The thesis's method: curtail the units that emit most for each dollar."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,18 +13,20 @@ from ecdcore.prices.curtail import Curtailer
 from ..._compiled.form import FAMILIES, Objective, Problem
 from ..._compiled.periods import in_every_period
 from ..._compiled.problem import constant_factors, unweighted_cost, with_objective, without_rows
-from ..._compiled.stores import net_of, traced
 from ..._compiled.windows import column_weights
+from ..._constraints.component import Reading
 from ..._constraints.kinds import stated
 from ..._constraints.limits import LIMITS
 from ..._constraints.storage import STORAGE
+from ..._constraints.store_schedule import traced
 from ..._errors import CaseError, note
 from ..._model.case import Case
 from ..._model.curves import PerFuel
 from ..._model.frozen import Floats
 from ..._results.answer import Answer, Candidate
 from ..relaxed import least_dispatches
-from ..workspace import Workspace
+from ..verify import stopped, verified
+from ..workspace import Earlier, Workspace
 
 _USE_EXACT = 'use method="exact"'
 
@@ -46,11 +49,11 @@ def check_curtailable(case: Case, objective: str) -> None:
         note(f"curtailing holds {store} idle; {_USE_EXACT} to dispatch it")
 
 
-def curtail(work: Workspace, best: Answer | None, deadline: Deadline) -> Candidate:
+def curtail(
+    work: Workspace, best: Answer | None, earlier: Earlier, deadline: Deadline
+) -> Candidate:
     """It proves that there is no dispatch only if the exact methods find none either."""
     problem = work.problem
-    if problem.stores is not None:
-        return _with_idle_stores(work, deadline)
     economic = work.nested(without_rows(problem)).solve(deadline)
     prices = np.concatenate((economic.prices, np.zeros(len(problem.rows.bound))))
     if not economic.is_met or work.verifier.measure(economic.output)[1]:
@@ -80,22 +83,26 @@ def _curtailed(kernel: Curtailer, deadline: Deadline) -> Candidate:
     return Candidate(output, np.concatenate((lambdas.ravel(), prices)), remark=remark)
 
 
-def _with_idle_stores(work: Workspace, deadline: Deadline) -> Candidate:
-    problem, stores = work.problem, work.problem.stores
+def with_idle_stores(work: Workspace, deadline: Deadline, exactly: Callable[[], Answer]) -> Answer:
+    """Stores are the only part that curtailing does not refuse."""
+    problem, stores = work.problem, STORAGE.part(work.problem)
     assert stores is not None
     idle = traced(stores, problem.periods.hours, np.zeros(stores.inflow.shape), MW_TOLERANCE, False)
-    for excess in STORAGE.excesses(problem, idle.output, idle):
+    readings = {STORAGE.plural: Reading(idle._asdict())}
+    for excess in STORAGE.excesses(problem, idle.output, readings):
         for _, name, *_ in excess.breaches():
             raise CaseError(
                 f"curtailing cannot honour storage {name!r}, which has to charge; {_USE_EXACT}"
             )
-    found = work.nested(net_of(problem, idle), work.options).solve(deadline)
-    if not found.is_met and not deadline.expired and work.nested(problem).solve(deadline).is_met:
+    found = work.nested(STORAGE.removed(problem), work.options).solve(deadline)
+    if not found.is_met and not deadline.expired and exactly().is_met:
         raise CaseError(
             f"curtailing cannot honour storage, without which the case fails; {_USE_EXACT}"
         )
     remark = "curtailing holds the stores idle, so this is not the least cost"
-    return Candidate(found.output, found.prices, storage=idle, remark=remark)
+    candidate = Candidate(found.output, found.prices, readings=readings, remark=remark)
+    answer, work.tried = verified(problem, candidate, "curtail"), ["curtail"]
+    return stopped(answer) if deadline.expired else answer
 
 
 def _with_own_arrays(problem: Problem) -> Problem:

@@ -9,35 +9,39 @@ from ecdcore.base.tolerances import LIMIT_TOLERANCE, MW_AIM, MW_TOLERANCE, ROW_A
 from ecdcore.coupled.interior_point import InteriorPoint
 from ecdcore.form.codes import Ending, RowKind
 from ecdcore.form.model import Model
+from ecdcore.form.period_sums import PeriodSums
 from ecdcore.form.records import WorkingRows
 
 from ..._compiled.form import ALWAYS, Problem, Rows
-from ..._constraints.component import RowSet
-from ..._constraints.kinds import security_overrun, security_penalties, security_rows
-from ..._model.frozen import Floats, Mask
+from ..._compiled.period_rows import looks_back
+from ..._model.frozen import Flags, Floats, Mask
 from ..._results.answer import Answer, Candidate, Status
-from ..workspace import Workspace
+from ..workspace import Earlier, Workspace
+from .price_search import guess_from
 
 _FEW_ROWS = 16  # limit rows that cost too little to be worth leaving out
-_LINES_A_ROUND = 40
 _DEEP, _MOST_ROUNDS = 100, 2  # open windows, and rounds of bringing them in, before all are taken
 _CAREFUL_WEIGHTS = 1.0, 1e-2, 30.0  # on the hard rows' price, tried in turn
 _NEAR = 0.03  # of a bound; the margin doubles each time that a row was missed
 
 
-def interior_point(work: Workspace, best: Answer | None, deadline: Deadline) -> Candidate:
-    return solve_interior(work, deadline, work.options.penalty_weight, False)
+def interior_point(
+    work: Workspace, best: Answer | None, earlier: Earlier, deadline: Deadline
+) -> Candidate:
+    return solve_interior(work, guess_from(work, earlier), deadline, work.options.penalty_weight)
 
 
 def careful_interior_point(
-    work: Workspace, best: Answer | None, deadline: Deadline
+    work: Workspace, best: Answer | None, earlier: Earlier, deadline: Deadline
 ) -> Candidate | None:
     """Only this proves some caps at the very minimum, which leave almost no interior."""
     kept: tuple[tuple[bool, float], Candidate] | None = None
+    candidate, guess = earlier["interior point"], guess_from(work, earlier)
     for factor in _CAREFUL_WEIGHTS:
-        if work.ending != Ending.STALLED or deadline.expired:
+        if candidate.ending != Ending.STALLED or deadline.expired:
             break
-        candidate = solve_interior(work, deadline, factor * work.options.penalty_weight, True)
+        weight = factor * work.options.penalty_weight
+        candidate = solve_interior(work, guess, deadline, weight, is_careful=True)
         answer = work.verifier.verify(candidate, "")
         if answer.status is Status.OPTIMAL:
             return candidate
@@ -47,34 +51,37 @@ def careful_interior_point(
 
 
 def solve_interior(
-    work: Workspace, deadline: Deadline, penalty_weight: float, is_careful: bool
+    work: Workspace,
+    guess: Candidate | None,
+    deadline: Deadline,
+    penalty_weight: float = 1.0,
+    is_careful: bool = False,
 ) -> Candidate:
     """A bound for the problem with rows left out also holds for the whole one."""
     problem, model, rows = work.problem, work.model, work.problem.rows
-    guess, sets = work.guess or middle_guess(work), security_rows(problem)
-    size = _side_by_side(problem, [each.reach for each in sets])
+    guess, sums = guess or middle_guess(work), PeriodSums(problem)
     limits = (guess.row_prices(problem) > 0) | (len(rows.bound) <= _FEW_ROWS)
     limits |= rows.window == ALWAYS
-    security, near = np.zeros(size.shape, bool), _NEAR
     overrun = _row_overrun(model, guess.output, limits)
-    over = security_overrun(problem, guess.output)
-    by_totals = False
+    over = sums.overruns(guess.output)
+    sides, near, by_totals = np.zeros(over.shape, np.uint8), _NEAR, False
     for rounds in count():
         limits |= _worst_of_runs(rows, ~limits & (overrun > -near * rows.scale), overrun)
-        security |= _worst_in_periods(~security & (over > -near * size), over, security)
+        sums.bring_in(over, sides, near)
         if not by_totals and (rounds >= _MOST_ROUNDS or _overlap(rows, limits) > _DEEP):
             by_totals = suits_totals(problem)
             limits |= by_totals
-        working = _working_rows(problem, guess, limits, security, sets)
+        working = _working_rows(problem, guess, limits, sides, sums)
         kernel = InteriorPoint(model, problem, working, penalty_weight, is_careful, by_totals)
-        work.ending, output, prices, bound = kernel.solve(deadline)
-        overrun, over = _row_overrun(model, output, limits), security_overrun(problem, output)
+        ending, output, prices, bound = kernel.solve(deadline)
+        overrun, over = _row_overrun(model, output, limits), sums.overruns(output)
         missed = (~limits & (overrun > ROW_AIM * rows.scale)).any()
-        missed |= (~security & (over > MW_AIM)).any()
-        if not missed or work.ending in (Ending.STOPPED, Ending.UNREACHABLE):
-            bound = np.inf if work.ending == Ending.UNREACHABLE and bound > -np.inf else bound
-            all_prices, security_prices = _spread(problem, prices, limits, security)
-            return Candidate(work.verifier.repair(output), all_prices, bound, security_prices)
+        missed |= ((sides == 0) & (over > MW_AIM)).any()
+        if not missed or ending in (Ending.STOPPED, Ending.UNREACHABLE):
+            bound = np.inf if ending == Ending.UNREACHABLE and bound > -np.inf else bound
+            all_prices, period_prices = _spread(problem, prices, limits, sides)
+            output = work.verifier.repair(output)
+            return Candidate(output, all_prices, bound, period_prices, ending=ending)
         near *= 2
     raise AssertionError("each round brings in a row")
 
@@ -121,26 +128,12 @@ def _worst_of_runs(rows: Rows, wanted: Mask, overrun: Floats) -> Mask:
     return chosen
 
 
-def _worst_in_periods(wanted: Mask, over: Floats, present: Mask) -> Mask:
-    """A step costs the cube of a period's rows, so only a few more are taken at a time."""
-    most = _LINES_A_ROUND + int(present.sum(axis=1).max(initial=0)) // 4
-    if wanted.sum(axis=1).max(initial=0) <= most:
-        return wanted
-    ranked = np.where(wanted, over, -np.inf)
-    chosen: Mask = wanted & (ranked >= np.partition(ranked, -most, axis=1)[:, -most, None])
-    return chosen
-
-
 def _row_overrun(model: Model, output: Floats, chosen: Mask) -> Floats:
     return np.zeros(len(chosen)) if chosen.all() else model.measure(output)[1]
 
 
-def _side_by_side(problem: Problem, tables: list[Floats]) -> Floats:
-    return np.concatenate([np.empty((len(problem.periods.hours), 0)), *tables], axis=1)
-
-
 def _working_rows(
-    problem: Problem, guess: Candidate, limits: Mask, security: Mask, sets: list[RowSet]
+    problem: Problem, guess: Candidate, limits: Mask, sides: Flags, sums: PeriodSums
 ) -> WorkingRows:
     hours, demand, rows = problem.periods.hours, problem.periods.demand, problem.rows
     load_penalty = np.full(len(hours), np.inf) if problem.elastic is None else problem.elastic.load
@@ -159,22 +152,15 @@ def _working_rows(
         *(rows.bound[r], rows.penalty[r], 0.02 * LIMIT_TOLERANCE * rows.scale[r]),
         guess.row_prices(problem)[r],
     )
-    bounds, counts = (
-        _side_by_side(problem, [s.bound for s in sets]),
-        [s.bound.shape[1] for s in sets],
-    )
-    kind = np.repeat(np.array([each.kind for each in sets], np.intp), counts)
-    which = np.array([n for count in counts for n in range(count)], np.intp)
-    t, j = np.divmod(np.flatnonzero(security), max(security.shape[1], 1))
-    looks_back = np.concatenate([np.empty(0, bool), *(each.looks_back for each in sets)])
-    secured = (
-        *(kind[j], which[j], t - (looks_back[j] & (t > 0)), t + 1, *np.ones((2, len(t)))),
-        *(
-            hours[t] * bounds[t, j],
-            security_penalties(problem, t, j),
-            tolerance[t],
-            np.zeros(len(t)),
-        ),
+    t, side = np.divmod(np.flatnonzero(sides), max(sides.shape[1], 1))
+    j, is_upper, back, bound = side >> 1, side & 1, np.zeros(len(t), bool), np.empty(0)
+    if (own := problem.period_rows) is not None:
+        bound = np.where(is_upper, own.high[t, j], -own.low[t, j])
+        if own.spares is not None and looks_back(problem):
+            back = np.isin(j, np.flatnonzero(own.spares.shared_hours)) & (t > 0)
+    in_periods = (
+        *(RowKind.AT_LEAST + is_upper, j, t - back, t + 1, *np.ones((2, len(t)))),
+        *(hours[t] * bound, sums.penalties(t, j), tolerance[t], np.zeros(len(t))),
     )
     rank = 0 if problem.losses is None else len(problem.losses.root)
     t, j = np.divmod(np.arange(len(hours) * rank), max(rank, 1))
@@ -182,7 +168,7 @@ def _working_rows(
         *(np.full(len(t), RowKind.LOSS_FACTOR), j, t, t + 1, *np.ones((2, len(t)))),
         *np.empty((4, 0)),
     )
-    columns = zip(balances, windows, secured, curvature, strict=True)
+    columns = zip(balances, windows, in_periods, curvature, strict=True)
     return WorkingRows(
         *(
             np.concatenate(parts, dtype=np.intp if n < 4 else float)
@@ -191,14 +177,12 @@ def _working_rows(
     )
 
 
-def _spread(
-    problem: Problem, prices: Floats, limits: Mask, security: Mask
-) -> tuple[Floats, Floats]:
+def _spread(problem: Problem, prices: Floats, limits: Mask, sides: Flags) -> tuple[Floats, Floats]:
     """Put the working rows' prices in their places."""
     balances = problem.periods.demand.size
-    secured = balances + np.count_nonzero(limits)
-    all_prices, secured_prices = np.zeros(balances + len(limits)), np.zeros(security.shape)
+    first_side = balances + np.count_nonzero(limits)
+    all_prices, by_side = np.zeros(balances + len(limits)), np.zeros(sides.shape)
     all_prices[:balances] = prices[:balances]
-    all_prices[balances:][limits] = prices[balances:secured]
-    secured_prices[security] = prices[secured : secured + np.count_nonzero(security)]
-    return all_prices, secured_prices
+    all_prices[balances:][limits] = prices[balances:first_side]
+    by_side[sides > 0] = prices[first_side : first_side + np.count_nonzero(sides)]
+    return all_prices, by_side[:, 1::2] - by_side[:, ::2]

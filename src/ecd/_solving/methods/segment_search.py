@@ -15,7 +15,7 @@ from ..._compiled.periods import narrowed
 from ..._model.frozen import Floats, Indices
 from ..._results.answer import Answer, Candidate
 from ..verify import Verifier
-from ..workspace import Options, Workspace
+from ..workspace import Earlier, Workspace
 from .interior_point import solve_interior
 
 _MAX_ROUNDS = 40
@@ -30,7 +30,9 @@ def tabled_columns(problem: Problem) -> Indices:
     return np.flatnonzero((bent > 0) & (np.diff(fleet.first_segment) > 1))
 
 
-def segment_search(work: Workspace, start: Answer | None, deadline: Deadline) -> Candidate | None:
+def segment_search(
+    work: Workspace, start: Answer | None, earlier: Earlier, deadline: Deadline
+) -> Candidate | None:
     problem, model = work.problem, work.model
     rows, columns = problem.rows, tabled_columns(problem)
     if start is None or not len(columns):
@@ -44,8 +46,8 @@ def segment_search(work: Workspace, start: Answer | None, deadline: Deadline) ->
     for round_number in range(_MAX_ROUNDS):
         offset = _PAST_KNOT if round_number % 2 else -_PAST_KNOT
         boxed = _on_segments(soft, best.output + offset, columns)
-        inner = Workspace(boxed, Options(guess=best))
-        answer = inner.verifier.verify(solve_interior(inner, deadline, 1.0, False), "")
+        inner = work.nested(boxed)
+        answer = inner.verifier.verify(solve_interior(inner, best, deadline), "")
         is_better = answer.is_met and (
             not value[1] or answer.objective < value[0] - 1e-9 * abs(value[0])
         )

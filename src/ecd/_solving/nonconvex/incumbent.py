@@ -34,8 +34,8 @@ class Incumbent:
         value, is_met, _ = self.verifier.measure(output)
         if not (is_met and value < self.value):
             return False
-        prices = tracks.own_prices(answer.security_prices)
-        self.answer = Candidate(output, answer.prices, security_prices=prices)
+        prices = tracks.own_prices(answer.period_prices)
+        self.answer = Candidate(output, answer.prices, period_prices=prices)
         self.value, self.is_priced = value, is_priced
         return True
 
@@ -54,8 +54,8 @@ class Incumbent:
             return
         local = self._local(self.answer.output, deadline, effort)
         if local is not None and not self.offer(local, True):
-            prices = self.tracks.own_prices(local.security_prices)
-            self.answer = self.answer._replace(prices=local.prices, security_prices=prices)
+            prices = self.tracks.own_prices(local.period_prices)
+            self.answer = self.answer._replace(prices=local.prices, period_prices=prices)
 
     def _local(self, output: Floats, deadline: Deadline, effort: Effort) -> Candidate | None:
         low, high, _ = self.tracks.zones.sides(self.tracks.of(output))

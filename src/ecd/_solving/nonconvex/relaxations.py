@@ -65,8 +65,8 @@ def by_envelopes(
 class Mixtures:
     """Each period is searched exactly at the rows' prices, and the dispatches found are mixed.
 
-    The gap that is left is about one period's jump for each binding row. Ramps, reserves and flow
-    limits are left out, and B-matrix losses are not taken at all.
+    The gap that is left is about one period's jump for each binding row. Ramps and period rows
+    are left out, and B-matrix losses are not taken at all.
     """
 
     def __init__(self, problem: Problem, model: Model) -> None:

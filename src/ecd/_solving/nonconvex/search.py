@@ -12,17 +12,17 @@ import numpy as np
 from ecdcore.base.deadline import Deadline
 from ecdcore.base.tolerances import GAP_TOLERANCE, LIMIT_TOLERANCE, MW_TOLERANCE
 from ecdcore.form.model import Model
+from ecdcore.form.period_sums import PeriodSums
 from ecdcore.measures.ramps import make_safe
 from ecdcore.nonconvex.periods import PeriodSearch
 
 from ..._compiled.form import Problem
 from ..._compiled.tracks import Tracks
-from ..._constraints.kinds import security_overrun
 from ..._constraints.spans import rows_within, span_edges, span_of
 from ..._model.frozen import Floats, Mask
 from ..._results.answer import Answer, Candidate
 from ..verify import gap_floor
-from ..workspace import Workspace
+from ..workspace import Earlier, Workspace
 from .effort import Effort
 from .incumbent import GRAZE
 from .tree import Tree
@@ -31,7 +31,9 @@ _PATIENCE = 5  # times the effort, while no dispatch at all has been found
 _MOST_PASSES, _GROWTH = 7, 6.0  # by the last, the period search has run out of room
 
 
-def branch_and_bound(work: Workspace, best: Answer | None, deadline: Deadline) -> Candidate:
+def branch_and_bound(
+    work: Workspace, best: Answer | None, earlier: Earlier, deadline: Deadline
+) -> Candidate:
     options = work.options
     # A little under what is asked, so that rounding cannot take the proof away.
     target = max(0.9 * (options.gap or 0), 0.2 * GAP_TOLERANCE)
@@ -106,8 +108,8 @@ class _Progress:
         problem = self.problem
         return bool(
             len(problem.rows.bound)
-            or problem.reserves
-            or problem.flows
+            or problem.period_rows
+            or problem.extras
             or (problem.ramps and len(self.output) > 1)
             or len(self.tracks.members)
         )
@@ -117,7 +119,7 @@ class _Progress:
         problem, output, rows = self.problem, self.output, self.problem.rows
         broken = ~self.is_found
         broken[rows.start[self.model.measure(output)[1] > LIMIT_TOLERANCE * rows.scale]] = True
-        broken |= (security_overrun(problem, output) > 0.1 * MW_TOLERANCE).any(axis=1)
+        broken |= (PeriodSums(problem).overruns(output) > 0.1 * MW_TOLERANCE).any(axis=1)
         broken |= (self.tracks.zones.sides(self.tracks.of(output))[2] > GRAZE).any(axis=1)
         if (ramps := problem.ramps) is not None and problem.periods.linked is not None:
             rise, hours = np.diff(output, axis=0), problem.periods.hours[1:, None]
@@ -184,12 +186,12 @@ class _Progress:
             output[a:b], self.is_found[a:b] = best.output, True
             answer.lambdas(problem)[a:b] = best.lambdas(tree.problem)
             answer.row_prices(problem)[rows_within(problem, a, b)] = best.row_prices(tree.problem)
-            if best.security_prices is not None:
-                table = answer.security_prices
+            if best.period_prices is not None:
+                table = answer.period_prices
                 if table is None:
-                    table = np.zeros((len(output), best.security_prices.shape[1]))
-                table[a:b] = best.security_prices
-                answer = answer._replace(security_prices=table)
+                    table = np.zeros((len(output), best.period_prices.shape[1]))
+                table[a:b] = best.period_prices
+                answer = answer._replace(period_prices=table)
         if not self.is_found.all():
             self._keep_out_of_zones()
         return answer._replace(

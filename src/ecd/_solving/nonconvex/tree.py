@@ -9,12 +9,12 @@ import numpy as np
 from ecdcore.base.deadline import Deadline
 from ecdcore.base.tolerances import MW_TOLERANCE
 from ecdcore.form.model import Model
+from ecdcore.form.period_sums import PeriodSums
 from ecdcore.measures.ramps import worst_ramp_breach
 
 from ..._compiled.envelopes import ConvexEnvelopes
 from ..._compiled.form import Problem
 from ..._compiled.tracks import Tracks
-from ..._constraints.kinds import security_overrun
 from ..._model.frozen import Floats
 from ..identical_units import Peers
 from ..verify import gap_floor
@@ -206,6 +206,6 @@ class Tree:
 
 
 def is_secure(problem: Problem, output: Floats) -> bool:
-    """The ramps, reserves and flow limits hold."""
+    """The ramps and the period rows hold."""
     ramped = problem.ramps and worst_ramp_breach(problem.periods, problem.ramps, output)
-    return bool(security_overrun(problem, output).max(initial=ramped or 0) <= 0.1 * MW_TOLERANCE)
+    return bool(PeriodSums(problem).overruns(output).max(initial=ramped or 0) <= 0.1 * MW_TOLERANCE)

@@ -73,7 +73,7 @@ class Cores:
         edges = []
         for sign, on, edge in (-1, ~may_rest, rules.low), (1, may_run, rules.high):
             moved = prices._replace(
-                output=prices.output + sign * swing, reserve=2.0**-sign * prices.reserve
+                output=prices.output + sign * swing, spare=2.0**-sign * prices.spare
             )
             held = rules._replace(may_run=on.view(np.uint8), may_rest=(~on).view(np.uint8))
             _, ran, output, _ = self._lagrangian.schedule(moved, held)

@@ -3,19 +3,22 @@
 It has the three binaries, the minimum times and the matching of starts with stops of Knueven,
 Ostrowski and Watson (2020). A *cell* is a unit in a period, and its output is a mixture of its
 grid's points. What is fixed enters as a constant, and a row that cannot bind is left out.
+
+Each row is given above its code, in that paper's letters: u is on line, v a start, w a stop, p the
+output and r the spare capacity, with t − 1 written as a minus sign and t + 1 as a plus.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._compiled.form import FUEL, OBJECTIVE
+from ...._compiled.form import FAMILIES, FUEL, OBJECTIVE
 from ...._model.frozen import Floats, Indices, Mask
-from ..lagrangian import FlowRows
+from ..program.extras import ExtraTerms
 from ..program.grids import draw_grids, ragged
-from ..program.layout import Layout, reserve_knots
+from ..program.layout import Layout, spare_knots
 from ..program.milp import ONE, ZERO, Milp, Terms, each, joined
-from ..program.stores import add_stores
+from ..program.sides import Sides, served_shares
 
 _ROUNDING = 1e-9  # MW
 
@@ -66,9 +69,8 @@ class Formulation:
         self._add_outputs(touches)
         self._add_ramps()
         self._add_start_costs(core)
-        self.stores = add_stores(self.program, layout.problem, one_way)
+        self.extras = ExtraTerms(self.program, layout.form, one_way)
         self._add_balances()
-        self._add_reserves()
         self._add_limits()
 
     def commitment(self, solution: Floats) -> Mask:
@@ -84,42 +86,38 @@ class Formulation:
             changes = each(self.on[is_free], np.where(was_on[is_free], -1, 1))
             self.program.require(1, changes.into(0 * self.cells), low=1 - was_on[is_free].sum())
 
-    def flows(self, solution: Floats) -> Floats:
-        """MW that the units and stores put on each flow limit, shaped (period, flow limit)."""
-        flows, stores = self.layout.problem.flows, self.layout.problem.stores
-        assert flows is not None
-        carried: Floats = self.outputs(solution).T @ flows.factors.T
-        if stores is not None:
-            stored = self.stores.output.values(solution, stores.inflow.size)
-            carried += stored.reshape(stores.inflow.shape) @ stores.factors.T
-        return carried
+    def columns(self, solution: Floats) -> Floats:
+        """The units' and the extra columns' values, shaped (period, column)."""
+        return np.ascontiguousarray(
+            np.hstack((self.outputs(solution).T, self.extras.values(solution)))
+        )
 
-    def _flow_terms(self, rows: FlowRows) -> Terms:
-        problem = self.layout.problem
-        assert problem.flows is not None
-        factors = rows.sign[:, None] * problem.flows.factors[rows.flow]
-        row, unit = np.nonzero(factors)
-        carried = self.output.at(unit * self.shape[1] + rows.period[row])
-        parts = [carried.times(factors[row, unit]).into(row)]
-        if problem.stores is not None:
-            factors = rows.sign[:, None] * problem.stores.factors[rows.flow]
-            row, store = np.nonzero(factors)
-            carried = self.stores.output.at(rows.period[row] * factors.shape[1] + store)
-            parts.append(carried.times(factors[row, store]).into(row))
-        return joined(*parts)
-
-    def add_flows(self, rows: FlowRows) -> None:
-        is_inside = np.isin(rows.period, self.periods)
-        rows = FlowRows._make(field[is_inside] for field in rows)
-        if len(rows.bound):
-            eased = self._easing("security", rows.period).times(-1)
-            self.program.require(len(rows.bound), self._flow_terms(rows), eased, high=rows.bound)
-
-    def _easing(self, kind: str, period: Indices) -> Terms:
-        """By how much each of these rows gives way, where the problem lets it."""
-        elastic = self.layout.problem.elastic
-        price = np.inf if elastic is None else getattr(elastic, kind)
-        return self._slack((price * self.units.hours)[period])
+    def add_sides(self, sides: Sides) -> None:
+        """sign × (Σ factor·p + Σ r) − slack ≤ bound"""
+        form = self.layout.form
+        sides, rows = (
+            sides.chosen(np.flatnonzero(np.isin(sides.period, self.periods))),
+            form.problem.period_rows,
+        )
+        if rows is None or not len(sides.row):
+            return
+        factors = rows.factors[sides.row]
+        if rows.shift is not None:
+            shift = rows.shift[sides.period.clip(max=len(rows.shift) - 1), sides.row]
+            factors = factors - shift[:, None] * served_shares(form)
+        side, unit = np.nonzero(factors[:, : form.first])
+        own = self.output.at(unit * self.shape[1] + sides.period[side]).times(factors[side, unit])
+        parts = [own.into(side)]
+        side, extra = np.nonzero(factors[:, form.first :])
+        own = self.extras.output.at(sides.period[side] * self.extras.shape[1] + extra)
+        parts.append(own.times(factors[side, form.first + extra]).into(side))
+        for j in range(len(self.units.offers.sign)):
+            side = np.flatnonzero(sides.row == j)
+            parts.append(joined(self._spare(j).into(self.period)).at(sides.period[side]).into(side))
+            if not factors[side].any() and (sides.penalty[side] == np.inf).all():
+                self._add_capacity_cut(j, sides.period[side], -sides.bound[side])
+        totals, eased = joined(*parts).times(sides.sign), self._slack(sides.penalty).times(-1)
+        self.program.require(len(sides.row), totals, eased, high=sides.bound)
 
     def _slack(self, price: Floats) -> Terms:
         slack = each(self._variables(price < np.inf, high=np.inf))
@@ -140,6 +138,7 @@ class Formulation:
         start = self._variables((on != ZERO) & (before != ONE) & is_open)
         stop = self._variables((on != ONE) & (before != ZERO) & is_open)
         start[(on == ONE) & (before == ZERO)] = stop[(on == ZERO) & (before == ONE)] = ONE
+        # u − u⁻ = v − w
         changes = each(on[is_open]), each(before[is_open], -1), each(stop[is_open])
         self.program.require(int(is_open.sum()), *changes, each(start[is_open], -1), low=0, high=0)
         self.on, self.start, self.stop = on.ravel(), start.ravel(), stop.ravel()
@@ -149,7 +148,10 @@ class Formulation:
         self.may_be_brief = rules.first_stop.ravel() <= self.period + 1
 
     def _add_minimum_times(self) -> None:
-        """A start within the minimum up time implies on line, and a stop likewise off line."""
+        """Σ v over the minimum up time ≤ u, and Σ w over the minimum down time ≤ 1 − u.
+
+        These are the turn-on and turn-off inequalities of Rajan and Takriti (2005).
+        """
         for events, until, sign in (
             (self.start, self.rules.first_stop, 1),
             (self.stop, self.rules.first_start, -1),
@@ -169,7 +171,7 @@ class Formulation:
         limits = np.column_stack((rules.startup_limit[unit], rules.shutdown_output[unit]))
         limits[np.column_stack((self.start[cells], self.next_stop[cells])) == ZERO] = np.inf
         limits[limits >= high[:, None]] = np.inf
-        knots = np.hstack((reserve_knots(self.units.offers)[unit, self.period[cells]], limits))
+        knots = np.hstack((spare_knots(self.units.offers)[unit, self.period[cells]], limits))
         grids = draw_grids(problem, unit, self.low[cells], high, knots, touches[cells])
         # A convex cell that is surely on line fills its slices in order, and so needs no row.
         in_order = (self.on[cells] == ONE) & (limits == np.inf).all(axis=1)
@@ -191,6 +193,7 @@ class Formulation:
             is_joint = ~self.may_be_brief[cells] & (other <= level)
             rows = np.flatnonzero((level < np.inf) & ~(is_joint & (other == level) & bool(own)))
             events = self.start[cells[rows]], self.next_stop[cells[rows]]
+            # Σ weights of the points above the startup limit ≤ u − v − w⁺, and likewise for a stop
             is_over = grids.mw > level[grid] + _ROUNDING
             program.require(
                 len(rows),
@@ -204,6 +207,7 @@ class Formulation:
             program.require(len(barred), each(barred), high=0)
             has_row |= level <= self.low[cells] + _ROUNDING
         rows = np.flatnonzero(~in_order & ~has_row & (np.diff(grids.first) > 1))
+        # Σ weights of the points above the first ≤ u
         mixture = each(above).into(grid).at(rows)
         program.require(len(rows), mixture, each(self.on[cells[rows]], -1), high=0)
 
@@ -230,10 +234,14 @@ class Formulation:
         can_bind: Mask = self.is_linked & (sign * (far - near) > reach + _ROUNDING)
         return can_bind
 
-    def _follow(self, sign: float, reach: Floats, far: Floats, reserve: Indices | None) -> None:
-        """Output, with any reserve, goes at most `reach` from the last, and never past `far`."""
+    def _follow(self, sign: float, reach: Floats, far: Floats, spare: Indices | None) -> None:
+        """p + r − p⁻ ≤ reach·(u − v) + startup limit·v − p_min⁻·w, and its mirror downward.
+
+        These are the two-period inequalities of Damcı-Kurt, Küçükyavuz, Rajan and Atamtürk (2016).
+        The output never goes past `far`.
+        """
         can_bind = self._can_bind(sign, reach, far)
-        cells = np.flatnonzero(can_bind if reserve is None else can_bind & (reserve != ZERO))
+        cells = np.flatnonzero(can_bind if spare is None else can_bind & (spare != ZERO))
         unit, reach = self.unit[cells], reach[cells]
         if sign > 0:
             starting, stopping = (
@@ -250,13 +258,15 @@ class Formulation:
             each(self.on[cells], -reach),
             each(self.start[cells], reach - sign * starting),
             each(self.stop[cells], sign * stopping),
-            *([] if reserve is None else [each(reserve[cells])]),
+            *([] if spare is None else [each(spare[cells])]),
             high=0,
         )
 
     def _add_run_ups(self) -> None:
-        """Ramps hold output down for some periods after a start, and before a stop. The ramps' own
-        rows imply this, but not for fractions."""
+        """p ≤ p_max·u − Σ (p_max − startup limit − k·ramp)·v of k periods before; likewise for w.
+
+        The ramps' own rows imply this, but not for fractions (Pan and Guan, 2016).
+        """
         rules, closes, count = self.rules, self.units.hours.cumsum(), self.shape[1]
         first_stop = rules.first_stop.ravel()
         for way, events, limit, rate in (
@@ -288,7 +298,7 @@ class Formulation:
 
     def _add_start_costs(self, core: Core) -> None:
         """A start is charged as after the longest rest that the core allows, and may be matched
-        with a later stop for a rebate."""
+        with a later stop for a rebate: Σ a start's matches ≤ v, and Σ a stop's matches ≤ w."""
         starts, count = self.units.starts, self.shape[1]
         cells = np.flatnonzero(self.start != ZERO)
         unit, t = self.unit[cells], self.period[cells]
@@ -334,44 +344,51 @@ class Formulation:
         return joined(terms.into(self.period)).at(self.periods)
 
     def _add_balances(self) -> None:
-        problem, periods = self.layout.problem, self.periods
-        by_store = np.arange(self.shape[1]).repeat(len(problem.case.storage))
-        demand = problem.periods.demand[periods, 0]
+        """Σ p + Σ delivery·extra + shortfall − surplus = demand"""
+        problem, periods, form = self.layout.problem, self.periods, self.layout.form
+        demand, price = problem.periods.demand[periods, 0], np.full(len(periods), np.inf)
+        if problem.elastic is not None:
+            price = (problem.elastic.load * self.units.hours)[periods]
+        delivery = np.broadcast_to(served_shares(form)[form.first :], self.extras.shape)
         self.program.require(
             len(periods),
             self._by_period(self.output),
-            self.stores.output.into(by_store).at(periods),
-            self._easing("load", periods),
-            self._easing("load", periods).times(-1),
+            self.extras.by_period(delivery).at(periods),
+            self._slack(price),
+            self._slack(price).times(-1),
             low=demand,
             high=demand,
         )
 
-    def _add_reserves(self) -> None:
-        problem, offers, periods = self.layout.problem, self.units.offers, self.periods
-        for j, sign in enumerate(offers.sign.tolist()):
-            assert problem.reserves is not None
-            edge, cap, cell = offers.edge[j].ravel(), offers.cap[j, self.unit], self._point_cell
-            required = problem.reserves.requirement[periods, j]
-            shared = self._shared_reserve(j) if offers.shared_hours[j] else 0 * self.cells + ZERO
-            room = np.minimum(sign * (edge[cell] - self._mw), cap[cell])
-            held = self._mixed(np.where((cap[cell] > 0) & (shared[cell] == ZERO), room, 0))
-            self.program.require(
-                len(periods),
-                self._by_period(held),
-                self._by_period(each(shared)),
-                self.stores.reserve.at(periods * len(offers.sign) + j),
-                self._easing("security", periods),
-                low=required,
-            )
-            if sign > 0 and problem.elastic is None and problem.stores is None:
-                # The other rows imply it, but HiGHS draws its best cuts from this one.
-                top = np.where(cap > 0, np.minimum(edge, self.high + cap), self.high)
-                needed = problem.periods.demand[periods, 0] + required
-                self.program.require(len(periods), self._by_period(each(self.on, top)), low=needed)
+    def _spare(self, j: int) -> Terms:
+        """By cell: r = min(edge − p, cap), which is straight between the grid's points."""
+        offers, cell = self.units.offers, self._point_cell
+        edge, cap = offers.edge[j].ravel(), offers.cap[j, self.unit]
+        shared = self._shared_spare(j) if offers.shared_hours[j] else 0 * self.cells + ZERO
+        room = np.minimum(offers.sign[j] * (edge[cell] - self._mw), cap[cell])
+        own = self._mixed(np.where((cap[cell] > 0) & (shared[cell] == ZERO), room, 0))
+        return joined(own, each(shared))
 
-    def _shared_reserve(self, j: int) -> Indices:
-        """A variable in each cell where a ramp, a start or a stop may hold the reserve back."""
+    def _add_capacity_cut(self, j: int, periods: Indices, required: Floats) -> None:
+        """Σ u·(the most output plus spare) ≥ demand + required.
+
+        The other rows imply it, but HiGHS draws its best cuts from this one.
+        """
+        problem, offers = self.layout.problem, self.units.offers
+        if offers.sign[j] > 0 and problem.elastic is None and not self.extras.shape[1]:
+            edge, cap = offers.edge[j].ravel(), offers.cap[j, self.unit]
+            top = np.where(cap > 0, np.minimum(edge, self.high + cap), self.high)
+            on_line = joined(each(self.on, top).into(self.period)).at(periods)
+            self.program.require(
+                len(periods), on_line, low=problem.periods.demand[periods, 0] + required
+            )
+
+    def _shared_spare(self, j: int) -> Indices:
+        """A variable in each cell where a ramp, a start or a stop may hold the spare MW back.
+
+        p + r ≤ edge·u − (edge − startup limit)·v − (edge − shutdown limit)·w⁺, from Gentile,
+        Morales-España and Ramos (2017).
+        """
         rules, offers = self.rules, self.units.offers
         sign, edge = float(offers.sign[j]), offers.edge[j].ravel()
         rate = rules.ramp_up if sign > 0 else rules.ramp_down
@@ -384,26 +401,27 @@ class Formulation:
             )
         )
         is_held = (self._can_bind(sign, reach, edge) | (first > 0) | (last > 0)) & self.is_inside
-        reserve = self._variables(
+        spare = self._variables(
             is_held & (offers.cap[j, self.unit] > 0) & (self.on != ZERO), np.inf
         )
-        self._follow(sign, reach, edge, reserve)
+        self._follow(sign, reach, edge, spare)
         # In a run of one period only the lower of the two limits counts.
         both = np.where(self.may_be_brief, np.minimum(first, last), 0)
         for cuts, is_needed in ((first, last - both), True), ((first - both, last), both > 0):
-            cells = np.flatnonzero((reserve != ZERO) & is_needed)
+            cells = np.flatnonzero((spare != ZERO) & is_needed)
             self.program.require(
                 len(cells),
                 self.output.at(cells).times(sign),
-                each(reserve[cells]),
+                each(spare[cells]),
                 each(self.on[cells], -sign * edge[cells]),
                 each(self.start[cells], cuts[0][cells]),
                 each(self.next_stop[cells], cuts[1][cells]),
                 high=0,
             )
-        return reserve
+        return spare
 
     def _add_limits(self) -> None:
+        """Σ over a window of each period's tally − slack ≤ bound"""
         rows, count = self.layout.problem.rows, self.shape[1]
         if not len(rows.bound):
             return
@@ -411,14 +429,16 @@ class Formulation:
         sizes = np.ones(len(self.tallies))  # so that the rows are in about MWh, whatever the unit
         for j, parts in enumerate(self.tallies):
             counted = joined(*parts).times(self.units.tallies.counted[j].ravel()).into(self.period)
+            weights = self.extras.family_weights(int(self.units.tallies.curve[j]) - FAMILIES)
+            counted = joined(counted, self.extras.by_period(*weights))
             sizes[j] = np.abs(counted.weight).max(initial=0) / 100 or 1.0
             own = counted.times(1 / sizes[j]), each(totals[:, j], -1)
             self.program.require(count, *own, low=0, high=0)
-        weights = self.layout.row_weights.tocoo()
-        row, place = weights.row.astype(np.intp), weights.col.astype(np.intp)
+        shares = self.layout.row_weights.tocoo()
+        row, place = shares.row.astype(np.intp), shares.col.astype(np.intp)
         size = np.ones(len(rows.bound))
         size[row] = sizes[place % len(sizes)]
-        summed = Terms(row, totals.ravel()[place], weights.data.astype(float))
+        summed = Terms(row, totals.ravel()[place], shares.data.astype(float))
         bound, eased = rows.bound, [self._slack(rows.penalty * size).times(-1)]
         if (stretch := self.stretch) is not None:
             bound = bound - self.layout.row_weights @ stretch.tallies.ravel()

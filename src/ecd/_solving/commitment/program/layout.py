@@ -1,4 +1,4 @@
-"""A problem as the commitment kernels take it: grids, offers of reserve, starts and tallies."""
+"""A problem as the commitment kernels take it: grids, offers of spare MW, starts and tallies."""
 
 import math
 from typing import NamedTuple
@@ -12,10 +12,12 @@ from ...._compiled.form import FAMILIES, Problem
 from ...._compiled.periods import in_every_period
 from ...._compiled.startups import start_table
 from ...._compiled.windows import column_weights, divisor_weights
+from ...._constraints.assembly import Form
 from ...._model.curves import PerFuel
 from ...._model.frozen import Floats, Indices
 from ...._model.units import Startup, Unit
 from .grids import draw_grids, evenly, ragged
+from .sides import Sides, breakable_sides
 
 _TANGENTS = 12  # to a bent curve; a parabola is then missed by under 0.2 % of its own bend
 _MOST_LAGS = 240  # periods off that are told apart, where a start's fuel never stops rising
@@ -24,16 +26,19 @@ _TIME_CONSTANTS = 21  # after which a boiler is within 1e-9 of cold
 
 class Layout(NamedTuple):
     problem: Problem  # with the widest commitment, and no start or stop in its rows
+    form: Form  # of that problem
+    sides: Sides
     units: Units
     row_weights: csr_array  # (row, period × tally)
 
 
 def lay_out(problem: Problem, rules: Rules) -> Layout:
-    count, offers = len(problem.periods.hours), _offers(problem)
+    form = Form(problem, is_exact=True)
+    count, offers = len(problem.periods.hours), _offers(form)
     tallies, tally_of = _tallies(problem)
     unit = np.arange(len(rules.low), dtype=np.intp).repeat(count)
     ranges: Floats = np.column_stack(
-        (unit, rules.low.ravel(), rules.high.ravel(), reserve_knots(offers).reshape(len(unit), -1))
+        (unit, rules.low.ravel(), rules.high.ravel(), spare_knots(offers).reshape(len(unit), -1))
     )
     is_new = np.append(True, (ranges[1:] != ranges[:-1]).any(axis=1))
     low, high, knots = ranges[is_new, 1], ranges[is_new, 2], ranges[is_new, 3:]
@@ -46,32 +51,33 @@ def lay_out(problem: Problem, rules: Rules) -> Layout:
     units = Units(
         problem.periods.hours, rules, offers, grids, grid_of, fuel_weight, starts, tallies
     )
-    return Layout(problem, units, _row_weights(problem, tally_of, len(tallies.curve)))
+    row_weights = _row_weights(problem, tally_of, len(tallies.curve))
+    return Layout(problem, form, breakable_sides(form, rules), units, row_weights)
 
 
-def reserve_knots(offers: Offers) -> Floats:
-    """Shaped (unit, period, reserve): the output at which the ramp gives way to the headroom."""
+def spare_knots(offers: Offers) -> Floats:
+    """Shaped (unit, period, row): the output above which the edge, not the cap, sets the spare."""
     return np.moveaxis(offers.edge - (offers.sign[:, None] * offers.cap)[:, :, None], 0, 2)
 
 
-def _offers(problem: Problem) -> Offers:
-    periods, reserves, ramps = problem.periods, problem.reserves, problem.ramps
+def _offers(form: Form) -> Offers:
+    periods, ramps, rows = form.base.periods, form.base.ramps, form.problem.period_rows
     count, columns = periods.on.shape
-    if reserves is None:
+    if rows is None or (spares := rows.spares) is None:
         return Offers(
             np.empty(0), np.empty(0), np.empty((0, columns)), np.empty((0, columns, count))
         )
-    sign = np.where(reserves.is_up, 1.0, -1.0)
+    sign = spares.sign
     edges = [in_every_period(periods.p_max if up else periods.p_min, count).T for up in sign > 0]
     edge, shared = np.array(edges, order="C"), np.zeros(len(sign))
-    if ramps is not None and reserves.shared_hours is not None:
-        shared = reserves.shared_hours
+    if ramps is not None:
+        shared = spares.shared_hours
         for j in np.flatnonzero(shared).tolist():
             reach = (ramps.up if sign[j] > 0 else ramps.down) * max(periods.hours[0], shared[j])
             edge[j, :, 0] = sign[j] * np.fmin(
                 sign[j] * edge[j, :, 0], sign[j] * ramps.initial + reach
             )
-    return Offers(sign, shared, reserves.cap, edge)
+    return Offers(sign, shared, spares.cap[:, :columns].copy(), edge)
 
 
 def _tallies(problem: Problem) -> tuple[Tallies, Indices]:
