@@ -15,6 +15,7 @@ from .._results.answer import Status
 from .._solving.pipeline import no_deadline
 from . import booking, report
 from .alarms import Alarm, AlarmKind
+from .forecast_update import in_force
 from .inputs import arguments as inputs
 from .inputs.forecast import CurrentForecast
 from .inputs.meters import book_meters, checked_readings
@@ -28,7 +29,6 @@ from .planning.base_points import settled
 from .planning.budget import Budget
 from .planning.learning import Learner
 from .planning.plan import Plan, convex_method
-from .renewal import in_force
 from .settings import DETAIL_DAYS
 from .state import Memory, State, current_horizon
 from .step import Step

@@ -26,12 +26,12 @@ from .._solving.solver import check_case
 from .advance import Call, advance
 from .alarms import Alarm
 from .checkpoints import checkpoint
+from .forecast_update import first_state, in_force, updated
 from .inputs.meters import book_meters, checked_readings
 from .ledger.placement import tick_of
 from .planning.learning import error_size
 from .proposals.remainder import periods_left, run_time_breaches
 from .proposals.tags import is_sent_as_proposal, untagged
-from .renewal import first_state, in_force, updated
 from .report import passed_windows
 from .settings import DEFAULT_RISK, DETAIL_DAYS, checked_settings
 from .state import Memory, State, current_horizon
@@ -316,11 +316,14 @@ class Dispatcher:
             forecast with the new commitment, and without the orders. If even the best commitment
             misses something, the status is "infeasible" and the message says what.
         """
-        from .._solving.commitment.commit import checked_goal  # SciPy is slow to import
+        from .._solving.commitment.commit import checked_request  # SciPy is slow to import
         from .proposals.propose import propose
 
-        lead, goal = checks.number(lead_hours, "lead_hours", 0, 1e9), checked_goal(gap, time_limit)
-        return propose(self._state, lead, units, goal)
+        lead, request = (
+            checks.number(lead_hours, "lead_hours", 0, 1e9),
+            checked_request(gap, time_limit),
+        )
+        return propose(self._state, lead, units, request)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. If that is cut short, any earlier one at `path` stays whole."""

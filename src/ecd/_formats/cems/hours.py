@@ -18,7 +18,7 @@ from ..._model import checks
 from ..._model.frozen import Floats, Indices
 from ..text.clock import from_number, parse_time
 from ..text.numerals import decimal_marks, parse_number
-from .layout import AMOUNTS, Layout, find_layout
+from .layout import AMOUNTS, RecordLayout, find_layout
 from .streams import Progress, text_files
 
 _WIDTH = 24  # bytes kept of a cell
@@ -175,7 +175,7 @@ def _distinct(*columns: Cells) -> tuple[list[tuple[str, ...]], list[int], Indice
 class _Block:
     """Some lines, split into the columns that are needed."""
 
-    def __init__(self, layout: Layout, lines: list[str], before: int) -> None:
+    def __init__(self, layout: RecordLayout, lines: list[str], before: int) -> None:
         self.layout, self.before = layout, before
         self._all, self.lines = lines, [line for line in lines if line.strip(', ;\t|"')]
         wanted = {

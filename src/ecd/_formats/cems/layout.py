@@ -35,7 +35,7 @@ _NEEDED = {"facility": "Facility ID", "unit": "Unit ID", "date": "Date", "hour":
 _NEEDED |= {"time": "Operating Time", "mw": "Gross Load (MW)", "fuel": "Heat Input (mmBtu)"}
 
 
-class Layout(NamedTuple):
+class RecordLayout(NamedTuple):
     delimiter: str
     first_line: int  # of the records, from 0
     header: list[str]
@@ -44,7 +44,7 @@ class Layout(NamedTuple):
     sizes: dict[str, float]  # by amount: into MW, MBtu or short tons
 
 
-def find_layout(lines: list[str]) -> Layout:
+def find_layout(lines: list[str]) -> RecordLayout:
     readings = [
         (sum(folded(cell) in _KEYS for cell in line.split(delimiter)), -n, delimiter)
         for n, line in enumerate(lines[:60])
@@ -74,7 +74,7 @@ def find_layout(lines: list[str]) -> Layout:
         if titles := [title for title in header if name.lower() in title.lower()]:
             note(f"left out {name}: {titles[0]!r} is not a mass in a known unit")
     sizes = {key: _size(key, header[columns[key]]) for key in AMOUNTS if key in columns}
-    return Layout(delimiter, top + 1, header, columns, flags, sizes)
+    return RecordLayout(delimiter, top + 1, header, columns, flags, sizes)
 
 
 def clocks_differ(states: Collection[str]) -> bool:

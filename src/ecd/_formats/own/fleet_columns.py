@@ -27,7 +27,7 @@ from ..text.sheets import Sheet
 from .fleet_checks import check_measures, check_shares, is_harmless, is_long_term, judge_unknown
 from .fleet_doubts import Doubts
 from .fleet_kinds import emission_kinds
-from .fleet_layouts import LAYOUT_FIELDS, PYPSA, Layout, layout_of
+from .fleet_layouts import LAYOUT_FIELDS, PYPSA, ToolLayout, layout_of
 from .fleet_words import FIELDS, RANKED, RATE_WORDS, SPELT, field_named, pollutant_name
 from .start_states import check_start_states
 from .table_layout import COEFFICIENTS
@@ -54,7 +54,7 @@ class FleetSheet(NamedTuple):
     sheet: Sheet
     emissions: dict[str, Emission]  # by the sheet's key
     set_aside: list[str]
-    layout: Layout | None
+    layout: ToolLayout | None
 
 
 def is_fleet_list(grid: Grid) -> bool:
@@ -110,7 +110,7 @@ def fleet_sheet(
 
 
 def _claim_columns(
-    sheet: Sheet, layout: Layout | None, told: Mapping[int, str], doubts: Doubts
+    sheet: Sheet, layout: ToolLayout | None, told: Mapping[int, str], doubts: Doubts
 ) -> tuple[dict[str, Emission], list[int], list[int]]:
     """Returns the emissions, the columns that are to be ignored, and those with no meaning."""
     offers: dict[str, list[tuple[int, int]]] = {}
@@ -161,7 +161,7 @@ class _UnsureError(Exception):
     """Its arguments are the cause, and a field that the column could be mapped to."""
 
 
-def _by_layout(sheet: Sheet, column: int, layout: Layout | None, doubts: Doubts) -> str | None:
+def _by_layout(sheet: Sheet, column: int, layout: ToolLayout | None, doubts: Doubts) -> str | None:
     if layout is None:
         return None
     header = sheet.header[column]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..text.headers import folded
 
 
-class Layout(NamedTuple):
+class ToolLayout(NamedTuple):
     tool: str
     marks: str  # a folded header of this pattern shows that a list is this tool's
     fields: Mapping[str, str]  # by header, as `--map` would give them
@@ -41,7 +41,7 @@ class Layout(NamedTuple):
 
 
 _ZERO, _ONE = r"|0([.,]0*)?|false|nan", r"|1([.,]0*)?|true"
-PYPSA = Layout(
+PYPSA = ToolLayout(
     "PyPSA",
     marks="pnom(opt|extendable)?",
     fields={
@@ -82,7 +82,7 @@ PYPSA = Layout(
         *("initial_hours_on", "initial_hours_off"),
     ),
 )
-GENX = Layout(
+GENX = ToolLayout(
     "GenX",
     marks="existingcap",
     fields={
@@ -136,7 +136,7 @@ LAYOUT_FIELDS = (
 )
 
 
-def layout_of(headers: list[str]) -> Layout | None:
+def layout_of(headers: list[str]) -> ToolLayout | None:
     own = {folded(header) for header in headers if "_" in header}
     layouts = (each for each in (PYPSA, GENX) if any(re.fullmatch(each.marks, h) for h in own))
     return next(layouts, None)

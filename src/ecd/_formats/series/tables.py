@@ -18,7 +18,7 @@ from .load_columns import LOAD_HEADERS, column_named
 from .reshaping import by_period, check_header, with_header
 from .spacing import RepeatError
 from .time_columns import TIME_HEADERS, find_time_columns
-from .timing import Wishes, read_timing
+from .timing import TimeOptions, read_timing
 
 _PLACES = re.compile(r"(?<!time)zone|region|area|^name$|node|^bus$|country|^ba$|respondent|^ptid$")
 _MOST_OTHER_COLUMNS = 20_000
@@ -85,8 +85,8 @@ class SeriesTable:
         self._narrow()
         self._refuse_places([c for c in self.others if _PLACES.search(folded(sheet.header[c]))])
         try:
-            wishes = Wishes(choice.stamps, choice.minutes, gaps_allowed)
-            self.timing = read_timing(sheet, wishes, self._is_blank)
+            time_options = TimeOptions(choice.stamps, choice.minutes, gaps_allowed)
+            self.timing = read_timing(sheet, time_options, self._is_blank)
         except CaseError as error:
             if isinstance(error, RepeatError) or len(sheet.rows) > 3:
                 self._refuse_places(self.others, self._repeats())

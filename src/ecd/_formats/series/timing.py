@@ -36,13 +36,13 @@ class Timing(NamedTuple):
         )
 
 
-class Wishes(NamedTuple):
+class TimeOptions(NamedTuple):
     stamps: str | None = None  # "beginning" or "ending"
     minutes: float | None = None  # of numbered periods
     gaps_allowed: bool = False
 
 
-def read_timing(sheet: Sheet, wishes: Wishes, is_blank: Callable[[Row], bool]) -> Timing:
+def read_timing(sheet: Sheet, time_options: TimeOptions, is_blank: Callable[[Row], bool]) -> Timing:
     """The sheet has claimed its time columns by their roles. Its rows are left in order of time."""
     columns = sheet.columns
     if not columns.keys() & {"stamp", "clock", "date", "year"}:
@@ -50,7 +50,7 @@ def read_timing(sheet: Sheet, wishes: Wishes, is_blank: Callable[[Row], bool]) -
     first = sheet.rows[0].text(next(k for k in ("stamp", "date", "clock", "year") if k in columns))
     outcomes, errors = [], []
     for day_first in (False, True) if re.match(r"\D{0,12}\d{1,2}[/-]\d", first) else (False,):
-        reader = _Reader(sheet, wishes, day_first)
+        reader = _Reader(sheet, time_options, day_first)
         try:
             outcomes.append(reader.read(is_blank))
         except CaseError as error:
@@ -165,8 +165,8 @@ def _count(row: Row, key: str) -> int:
 class _Reader:
     """One reading of the dates: with the day first, or the month."""
 
-    def __init__(self, sheet: Sheet, wishes: Wishes, day_first: bool) -> None:
-        self.sheet, self.wishes, self.day_first = sheet, wishes, day_first
+    def __init__(self, sheet: Sheet, time_options: TimeOptions, day_first: bool) -> None:
+        self.sheet, self.time_options, self.day_first = sheet, time_options, day_first
         self.rows, self.columns, self.progress = sheet.rows, sheet.columns, 0
         self.key = next(k for k in ("stamp", "clock", "date", "day") if k in self.columns)
         self.notes: list[str] = []
@@ -184,7 +184,7 @@ class _Reader:
         self.rows = [self.rows[n] for n in order]
         lengths_in_order = stamps.lengths and [stamps.lengths[n] for n in order]
         stamps = stamps._replace(times=[stamps.times[n] for n in order], lengths=lengths_in_order)
-        found = spacing(stamps, self.wishes.gaps_allowed)
+        found = spacing(stamps, self.time_options.gaps_allowed)
         return self.rows, found._replace(notes=self.notes + found.notes)
 
     def _filled(
@@ -287,8 +287,8 @@ class _Reader:
 
     def _mark_ends(self, times: list[datetime]) -> bool:
         said = marks_end(self.sheet, self.columns[self.key])
-        if self.wishes.stamps is not None:
-            return self.wishes.stamps == "ending"
+        if self.time_options.stamps is not None:
+            return self.time_options.stamps == "ending"
         if said is not None:
             self.notes += [f"{self.place(0)}: by the header, each time ends its period"] * said
             return said
@@ -327,16 +327,22 @@ class _Reader:
         self.progress += 1
         key = next((key for key in ("hour", "period") if key in self.columns), None)
         if key is None:
-            return Stamps(days, self.place, None, self.wishes.stamps == "ending")
+            return Stamps(days, self.place, None, self.time_options.stamps == "ending")
         column = self.columns[key]
         numbers = [_count(row, key) for row in self.rows]
         numbered = Numbered(
             days, numbers, folded(self.sheet.header[column]), lambda n: self.rows[n].place(key)
         )
-        says_start = self.wishes.stamps == "beginning" or marks_end(self.sheet, column) is False
+        says_start = (
+            self.time_options.stamps == "beginning" or marks_end(self.sheet, column) is False
+        )
         from_zero = key == "hour" and max(numbers) < 24 and (says_start or "minute" in self.columns)
         within = self._within_hours(days, numbers) if key == "hour" else None
-        stated = self.rows[0].value("minutes") if "minutes" in self.columns else self.wishes.minutes
+        stated = (
+            self.rows[0].value("minutes")
+            if "minutes" in self.columns
+            else self.time_options.minutes
+        )
         is_by_hour = key == "hour" and (
             within is not None or (max(numbers) <= 25 and len(set(days)) > 1)
         )
@@ -362,11 +368,15 @@ class _Reader:
         for day, hour, part in zip(days, hours, parts, strict=True):
             by_hour.setdefault((day, hour), set()).add(part)
         count = max(map(len, by_hour.values()))
-        if len(by_hour) < 2 and not self.wishes.minutes:
+        if len(by_hour) < 2 and not self.time_options.minutes:
             raise CaseError(
                 f"{self.place(0)}: one hour does not show its intervals' length; give --minutes"
             )
-        length = self.wishes.minutes if len(by_hour) < 2 and self.wishes.minutes else 60 / count
+        length = (
+            self.time_options.minutes
+            if len(by_hour) < 2 and self.time_options.minutes
+            else 60 / count
+        )
         return [(part - first) * length % 60 for part in parts]
 
 

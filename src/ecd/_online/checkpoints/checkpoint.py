@@ -25,7 +25,7 @@ from ..alarms import Alarm, AlarmKind
 from ..inputs.orders import Orders
 from ..inputs.state_of_charge import Charge
 from ..ledger.calibration import Calibration
-from ..ledger.entries import Entry, Layout, Ledger, layout_for
+from ..ledger.entries import Entry, EntryLayout, Ledger, layout_for
 from ..ledger.placement import Account, PlacedForecast, period_edges
 from ..planning.learning import Learner, terms_for
 from ..settings import Settings, checked_settings
@@ -199,7 +199,7 @@ def _plain_ledger(ledger: Ledger) -> Json:
 
 def _ledger_from(saved: Json) -> Ledger:
     columns = tuple((str(unit), str(owner)) for unit, owner in saved["columns"])
-    layout = Layout(tuple(saved["exclusions"]), tuple(saved["quantities"]), columns)
+    layout = EntryLayout(tuple(saved["exclusions"]), tuple(saved["quantities"]), columns)
     parts = {}
     for key, kind in _ENTRY_TYPES.items():
         where, values = saved["entries"][key]

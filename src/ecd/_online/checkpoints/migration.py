@@ -19,13 +19,13 @@ from ..._formats.text.strict_json import Json
 from ..._model import checks
 from ..._model.frozen import Floats
 from ..._model.limits import Limit
+from ..forecast_update import placed
 from ..inputs.orders import Orders
 from ..ledger.accounts import baseline_key, with_accounts
 from ..ledger.calibration import Calibration
-from ..ledger.entries import ON_LINE, RUNNING, STARTING, Entry, Layout, Ledger, layout_for
+from ..ledger.entries import ON_LINE, RUNNING, STARTING, Entry, EntryLayout, Ledger, layout_for
 from ..ledger.placement import Account, PlacedForecast
 from ..planning.learning import first_learner
-from ..renewal import placed
 from ..settings import Settings, checked_settings
 from ..state import LONG_HOURS, Memory, State, first_memory, new_horizon
 
@@ -122,7 +122,7 @@ def _account(limit: Limit, schedule: PlacedForecast, saved: Json, own: list[int]
     return Account(blocks, baselines=baselines(limit, figures))
 
 
-def _ledger(content: Json, layout: Layout, settings: Settings, edges: set[float]) -> Ledger:
+def _ledger(content: Json, layout: EntryLayout, settings: Settings, edges: set[float]) -> Ledger:
     def total(values: object) -> Floats:
         full = np.zeros(layout.shape)
         full[0, :, :ON_LINE] = np.array(values, float).reshape(full[0, :, :ON_LINE].shape)

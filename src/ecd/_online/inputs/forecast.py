@@ -12,7 +12,7 @@ from ..._compiled.periods import resampled
 from ..._compiled.windows import running_periods
 from ..._constraints.kinds import over_periods
 from ..._model.frozen import Flags, Floats, Indices
-from ..ledger.entries import ON_LINE, Layout, Ledger
+from ..ledger.entries import ON_LINE, EntryLayout, Ledger
 from ..ledger.placement import PlacedForecast, booked_in, has_run, limit_meters
 from ..settings import Settings
 from .orders import Orders, widest_range
@@ -28,7 +28,7 @@ class CurrentForecast:
     """
 
     def __init__(
-        self, schedule: PlacedForecast, settings: Settings, layout: Layout, orders: Orders
+        self, schedule: PlacedForecast, settings: Settings, layout: EntryLayout, orders: Orders
     ) -> None:
         self.schedule, self.settings, self.layout, self.orders = schedule, settings, layout, orders
         forecast, self.end = schedule.forecast, schedule.end

@@ -21,7 +21,7 @@ from ..._model.frozen import Floats
 from ..._model.limits import Limit
 from ..._solving.solver import unlimited_output
 from ..settings import DETAIL_DAYS
-from .entries import Column, Layout, Ledger, layout_for
+from .entries import Column, EntryLayout, Ledger, layout_for
 from .placement import Account, PlacedForecast, booked_in, has_run, limit_meters
 
 
@@ -55,7 +55,11 @@ def _kind(limit: Limit) -> tuple[object, ...]:
 
 
 def _retired(
-    new: PlacedForecast, old: PlacedForecast | None, k: int | None, limit: Limit, layout: Layout
+    new: PlacedForecast,
+    old: PlacedForecast | None,
+    k: int | None,
+    limit: Limit,
+    layout: EntryLayout,
 ) -> dict[Column, tuple[float, float]]:
     """A retired unit counts as it did. A new limit counts it only if it counts every unit."""
     gone = layout.columns[len(new.forecast.fleet.unit) :]

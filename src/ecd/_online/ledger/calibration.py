@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._model.frozen import Floats
 from ..settings import Settings
-from .entries import METERED, ON_LINE, Entry, Layout, Ledger
+from .entries import METERED, ON_LINE, Entry, EntryLayout, Ledger
 
 _MEMORY_HOURS = 48.0
 _ENOUGH_HOURS = 2.5  # metered on line; one odd reading is no ratio
@@ -27,7 +27,7 @@ class Calibration(NamedTuple):
     factors: Floats | None = None  # None while all are 1
 
     @classmethod
-    def blank(cls, layout: Layout) -> "Calibration":
+    def blank(cls, layout: EntryLayout) -> "Calibration":
         return cls(0, *np.zeros((2, 4, *layout.shape[2:])))
 
     def with_factors(self) -> "Calibration":

@@ -22,7 +22,7 @@ ON_LINE = -1  # the last of the quantities: hours on line
 Column = tuple[str, str]  # a unit's name, and its owner's where load is by company
 
 
-class Layout(NamedTuple):
+class EntryLayout(NamedTuple):
     """What the axes of a ledger's arrays stand for. The present case's come first, in its order."""
 
     exclusions: tuple[str, ...]  # the limits that leave periods out
@@ -35,14 +35,14 @@ class Layout(NamedTuple):
         return 1 + len(self.exclusions), 2, len(self.quantities) + 1, len(self.columns)
 
 
-def layout_for(case: Case, fleet: Fleet, old: Layout | None = None) -> Layout:
+def layout_for(case: Case, fleet: Fleet, old: EntryLayout | None = None) -> EntryLayout:
     """Retired units and pollutants stay, since what they emitted still counts."""
-    old, names = old or Layout((), (), ()), {limit.name for limit in case.limits}
+    old, names = old or EntryLayout((), (), ()), {limit.name for limit in case.limits}
     owners = fleet.companies or ("",)
     pairs = zip(fleet.unit.tolist(), balance_of_columns(fleet).tolist(), strict=True)
     columns = [(case.unit_names[unit], owners[b]) for unit, b in pairs]
     excluding = [limit.name for limit in case.limits if limit.exclude]
-    return Layout(
+    return EntryLayout(
         tuple(dict.fromkeys([*excluding, *(name for name in old.exclusions if name in names)])),
         tuple(dict.fromkeys([*fleet.quantities, *old.quantities])),
         tuple(dict.fromkeys([*columns, *old.columns])),
@@ -71,7 +71,7 @@ class Entry(NamedTuple):
 class Ledger(NamedTuple):
     """A window's count is the difference of two totals, so `marks` keeps the total at its edges."""
 
-    layout: Layout
+    layout: EntryLayout
     now: int
     total: Floats
     settled: Floats  # the total without the last entry
@@ -79,7 +79,7 @@ class Ledger(NamedTuple):
     marks: dict[float, Floats]
 
     @classmethod
-    def blank(cls, layout: Layout) -> "Ledger":
+    def blank(cls, layout: EntryLayout) -> "Ledger":
         total = np.zeros(layout.shape)
         return cls(layout, 0, total, total, (), {})
 
@@ -167,7 +167,7 @@ class Ledger(NamedTuple):
             self.marks | later if later else self.marks,
         )
 
-    def laid_out(self, layout: Layout) -> "Ledger":
+    def laid_out(self, layout: EntryLayout) -> "Ledger":
         """The same books, with other units, pollutants or exclusions."""
         if layout == self.layout:
             return self
@@ -191,7 +191,7 @@ class Ledger(NamedTuple):
 class Relayout:
     """Moves arrays from one layout to another. What is new holds 0."""
 
-    def __init__(self, old: Layout, new: Layout) -> None:
+    def __init__(self, old: EntryLayout, new: EntryLayout) -> None:
         columns = {column: n for n, column in enumerate(new.columns)}
         self._quantities = [*map(new.quantities.index, old.quantities), ON_LINE]
         self._columns = [columns[column] for column in old.columns]

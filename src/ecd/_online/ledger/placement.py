@@ -16,7 +16,7 @@ from ..._model.case import Case
 from ..._model.clock import Clock
 from ..._model.frozen import Floats, Indices
 from ..._model.limits import Limit
-from .entries import ON_LINE, RUNNING, STARTING, Column, Layout, Ledger
+from .entries import ON_LINE, RUNNING, STARTING, Column, EntryLayout, Ledger
 
 QUANTITY, DIVISOR, HOURS_ON = range(3)  # what a limit's meters read
 
@@ -93,7 +93,7 @@ def tick_of(time: datetime, clock: Clock | None, near: int, place: str) -> int:
     return first
 
 
-def limit_meters(schedule: PlacedForecast, layout: Layout) -> Floats:
+def limit_meters(schedule: PlacedForecast, layout: EntryLayout) -> Floats:
     """Shaped (limit; QUANTITY, DIVISOR or HOURS_ON; a flattened total): what each limit counts."""
     case, fleet = schedule.forecast.case, schedule.forecast.fleet
     meters = np.zeros((len(case.limits), 3, *layout.shape))

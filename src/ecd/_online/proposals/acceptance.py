@@ -15,16 +15,16 @@ from ..._constraints.run_times import breach_in_words
 from ..._errors import CaseError
 from ..._model.case import Case
 from ..._model.frozen import Mask
-from ..._solving.commitment.choice import with_commitment
 from ..._solving.commitment.commit import check_committable
-from ..._solving.commitment.trials import committed
+from ..._solving.commitment.fixed_dispatch import committed
+from ..._solving.commitment.solution import with_commitment
 from ..._solving.diagnosis import causes
 from ..._solving.pipeline import Pipeline, no_deadline
 from ..._solving.workspace import SIDE_EFFORT, Options
+from ..forecast_update import in_force, recommitted
 from ..planning.plan import later_penalties
-from ..renewal import in_force, recommitted
 from ..state import State
-from .frame import hard_rows, loop_conditions
+from .conditions import hard_rows, loop_conditions
 from .remainder import Remainder, remainder, run_time_breaches, under_orders
 from .tags import forecast_name, tag_of
 

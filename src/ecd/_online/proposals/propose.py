@@ -12,17 +12,17 @@ from ..._model.case import Case
 from ..._model.frozen import Mask
 from ..._results.answer import Status
 from ..._results.committed import Committed
-from ..._solving.commitment.choice import choose, nearest_dispatch, with_commitment
 from ..._solving.commitment.commit import free_cells
 from ..._solving.commitment.conditions import Conditions
 from ..._solving.commitment.program.rules import widest_commitment
-from ..._solving.commitment.standing import Goal
+from ..._solving.commitment.solution import choose, nearest_dispatch, with_commitment
+from ..._solving.commitment.state import Request
 from ..._solving.commitment.stuck_units import warn_of_barred_switches
+from ..forecast_update import in_force
 from ..planning.true_prices import true_prices
-from ..renewal import in_force
 from ..state import State
 from .acceptance import objection
-from .frame import hard_rows, loop_conditions
+from .conditions import hard_rows, loop_conditions
 from .remainder import remainder, run_time_breaches
 from .tags import tagged
 
@@ -30,7 +30,7 @@ _EFFORT = 0.25  # of `commit`'s; the forecast is less sure than the last of the 
 _NO_BETTER = "no commitment was found that is better than the one in force"
 
 
-def propose(state: State, lead_hours: float, units: object, goal: Goal) -> Committed:
+def propose(state: State, lead_hours: float, units: object, request: Request) -> Committed:
     state = in_force(state)
     schedule, now, orders = state.schedule, state.ledger.now, state.memory.orders
     case, scheduled = schedule.forecast.case, schedule.forecast.periods.on > 0
@@ -47,7 +47,7 @@ def propose(state: State, lead_hours: float, units: object, goal: Goal) -> Commi
     is_open, on = is_free[rest.first :], scheduled.copy()
     reachable = rest._replace(case=_within_reach(rest.case, is_open))
     conditions, causes = loop_conditions(state, reachable, after)
-    found = choose(reachable.case, is_open, goal._replace(effort=_EFFORT), "closest", conditions)
+    found = choose(reachable.case, is_open, request._replace(effort=_EFFORT), "closest", conditions)
     # An order stays an order: it is not written into the schedule, and nor is what a range allows.
     may_run = widest_commitment(schedule.forecast, is_free)
     on[is_free] = found.commitment[is_open] & may_run[is_free]
@@ -71,7 +71,9 @@ def _within_reach(case: Case, is_free: Mask) -> Case:
 
 def _as_in_force(case: Case, conditions: Conditions, search: Committed) -> Committed:
     """In place of what a search found that is worse, as one that ran out of time may have."""
-    kept = choose(case, np.zeros(search.commitment.shape, bool), Goal(1.0), "closest", conditions)
+    kept = choose(
+        case, np.zeros(search.commitment.shape, bool), Request(1.0), "closest", conditions
+    )
     answer = kept._answer._replace(gap=None, bound=-np.inf)
     if answer.is_met:
         status = Status.STOPPED if search.status is Status.STOPPED else Status.FEASIBLE

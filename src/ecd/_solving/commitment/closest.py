@@ -22,9 +22,9 @@ from ..._constraints.storage import STORAGE
 from ..._model.frozen import Floats, Mask
 from ..diagnosis import causes
 from ..diagnosis.conflicts import hard_rows_of, irreducible
+from .fixed_dispatch import FixedDispatch, committed
 from .search import Search
-from .standing import Goal
-from .trials import Trial, committed
+from .state import Request
 
 _PENALTY = 1e3  # times the usual price
 _GAP, _EFFORT = 1e-3, 0.3
@@ -68,8 +68,8 @@ class _Explanation:
 
     def _searched(self, problem: Problem) -> Search:
         failed = self._failed
-        goal = Goal(_GAP, failed.seconds_left, failed.goal.team, effort=_EFFORT)
-        search = Search(problem, failed.rules, goal)
+        request = Request(_GAP, failed.seconds_left, failed.request.team, effort=_EFFORT)
+        search = Search(problem, failed.rules, request)
         search.run(failed.rules.may_run > 0)
         if search.is_interrupted:
             raise KeyboardInterrupt
@@ -84,7 +84,7 @@ class _Explanation:
         rows = select_rows(self._problem.rows, hard_rows_of(self._problem, limits))
         return self._searched(self._problem._replace(rows=rows)).bound == math.inf
 
-    def _passing(self, soft: Collection[int], among: Collection[int]) -> Trial | None:
+    def _passing(self, soft: Collection[int], among: Collection[int]) -> FixedDispatch | None:
         """With the `soft` limits passed as little as may be, and the rest of `among` held."""
         rows = self._problem.rows
         price = _PENALTY * self._model.family_price_scale[rows.family]
@@ -92,20 +92,20 @@ class _Explanation:
         eased = select_rows(rows._replace(penalty=penalty), hard_rows_of(self._problem, among))
         return self._searched(self._problem._replace(rows=eased)).best
 
-    def _overruns(self, trial: Trial) -> tuple[Problem, Floats, set[int]]:
+    def _overruns(self, trial: FixedDispatch) -> tuple[Problem, Floats, set[int]]:
         assert trial.answer is not None
         own = committed(self._problem, trial.on)[0]
         overrun = Model(own).measure(trial.answer.output)[1]
         is_passed = self._is_hard & (overrun > LIMIT_TOLERANCE * own.rows.scale)
         return own, overrun, set(self._owner[is_passed].tolist())
 
-    def _figure(self, limit: int, trial: Trial) -> str:
+    def _figure(self, limit: int, trial: FixedDispatch) -> str:
         assert trial.answer is not None
         own, overrun, _ = self._overruns(trial)
         mine = np.where(self._owner == limit, overrun, -np.inf)
         return causes.nearest_figure(own, limit, trial.answer.output, mine, is_local=True)
 
-    def _blame_limits(self, trial: Trial) -> Closest:
+    def _blame_limits(self, trial: FixedDispatch) -> Closest:
         problem, hard, passed = self._problem, self._hard, sorted(self._overruns(trial)[2])
         names = [limit.name for limit in problem.case.limits]
         if not passed:

@@ -16,9 +16,9 @@ from ..._results.result import Result
 from ..oversights import warn_of_idle_terms
 from ..solver import OnInfeasible, check_case
 from ..threads import Threads
-from .choice import choose
 from .conditions import Conditions
-from .standing import Goal, Progress
+from .solution import choose
+from .state import Progress, Request
 from .stuck_units import warn_of_barred_switches
 
 
@@ -53,23 +53,23 @@ def commit(
     """
     check_case(case)
     checks.choice(on_infeasible, "on_infeasible", ("raise", "closest"))
-    goal = checked_goal(gap, time_limit, progress)
+    request = checked_request(gap, time_limit, progress)
     threads = min(checks.whole(threads, "threads", 1), 256)
     is_free = free_cells(case, units, after)
     warn_of_idle_terms(case)
     warn_of_barred_switches(case, is_free)
     with Threads(threads, 0) if threads > 1 else nullcontext() as team:
-        result = choose(case, is_free, goal._replace(team=team), on_infeasible, Conditions())
+        result = choose(case, is_free, request._replace(team=team), on_infeasible, Conditions())
     RUN_TIMES.warn(result._problem)
     return result
 
 
-def checked_goal(gap: object, time_limit: object, progress: Progress | None = None) -> Goal:
+def checked_request(gap: object, time_limit: object, progress: Progress | None = None) -> Request:
     seconds = None if time_limit == math.inf else checks.optional(time_limit, "time_limit", 0)
     if progress is not None and not callable(progress):
         raise CaseError(f"progress must be a function, not {checks.shown(progress)}")
     wanted = checks.number(gap, "gap (0.001 is 0.1 %)", 0, 1)
-    return Goal(wanted, math.inf if seconds is None else seconds, progress=progress)
+    return Request(wanted, math.inf if seconds is None else seconds, progress=progress)
 
 
 def free_cells(case: Case, units: object, after: object) -> Mask:

@@ -11,11 +11,11 @@ from ecdcore.form.period_sums import PeriodSums
 from ..._model.frozen import Floats, Mask
 from ..pipeline import LOG
 from .cores.formulation import Core, Formulation
+from .fixed_dispatch import FixedDispatch
 from .lagrangian import Lagrangian
 from .program.grids import evenly
 from .program.milp import Outcome, interruptible
-from .standing import Standing
-from .trials import Trial
+from .state import SearchState
 
 # The fixed effort is counted in nodes, not seconds, so that a run can be repeated.
 _LIKELY_NODES, _PROOF_NODES = 2e5, 3e6  # to be divided by the number of free cells
@@ -30,8 +30,8 @@ _NEARLY_FULL = 0.01  # of a period row's scale
 
 
 class CoreSolver:
-    def __init__(self, standing: Standing, lagrangian: Lagrangian) -> None:
-        self._standing, self._lagrangian = standing, lagrangian
+    def __init__(self, state: SearchState, lagrangian: Lagrangian) -> None:
+        self._state, self._lagrangian = state, lagrangian
         layout = lagrangian.layout
         self._sums = PeriodSums(layout.form.problem)
         self.is_in = layout.sides.row < len(layout.units.offers.sign)  # the sides that cores have
@@ -39,12 +39,12 @@ class CoreSolver:
 
     def solve(self, core: Core, guess: Floats) -> None:
         """Offer each schedule that it finds. `guess` has the outputs to be exact at."""
-        standing, is_proof = self._standing, core.floor > -math.inf
+        state, is_proof = self._state, core.floor > -math.inf
         name = "whole program" if core.floor == math.inf else "core"
         nodes = (_PROOF_NODES if is_proof else _LIKELY_NODES) / (core.free_cells + 50)
-        nodes = nodes if is_proof or standing.goal.effort >= 1 else min(nodes, 4 * _STRETCH_NODES)
-        nodes *= math.inf if is_proof and standing.goal.seconds < math.inf else standing.goal.effort
-        centres, excluded, excluded_bound = [guess], list[Trial](), math.inf
+        nodes = nodes if is_proof or state.request.effort >= 1 else min(nodes, 4 * _STRETCH_NODES)
+        nodes *= math.inf if is_proof and state.request.seconds < math.inf else state.request.effort
+        centres, excluded, excluded_bound = [guess], list[FixedDispatch](), math.inf
         for _ in range(_PROOF_ROUNDS if is_proof else _LIKELY_ROUNDS):
             form = self._formulated(core, centres)
             for trial in excluded:
@@ -53,14 +53,14 @@ class CoreSolver:
             nodes -= used + 1
             LOG.debug("%s of %d cells: bound %.10g", name, core.free_cells, bound)
             if is_proof:
-                standing.take_bound(min(bound, excluded_bound, core.floor))
+                state.take_bound(min(bound, excluded_bound, core.floor))
             if solution is None:
                 return
             lacked_rows, on = self._lacked_rows(form, solution), form.commitment(solution)
-            is_repeat = on.tobytes() in standing.tried
-            trial = standing.offer(on, name)
+            is_repeat = on.tobytes() in state.tried
+            trial = state.offer(on, name)
             is_served = nodes <= 0 or (not is_proof and trial.cost < math.inf)
-            if standing.is_done or (is_served and not lacked_rows):
+            if state.is_done or (is_served and not lacked_rows):
                 return
             if trial.answer is not None:
                 centres = [*centres[-2:], np.where(on, trial.answer.output.T, np.nan)]
@@ -70,7 +70,7 @@ class CoreSolver:
 
     def solve_stretch(self, core: Core, guess: Floats) -> tuple[Mask, Floats] | None:
         """The commitment and the outputs, neither of them checked."""
-        while not self._standing.is_done:
+        while not self._state.is_done:
             form = self._formulated(core, [guess])
             solution = self._run(form, _STRETCH_NODES, is_proof=False).solution
             LOG.debug("periods %d to %d, with %d cells", *form.periods[[0, -1]], core.free_cells)
@@ -81,10 +81,10 @@ class CoreSolver:
         return None
 
     def _formulated(self, core: Core, centres: list[Floats]) -> Formulation:
-        best, low, high = self._standing.best, core.low.ravel(), core.high.ravel()
+        best, low, high = self._state.best, core.low.ravel(), core.high.ravel()
         if best is not None and best.answer is not None:
             centres = [*centres, np.where(best.on, best.answer.output.T, np.nan)]
-        is_fine = self._standing.gap < _FINE_GAP and core.floor > -math.inf
+        is_fine = self._state.gap < _FINE_GAP and core.floor > -math.inf
         ladder = _LADDER if is_fine else _LADDER[:1]
         touches = [evenly(low, high, 4)]
         touches += [mw.reshape(-1, 1) + (high - low)[:, None] * ladder for mw in centres]
@@ -93,23 +93,23 @@ class CoreSolver:
         return form
 
     def _run(self, form: Formulation, nodes: float, is_proof: bool) -> Outcome:
-        standing = self._standing
-        seconds, began = max(0.95 * standing.seconds_left, 0.01), standing.clock.elapsed()
-        rough = 0.25 * max(standing.gap, _ROUGH_GAP) / min(standing.goal.effort, 1)
+        state = self._state
+        seconds, began = max(0.95 * state.seconds_left, 0.01), state.clock.elapsed()
+        rough = 0.25 * max(state.gap, _ROUGH_GAP) / min(state.request.effort, 1)
         solve = partial(
             form.program.solve,
-            standing.cost_scale,
-            is_quick=form.stretch is not None or (standing.goal.effort < 1 and not is_proof),
-            mip_rel_gap=0.9 * standing.gap if is_proof else rough,
+            state.cost_scale,
+            is_quick=form.stretch is not None or (state.request.effort < 1 and not is_proof),
+            mip_rel_gap=0.9 * state.gap if is_proof else rough,
             node_limit=int(min(nodes, 1e9)),
             time_limit=seconds,
         )
         outcome = interruptible(solve)
-        if is_proof and outcome.bound == math.inf and standing.best is None:
+        if is_proof and outcome.bound == math.inf and state.best is None:
             # Presolve can be wrong, so confirm without it before saying that there is no schedule.
             outcome = interruptible(partial(solve, presolve=False))
-        standing.is_stopped |= standing.clock.elapsed() - began >= seconds
-        standing.iterations += outcome.nodes
+        state.is_stopped |= state.clock.elapsed() - began >= seconds
+        state.iterations += outcome.nodes
         return outcome
 
     def _lacked_rows(self, form: Formulation, solution: Floats) -> bool:

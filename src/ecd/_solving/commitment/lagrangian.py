@@ -18,7 +18,7 @@ from ..._compiled.form import FAMILIES, FUEL, OBJECTIVE
 from ..._model.frozen import Flags, Floats
 from ..threads import Spans, Threads
 from .program.extras import ExtraTerms
-from .program.layout import Layout
+from .program.layout import CommitmentModel
 from .program.milp import Milp, joined
 from .program.sides import row_tolls, row_totals, served_shares
 
@@ -36,7 +36,7 @@ class Response(NamedTuple):
 
 
 class Lagrangian:
-    def __init__(self, layout: Layout, cost_scale: float, team: Threads | None) -> None:
+    def __init__(self, layout: CommitmentModel, cost_scale: float, team: Threads | None) -> None:
         self.layout, self._team, self._cost_scale = layout, team, cost_scale
         self._count, self._spares = len(layout.units.hours), len(layout.units.offers.sign)
         self._edges = [self._count, self._count + len(layout.sides.row)]

@@ -25,7 +25,7 @@ from .cores.core import Cores
 from .cores.sweep import Sweep, stretches
 from .lagrangian import Lagrangian
 from .program.layout import lay_out
-from .standing import Goal, Standing
+from .state import Request, SearchState
 from .tree import Tree
 
 _MOST_PASSES = 400  # of the bundle method, each time that it is taken up
@@ -42,11 +42,11 @@ _TREE_PASSES, _TREE_CELLS = 3000, 5000  # a larger case than this has fewer pass
 _MOST_PROOF_POINTS = 12_000  # of the grids in the last core, unless there is a time limit
 
 
-class Search(Standing):
-    def __init__(self, problem: Problem, rules: Rules, goal: Goal) -> None:
-        super().__init__(problem, goal)
+class Search(SearchState):
+    def __init__(self, problem: Problem, rules: Rules, request: Request) -> None:
+        super().__init__(problem, request)
         self.rules = rules
-        self._lagrangian = Lagrangian(lay_out(problem, rules), self.cost_scale, goal.team)
+        self._lagrangian = Lagrangian(lay_out(problem, rules), self.cost_scale, request.team)
         self._bundle = Bundle(self._lagrangian, self.usual_price)
         self._solver = CoreSolver(self, self._lagrangian)
 
@@ -74,7 +74,7 @@ class Search(Standing):
         if self.is_done:
             return
         cores = self._cores()
-        if self.goal.seconds < math.inf:
+        if self.request.seconds < math.inf:
             self._round(cores)
         if cores.open_cells > _SMALL:
             self._finish(cores)
@@ -89,15 +89,15 @@ class Search(Standing):
             core = cores.within(self.target - cores.bound)
             units = self._lagrangian.layout.units
             points = np.diff(units.grids.first).clip(max=6)[units.grid_of[core.may_run]].sum()
-            is_in_reach = points <= _MOST_PROOF_POINTS and self.goal.effort >= 1
+            is_in_reach = points <= _MOST_PROOF_POINTS and self.request.effort >= 1
             is_in_reach |= cores.open_cells <= _SMALL
-            if is_in_reach or self.goal.seconds < math.inf or self.best is None:
+            if is_in_reach or self.request.seconds < math.inf or self.best is None:
                 self._solver.solve(core, cores.mean_output)
 
     def _dive(self, root: Cores) -> None:
-        passes = self.goal.effort * _TREE_PASSES / max(root.fraction.size / _TREE_CELLS, 1)
+        passes = self.request.effort * _TREE_PASSES / max(root.fraction.size / _TREE_CELLS, 1)
         patience, shortfalls = (
-            max(round(_PATIENCE * self.goal.effort), 1),
+            max(round(_PATIENCE * self.request.effort), 1),
             [self.target - self.bound],
         )
         for n, node in enumerate(Tree(self, self._bundle, passes).dives(), 1):
@@ -116,7 +116,7 @@ class Search(Standing):
     def _raise_bound(self, tolerance: float) -> None:
         bundle, values = self._bundle, [-math.inf] * _STALL_PASSES
         self.take_bound(bundle.value)
-        for _ in range(int(_MOST_PASSES * self.goal.effort)):
+        for _ in range(int(_MOST_PASSES * self.request.effort)):
             if self.is_done or self.seconds_left < self.clock.elapsed():
                 break
             bundle.iterate()

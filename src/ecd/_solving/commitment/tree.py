@@ -13,7 +13,7 @@ from itertools import count
 import numpy as np
 
 from .bundle import Bundle
-from .standing import Standing
+from .state import SearchState
 
 _PASSES = 30  # for a node, which starts from its parent's prices and planes
 _DEEPEST_DIVE = 12
@@ -21,17 +21,17 @@ _SMALL_DOUBT = 0.2  # of the root's: a dive ends when no unit has more
 
 
 class Tree:
-    def __init__(self, standing: Standing, root: Bundle, passes: float) -> None:
-        self._standing, self._passes_left, self._order = standing, passes, count()
+    def __init__(self, state: SearchState, root: Bundle, passes: float) -> None:
+        self._state, self._passes_left, self._order = state, passes, count()
         self._open = [(root.value, next(self._order), root)]
         self._closed = math.inf  # the least bound of the nodes that are no longer open
         self._small = _SMALL_DOUBT * _doubt(root)[0]
 
     def dives(self) -> Iterator[Bundle]:
         """The end of each dive, which begins at the node with the least bound."""
-        standing = self._standing
-        while self._open and self._passes_left > 0 and not standing.is_done:
-            if self._open[0][0] >= standing.target:
+        state = self._state
+        while self._open and self._passes_left > 0 and not state.is_done:
+            if self._open[0][0] >= state.target:
                 return
             node = heapq.heappop(self._open)[2]
             for depth in range(_DEEPEST_DIVE + 1):
@@ -39,37 +39,37 @@ class Tree:
                 if not doubt:
                     self._closed = min(self._closed, node.value)
                     break
-                if depth == _DEEPEST_DIVE or (depth and doubt < self._small) or standing.is_done:
+                if depth == _DEEPEST_DIVE or (depth and doubt < self._small) or state.is_done:
                     self._keep(node)
                     break
                 children = (self._child(node, unit, period, is_on) for is_on in (True, False))
                 node, other = sorted(children, key=lambda child: child.value)
                 self._keep(other)
-                if node.value >= standing.target:
+                if node.value >= state.target:
                     self._keep(node)
                     break
-            standing.take_bound(min(self._closed, self._open[0][0] if self._open else math.inf))
-            if node.value < standing.cost:
+            state.take_bound(min(self._closed, self._open[0][0] if self._open else math.inf))
+            if node.value < state.cost:
                 yield node
 
     def _keep(self, node: Bundle) -> None:
-        if node.value >= self._standing.target:
+        if node.value >= self._state.target:
             self._closed = min(self._closed, node.value)
         else:
             heapq.heappush(self._open, (node.value, next(self._order), node))
 
     def _child(self, parent: Bundle, unit: int, period: int, is_on: bool) -> Bundle:
-        standing, child = self._standing, parent.branch(unit, period, is_on)
+        state, child = self._state, parent.branch(unit, period, is_on)
         for _ in range(_PASSES):
-            if child.value >= standing.target:
+            if child.value >= state.target:
                 break
             child.iterate()
             self._passes_left -= 1
-            standing.iterations += 1
-            if child.is_settled(0.03 * standing.gap * standing.size(child.value)):
+            state.iterations += 1
+            if child.is_settled(0.03 * state.gap * state.size(child.value)):
                 break
         else:
-            if standing.best is None and child.lagrangian.disproves(child.prices):
+            if state.best is None and child.lagrangian.disproves(child.prices):
                 child.value = math.inf
         self._passes_left -= 1
         return child

@@ -16,7 +16,7 @@ from ...._compiled.form import FAMILIES, FUEL, OBJECTIVE
 from ...._model.frozen import Floats, Indices, Mask
 from ..program.extras import ExtraTerms
 from ..program.grids import draw_grids, ragged
-from ..program.layout import Layout, spare_knots
+from ..program.layout import CommitmentModel, spare_knots
 from ..program.milp import ONE, ZERO, Milp, Terms, each, joined
 from ..program.sides import Sides, served_shares
 
@@ -51,7 +51,7 @@ class Core(NamedTuple):
 class Formulation:
     """Tables are flat, by cell. `touches` has the outputs at which each cell's curves are exact."""
 
-    def __init__(self, layout: Layout, core: Core, touches: Floats, one_way: bool) -> None:
+    def __init__(self, layout: CommitmentModel, core: Core, touches: Floats, one_way: bool) -> None:
         self.layout, self.program, self.shape = layout, Milp(), core.low.shape
         self.units, self.rules = layout.units, layout.units.rules
         self.cells = np.arange(core.low.size, dtype=np.intp)

@@ -12,7 +12,7 @@ from ecdcore.form.curves import CurveTable
 from ecdcore.form.model import Model
 
 from ...._model.frozen import Floats, Mask
-from ..program.layout import Layout
+from ..program.layout import CommitmentModel
 from .formulation import Core, Stretch
 
 _STRETCH_CELLS, _SHORTEST = 120, 10  # free ones, beyond which HiGHS slows abruptly; periods
@@ -23,7 +23,7 @@ class Sweep:
     """The schedule in hand, with its outputs and what they add to each tally."""
 
     def __init__(
-        self, layout: Layout, on: Mask, output: Floats, share: Floats, row_prices: Floats
+        self, layout: CommitmentModel, on: Mask, output: Floats, share: Floats, row_prices: Floats
     ) -> None:
         """`share` is the part of each cell that is on line at that output."""
         self._layout, self._table = layout, CurveTable(layout.problem.fleet, layout.problem.terms)

@@ -24,7 +24,7 @@ _MOST_LAGS = 240  # periods off that are told apart, where a start's fuel never 
 _TIME_CONSTANTS = 21  # after which a boiler is within 1e-9 of cold
 
 
-class Layout(NamedTuple):
+class CommitmentModel(NamedTuple):
     problem: Problem  # with the widest commitment, and no start or stop in its rows
     form: Form  # of that problem
     sides: Sides
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
     row_weights: csr_array  # (row, period × tally)
 
 
-def lay_out(problem: Problem, rules: Rules) -> Layout:
+def lay_out(problem: Problem, rules: Rules) -> CommitmentModel:
     form = Form(problem, is_exact=True)
     count, offers = len(problem.periods.hours), _offers(form)
     tallies, tally_of = _tallies(problem)
@@ -52,7 +52,7 @@ def lay_out(problem: Problem, rules: Rules) -> Layout:
         problem.periods.hours, rules, offers, grids, grid_of, fuel_weight, starts, tallies
     )
     row_weights = _row_weights(problem, tally_of, len(tallies.curve))
-    return Layout(problem, form, breakable_sides(form, rules), units, row_weights)
+    return CommitmentModel(problem, form, breakable_sides(form, rules), units, row_weights)
 
 
 def spare_knots(offers: Offers) -> Floats:

@@ -12,12 +12,12 @@ from ..._model.frozen import Mask
 from ..pipeline import LOG, no_deadline
 from ..threads import Threads
 from ..verify import gap_floor
-from .trials import Trial, dispatched
+from .fixed_dispatch import FixedDispatch, dispatched
 
 Progress: TypeAlias = Callable[[float | None, float | None, float | None], object]
 
 
-class Goal(NamedTuple):
+class Request(NamedTuple):
     gap: float
     seconds: float = math.inf
     team: Threads | None = None
@@ -25,16 +25,16 @@ class Goal(NamedTuple):
     effort: float = 1.0  # a multiple of the default
 
 
-class Standing:
-    def __init__(self, problem: Problem, goal: Goal) -> None:
-        self.clock, self.problem, self.goal = no_deadline(), problem, goal
-        self.best: Trial | None = None
+class SearchState:
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self.clock, self.problem, self.request = no_deadline(), problem, request
+        self.best: FixedDispatch | None = None
         self.bound = -math.inf  # infinite once it is proven that there is no schedule
-        self.tried: dict[bytes, Trial] = {}
+        self.tried: dict[bytes, FixedDispatch] = {}
         self.stages: list[str] = []
         self.iterations = 0
         self.is_stopped = self.is_interrupted = False
-        self.gap = max(goal.gap, 0.5 * GAP_TOLERANCE)
+        self.gap = max(request.gap, 0.5 * GAP_TOLERANCE)
         model = Model(problem)
         self.usual_price, self._floor = model.slope_scale, gap_floor(problem, model)
         # HiGHS's tolerances are absolute, and suit a MWh that costs about 20.
@@ -51,7 +51,7 @@ class Standing:
 
     @property
     def seconds_left(self) -> float:
-        return self.goal.seconds - self.clock.elapsed()
+        return self.request.seconds - self.clock.elapsed()
 
     @property
     def is_done(self) -> bool:
@@ -63,7 +63,7 @@ class Standing:
     def size(self, cost: float) -> float:
         return max(abs(cost), self._floor)
 
-    def offer(self, on: Mask, stage: str) -> Trial:
+    def offer(self, on: Mask, stage: str) -> FixedDispatch:
         if (key := on.tobytes()) not in self.tried:
             self.tried[key] = trial = dispatched(self.problem, on)
             self.stages.append(stage)
@@ -79,9 +79,11 @@ class Standing:
             self._tell()
 
     def _tell(self) -> None:
-        if self.goal.progress is None:
+        if self.request.progress is None:
             return
         bound = min(self.bound, self.cost)
         gap = (self.cost - bound) / self.size(self.cost)
         if math.isfinite(bound) or self.best is not None:
-            self.goal.progress(*(x if math.isfinite(x) else None for x in (self.cost, bound, gap)))
+            self.request.progress(
+                *(x if math.isfinite(x) else None for x in (self.cost, bound, gap))
+            )

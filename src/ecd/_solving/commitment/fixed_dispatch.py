@@ -16,7 +16,7 @@ from ..._results.answer import Answer
 from ..pipeline import Pipeline, no_deadline
 
 
-class Trial(NamedTuple):
+class FixedDispatch(NamedTuple):
     on: Mask  # (unit, period)
     problem: Problem
     answer: Answer | None  # None where it plainly has no dispatch
@@ -49,8 +49,8 @@ def committed(problem: Problem, on: Mask) -> tuple[Problem, float]:
     return problem._replace(periods=periods, windows=windows, rows=rows), cost
 
 
-def dispatched(problem: Problem, on: Mask) -> Trial:
+def dispatched(problem: Problem, on: Mask) -> FixedDispatch:
     own, startup_cost = committed(problem, on)
     if own.periods.ramp_conflict or (not has_columns(own) and is_out_of_reach(own)):
-        return Trial(on, own, None, startup_cost)
-    return Trial(on, own, Pipeline(own).solve(no_deadline()), startup_cost)
+        return FixedDispatch(on, own, None, startup_cost)
+    return FixedDispatch(on, own, Pipeline(own).solve(no_deadline()), startup_cost)

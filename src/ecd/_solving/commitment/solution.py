@@ -28,12 +28,12 @@ from ..solver import OnInfeasible
 from ..verify import stopped, verified
 from .closest import Closest, closest_to
 from .conditions import Conditions
+from .fixed_dispatch import committed
 from .program.rules import compile_rules, widest_commitment
 from .search import Search
-from .standing import Goal
+from .state import Request
 from .stated_limits import written_out
 from .stuck_units import Loosened, loosened
-from .trials import committed
 
 _DISPROVED = "no commitment meets the case"
 _UNDECIDED = "the search found no schedule, though it has not ruled one out"
@@ -43,7 +43,7 @@ _BASELINE_GAP = 0.001
 
 
 def choose(
-    case: Case, is_free: Mask, goal: Goal, on_infeasible: OnInfeasible, conditions: Conditions
+    case: Case, is_free: Mask, request: Request, on_infeasible: OnInfeasible, conditions: Conditions
 ) -> Committed:
     """`is_free` is shaped (period, unit)."""
     clock, given = no_deadline(), compile_units(case)
@@ -54,14 +54,16 @@ def choose(
     unlimited = conditions.unlimited(with_commitment(case, widest_commitment(given, is_free).T))
     windows, is_interrupted = conditions.windows_of(unlimited), False
     if any(map(follows_load, case.limits)):
-        fixed_effort = Goal(_BASELINE_GAP, team=goal.team)
+        fixed_effort = Request(_BASELINE_GAP, team=request.team)
         free = choose(case.replace(limits=()), is_free, fixed_effort, on_infeasible, conditions)
         windows, is_interrupted = _following(case, windows, free), free.status is Status.STOPPED
-    goal = goal._replace(seconds=0.0 if is_interrupted else goal.seconds - clock.elapsed())
-    search = Search(conditions.limited(unlimited, windows), compile_rules(unlimited, is_free), goal)
+    request = request._replace(seconds=0.0 if is_interrupted else request.seconds - clock.elapsed())
+    search = Search(
+        conditions.limited(unlimited, windows), compile_rules(unlimited, is_free), request
+    )
     if stuck := search.stuck_units():
         eased = {i: loosened(unlimited, is_free, i) for i in stuck}
-        return _with_loosened_rules(case, eased, is_free, goal, on_infeasible, conditions)
+        return _with_loosened_rules(case, eased, is_free, request, on_infeasible, conditions)
     search.run(brought)
     if search.best is not None:
         closest, dispatch = Closest(search.best.on), search.best.answer
@@ -80,7 +82,7 @@ def choose(
         opening = _DISPROVED if is_disproved else _UNDECIDED
         cause = closest.message or f"in the closest that was found, {dispatch.message}"
         answer = answer._replace(status=Status.INFEASIBLE, gap=None, message=f"{opening}: {cause}")
-    if search.is_stopped and not (answer.gap is not None and answer.gap <= goal.gap):
+    if search.is_stopped and not (answer.gap is not None and answer.gap <= request.gap):
         answer = stopped(answer)
     if is_interrupted:
         answer = answer._replace(status=Status.STOPPED, message=_NO_BASELINE)
@@ -95,7 +97,7 @@ def _with_loosened_rules(
     case: Case,
     eased: Mapping[int, Loosened],
     is_free: Mask,
-    goal: Goal,
+    request: Request,
     on_infeasible: OnInfeasible,
     conditions: Conditions,
 ) -> Committed:
@@ -105,7 +107,7 @@ def _with_loosened_rules(
         raise Error(
             f"unit {case.unit_names[min(eased)]!r} has no schedule, and no rule explains it"
         )
-    quiet = goal._replace(progress=None)
+    quiet = request._replace(progress=None)
     found = choose(case.replace(units=units), is_free, quiet, "closest", conditions)
     causes = [cause for each in eased.values() for cause in each.causes]
     causes += [] if found._answer.is_met else [f"even then, {found.message}"]
