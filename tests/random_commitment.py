@@ -170,8 +170,7 @@ def by_enumeration(case):
 
 def treat_as_large(patch=setattr):
     """Send small cases through the cores, the sweeps and the tree."""
-    for name, value in {"_SMALL": 0, "_SHORT": 6, "_STRETCH": 3, "_LONG_STRETCH": 4}.items():
-        patch(search, name, value)
+    patch(search, "TUNING", search.TUNING._replace(small=0, short=6, stretch=3, long_stretch=4))
 
 
 def compare(kind, seed):

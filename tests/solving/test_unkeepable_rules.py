@@ -105,7 +105,7 @@ def test_a_diagnosis_that_runs_out_of_time_says_only_what_it_has_checked(searche
 
     def until_late(self, problem):
         if next(left) <= 0:
-            self._failed.goal = self._failed.goal._replace(seconds=0.0)
+            self._failed.state.request = self._failed.state.request._replace(seconds=0.0)
         return searched(self, problem)
 
     monkeypatch.setattr(closest._Explanation, "_searched", until_late)

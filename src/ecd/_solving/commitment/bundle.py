@@ -13,10 +13,7 @@ from scipy.optimize import nnls
 
 from ..._model.frozen import Floats
 from .lagrangian import Lagrangian, Response
-
-_MOST_PLANES = 60
-_RETRIES = 2
-_PATIENCE = 12  # iterations for which a plane with no weight is kept
+from .tuning import TUNING
 
 
 class Bundle:
@@ -80,9 +77,9 @@ class Bundle:
     def is_settled(self, tolerance: float) -> bool:
         """A short step promises little too, so a small promise is tried again with a longer one."""
         self._doubts = self._doubts + 1 if self.promise <= tolerance else 0
-        if 0 < self._doubts < _RETRIES:
+        if 0 < self._doubts < TUNING.settling_retries:
             self._step *= 10
-        return self._doubts >= _RETRIES
+        return self._doubts >= TUNING.settling_retries
 
     def _room(self) -> tuple[Floats, Floats]:
         own = self.lagrangian
@@ -121,12 +118,12 @@ class Bundle:
 
     def _keep(self, response: Response) -> None:
         self._idle = np.where(self._weights > 0, 0, self._idle + 1)
-        kept = np.lexsort((-self._weights, self._idle))[: _MOST_PLANES - 1]
-        kept = np.sort(kept[self._idle[kept] <= _PATIENCE])
+        kept = np.lexsort((-self._weights, self._idle))[: TUNING.most_planes - 1]
+        kept = np.sort(kept[self._idle[kept] <= TUNING.plane_patience])
         responses = [self._responses[k] for k in kept.tolist()]
         weights, idle = self._weights[kept], self._idle[kept]
         if weights.sum() < 1 - 1e-9:  # the mixture stands in for the lighter half
-            kept = weights.argsort(kind="stable")[_MOST_PLANES // 2 :]
+            kept = weights.argsort(kind="stable")[TUNING.most_planes // 2 :]
             cost, breach, on, output = map(self.mixed, Response._fields[1:])
             mixture = Response(0.0, float(cost), breach, on, output)  # type: ignore[arg-type]
             responses = [*(responses[k] for k in kept.tolist()), mixture]

@@ -25,9 +25,7 @@ from ..diagnosis.conflicts import hard_rows_of, irreducible
 from .fixed_dispatch import FixedDispatch, committed
 from .search import Search
 from .state import Request
-
-_PENALTY = 1e3  # times the usual price
-_GAP, _EFFORT = 1e-3, 0.3
+from .tuning import TUNING
 
 
 class Closest(NamedTuple):
@@ -37,12 +35,16 @@ class Closest(NamedTuple):
 
 
 def closest_to(failed: Search) -> Closest:
-    return Closest(failed.guess()) if failed.is_stopped else _Explanation(failed).closest()
+    return Closest(failed.guess()) if failed.state.is_stopped else _Explanation(failed).closest()
 
 
 class _Explanation:
     def __init__(self, failed: Search) -> None:
-        self._failed, self._problem, self._model = failed, failed.problem, Model(failed.problem)
+        self._failed, self._problem, self._model = (
+            failed,
+            failed.state.problem,
+            Model(failed.state.problem),
+        )
         rows = self._problem.rows
         self._owner, self._is_hard = (
             self._problem.windows.limit[rows.window],
@@ -55,42 +57,50 @@ class _Explanation:
         problem, count = self._problem, len(self._problem.periods.hours)
         if self._hard and (trial := self._passing(self._hard, self._hard)) is not None:
             return self._blame_limits(trial)
-        price, never = np.full(count, _PENALTY * self._model.slope_scale), np.full(count, np.inf)
+        price, never = (
+            np.full(count, TUNING.diagnosis_penalty * self._model.slope_scale),
+            np.full(count, np.inf),
+        )
         bare = STORAGE.with_final_price(only(problem, *balancing()), float(price[0]))
         # Dearer early, so that the miss lands on the period that cannot be reached.
         relaxed = [bare._replace(elastic=Elastic(price * np.linspace(15, 10, count), never, 0))]
         if has_period_rows(problem):
             relaxed.insert(0, without_rows(problem)._replace(elastic=Elastic(never, price, count)))
         for each in relaxed:
-            if (trial := self._searched(each).best) is not None:
+            if (trial := self._searched(each).state.best) is not None:
                 return Closest(trial.on)
         return Closest(self._failed.guess())
 
     def _searched(self, problem: Problem) -> Search:
         failed = self._failed
-        request = Request(_GAP, failed.seconds_left, failed.request.team, effort=_EFFORT)
+        request = Request(
+            TUNING.diagnosis_gap,
+            failed.state.seconds_left,
+            failed.state.request.team,
+            effort=TUNING.diagnosis_effort,
+        )
         search = Search(problem, failed.rules, request)
         search.run(failed.rules.may_run > 0)
-        if search.is_interrupted:
+        if search.state.is_interrupted:
             raise KeyboardInterrupt
-        if search.best is not None and problem.elastic is None:
-            self._kept |= self._hard - self._overruns(search.best)[2]
+        if search.state.best is not None and problem.elastic is None:
+            self._kept |= self._hard - self._overruns(search.state.best)[2]
         return search
 
     def _is_ruled_out(self, limits: Collection[int]) -> bool:
         """It is proven that no schedule keeps them all."""
         if set(limits) == self._hard:
-            return self._failed.bound == math.inf
+            return self._failed.state.bound == math.inf
         rows = select_rows(self._problem.rows, hard_rows_of(self._problem, limits))
-        return self._searched(self._problem._replace(rows=rows)).bound == math.inf
+        return self._searched(self._problem._replace(rows=rows)).state.bound == math.inf
 
     def _passing(self, soft: Collection[int], among: Collection[int]) -> FixedDispatch | None:
         """With the `soft` limits passed as little as may be, and the rest of `among` held."""
         rows = self._problem.rows
-        price = _PENALTY * self._model.family_price_scale[rows.family]
+        price = TUNING.diagnosis_penalty * self._model.family_price_scale[rows.family]
         penalty = np.where(hard_rows_of(self._problem, soft), price, np.inf)
         eased = select_rows(rows._replace(penalty=penalty), hard_rows_of(self._problem, among))
-        return self._searched(self._problem._replace(rows=eased)).best
+        return self._searched(self._problem._replace(rows=eased)).state.best
 
     def _overruns(self, trial: FixedDispatch) -> tuple[Problem, Floats, set[int]]:
         assert trial.answer is not None

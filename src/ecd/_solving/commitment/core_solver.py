@@ -16,17 +16,11 @@ from .lagrangian import Lagrangian
 from .program.grids import evenly
 from .program.milp import Outcome, interruptible
 from .state import SearchState
+from .tuning import TUNING
 
-# The fixed effort is counted in nodes, not seconds, so that a run can be repeated.
-_LIKELY_NODES, _PROOF_NODES = 2e5, 3e6  # to be divided by the number of free cells
-_STRETCH_NODES = 60
-_LIKELY_ROUNDS, _PROOF_ROUNDS = 6, 60
 # Shares of a range about an output, at which a bent curve is touched. They close in so that the
 # lines under a cubic are as good there as its tangent.
 _LADDER = np.array([0, *(sign * 6.0**-n for n in (1, 2, 3, 4) for sign in (1, -1))])
-_FINE_GAP = 1e-4  # above this, the output itself is enough
-_ROUGH_GAP = 1e-3  # the least that is worth asking of a core that proves nothing
-_NEARLY_FULL = 0.01  # of a period row's scale
 
 
 class CoreSolver:
@@ -41,11 +35,13 @@ class CoreSolver:
         """Offer each schedule that it finds. `guess` has the outputs to be exact at."""
         state, is_proof = self._state, core.floor > -math.inf
         name = "whole program" if core.floor == math.inf else "core"
-        nodes = (_PROOF_NODES if is_proof else _LIKELY_NODES) / (core.free_cells + 50)
-        nodes = nodes if is_proof or state.request.effort >= 1 else min(nodes, 4 * _STRETCH_NODES)
+        nodes = (TUNING.proof_nodes if is_proof else TUNING.likely_nodes) / (core.free_cells + 50)
+        nodes = (
+            nodes if is_proof or state.request.effort >= 1 else min(nodes, 4 * TUNING.stretch_nodes)
+        )
         nodes *= math.inf if is_proof and state.request.seconds < math.inf else state.request.effort
         centres, excluded, excluded_bound = [guess], list[FixedDispatch](), math.inf
-        for _ in range(_PROOF_ROUNDS if is_proof else _LIKELY_ROUNDS):
+        for _ in range(TUNING.proof_rounds if is_proof else TUNING.likely_rounds):
             form = self._formulated(core, centres)
             for trial in excluded:
                 form.exclude(trial.on)
@@ -72,7 +68,7 @@ class CoreSolver:
         """The commitment and the outputs, neither of them checked."""
         while not self._state.is_done:
             form = self._formulated(core, [guess])
-            solution = self._run(form, _STRETCH_NODES, is_proof=False).solution
+            solution = self._run(form, TUNING.stretch_nodes, is_proof=False).solution
             LOG.debug("periods %d to %d, with %d cells", *form.periods[[0, -1]], core.free_cells)
             if solution is None:
                 break
@@ -84,7 +80,7 @@ class CoreSolver:
         best, low, high = self._state.best, core.low.ravel(), core.high.ravel()
         if best is not None and best.answer is not None:
             centres = [*centres, np.where(best.on, best.answer.output.T, np.nan)]
-        is_fine = self._state.gap < _FINE_GAP and core.floor > -math.inf
+        is_fine = self._state.gap < TUNING.fine_gap and core.floor > -math.inf
         ladder = _LADDER if is_fine else _LADDER[:1]
         touches = [evenly(low, high, 4)]
         touches += [mw.reshape(-1, 1) + (high - low)[:, None] * ladder for mw in centres]
@@ -95,7 +91,7 @@ class CoreSolver:
     def _run(self, form: Formulation, nodes: float, is_proof: bool) -> Outcome:
         state = self._state
         seconds, began = max(0.95 * state.seconds_left, 0.01), state.clock.elapsed()
-        rough = 0.25 * max(state.gap, _ROUGH_GAP) / min(state.request.effort, 1)
+        rough = 0.25 * max(state.gap, TUNING.rough_gap) / min(state.request.effort, 1)
         solve = partial(
             form.program.solve,
             state.cost_scale,
@@ -123,6 +119,6 @@ class CoreSolver:
             over[places] = np.where(np.isin(places[0], form.periods), table[places], -np.inf)
             is_in[places] = self.is_in
             lacked |= bool((over[is_in == 0] > MW_TOLERANCE).any())
-            self._sums.bring_in(over, is_in, _NEARLY_FULL)
+            self._sums.bring_in(over, is_in, TUNING.nearly_full)
             self.is_in = is_in[places] > 0
         return lacked

@@ -27,38 +27,26 @@ from .lagrangian import Lagrangian
 from .program.layout import lay_out
 from .state import Request, SearchState
 from .tree import Tree
-
-_MOST_PASSES = 400  # of the bundle method, each time that it is taken up
-_STALL_PASSES = 40  # with next to no gain, after which it stops whatever it promises
-_SMALL = 300  # open cells, for which the whole problem is as quick as a core
-_NARROW, _WIDER = 0.002, (0.01, 0.05, 0.3)  # likely cores' widths, as shares of the prices
-# Periods. Up to the first, or the second if no limit joins them, one narrow core is quickest.
-_SHORT, _SHORT_UNLIMITED = 60, 200
-_STRETCH, _LONG_STRETCH = 16, 48
-_PUSHES = 1.3, 2, 6  # on the limits' prices, for as long as a sweep's schedule passes a limit
-_PATIENCE = 5  # dives, which must close a quarter of what is left of the gap
-_SWEEP_REGRET, _MOST_STRETCH_CELLS = 0.1, 1000  # as a share of the gap; free ones
-_TREE_PASSES, _TREE_CELLS = 3000, 5000  # a larger case than this has fewer passes
-_MOST_PROOF_POINTS = 12_000  # of the grids in the last core, unless there is a time limit
+from .tuning import TUNING
 
 
-class Search(SearchState):
+class Search:
     def __init__(self, problem: Problem, rules: Rules, request: Request) -> None:
-        super().__init__(problem, request)
+        self.state = SearchState(problem, request)
         self.rules = rules
-        self._lagrangian = Lagrangian(lay_out(problem, rules), self.cost_scale, request.team)
-        self._bundle = Bundle(self._lagrangian, self.usual_price)
-        self._solver = CoreSolver(self, self._lagrangian)
+        self._lagrangian = Lagrangian(lay_out(problem, rules), self.state.cost_scale, request.team)
+        self._bundle = Bundle(self._lagrangian, self.state.usual_price)
+        self._solver = CoreSolver(self.state, self._lagrangian)
 
     def run(self, brought: Mask) -> None:
         """It ends no dearer than `brought`, if that keeps the rules."""
         try:
             self._search()
         except KeyboardInterrupt:
-            self.is_stopped = self.is_interrupted = True
-        if self.bound < math.inf and self._may_be_better(brought):
-            self.offer(brought, "given commitment")
-        if self.best is None and self.bound < math.inf:
+            self.state.is_stopped = self.state.is_interrupted = True
+        if self.state.bound < math.inf and self._may_be_better(brought):
+            self.state.offer(brought, "given commitment")
+        if self.state.best is None and self.state.bound < math.inf:
             self._round(self._cores())
 
     def stuck_units(self) -> list[int]:
@@ -69,91 +57,100 @@ class Search(SearchState):
         return self._cores().rounded(0.3)
 
     def _search(self) -> None:
-        self.stages.append("Lagrangian relaxation")
-        self._raise_bound(min(max(0.01 * self.gap, 1e-6), 1e-5))
-        if self.is_done:
+        self.state.stages.append("Lagrangian relaxation")
+        self._raise_bound(min(max(0.01 * self.state.gap, 1e-6), 1e-5))
+        if self.state.is_done:
             return
         cores = self._cores()
-        if self.request.seconds < math.inf:
+        if self.state.request.seconds < math.inf:
             self._round(cores)
-        if cores.open_cells > _SMALL:
+        if cores.open_cells > TUNING.small:
             self._finish(cores)
-            for push in _PUSHES if len(self.problem.rows.bound) else (1,):
-                if self.best is None and not self.is_done:
-                    self._build(cores, _WIDER, _STRETCH, push)
+            for push in TUNING.pushes if len(self.state.problem.rows.bound) else (1,):
+                if self.state.best is None and not self.state.is_done:
+                    self._build(cores, TUNING.wider, TUNING.stretch, push)
             self._dive(cores)
-            for width in _WIDER:
-                if self.best is None and not self.is_done:
+            for width in TUNING.wider:
+                if self.state.best is None and not self.state.is_done:
                     self._solver.solve(cores.likely(width), cores.mean_output)
-        if not self.is_done:
-            core = cores.within(self.target - cores.bound)
+        if not self.state.is_done:
+            core = cores.within(self.state.target - cores.bound)
             units = self._lagrangian.layout.units
             points = np.diff(units.grids.first).clip(max=6)[units.grid_of[core.may_run]].sum()
-            is_in_reach = points <= _MOST_PROOF_POINTS and self.request.effort >= 1
-            is_in_reach |= cores.open_cells <= _SMALL
-            if is_in_reach or self.request.seconds < math.inf or self.best is None:
+            is_in_reach = points <= TUNING.most_proof_points and self.state.request.effort >= 1
+            is_in_reach |= cores.open_cells <= TUNING.small
+            if is_in_reach or self.state.request.seconds < math.inf or self.state.best is None:
                 self._solver.solve(core, cores.mean_output)
 
     def _dive(self, root: Cores) -> None:
-        passes = self.request.effort * _TREE_PASSES / max(root.fraction.size / _TREE_CELLS, 1)
-        patience, shortfalls = (
-            max(round(_PATIENCE * self.request.effort), 1),
-            [self.target - self.bound],
+        passes = (
+            self.state.request.effort
+            * TUNING.tree_passes
+            / max(root.fraction.size / TUNING.tree_cells, 1)
         )
-        for n, node in enumerate(Tree(self, self._bundle, passes).dives(), 1):
-            LOG.debug("a dive ended at %.10g; the bound is %.10g", node.value, self.bound)
-            if not self.is_done and (n <= 2 or (n % 3 == 0 and node.value < self.target)):
+        patience, shortfalls = (
+            max(round(TUNING.dive_patience * self.state.request.effort), 1),
+            [self.state.target - self.state.bound],
+        )
+        for n, node in enumerate(Tree(self.state, self._bundle, passes).dives(), 1):
+            LOG.debug("a dive ended at %.10g; the bound is %.10g", node.value, self.state.bound)
+            if not self.state.is_done and (
+                n <= 2 or (n % 3 == 0 and node.value < self.state.target)
+            ):
                 self._finish(Cores(node), is_brief=n > 2)
-            shortfalls.append(self.target - self.bound)
+            shortfalls.append(self.state.target - self.state.bound)
             if n >= patience and shortfalls[-1] >= 0.75 * shortfalls[-1 - patience]:
                 break
-        if self.best is not None and not self.is_done:
+        if self.state.best is not None and not self.state.is_done:
             self._improve(root)
 
     def _cores(self) -> Cores:
         return Cores(self._bundle)
 
     def _raise_bound(self, tolerance: float) -> None:
-        bundle, values = self._bundle, [-math.inf] * _STALL_PASSES
-        self.take_bound(bundle.value)
-        for _ in range(int(_MOST_PASSES * self.request.effort)):
-            if self.is_done or self.seconds_left < self.clock.elapsed():
+        bundle, values = self._bundle, [-math.inf] * TUNING.stall_passes
+        self.state.take_bound(bundle.value)
+        for _ in range(int(TUNING.most_passes * self.state.request.effort)):
+            if self.state.is_done or self.state.seconds_left < self.state.clock.elapsed():
                 break
             bundle.iterate()
-            self.iterations += 1
-            self.take_bound(bundle.value)
-            little = tolerance * self.size(bundle.value)
+            self.state.iterations += 1
+            self.state.take_bound(bundle.value)
+            little = tolerance * self.state.size(bundle.value)
             is_stalled = (
-                bundle.value - values[-_STALL_PASSES] < little and bundle.promise < 30 * little
+                bundle.value - values[-TUNING.stall_passes] < little
+                and bundle.promise < 30 * little
             )
             values.append(bundle.value)
             is_settled = bundle.is_settled(little) or is_stalled
-            is_due = self.best is None and self.iterations % 16 == 0
+            is_due = self.state.best is None and self.state.iterations % 16 == 0
             if is_due and self._lagrangian.disproves(bundle.prices):
-                self.bound = math.inf
+                self.state.bound = math.inf
             if is_settled:
                 break
         self._solver.is_in |= self._lagrangian.side_prices(bundle.prices) > 0
-        LOG.debug("Lagrangian: %.10g after %d iterations", self.bound, self.iterations)
+        LOG.debug("Lagrangian: %.10g after %d iterations", self.state.bound, self.state.iterations)
 
     def _round(self, cores: Cores) -> None:
         """A first schedule in little time."""
         for threshold in 0.3, 0.02, 0.0:
-            if self.best is None:
-                self.offer(cores.rounded(threshold), "rounding")
+            if self.state.best is None:
+                self.state.offer(cores.rounded(threshold), "rounding")
 
     def _finish(self, cores: Cores, is_brief: bool = False) -> None:
         """Make a schedule from a fractional one."""
-        count, tried = len(self.problem.periods.hours), len(self.tried)
-        is_short = count <= (_SHORT if len(self.problem.rows.bound) else _SHORT_UNLIMITED)
-        if is_short and not self.is_done:
-            self._solver.solve(cores.likely(_NARROW, fills_in=is_brief), cores.mean_output)
-        if self.is_done or (is_brief and len(self.tried) > tried):
+        count, tried = len(self.state.problem.periods.hours), len(self.state.tried)
+        is_short = count <= (
+            TUNING.short if len(self.state.problem.rows.bound) else TUNING.short_unlimited
+        )
+        if is_short and not self.state.is_done:
+            self._solver.solve(cores.likely(TUNING.narrow, fills_in=is_brief), cores.mean_output)
+        if self.state.is_done or (is_brief and len(self.state.tried) > tried):
             return
-        if count <= _SHORT:
-            self._build(cores, _WIDER[:2], _STRETCH, 1)
+        if count <= TUNING.short:
+            self._build(cores, TUNING.wider[:2], TUNING.stretch, 1)
         else:
-            self._build(cores, (_NARROW, _WIDER[0]), _LONG_STRETCH, 1)
+            self._build(cores, (TUNING.narrow, TUNING.wider[0]), TUNING.long_stretch, 1)
 
     def _build(self, cores: Cores, widths: Sequence[float], length: int, push: float) -> None:
         """From the fractional schedule, which says what the later periods will need."""
@@ -166,19 +163,19 @@ class Search(SearchState):
             if found is None:
                 return
             sweep.take(*found, first, stop)
-        self.offer(sweep.on, "sweep")
+        self.state.offer(sweep.on, "sweep")
 
     def _improve(self, cores: Cores) -> None:
-        whole = cores.within(_SWEEP_REGRET * (self.cost - cores.bound))
-        for first, stop in stretches(whole, _STRETCH):
-            best = self.best
+        whole = cores.within(TUNING.sweep_regret * (self.state.cost - cores.bound))
+        for first, stop in stretches(whole, TUNING.stretch):
+            best = self.state.best
             assert best is not None and best.answer is not None
             mw, prices = best.answer.output.T, best.answer.row_prices(best.problem)
             sweep = Sweep(self._lagrangian.layout, best.on, mw, best.on.astype(float), prices)
             part = sweep.core(whole, first, stop, True)
-            is_apt = 0 < part.free_cells <= _MOST_STRETCH_CELLS and not self.is_done
+            is_apt = 0 < part.free_cells <= TUNING.most_stretch_cells and not self.state.is_done
             if is_apt and (found := self._solver.solve_stretch(part, mw)):
-                self.offer(found[0], "sweep")
+                self.state.offer(found[0], "sweep")
 
     def _may_be_better(self, on: Mask) -> bool:
         """It keeps the units' rules, and its own Lagrangian is under the best cost."""
@@ -187,4 +184,4 @@ class Search(SearchState):
         )
         prices = self._lagrangian.unit_prices(self._bundle.prices)[0]
         fixed, free = (self._lagrangian.schedule(prices, rules)[0].sum() for rules in (held, None))
-        return bool(self._bundle.value + fixed - free < self.cost)
+        return bool(self._bundle.value + fixed - free < self.state.cost)

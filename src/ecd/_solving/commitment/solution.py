@@ -34,12 +34,11 @@ from .search import Search
 from .state import Request
 from .stated_limits import written_out
 from .stuck_units import Loosened, loosened
+from .tuning import TUNING
 
 _DISPROVED = "no commitment meets the case"
 _UNDECIDED = "the search found no schedule, though it has not ruled one out"
 _NO_BASELINE = "stopped before the best schedule with no limits was found, so the bounds are rough"
-# A permit's cap must not depend on the caller's patience, so this search has no time limit.
-_BASELINE_GAP = 0.001
 
 
 def choose(
@@ -54,7 +53,8 @@ def choose(
     unlimited = conditions.unlimited(with_commitment(case, widest_commitment(given, is_free).T))
     windows, is_interrupted = conditions.windows_of(unlimited), False
     if any(map(follows_load, case.limits)):
-        fixed_effort = Request(_BASELINE_GAP, team=request.team)
+        # A permit's cap must not depend on the caller's patience, so this has no time limit.
+        fixed_effort = Request(TUNING.baseline_gap, team=request.team)
         free = choose(case.replace(limits=()), is_free, fixed_effort, on_infeasible, conditions)
         windows, is_interrupted = _following(case, windows, free), free.status is Status.STOPPED
     request = request._replace(seconds=0.0 if is_interrupted else request.seconds - clock.elapsed())
@@ -65,8 +65,8 @@ def choose(
         eased = {i: loosened(unlimited, is_free, i) for i in stuck}
         return _with_loosened_rules(case, eased, is_free, request, on_infeasible, conditions)
     search.run(brought)
-    if search.best is not None:
-        closest, dispatch = Closest(search.best.on), search.best.answer
+    if search.state.best is not None:
+        closest, dispatch = Closest(search.state.best.on), search.state.best.answer
     else:
         closest, dispatch = closest_to(search), None
 
@@ -75,18 +75,18 @@ def choose(
     bare = bare._replace(objective=bare.objective._replace(is_running_cost=False))
     problem = conditions.limited(bare, with_events(bare.case, bare.fleet, bare.periods, windows))
     dispatch = dispatch or nearest_dispatch(problem)
-    candidate = dispatch.candidate._replace(bound=min(search.bound, search.cost))
+    candidate = dispatch.candidate._replace(bound=min(search.state.bound, search.state.cost))
     answer = verified(problem, candidate, "unit commitment", startup_cost=startup_cost)
-    is_disproved = search.best is None and search.bound == math.inf
+    is_disproved = search.state.best is None and search.state.bound == math.inf
     if not (dispatch.is_met and answer.is_met):
         opening = _DISPROVED if is_disproved else _UNDECIDED
         cause = closest.message or f"in the closest that was found, {dispatch.message}"
         answer = answer._replace(status=Status.INFEASIBLE, gap=None, message=f"{opening}: {cause}")
-    if search.is_stopped and not (answer.gap is not None and answer.gap <= request.gap):
+    if search.state.is_stopped and not (answer.gap is not None and answer.gap <= request.gap):
         answer = stopped(answer)
     if is_interrupted:
         answer = answer._replace(status=Status.STOPPED, message=_NO_BASELINE)
-    run = list(dict.fromkeys(search.stages)), search.iterations, clock.elapsed()
+    run = list(dict.fromkeys(search.state.stages)), search.state.iterations, clock.elapsed()
     result = Committed(problem, answer, run, dispatch, _as_stated(problem.case, windows))
     if answer.status is Status.INFEASIBLE and on_infeasible == "raise":
         raise InfeasibleError(answer.message, result, closest.limits, proven=is_disproved)

@@ -14,10 +14,7 @@ import numpy as np
 
 from .bundle import Bundle
 from .state import SearchState
-
-_PASSES = 30  # for a node, which starts from its parent's prices and planes
-_DEEPEST_DIVE = 12
-_SMALL_DOUBT = 0.2  # of the root's: a dive ends when no unit has more
+from .tuning import TUNING
 
 
 class Tree:
@@ -25,7 +22,7 @@ class Tree:
         self._state, self._passes_left, self._order = state, passes, count()
         self._open = [(root.value, next(self._order), root)]
         self._closed = math.inf  # the least bound of the nodes that are no longer open
-        self._small = _SMALL_DOUBT * _doubt(root)[0]
+        self._small = TUNING.small_doubt * _doubt(root)[0]
 
     def dives(self) -> Iterator[Bundle]:
         """The end of each dive, which begins at the node with the least bound."""
@@ -34,12 +31,12 @@ class Tree:
             if self._open[0][0] >= state.target:
                 return
             node = heapq.heappop(self._open)[2]
-            for depth in range(_DEEPEST_DIVE + 1):
+            for depth in range(TUNING.deepest_dive + 1):
                 doubt, unit, period = _doubt(node)
                 if not doubt:
                     self._closed = min(self._closed, node.value)
                     break
-                if depth == _DEEPEST_DIVE or (depth and doubt < self._small) or state.is_done:
+                if depth == TUNING.deepest_dive or (depth and doubt < self._small) or state.is_done:
                     self._keep(node)
                     break
                 children = (self._child(node, unit, period, is_on) for is_on in (True, False))
@@ -60,7 +57,7 @@ class Tree:
 
     def _child(self, parent: Bundle, unit: int, period: int, is_on: bool) -> Bundle:
         state, child = self._state, parent.branch(unit, period, is_on)
-        for _ in range(_PASSES):
+        for _ in range(TUNING.node_passes):
             if child.value >= state.target:
                 break
             child.iterate()

@@ -4,13 +4,10 @@ import numpy as np
 
 from ...._model.frozen import Floats, Mask
 from ..bundle import Bundle
+from ..tuning import TUNING
 from .formulation import Core
 
-_TYPICAL_RUN = 8.0  # hours
-_STAND_INS = 8  # units, at most, in a period
-_WORTH_NARROWING = 5000  # cells
 _SURE = 1e-3  # a fraction this near to 0 or 1 is no doubt
-_LEAST_SWING = 0.08  # of λ, by which a unit whose commitment is fixed may be moved
 
 
 class Cores:
@@ -39,15 +36,15 @@ class Cores:
         rules, hours = self._rules, self._lagrangian.layout.units.hours
         level = np.abs(self._prices.output).sum(axis=1, keepdims=True) / hours.sum()
         size = np.maximum(rules.high, -rules.low).max(axis=1, keepdims=True)
-        allowed = width * level * size * min(_TYPICAL_RUN, hours.sum())
+        allowed = width * level * size * min(TUNING.typical_run_hours, hours.sum())
         is_free = np.abs(self._regrets) <= np.maximum(
             allowed, self._to_fill_in() if fills_in else 0
         )
         may_run = is_free | (self._regrets < 0) | (self.fraction > _SURE)
         may_rest = is_free | (self._regrets >= 0) | (self.fraction < 1 - _SURE)
-        if may_run.sum() < _WORTH_NARROWING:
+        if may_run.sum() < TUNING.worth_narrowing:
             return Core(may_run, may_rest, rules.low, rules.high)
-        swing = (_LEAST_SWING + 4 * width) * level * hours
+        swing = (TUNING.least_swing + 4 * width) * level * hours
         low, high = self._likely_outputs(may_run, may_rest, swing)
         is_fixed = ~(may_run & may_rest).any(axis=1, keepdims=True)
         low, high = np.where(is_fixed, low, rules.low), np.where(is_fixed, high, rules.high)
@@ -58,7 +55,7 @@ class Cores:
         is_split = (self.fraction > _SURE) & (self.fraction < 1 - _SURE)
         regrets = np.where(~is_split & (self._regrets > 0), self._regrets, np.inf)
         short = (self.fraction * is_split * self._rules.high).sum(axis=0)
-        order = regrets.argsort(axis=0, kind="stable")[:_STAND_INS]
+        order = regrets.argsort(axis=0, kind="stable")[: TUNING.stand_ins]
         high, least = (np.take_along_axis(each, order, 0) for each in (self._rules.high, regrets))
         is_needed = (high.cumsum(axis=0) - high < short) & (high <= 2 * short) & (least < np.inf)
         allowed = np.zeros(len(regrets))

@@ -13,10 +13,8 @@ from ecdcore.form.model import Model
 
 from ...._model.frozen import Floats, Mask
 from ..program.layout import CommitmentModel
+from ..tuning import TUNING
 from .formulation import Core, Stretch
-
-_STRETCH_CELLS, _SHORTEST = 120, 10  # free ones, beyond which HiGHS slows abruptly; periods
-_SPREAD = 0.15  # of a limit's price, between taking from the other periods and leaving to them
 
 
 class Sweep:
@@ -47,9 +45,11 @@ class Sweep:
         high = np.where(is_held, mw, np.where(self.on, np.maximum(whole.high, mw), whole.high))
         others = np.repeat(~is_inside, self._tallies.shape[1]).astype(float)
         is_shared = self._layout.row_weights @ others > 0
-        over = (1 + _SPREAD) * self._row_prices + _SPREAD * self._usual * (self._row_prices == 0)
+        over = (1 + TUNING.price_spread) * self._row_prices + TUNING.price_spread * self._usual * (
+            self._row_prices == 0
+        )
         over = np.minimum(np.where(is_shared, over, np.inf), problem.rows.penalty)
-        under = np.minimum((1 - _SPREAD) * self._row_prices * is_shared, over)
+        under = np.minimum((1 - TUNING.price_spread) * self._row_prices * is_shared, over)
         stretch = Stretch(first, stop, self._tallies * ~is_inside[:, None], over, under)
         return Core(may_run, may_rest, low, high, stretch=stretch)
 
@@ -73,7 +73,7 @@ def stretches(whole: Core, longest: int) -> Iterator[tuple[int, int]]:
     free = np.append(0, (whole.may_run & whole.may_rest).sum(axis=0).cumsum())
     first = stop = 0
     while stop < len(free) - 1:
-        length = int(free.searchsorted(free[first] + _STRETCH_CELLS, "right")) - 1 - first
-        stop = min(first + min(max(length, _SHORTEST), longest), len(free) - 1)
+        length = int(free.searchsorted(free[first] + TUNING.stretch_cells, "right")) - 1 - first
+        stop = min(first + min(max(length, TUNING.shortest_stretch), longest), len(free) - 1)
         yield first, stop
         first += 2 * (stop - first) // 3
