@@ -27,6 +27,8 @@ if _TYPE_CHECKING:
     from ._model.fitting import Fit, Repair, convexify, fit_curve
     from ._model.limits import Limit
     from ._model.losses import BMatrix, PenaltyFactors
+    from ._model.markets import Market
+    from ._model.network import Line, Network
     from ._model.storage import Storage
     from ._model.units import Startup, Unit
     from ._online.alarms import Alarm, AlarmKind
@@ -34,6 +36,7 @@ if _TYPE_CHECKING:
     from ._online.step import Step
     from ._results.answer import Status
     from ._results.breaches import Audit, Breach
+    from ._results.buses import Congestion
     from ._results.infeasible import InfeasibleError
     from ._results.ownership import Settlement
     from ._results.result import Result, SolveInfo
@@ -58,6 +61,9 @@ else:
         "._model.curves": "Curve Incremental PerFuel PiecewiseLinear Polynomial Segments",
         "._model.fitting": "Fit Repair convexify fit_curve",
         "._model.losses": "BMatrix PenaltyFactors",
+        "._model.markets": "Market",
+        "._model.network": "Line Network",
+        "._results.buses": "Congestion",
         "._model.storage": "Storage",
         "._model.units": "Startup Unit",
         "._online.alarms": "Alarm AlarmKind",
@@ -99,6 +105,7 @@ __all__ = [
     "CaseError",
     "CaseWarning",
     "CemsRecord",
+    "Congestion",
     "Curve",
     "Dispatcher",
     "Error",
@@ -109,8 +116,11 @@ __all__ = [
     "InfeasibleError",
     "Limit",
     "LimitWindow",
+    "Line",
     "LoadRecord",
+    "Market",
     "MissingExtraError",
+    "Network",
     "PenaltyFactors",
     "PerFuel",
     "PiecewiseLinear",

@@ -31,6 +31,7 @@ class Column(NamedTuple):
     price: Floats | float  # in the objective, for each hour
     delivery: Floats  # the share of it that each balance takes
     is_kinked: bool  # it has a knot at 0, and its price holds only above that
+    amounts: Mapping[str, Floats] = {}  # by quantity: what a MWh of it adds
 
 
 class Weighted(NamedTuple):
@@ -190,4 +191,5 @@ def _rows(rows: Rows, own: Sequence[OwnRows], families: int) -> Rows:
         np.concatenate((rows.signs, np.zeros((more, 2)))),
         np.concatenate((rows.edges, np.ones((more, 2)))),
         padded(rows.exclusion, more_families, -1),
+        rows.imports,
     )

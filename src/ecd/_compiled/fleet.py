@@ -23,9 +23,12 @@ def compile_fleet(case: Case) -> Fleet:
     counts = [len(table.ends) for table in tables]
     first = np.array([0, *accumulate(counts)], np.intp)
     column = np.arange(len(members), dtype=np.intp).repeat(counts)
-    quantities = {name: q for q, name in enumerate(("fuel", "energy", *case.pollutants))}
-
+    quantities = {
+        name: q for q, name in enumerate(("fuel", "energy", *case.pollutants, *case._counts))
+    }
     curves, rates = _stacked(tables, quantities)
+    if "hours" in case._counts:
+        curves[quantities["hours"], :, 0] = 1
     end = np.array([end for table in tables for end in table.ends])
     if companies:
         # A share s has the curve s·F(P/s).

@@ -41,7 +41,7 @@ __all__ = [
 ]
 
 
-NO_OBJECTIVE = Objective("")  # with it, no component counts a cost or a penalty of its own
+NO_OBJECTIVE = Objective("", softness=0.0)  # no component counts a cost or a penalty of its own
 
 
 class Problem(records.Problem):

@@ -68,11 +68,15 @@ def minimising(problem: Problem, quantity: str, reciprocal: bool = False) -> Pro
             case.prices
             or isinstance(case.losses, PenaltyFactors)
             or any(limit.penalty is not None for limit in case.limits)
+            or any(each.penalty for each in case.reserves)
+            or case.markets
+            or case.unserved_price
+            or (case.network and case.network.penalty)
         )
         objective = Objective(quantity, weight if varies else None, False, is_running_cost)
     else:
         terms = fleet.curves[fleet.quantities[quantity]]
-        objective = Objective(quantity, None, reciprocal)
+        objective = Objective(quantity, None, reciprocal, softness=np.inf)
     return with_objective(problem, weight[fleet.column, None] * terms, objective)
 
 
@@ -80,6 +84,10 @@ def with_objective(problem: Problem, terms: Floats | float, objective: Objective
     table = problem.terms.copy()
     table[OBJECTIVE] = terms
     return problem._replace(terms=table, objective=objective)
+
+
+def with_softness(problem: Problem, softness: float) -> Problem:
+    return problem._replace(objective=problem.objective._replace(softness=softness))
 
 
 def with_limits(problem: Problem, windows: Windows) -> Problem:
@@ -107,13 +115,18 @@ def select_rows(rows: Rows, chosen: Mask | Indices) -> Rows:
         rows.signs[chosen],
         rows.edges[chosen],
         rows.exclusion,
+        rows.imports,
     )
 
 
-def with_cap(problem: Problem, family: Floats, bound: float, scale: float) -> Problem:
-    """One more hard row, on a convex family's total over the whole horizon."""
+def with_cap(
+    problem: Problem, family: Floats, quantity: str, bound: float, scale: float
+) -> Problem:
+    """One more hard row, on a convex family's total over the whole horizon, imports included."""
     rows = problem.rows
+    others = (("", 0.0),) * (len(rows.concave) - len(rows.imports))
     longer = Rows(
+        imports=(*rows.imports, *others, (quantity, 1.0)),
         concave=np.append(rows.concave, np.uint8(0)),
         exclusion=np.append(rows.exclusion, -1),
         family=np.append(rows.family, len(rows.concave)),

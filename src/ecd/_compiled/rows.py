@@ -60,6 +60,7 @@ def compile_rows(
     rows = Rows(
         concave=np.array(families.concave, np.uint8),
         exclusion=np.array(families.exclusion, np.intp),
+        imports=tuple(families.imports),
         family=whole[0],
         start=whole[1],
         stop=whole[2],
@@ -81,6 +82,7 @@ class _Families:
         self.terms: list[Floats] = []
         self.concave: list[bool] = []
         self.exclusion: list[int] = []
+        self.imports: list[tuple[str, float]] = []
         self._by_content: dict[tuple[object, ...], int] = {}
         self._by_limit: dict[tuple[int, float, float], tuple[int, float]] = {}
         known = compiled(case).families
@@ -98,7 +100,16 @@ class _Families:
             weights = column_weights(self.case, self.fleet, limit)
             allowed = ratio * divisor_weights(self.case, self.fleet, limit) if limit.per else None
             divisor = None if allowed is None else allowed.tobytes()
-            content = limit.quantity, limit.per, sign, exclusion, weights.tobytes(), divisor
+            imported = limit.quantity if self.case.markets and limit._is_on_whole_system else ""
+            content = (
+                limit.quantity,
+                limit.per,
+                sign,
+                exclusion,
+                weights.tobytes(),
+                divisor,
+                imported,
+            )
             if content not in self._by_content:
                 self._by_content[content] = len(self.terms)
                 made = self._caps.get(content) or _family(self.fleet, limit, sign, weights, allowed)
@@ -108,6 +119,7 @@ class _Families:
                 self.terms.append(terms)
                 self.concave.append(may_be_concave)
                 self.exclusion.append(exclusion)
+                self.imports.append((imported, sign))
             size = self._size(limit, weights, allowed)
             self._by_limit[k, sign, ratio] = self._by_content[content], size
         return self._by_limit[k, sign, ratio]

@@ -43,17 +43,19 @@ class Start:
 
 @dataclass(frozen=True)
 class Shutdown:
-    """One stop of a unit that has `Startup.shutdown_emissions`.
+    """One stop of a unit that has `Startup.shutdown_emissions` or a `stop_cost`.
 
     Attributes:
         unit: The unit's name.
         period: The first period in which it is off line.
         emissions: {pollutant: mass}.
+        cost: Currency.
     """
 
     unit: str
     period: int
     emissions: Mapping[str, float]
+    cost: float = 0.0
 
 
 def commitment_of(case: Case, fleet: Fleet, periods: Periods) -> Mask:
@@ -69,7 +71,7 @@ def find_shutdowns(
     """`was_on` marks the columns known to be on line before the first period."""
     shutdowns = []
     for i, unit in enumerate(case.units):
-        if unit.startup and unit.startup.shutdown_emissions:
+        if unit.startup and (unit.startup.shutdown_emissions or unit.startup.stop_cost):
             own = np.flatnonzero(fleet.unit == i)
             if not len(own):
                 continue
@@ -78,7 +80,8 @@ def find_shutdowns(
             before = bool(unit._was_on) if was_on is None else was_on[own[0]]
             changes = np.diff(periods.on[:, own[0]].astype(int), prepend=int(before))
             shutdowns += [
-                Shutdown(unit.name, t, emissions) for t in np.flatnonzero(changes < 0).tolist()
+                Shutdown(unit.name, t, emissions, share * unit.startup.stop_cost)
+                for t in np.flatnonzero(changes < 0).tolist()
             ]
     return tuple(sorted(shutdowns, key=lambda shutdown: shutdown.period))
 
@@ -109,6 +112,8 @@ def startup_cost(case: Case, fleet: Fleet, periods: Periods) -> float:
     if on is not periods.on:
         table, initial = start_table(case, fleet)
         cost = table.total_cost(periods, initial)
+        if any([unit.startup and unit.startup.stop_cost for unit in case.units]):  # noqa: C419
+            cost += sum(stop.cost for stop in find_shutdowns(case, fleet, periods))
         compiled(case).startup_cost = periods.on, cost
     return float(cost)
 
@@ -132,7 +137,8 @@ def _start_table(case: Case, fleet: Fleet) -> tuple[StartTable, Floats]:
     column = np.full(len(case.units), -1, np.intp)
     members, firsts = np.unique(fleet.unit, return_index=True)
     column[members] = firsts
-    column[[unit.startup is None for unit in case.units]] = -1
+    if "starts" not in case._counts:  # or else even a free start counts
+        column[[unit.startup is None for unit in case.units]] = -1
     first = np.cumsum([0, *map(len, tables)], dtype=np.intp)
     steps = np.array([step for table in tables for step in table], float).reshape(-1, 2)
     share = dispatched_share(fleet, len(case.units))
@@ -168,12 +174,14 @@ def _emissions(unit: Unit, fuel: float, share: float) -> FrozenDict[float]:
 def start_amounts(
     case: Case, fleet: Fleet, events: Sequence[Start | Shutdown], quantity: str, periods: int
 ) -> Floats:
-    """The events' "cost", fuel or emission, shaped (period, column)."""
+    """The events' "cost", fuel, emission or count of "starts", shaped (period, column)."""
+    shares = dispatched_share(fleet, len(case.units))
     amounts = np.zeros((periods, len(case.units)))
     for event in events:
-        own = {"cost": event.cost, "fuel": event.fuel} if isinstance(event, Start) else {}
+        own = {"cost": event.cost}
+        if isinstance(event, Start):
+            count = shares[case._position[event.unit]] * ("starts" in case._counts)
+            own |= {"fuel": event.fuel, "starts": count}
         amount = own.get(quantity) or event.emissions.get(quantity, 0.0)
         amounts[event.period, case._position[event.unit]] += amount
-    return (
-        amounts[:, fleet.unit] * fleet.share / dispatched_share(fleet, len(case.units))[fleet.unit]
-    )
+    return amounts[:, fleet.unit] * fleet.share / shares[fleet.unit]

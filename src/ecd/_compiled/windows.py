@@ -76,10 +76,13 @@ def lay_windows(case: Case, timeline: Timeline, spans: Sequence[Sequence[Span]])
         high = math.inf if high is None else high
         for opens, closes, amount, divisor, inside, beyond in own:
             start, stop, first, last = timeline.cover(opens, closes)
-            share = inside / (inside + beyond) if beyond > 0 else 1.0
+            share, least = inside / (inside + beyond) if beyond > 0 else 1.0, low
+            if limit.quantity in case._counts and beyond > 0:
+                # Hours and starts come whole, so take no share, and a min can be met later.
+                share, least = 1.0, -math.inf
             indices.append((k, start, stop if closes > opens else start))
             times = opens, closes
-            numbers.append((low, high, amount, divisor, share, first, last, *times, math.nan))
+            numbers.append((least, high, amount, divisor, share, first, last, *times, math.nan))
     whole, real = np.array(indices, np.intp).T.copy(), np.array(numbers)
     return Windows(
         limit=whole[0],
@@ -121,7 +124,7 @@ def _spans(
 
 def with_events(case: Case, fleet: Fleet, periods: Periods, windows: Windows) -> Windows:
     """Count the commitment's starts and stops, in the limits that include them."""
-    if not any(limit.include_startup for limit in case.limits):
+    if not any(map(case._counts_events, case.limits)):
         return windows
     events = find_events(case, fleet, periods)
     added = event_totals(case, fleet, periods, windows, events)
@@ -160,7 +163,7 @@ def event_totals(
     totals = np.zeros((len(windows.limit), 2))
     amounts = cache(lambda name: start_amounts(case, fleet, events, name, len(periods.hours)))
     for position, limit in enumerate(case.limits if events else ()):
-        if limit.include_startup:
+        if case._counts_events(limit):
             _add_limit(totals, case, fleet, periods, windows, position, amounts)
     return totals
 
@@ -208,7 +211,8 @@ def follows_load(limit: Limit) -> bool:
 
 def follows_commitment(limit: Limit) -> bool:
     """Its rows depend on who runs: by their starts, their days, or a ratio's tolerance."""
-    return limit.include_startup or limit.operating or limit.per is not None
+    counts_starts = limit.include_startup or limit.quantity == "starts"
+    return counts_starts or limit.operating or limit.per is not None
 
 
 def with_outlooks(case: Case, windows: Windows, unlimited_totals: Floats) -> Windows:

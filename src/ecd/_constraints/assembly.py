@@ -4,13 +4,13 @@ The solvers take `Form.problem`, in which no component has a part left.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
+from ecdcore.base.tolerances import MW_AIM
 from ecdcore.form.period_sums import PeriodSums, weighted_sums
 
-from .._compiled.builder import Builder
+from .._compiled.builder import Builder, Pooled
 from .._compiled.form import PeriodRows, Problem
 from .._compiled.period_rows import stacked
 from .._compiled.problem import select_rows
@@ -21,28 +21,10 @@ from .kinds import parts_of
 _NO_PRICES = np.empty(0)
 
 
-class Pooled(NamedTuple):
-    """A component's period rows that a form is to have from the start."""
-
-    keys: Indices
-    easing: Floats | None = None  # (period, key): MW added to `high` if above 0, or else to `low`
-
-    def over(self, source: Indices) -> "Pooled":
-        return self if self.easing is None else Pooled(self.keys, self.easing[source])
-
-    def eased(self, rows: PeriodRows, keys: Indices) -> PeriodRows:
-        if self.easing is None:
-            return rows
-        _, own, at = np.intersect1d(keys, self.keys, return_indices=True)
-        easing = np.zeros(rows.low.shape)
-        easing[:, own] = self.easing[:, at]
-        return rows._replace(low=rows.low + easing.clip(max=0), high=rows.high + easing.clip(0))
-
-
 class Form:
-    def __init__(self, base: Problem, is_exact: bool = False) -> None:
+    def __init__(self, base: Problem, is_exact: bool = False, is_committing: bool = False) -> None:
         self.base, self.first, self._parts = base, len(base.fleet.unit), parts_of(base)
-        self.builder = builder = Builder(base, is_exact)
+        self.builder = builder = Builder(base, is_exact, is_committing)
         self._columns, self._linking = dict[str, slice](), dict[str, slice]()
         row = len(base.rows.bound)
         for component, part in self._parts:
@@ -58,7 +40,8 @@ class Form:
         tables = sorted(builder.tables, key=lambda table: table[1].spares is None)
         found = [(name, np.arange(len(rows.factors), dtype=np.intp), rows) for name, rows in tables]
         seeds = {
-            name: each.keys for name, each in base.pooled.items() if name in builder.separators
+            name: np.union1d(keys, base.pooled.get(name, Pooled(NO_KEYS)).keys)
+            for name, keys in builder.first_keys.items()
         }
         self._pool(found + self._made(seeds))
 
@@ -124,11 +107,19 @@ class Form:
             if component.plural in self._linking:
                 yield from component.excesses(self.base, output, readings)
 
-    def overruns(self, columns: Floats) -> Floats:
-        """MW past each period row: above 0 past `high`, and below 0 under `low`."""
-        over = PeriodSums(self.problem).overruns(columns).clip(0)
-        signed: Floats = over[:, 1::2] - over[:, ::2]
-        return signed
+    def held(self, columns: Floats) -> dict[str, Pooled]:
+        """For a form in which what is soft gives way only as far as it does at these values."""
+        over = PeriodSums(self.problem).overruns(columns)
+        over = np.where(over > 0, over + MW_AIM, 0)
+        easing, rows = over[:, 1::2] - over[:, ::2], self.problem.period_rows
+        easing *= 0 if rows is None else rows.penalty < np.inf
+        pooled = {
+            name: Pooled(keys, easing[:, self.places[name]]) for name, keys in self.keys.items()
+        }
+        for name, own in self.builder.shortfalls.items():
+            most = np.where(columns[:, own] > MW_AIM, columns[:, own] + MW_AIM, 0)
+            pooled[name] = pooled.get(name, Pooled(NO_KEYS))._replace(shortfalls=most)
+        return pooled
 
     def with_extras_held(self, columns: Floats) -> Problem:
         """The units' own problem, once the extra columns are fixed at these values."""
@@ -151,6 +142,15 @@ class Form:
         return base._replace(parts={}, periods=periods, period_rows=rows)
 
 
+def priced_rows(readings: Readings) -> Readings:
+    """Only the keys of the rows that had a price, which a like problem will probably need."""
+    return {
+        name: Reading(keys=each.keys[each.prices.any(axis=0)])
+        for name, each in readings.items()
+        if each.prices is not None
+    }
+
+
 def with_pool(problem: Problem, readings: Readings) -> Problem:
     """To begin with the period rows that an answer had, besides any that it has eased."""
     pooled = dict(problem.pooled)
@@ -159,7 +159,7 @@ def with_pool(problem: Problem, readings: Readings) -> Problem:
         if len(new := reading.keys[~np.isin(reading.keys, known.keys)]):
             easing = known.easing
             easing = easing if easing is None else np.pad(easing, ((0, 0), (0, len(new))))
-            pooled[name] = Pooled(np.append(known.keys, new), easing)
+            pooled[name] = known._replace(keys=np.append(known.keys, new), easing=easing)
     return problem._replace(pooled=pooled)
 
 

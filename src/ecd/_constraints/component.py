@@ -34,6 +34,7 @@ class Injections(NamedTuple):
     """MW that are given to the grid by something other than a unit."""
 
     names: Sequence[str]
+    buses: Sequence[str | None]
     mw: Floats  # (period, name)
     delivery: Floats  # (balance, name)
 
@@ -92,8 +93,21 @@ class Component(Generic[Part]):
         """The other way: its columns' values for this schedule, where the form is not exact."""
         raise NotImplementedError
 
-    def injections(self, part: Part, problem: Problem, schedule: Schedule) -> Injections | None:
-        return None
+    def injections(self, part: Part, problem: Problem, schedule: Schedule) -> Injections:
+        """For a kind that `serves_load`."""
+        raise NotImplementedError
+
+    def reach(self, part: Part, problem: Problem) -> tuple[Floats, Floats]:
+        """For such a kind too: the least and the most that each balance can get in period 0."""
+        raise NotImplementedError
+
+    def lowest_penalty(self, part: Part) -> float:
+        """Of those at which it gives way; infinite if it is all hard."""
+        return np.inf
+
+    def penalty_costs(self, problem: Problem, output: Floats, readings: Readings) -> float:
+        """Currency, for what is soft and has given way. It is part of the audit."""
+        return 0.0
 
     def excesses(self, problem: Problem, output: Floats, readings: Readings) -> Iterator[Excess]:
         """The audit. It is a second writing of the constraint, and never looks at the rows."""
@@ -143,6 +157,15 @@ def by_period(case: Case, series: Sequence[Series | None], absent: float = 0.0) 
     for position, values in enumerate(series):
         table[:, position] = absent if values is None else values
     return table
+
+
+def load_shares(case: Case, buses: Sequence[str]) -> Floats:
+    """Each bus's part of the load, with a row for each period or a single one."""
+    assert case.network is not None
+    weights = [case.network.load.get(bus, 0.0) for bus in buses]
+    table = by_period(case, weights) if any(map(np.ndim, weights)) else np.array([weights], float)
+    shares: Floats = table / table.sum(axis=1, keepdims=True)
+    return shares
 
 
 def first_periods(readings: Readings, count: int) -> Readings:

@@ -13,13 +13,13 @@ from .._compiled.period_rows import period_rows
 from .._model.case import Case
 from .._model.frozen import Floats, Indices, padded
 from .component import Excess, Readings, RowComponent, Table, by_period
-from .storage import STORAGE
+from .injections import injections
 
 
 class Flows(NamedTuple):
     rows: PeriodRows  # on the units' columns, with the offsets taken from the bounds
     offset: Floats  # (period, flow limit)
-    of_stores: Mapping[str, Floats]  # each one's factors
+    of_others: Mapping[str, Floats]  # each store's and market's factors
 
 
 class FlowLimits(RowComponent[Flows]):
@@ -51,12 +51,12 @@ class FlowLimits(RowComponent[Flows]):
         rows = period_rows(
             factors.take(fleet.unit, axis=1) if fleet.companies else factors, low, high
         )
-        of_stores = {
-            store.name: np.array([flow.factors.get(store.name, 0.0) for flow in flows])
-            for store in case.storage
+        of_others = {
+            each.name: np.array([flow.factors.get(each.name, 0.0) for flow in flows])
+            for each in (*case.storage, *case.markets)
         }
         rows = rows._replace(low=low - offset, high=high - offset)
-        return self.with_part(problem, Flows(rows, offset, of_stores))
+        return self.with_part(problem, Flows(rows, offset, of_others))
 
     def over(self, part: Flows, source: Indices) -> Flows:
         rows = part.rows._replace(low=part.rows.low[source], high=part.rows.high[source])
@@ -66,8 +66,8 @@ class FlowLimits(RowComponent[Flows]):
         rows = part.rows
         if builder.extras:
             rows = rows._replace(factors=padded(rows.factors, len(builder.extras)))
-            for name in part.of_stores.keys() & builder.named.keys():
-                rows.factors[:, builder.named[name]] = part.of_stores[str(name)]
+            for name, factors in part.of_others.items():
+                rows.factors[:, builder.named.get(name, [])] = factors[:, None]
         builder.add_rows(rows)
 
     def carried(self, problem: Problem, output: Floats, readings: Readings) -> Floats:
@@ -75,8 +75,10 @@ class FlowLimits(RowComponent[Flows]):
         if (part := self.part(problem)) is None:
             return np.empty((len(output), 0))
         flows = weighted_sums(output, part.rows.factors) + part.offset[: len(output)]
-        if (schedule := STORAGE.schedule(readings)) is not None:
-            flows += weighted_sums(schedule.output, np.column_stack([*part.of_stores.values()]))
+        for given in injections(problem, readings):
+            if given.names[0] in part.of_others:
+                factors = np.column_stack([part.of_others[name] for name in given.names])
+                flows += weighted_sums(np.ascontiguousarray(given.mw), factors)
         return flows
 
     def excesses(self, problem: Problem, output: Floats, readings: Readings) -> Iterator[Excess]:

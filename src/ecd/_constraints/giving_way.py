@@ -8,9 +8,10 @@ import numpy as np
 from ecdcore.base.tolerances import MW_TOLERANCE
 from ecdcore.form.period_sums import PeriodSums
 
+from .._compiled.builder import Pooled
 from .._compiled.form import Elastic, Problem
 from .._model.frozen import Floats
-from .assembly import Pooled, form_of
+from .assembly import form_of
 from .component import Component, Excess, Readings, RowComponent
 from .kinds import COMPONENTS, parts_of
 from .wording import in_mw, worst_of_each

@@ -14,19 +14,26 @@ from .._model.case import Case
 from .._model.frozen import Floats, Indices
 from .component import Component, Excess, Readings
 from .flows import FLOWS
+from .injections import injections
 from .limits import LIMITS
+from .markets import MARKETS
+from .network import NETWORK
 from .ramps import RAMPS
 from .reserves import RESERVES
 from .run_times import RUN_TIMES
 from .storage import STORAGE
+from .unserved import UNSERVED
 
 # In the order in which they are compiled and built, and in which they give way once the load has.
 COMPONENTS: list[Component[Any]] = [
     RUN_TIMES,
     RAMPS,
     STORAGE,
+    MARKETS,
+    UNSERVED,
     RESERVES,
     FLOWS,
+    NETWORK,
     LIMITS,
 ]
 
@@ -88,10 +95,16 @@ def excesses(problem: Problem, output: Floats, readings: Readings) -> Iterator[E
 
 
 def net_load(problem: Problem, readings: Readings) -> Problem:
-    """With the demand that is left for the units."""
-    demand = problem.periods.demand
-    for component, part in parts_of(problem):
-        schedule = component.plural in readings and readings[component.plural].schedule
-        if schedule and (given := component.injections(part, problem, schedule)):
-            demand = demand - np.einsum("te,be->tb", given.mw, given.delivery)
-    return problem._replace(periods=problem.periods._replace(demand=demand))
+    """With the demand, and the room in each row, that are left for the units."""
+    demand, rows = problem.periods.demand, problem.rows
+    for given in injections(problem, readings):
+        demand = demand - np.einsum("te,be->tb", given.mw, given.delivery)
+    if MARKETS.plural in readings:
+        rows = rows._replace(bound=rows.bound - MARKETS.in_rows(problem, readings))
+    return problem._replace(periods=problem.periods._replace(demand=demand), rows=rows)
+
+
+def penalty_costs(problem: Problem, output: Floats, readings: Readings) -> float:
+    return sum(
+        (each.penalty_costs(problem, output, readings) for each, _ in parts_of(problem)), 0.0
+    )

@@ -17,7 +17,8 @@ from .._compiled.windows import (
 )
 from .._model.case import Case
 from .._model.frozen import Floats
-from .component import Component
+from .component import Component, Readings
+from .markets import MARKETS
 
 
 class TotalLimits(Component[None]):
@@ -26,14 +27,19 @@ class TotalLimits(Component[None]):
     def stated(self, case: Case) -> Iterator[str]:
         return (f"limit {limit.name!r}" for limit in case.limits)
 
-    def added(self, unlimited: Problem, economic: Callable[[Problem], Floats]) -> Problem:
+    def added(
+        self, unlimited: Problem, economic: Callable[[Problem], tuple[Floats, Readings]]
+    ) -> Problem:
         """Reductions and outlooks go by the least-cost dispatch, which `economic` gives."""
         case = unlimited.case
         if not case.limits:
             return unlimited
         windows = compile_windows(case, unlimited.fleet, unlimited.periods)
         if any(map(follows_load, case.limits)):
-            totals = window_totals(unlimited, windows, economic(unlimited))
+            output, readings = economic(unlimited)
+            totals = window_totals(
+                unlimited, MARKETS.in_windows(unlimited, windows, readings), output
+            )
             windows = with_reductions(case, with_outlooks(case, windows, totals), totals)
         return with_limits(unlimited, windows)
 

@@ -1,27 +1,38 @@
-"""Spinning reserves. Each is one row on the units' spare capacity and the stores' awards."""
+"""Reserves, as rows on the units' spare capacity and the stores' awards.
+
+An ordinary reserve is one row. Exclusive ones can all be met exactly if, for every set of them,
+the MW that could go to any of the set cover the set's whole requirement. That is Hall's condition,
+and it holds because each unit's limits are nested. So they need a row for each set, and no column
+for any unit's award. A row's key is its place.
+"""
 
 from collections.abc import Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from ecdcore.base.tolerances import MW_TOLERANCE
-
 from .._compiled.builder import Builder
 from .._compiled.form import Problem, Spares
 from .._compiled.period_rows import period_rows
+from .._errors import CaseError
 from .._model.case import Case
-from .._model.frozen import Floats
-from .component import Excess, Readings, RowComponent, Table, by_period
+from .._model.frozen import Floats, Mask
+from .awards import Awards, Products, allotted, standby
+from .component import Excess, Reading, Readings, RowComponent, Schedule, Table, by_period
 from .storage import STORAGE
+
+_MOST_RIVALS = 12  # exclusive reserves that compete, which need a row for each set of them
 
 
 class Reserves(NamedTuple):
-    spares: Spares
+    products: Products
     requirement: Floats  # (period, reserve)
+    sets: Mask  # (row, reserve); the first rows are the reserves themselves
+    hours_off: Floats  # by column, before the first period; 0 if it was on, and NaN if not stated
 
 
-class SpinningReserves(RowComponent[Reserves]):
+class ReserveProducts(RowComponent[Reserves]):
     plural, alarm, by_period = "reserves", "reserve_short", ("requirement",)
     table = Table(
         "reserves",
@@ -31,7 +42,8 @@ class SpinningReserves(RowComponent[Reserves]):
             "minutes": "min",
             "units": "units",
             "direction": ("up", "down"),
-            "shares_ramp": "switch",
+            **dict.fromkeys(("shares_ramp", "exclusive", "offline"), "switch"),
+            "penalty": "$/MWh",
         },
         needed=("name", "requirement"),
     )
@@ -40,71 +52,188 @@ class SpinningReserves(RowComponent[Reserves]):
         return (f"reserve {reserve.name!r}" for reserve in case.reserves)
 
     def compiled(self, problem: Problem) -> Problem:
-        case, fleet, ramps = problem.case, problem.fleet, problem.ramps
-        if not case.reserves:
+        case, fleet, ramps, reserves = (
+            problem.case,
+            problem.fleet,
+            problem.ramps,
+            problem.case.reserves,
+        )
+        if not reserves:
             return problem
-        cap = np.empty((len(case.reserves), len(fleet.unit)))
-        for j, reserve in enumerate(case.reserves):
+        cap, idle = np.zeros((2, len(reserves), len(fleet.unit)))
+        starts = np.array([unit.start_minutes for unit in case.units], float)[fleet.unit]
+        for j, reserve in enumerate(reserves):
             rate: Floats | float = np.inf
             if ramps is not None and not reserve.shares_ramp:
                 rate = ramps.up if reserve.direction == "up" else ramps.down
             among = case._is_among(reserve.units)[fleet.unit] > 0
             cap[j] = np.where(among, rate * reserve.minutes / 60, 0)
-        sign = np.array([1.0 if reserve.direction == "up" else -1.0 for reserve in case.reserves])
-        requirement = by_period(case, [reserve.requirement for reserve in case.reserves])
-        hours = np.array([each.shares_ramp * each.minutes / 60 for each in case.reserves])
-        return self.with_part(problem, Reserves(Spares(sign, cap, hours), requirement))
+            idle[j] = among & (starts <= reserve.minutes) & reserve.offline
+        sign = np.array([1.0 if reserve.direction == "up" else -1.0 for reserve in reserves])
+        hours = np.array([each.shares_ramp * each.minutes / 60 for each in reserves])
+        penalty = np.array([each.penalty or np.inf for each in reserves])
+        rivals = _rivals(case)
+        products = Products(Spares(sign, cap, hours, idle if idle.any() else None), penalty, rivals)
+        known = (0.0 if unit._was_on else unit.initial_hours_off for unit in case.units)
+        requirement = by_period(case, [reserve.requirement for reserve in reserves])
+        part = Reserves(
+            products, requirement, _sets(case, rivals), np.array([*known], float)[fleet.unit]
+        )
+        return self.with_part(problem, part)
+
+    def from_hours_off(self, problem: Problem, hours_off: Floats) -> Problem:
+        """By column, in place of the case's history."""
+        part = self.part(problem)
+        return (
+            problem if part is None else self.with_part(problem, part._replace(hours_off=hours_off))
+        )
+
+    def lowest_penalty(self, part: Reserves) -> float:
+        return float(part.products.penalty.min())
 
     def build(self, part: Reserves, builder: Builder) -> None:
-        factors = np.zeros((len(part.spares.sign), builder.columns))
-        for j, column in STORAGE.award_columns(builder):
-            factors[j, column] = 1
-        builder.add_rows(period_rows(factors, part.requirement, None, spares=part.spares))
+        sets, (spares, penalty, _) = part.sets, part.products
+        own = [
+            (j, builder.add_shortfall(part.requirement[:, j], penalty[j]))
+            for j in _with_columns(part)
+        ]
+        factors = np.zeros((len(sets), builder.columns))
+        for j, column in (*STORAGE.award_columns(builder), *own):
+            factors[:, column] = sets[:, j]
+        prices = np.full(len(sets), np.inf)
+        prices[: len(penalty)] = [builder.penalty(price) for price in penalty.tolist()]
+        prices[_with_columns(part)] = np.inf
+        required = part.requirement
+        if len(sets) > len(penalty):
+            required, first = required @ sets.T, sets.argmax(axis=1)
+            cap, idle, hours = (
+                None if table is None else np.array([table[each].max(axis=0) for each in sets])
+                for table in (spares.cap, spares.idle, spares.shared_hours)
+            )
+            assert cap is not None and hours is not None
+            spares = Spares(spares.sign[first], cap, hours, idle)
+        if spares.idle is not None:
+            ready = standby(builder.problem, part.hours_off, builder.is_committing)
+            spares = spares._replace(standby=ready)
+        builder.add_rows(period_rows(factors, required, None, penalty=prices, spares=spares))
 
-    def held(
+    def read(self, part: Reserves, problem: Problem, columns: Floats, prices: Floats) -> Reading:
+        return Reading({"short": columns.copy()})
+
+    def columns(self, part: Reserves, problem: Problem, schedule: Schedule) -> Floats:
+        return schedule["short"]
+
+    def awards(
         self, problem: Problem, output: Floats, readings: Readings, slack: float = 0
-    ) -> Floats:
-        """MW, shaped (period, reserve), with the stores' energies known to `slack` MWh."""
+    ) -> Awards:
+        """With the stores' energies known to `slack` MWh."""
         if (part := self.part(problem)) is None:
-            return np.empty((len(output), 0))
-        held: Floats = unit_room(problem, part.spares, output).sum(axis=2).T
-        return held + STORAGE.reserve_held(problem, readings, slack)
+            return Awards(np.empty((0, *output.shape)), *np.empty((2, len(output), 0)))
+        stores = STORAGE.reserve_room(problem, readings, slack)
+        return allotted(
+            problem, part.products, part.requirement[: len(output)], output, part.hours_off, stores
+        )
 
     def excesses(self, problem: Problem, output: Floats, readings: Readings) -> Iterator[Excess]:
         if (part := self.part(problem)) is not None:
             # A short reserve magnifies the rounding of the energy behind it.
-            held = self.held(problem, output, readings, MW_TOLERANCE)
+            short = self.awards(problem, output, readings, 1e-6).short
             names = [each.name for each in problem.case.reserves]
-            yield Excess("reserve", names, part.requirement[: len(output)] - held)
+            yield Excess("reserve", names, short * (part.products.penalty == np.inf))
+
+    def penalty_costs(self, problem: Problem, output: Floats, readings: Readings) -> float:
+        part = self.part(problem)
+        if part is None or not (is_soft := part.products.penalty < np.inf).any():
+            return 0.0
+        short = self.awards(problem, output, readings).short[:, is_soft]
+        return float(
+            problem.periods.hours @ (short * (short > 1e-6)) @ part.products.penalty[is_soft]
+        )
 
     def prices(self, problem: Problem, readings: Readings) -> Floats:
-        """Shaped (period, reserve)."""
-        prices = readings[self.plural].prices if self.plural in readings else None
-        shape = len(problem.periods.hours), len(problem.case.reserves)
-        return np.zeros(shape) if prices is None else np.abs(prices)
+        """Shaped (period, reserve). One more MW is never dearer than falling short of it."""
+        part, prices = self.part(problem), readings.get(self.plural, Reading()).prices
+        if part is None or prices is None:
+            return np.zeros((len(problem.periods.hours), len(problem.case.reserves)))
+        total: Floats = np.abs(prices) @ part.sets
+        return (
+            np.minimum(total, part.products.penalty) if problem.objective.softness == 1 else total
+        )
 
     def cause(self, problem: Problem, key: int, amount: str) -> str:
-        return f"reserve {problem.case.reserves[key].name!r} is {amount} short"
+        part = self.part(problem)
+        assert part is not None
+        *others, last = (
+            repr(problem.case.reserves[j].name) for j in np.flatnonzero(part.sets[key]).tolist()
+        )
+        if others:
+            return f"reserves {', '.join(others)} and {last} are together {amount} short"
+        return f"reserve {last} is {amount} short"
 
 
-def unit_room(problem: Problem, spares: Spares, output: Floats) -> Floats:
-    """The MW that each column on line could give to each row alone: (row, period, column)."""
-    periods, ramps, own = problem.periods, problem.ramps, slice(len(output))
-    is_up = spares.sign[:, None, None] > 0
-    room: Floats = np.where(is_up, periods.p_max[own] - output, output - periods.p_min[own])
-    for j in np.flatnonzero(spares.shared_hours).tolist() if ramps is not None else ():
-        assert ramps is not None and periods.linked is not None
-        rise = np.diff(output, axis=0, prepend=ramps.initial[None])
-        hours = np.maximum(periods.hours[own], spares.shared_hours[j])[:, None]
-        left = ramps.up * hours - rise if spares.sign[j] > 0 else ramps.down * hours + rise
-        room[j] = np.minimum(room[j], np.where(periods.linked[own], left, np.inf))
-        if spares.sign[j] > 0 and periods.shared_ceiling is not None:
-            ceiling = np.maximum(periods.shared_ceiling[own], periods.p_min[own])
-            room[j] = np.minimum(room[j], ceiling - output)
-    np.minimum(room, spares.cap[:, None], out=room)
-    np.maximum(room, 0, out=room)
-    room *= periods.on[own]
-    return room
+def _with_columns(part: Reserves) -> list[int]:
+    """The soft ones that are in several rows, and so need a column for their shortfall."""
+    is_soft = part.products.penalty < np.inf
+    return [j for group in part.products.rivals for j in group if is_soft[j]]
 
 
-RESERVES = SpinningReserves()
+def _compete(case: Case, a: int, b: int) -> bool:
+    first, second = case.reserves[a], case.reserves[b]
+    if not (first.exclusive and second.exclusive and first.direction == second.direction):
+        return False
+    return not {*(first.units or case.unit_names)}.isdisjoint(second.units or case.unit_names)
+
+
+def _joined(members: tuple[int, ...], pairs: set[tuple[int, int]]) -> list[int]:
+    """Those that competition links to the first."""
+    reached = [members[0]]
+    for a in reached:
+        reached += [b for b in members if b not in reached and (min(a, b), max(a, b)) in pairs]
+    return sorted(reached)
+
+
+def _pairs(case: Case) -> set[tuple[int, int]]:
+    return {pair for pair in combinations(range(len(case.reserves)), 2) if _compete(case, *pair)}
+
+
+def _rivals(case: Case) -> list[list[int]]:
+    """The groups of two or more exclusive reserves that compete for some unit or store."""
+    pairs, groups = _pairs(case), []
+    left = tuple(sorted({j for pair in pairs for j in pair}))
+    while left:
+        groups.append(group := _joined(left, pairs))
+        left = tuple(j for j in left if j not in group)
+        own = [case.reserves[j] for j in group]
+        names = ", ".join(repr(each.name) for each in own)
+        if len(group) > _MOST_RIVALS:
+            raise CaseError(
+                f"reserves {names} are exclusive and share units; at most {_MOST_RIVALS} may"
+            )
+        is_alike = (
+            len({each.minutes for each in own}) == 1 or len({each.units for each in own}) == 1
+        )
+        if any(each.shares_ramp for each in own) and not (
+            is_alike and all(r.shares_ramp for r in own)
+        ):
+            raise CaseError(
+                f"reserves {names} are exclusive and share units, so either none has shares_ramp, "
+                "or all do and they have the same minutes or the same units"
+            )
+    return groups
+
+
+def _sets(case: Case, rivals: list[list[int]]) -> Mask:
+    """A set that falls into two which do not compete is met if they are, and needs no row."""
+    pairs, count = _pairs(case), len(case.reserves)
+    sets: list[tuple[int, ...]] = [(j,) for j in range(count)]
+    sets += [
+        members
+        for group in rivals
+        for size in range(2, len(group) + 1)
+        for members in combinations(group, size)
+        if len(_joined(members, pairs)) == size
+    ]
+    return np.array([[j in members for j in range(count)] for members in sets])
+
+
+RESERVES = ReserveProducts()

@@ -21,6 +21,7 @@ from .._compiled.builder import Builder, Term
 from .._compiled.form import Problem
 from .._model.case import Case
 from .._model.frozen import Floats
+from .awards import StoreRoom
 from .component import Component, Excess, Injections, Reading, Readings, Schedule, Table, by_period
 from .store_schedule import Stores, StoreSchedule, floors, lasting_room, traced
 from .wording import rounded_out
@@ -33,6 +34,7 @@ class Award(NamedTuple):
     store: int
     is_up: bool
     hours: float  # for which it must last
+    is_exclusive: bool
 
 
 class EnergyStorage(Component[Stores]):
@@ -50,6 +52,7 @@ class EnergyStorage(Component[Stores]):
             **dict.fromkeys(("initial_energy", "min_energy", "final_energy"), "MWh"),
             "inflow": "MW",
             "om_cost": "$/MWh",
+            "bus": "text",
         },
         needed=("name", "charge_max", "discharge_max", "capacity"),
         never_blank=("charge_efficiency", "discharge_efficiency"),
@@ -92,27 +95,31 @@ class EnergyStorage(Component[Stores]):
             builder.add_column(
                 -part.charge_max[:, s],
                 part.discharge_max[:, s],
-                name=store.name,
-                price=part.om_cost[s] * builder.counts_costs,
+                price=builder.counted(part.om_cost[s]),
                 delivery=part.delivery[:, s],
                 is_kinked=True,
             )
-            for s, store in enumerate(builder.problem.case.storage)
+            for s in range(len(part.capacity))
         ]
+        for column, store in zip(outputs, builder.problem.case.storage, strict=True):
+            builder.place([column], store.name, store.bus)
         lower = upper = _add_chains(part, builder, outputs, 1)
-        given = [builder.add_column(0, span[:, each.store], name=each) for each in awards]
+        for each in awards:
+            builder.place([builder.add_column(0, span[:, each.store])], each)
         if builder.is_exact:
             upper = _add_chains(part, builder, outputs, -1)
         builder.is_relaxed |= not builder.is_exact
-        for column, (_, s, is_up, hours) in zip(given, awards, strict=True):
+        for group in _sharing(awards):
+            s, is_up = group[0].store, group[0].is_up
             if is_up:
                 power, sign, edge = part.discharge_max[:, s], 1, -part.least[:, s]
-                behind = {column: Term(hours / part.discharging[s]), lower[s]: Term(-1)}
+                behind, drawn = {lower[s]: Term(-1)}, 1 / part.discharging[s]
             else:
                 power, sign, edge = part.charge_max[:, s], -1, np.full(len(span), part.capacity[s])
-                behind = {column: Term(hours * part.charging[s]), upper[s]: Term()}
-            builder.add_linking_rows({outputs[s]: Term(sign), column: Term()}, power)
-            builder.add_linking_rows(behind, edge)
+                behind, drawn = {upper[s]: Term()}, part.charging[s]
+            given = {builder.named[each][0]: Term(each.hours * drawn) for each in group}
+            builder.add_linking_rows({outputs[s]: Term(sign)} | dict.fromkeys(given, Term()), power)
+            builder.add_linking_rows(behind | given, edge)
             if builder.is_exact and not is_up and part.inflow[:, s].any():
                 # So that one path fits both chains.
                 builder.add_linking_rows(
@@ -128,23 +135,41 @@ class EnergyStorage(Component[Stores]):
 
     def award_columns(self, builder: Builder) -> list[tuple[int, int]]:
         """Each reserve that a store gives to, with the column of that award."""
-        return [(each.reserve, builder.named[each]) for each in _awards(builder.problem)]
+        return [(each.reserve, builder.named[each][0]) for each in _awards(builder.problem)]
 
     def read(self, part: Stores, problem: Problem, columns: Floats, prices: Floats) -> Reading:
         count, hours, awards = len(part.capacity), problem.periods.hours, _awards(problem)
         top = np.tile(part.capacity, (len(hours), 1))
-        for mw, (_, s, is_up, lasts) in zip(columns[:, 2 * count :].T, awards, strict=False):
-            if not is_up:  # leave the room that this award counts on
-                room = mw.clip(0) * lasts * part.charging[s]
+        given = columns[:, 2 * count : 2 * count + len(awards)].clip(0)
+        for group in _sharing(awards):
+            if not group[0].is_up:  # leave the room that these awards count on
+                s = group[0].store
+                room = (
+                    sum(given[:, awards.index(each)] * each.hours for each in group)
+                    * part.charging[s]
+                )
                 top[:, s] = np.minimum(top[:, s], part.capacity[s] - room)
         schedule = traced(part, hours, columns[:, :count].copy(), _ROUNDING, True, top)
         chains = columns.shape[1] - len(awards) - count * (1 + (part.final_price < np.inf))
         worth = prices[: chains * len(hours)].reshape(-1, count, len(hours))
-        return Reading(schedule._asdict(), value=(worth[0] - worth[1:].sum(axis=0)).T)
+        tables = schedule._asdict() | (
+            {"awards": given} if any(a.is_exclusive for a in awards) else {}
+        )
+        return Reading(tables, value=(worth[0] - worth[1:].sum(axis=0)).T)
 
     def columns(self, part: Stores, problem: Problem, schedule: Schedule) -> Floats:
-        own = StoreSchedule(**schedule)
-        tables = [own.output, own.energy, *(_most(part, own, each, 0) for each in _awards(problem))]
+        own, awards = _schedule_in(schedule), _awards(problem)
+        given = np.empty((len(own.output), len(awards)))
+        for group in _sharing(awards):
+            at, hours = [*map(awards.index, group)], np.array([each.hours for each in group])
+            power, energy = lasting_room(part, own, group[0].store, group[0].is_up)
+            # A lone award is all that the store can give. Rivals keep their proportions.
+            asked = (
+                schedule["awards"][:, at] + 1e-12 if len(group) > 1 else np.ones((len(power), 1))
+            )
+            scale = np.minimum(power / asked.sum(axis=1), energy / (asked @ hours))
+            given[:, at] = asked * scale[:, None]
+        tables = [own.output, own.energy, given]
         if part.final_price < np.inf:
             tables.append(short := np.zeros(own.energy.shape))
             lack = part.final - own.energy[-1]
@@ -152,21 +177,29 @@ class EnergyStorage(Component[Stores]):
         return np.column_stack(tables)
 
     def injections(self, part: Stores, problem: Problem, schedule: Schedule) -> Injections:
-        names = [store.name for store in problem.case.storage]
-        return Injections(names, schedule["output"], part.delivery)
+        names, buses = zip(*((each.name, each.bus) for each in problem.case.storage), strict=True)
+        return Injections(names, buses, schedule["output"], part.delivery)
+
+    def reach(self, part: Stores, problem: Problem) -> tuple[Floats, Floats]:
+        hours = problem.periods.hours[0]
+        kept = part.initial * part.retention**hours
+        spare = (kept - part.least[0]) / hours + part.inflow[0]
+        most = np.where(spare > 0, spare * part.discharging, spare / part.charging)
+        least = (kept - part.capacity) / hours / part.charging
+        power = -part.charge_max[0], part.discharge_max[0]
+        return part.delivery @ least.clip(*power), part.delivery @ most.clip(*power)
 
     def schedule(self, readings: Readings) -> StoreSchedule | None:
-        return StoreSchedule(**readings[self.plural].schedule) if self.plural in readings else None
+        return _schedule_in(readings[self.plural].schedule) if self.plural in readings else None
 
-    def reserve_held(self, problem: Problem, readings: Readings, slack: float) -> Floats | float:
-        """MW, shaped (period, reserve): what power allows, and energy can keep up for its time."""
+    def reserve_room(self, problem: Problem, readings: Readings, slack: float) -> list[StoreRoom]:
         stores, schedule = self.part(problem), self.schedule(readings)
         if stores is None or schedule is None:
-            return 0.0
-        held = np.zeros((len(schedule.output), len(problem.case.reserves)))
-        for award in _awards(problem):
-            held[:, award.reserve] += _most(stores, schedule, award, slack)
-        return held
+            return []
+        return [
+            StoreRoom(j, s, *lasting_room(stores, schedule, s, is_up, slack), hours)
+            for j, s, is_up, hours, _ in _awards(problem)
+        ]
 
     def excesses(self, problem: Problem, output: Floats, readings: Readings) -> Iterator[Excess]:
         stores, storage = self.part(problem), self.schedule(readings)
@@ -234,16 +267,23 @@ def _add_chains(stores: Stores, builder: Builder, outputs: list[int], sign: int)
 def _awards(problem: Problem) -> list[Award]:
     case = problem.case
     return [
-        Award(j, s, reserve.direction == "up", reserve.minutes / 60)
+        Award(j, s, reserve.direction == "up", reserve.minutes / 60, reserve.exclusive)
         for j, reserve in enumerate(case.reserves)
         for s, store in enumerate(case.storage)
         if store.name in (reserve.units or ()) and problem.parts.keys() >= {"reserves", "storage"}
     ]
 
 
-def _most(stores: Stores, schedule: StoreSchedule, award: Award, slack: float) -> Floats:
-    power, energy = lasting_room(stores, schedule, award.store, award.is_up, slack)
-    return np.minimum(power, energy / award.hours)
+def _sharing(awards: list[Award]) -> list[list[Award]]:
+    """A store's exclusive awards of one direction share its power and its energy."""
+    groups: dict[object, list[Award]] = {}
+    for each in awards:
+        groups.setdefault((each.store, each.is_up) if each.is_exclusive else each, []).append(each)
+    return [*groups.values()]
+
+
+def _schedule_in(schedule: Schedule) -> StoreSchedule:
+    return StoreSchedule(schedule["output"], schedule["energy"], schedule["spill"])
 
 
 def _short(problem: Problem, stores: Stores, energy: Floats, when: str) -> list[str]:

@@ -20,6 +20,9 @@ from .frames import first_times
 from .frozen import Floats, FrozenDict, Record, read_only
 from .limits import Limit
 from .losses import BMatrix, PenaltyFactors
+from .markets import Market
+from .network import Network
+from .resampling import part_fields
 from .storage import Storage
 from .timed import TimedRecord, Unstated, with_own_times
 from .units import Unit, UnitCurves
@@ -30,7 +33,9 @@ RECORDS: dict[str, type[TimedRecord]] = {
     "reserves": Reserve,
     "flow_limits": FlowLimit,
     "storage": Storage,
+    "markets": Market,
 }
+COUNTS = ("hours", "starts")  # quantities of a limit, unless a pollutant has the name
 _MOST_GROUPS = 2000  # a study may go on to ever more of them
 megawatts = partial(checks.series, least=-LARGEST_MW, most=LARGEST_MW)
 
@@ -63,10 +68,10 @@ class Case(Record):
         p_min: {unit: series} of MW, in place of the unit's own.
         p_max: The same for its maximum.
         fuel_price: {unit: series} in currency per MBtu, in place of the unit's own.
-        limits: Bounds on totals of pollutants, fuel or energy.
+        limits: Bounds on totals of pollutants, fuel, energy, hours on line or starts.
         prices: {pollutant: currency per unit of mass}, or {pollutant: {unit: price}}.
         losses: Transmission losses.
-        reserves: Spinning reserve requirements.
+        reserves: Reserve requirements.
         flow_limits: Limits on lines and interfaces.
         name: For reports.
         description: For reports.
@@ -77,9 +82,12 @@ class Case(Record):
         storage: Batteries, pumped hydro and reservoirs.
         proposed_for: In the case of a loop's proposal, a name for the forecast that it is for. It
             is saved with the case, and plays no part in comparing two cases.
+        network: Buses and lines. Every unit, store and market then needs a `bus`.
+        markets: Ties over which energy is bought and sold.
+        unserved_price: Currency per MWh of load that is shed, at any bus; by default, none may be.
         periods: How many there are. This and the next three are worked out from the rest.
         unit_names: In the units' order.
-        pollutants: Every one that some unit emits.
+        pollutants: Every one that some unit or import emits.
         companies: Every owner of a unit.
     """
 
@@ -103,11 +111,15 @@ class Case(Record):
     time_zone: str | None = None
     storage: Sequence[Storage] = ()
     proposed_for: str = field(default="", compare=False)
+    network: Network | None = None
+    markets: Sequence[Market] = ()
+    unserved_price: float | None = None
     periods: int = field(init=False)
     unit_names: tuple[str, ...] = field(init=False)
     pollutants: tuple[str, ...] = field(init=False)
     companies: tuple[str, ...] = field(init=False)
     _position: Mapping[str, int] = field(init=False)
+    _counts: tuple[str, ...] = field(init=False)  # those of COUNTS that its limits bound
     _curves: tuple[UnitCurves, ...] = field(init=False)
     _clock: Clock | None = field(init=False)  # in minutes
     if TYPE_CHECKING:  # not a field, which `dataclasses.asdict` would try to copy
@@ -118,6 +130,7 @@ class Case(Record):
         self._check_fields()
         self._check_clock()
         self._check_names()
+        self._check_system()
         self._check_periods()
         for limit in self.limits:
             self._check_limit(limit)
@@ -132,6 +145,16 @@ class Case(Record):
             own = {} if is_counted else {"period_minutes": Unstated(60)}
             changes = {"start_time": None, **own, **changes}
         return super().replace(**changes)
+
+    def between(
+        self, start: int | datetime | str | None, stop: int | datetime | str | None
+    ) -> Case:
+        """The part of it from `start` up to `stop`, each a period's number, a time or None.
+
+        Its limits keep their windows, so a cap on the whole case outlasts the part. The units'
+        history, the stores' energy and each limit's `used` are copied as they stand.
+        """
+        return self.replace(**part_fields(self, start, stop))
 
     def _with_few(self, changes: Mapping[str, object]) -> Self | None:
         """Check only what the changes touch. None where that may be more than themselves."""
@@ -150,6 +173,8 @@ class Case(Record):
             limits = checks.instances(changes["limits"], "limits", Limit)
             if any(limit.exclude for limit in (*limits, *self.limits)):
                 return None
+            if self._counted_in(limits) != self._counts:
+                return None
             copy._set(limits=limits)
             checks.distinct((limit.name for limit in limits), "limits")
             for limit in limits:
@@ -163,6 +188,8 @@ class Case(Record):
             "unit": len(self.units),
             "period": self.periods,
             "store": len(self.storage),
+            "market": len(self.markets),
+            "line": 0 if self.network is None else len(self.network.lines),
             "limit": len(self.limits),
             "reserve": len(self.reserves),
             "flow limit": len(self.flow_limits),
@@ -176,8 +203,18 @@ class Case(Record):
         shaped = (table.zones or table.is_nonconvex for table in self._curves)
         return next(compress(self.unit_names, shaped), None)
 
+    def _counted_in(self, limits: Sequence[Limit]) -> tuple[str, ...]:
+        bounded = {limit.quantity for limit in limits}
+        return tuple([name for name in COUNTS if name in bounded and name not in self.pollutants])
+
+    def _counts_events(self, limit: Limit) -> bool:
+        """Starts or stops add to it."""
+        return limit.include_startup or (limit.quantity == "starts" and "starts" in self._counts)
+
     def _label(self, quantity: str) -> str:
-        """The unit in which reports give "cost", "energy", "fuel" or a pollutant."""
+        """The unit in which reports give "cost", "energy", "fuel", a count or a pollutant."""
+        if quantity in self._counts:
+            return "h" if quantity == "hours" else "starts"
         labels = {"currency": "$", "fuel": "MBtu", "mass": "ton", "energy": "MWh", **self.labels}
         return labels[
             {"cost": "currency", "fuel": "fuel", "energy": "energy"}.get(quantity, "mass")
@@ -213,6 +250,9 @@ class Case(Record):
             companies=tuple(dict.fromkeys(name for unit in units for name in unit.owners)),
             _position={unit.name: position for position, unit in enumerate(units)},
         )
+        imported = (name for market in self.markets for name in market.emissions)
+        self._set(pollutants=tuple(dict.fromkeys((*self.pollutants, *imported))))
+        self._set(_counts=self._counted_in(self.limits))
         for flow in self.flow_limits:
             if isinstance(flow.factors, ShiftFactors):
                 if flow.factors.position == self._position:
@@ -257,6 +297,33 @@ class Case(Record):
             if len(self.load) > 1 and isinstance(self.losses, BMatrix):
                 raise CaseError("losses: a B matrix needs a single balance, not a load by company")
 
+    def _check_system(self) -> None:
+        if self.unserved_price is not None:
+            self._set(unserved_price=checks.positive(self.unserved_price, "unserved_price"))
+        placed: tuple[Unit | Storage | Market, ...] = (*self.units, *self.storage, *self.markets)
+        is_by_company = isinstance(self.load, Mapping) and len(self.load) > 1
+        if self.markets:
+            checks.distinct((each.name for each in placed), "units, storage and markets")
+            if is_by_company:
+                raise CaseError("markets need a single balance, not a load by company")
+        if (network := self.network) is None:
+            return
+        if not isinstance(network, Network):
+            raise CaseError(f"network must be a Network, not {checks.shown(network)}")
+        if is_by_company and self.unserved_price is not None:
+            raise CaseError(
+                "unserved_price with a network needs a single balance, not a load by company"
+            )
+        checks.distinct(
+            (each.name for each in (*network.lines, *self.flow_limits)), "lines and flow limits"
+        )
+        buses = dict.fromkeys(network.buses)
+        for each in placed:
+            place = f"{getattr(each, '_NOUN', 'unit')} {each.name!r}"
+            if each.bus is None:
+                raise CaseError(f"{place} needs a bus, since the case has a network")
+            checks.choice(each.bus, place, buses, "bus")
+
     def _check_storage(self) -> None:
         names = [store.name for store in self.storage]
         checks.distinct([*self.unit_names, *names], "units and storage")
@@ -266,9 +333,12 @@ class Case(Record):
                     f"storage {store.name!r} needs an owner with a load, since load is by company"
                 )
 
-    def _without_stores(self, names: Iterable[str]) -> list[str]:
-        stores = {store.name for store in self.storage}
-        return [name for name in names if name not in stores]
+    def _without_stores(self, names: Iterable[str], only_stores: bool = False) -> list[str]:
+        """And without the markets, unless only stores may be named."""
+        others = {
+            each.name for each in (*self.storage, *self.markets[: 0 if only_stores else None])
+        }
+        return [name for name in names if name not in others]
 
     def _unit_references(self) -> Iterator[tuple[str, Iterable[str]]]:
         for key in "commitment", "p_min", "p_max", "fuel_price":
@@ -279,7 +349,8 @@ class Case(Record):
         for record in self._records():
             names = record._units_named(self._position)
             place = f"{record._NOUN} {record.name!r}"
-            yield place, self._without_stores(names) if record._MAY_NAME_STORES else names
+            others = self._without_stores(names, not isinstance(record, FlowLimit))
+            yield place, others if record._MAY_NAME_STORES else names
         if isinstance(self.losses, PenaltyFactors):
             yield "losses: penalty_factors", self.losses.penalty_factors
 
@@ -295,6 +366,11 @@ class Case(Record):
                 yield key, value
         for record in self._records():
             yield from record._series()
+        if self.network is not None:
+            yield from self.network._series()
+            for line in self.network.lines:
+                if isinstance(line.max, np.ndarray) or isinstance(line.emergency_max, np.ndarray):
+                    yield from line._series()
 
     def _check_periods(self) -> None:
         lengths = [(at, len(item)) for at, item in self._series() if isinstance(item, np.ndarray)]
@@ -307,7 +383,7 @@ class Case(Record):
 
     def _check_limit(self, limit: Limit) -> None:
         at = f"limit {limit.name!r}"
-        checks.choice(limit.quantity, at, (*self.pollutants, "fuel", "energy"), "quantity")
+        checks.choice(limit.quantity, at, (*self.pollutants, "fuel", "energy", *COUNTS), "quantity")
         if limit.plant is not None:
             plants = dict.fromkeys(unit.plant for unit in self.units if unit.plant)
             checks.choice(limit.plant, at, plants, "plant")

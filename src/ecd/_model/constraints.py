@@ -17,7 +17,7 @@ from .timed import TimedRecord
 
 @dataclass(frozen=True, eq=False)
 class Reserve(TimedRecord):
-    """MW that the units on line must be able to add, or drop, in time. Each is met on its own.
+    """MW that the units must be able to add, or drop, in time.
 
     Attributes:
         name: Unique among the case's reserves.
@@ -27,6 +27,11 @@ class Reserve(TimedRecord):
         direction: "up" or "down".
         shares_ramp: A unit's output plus its reserve may be no more than its last period's output
             plus its ramp over this period or `minutes`, whichever is longer.
+        exclusive: Among the exclusive reserves of one direction, a MW of a unit's room serves only
+            one. Any other reserve is met on its own.
+        offline: A unit that is off line also gives its `p_max`, or its `startup_limit`, if its
+            `start_minutes` are within `minutes` and its minimum down time is over.
+        penalty: Currency per MW and hour of shortfall. Without it the requirement is hard.
     """
 
     name: str
@@ -35,6 +40,9 @@ class Reserve(TimedRecord):
     units: Sequence[str] | None = None
     direction: str = "up"
     shares_ramp: bool = field(default=False, kw_only=True)
+    exclusive: bool = field(default=False, kw_only=True)
+    offline: bool = field(default=False, kw_only=True)
+    penalty: float | None = field(default=None, kw_only=True)
 
     _NOUN, _SERIES = "reserve", ("requirement",)
 
@@ -51,7 +59,16 @@ class Reserve(TimedRecord):
             units=checks.group(self.units, f"{at} units"),
             direction=checks.choice(self.direction, f"{at} direction", ("up", "down")),
             shares_ramp=checks.flag(self.shares_ramp, f"{at} shares_ramp"),
+            exclusive=checks.flag(self.exclusive, f"{at} exclusive"),
+            offline=checks.flag(self.offline, f"{at} offline"),
+            penalty=None
+            if self.penalty is None
+            else checks.positive(self.penalty, f"{at} penalty"),
         )
+        if self.offline and self.direction == "down":
+            raise CaseError(
+                f"{at} a unit that is off line has no output to drop, so offline is for up"
+            )
 
 
 class ShiftFactors(Mapping[str, float]):
@@ -81,7 +98,7 @@ class FlowLimit(TimedRecord):
 
     Attributes:
         name: Unique among the case's flow limits.
-        factors: {unit: MW of flow for each MW of output}.
+        factors: {unit, store or market: MW of flow for each MW of output}.
         offset: MW that flow whatever the units do, as a series.
         min: MW, as a series.
         max: MW, as a series.

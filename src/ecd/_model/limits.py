@@ -142,6 +142,11 @@ class Limit(TimedRecord):
         return self.max if isinstance(self.max, Mapping) else {}
 
     @property
+    def _is_on_whole_system(self) -> bool:
+        """So it counts what comes with imports too."""
+        return not (self.units or self.plant or self.company or self._rates)
+
+    @property
     def _is_dated(self) -> bool:
         edges = self.start, self.stop
         return isinstance(self.every, str) or any(isinstance(edge, datetime) for edge in edges)

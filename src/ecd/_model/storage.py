@@ -30,6 +30,7 @@ class Storage(TimedRecord):
         om_cost: Currency per MWh given.
         plant: The plant's name, for reports.
         owners: {company: share}. Each takes its share of the output.
+        bus: Where the case has a network.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Storage(TimedRecord):
     om_cost: float = 0.0
     plant: str | None = None
     owners: Mapping[str, float] = field(default_factory=dict)
+    bus: str | None = field(default=None, kw_only=True)
 
     _NOUN, _SERIES = "storage", ("charge_max", "discharge_max", "inflow")
 
@@ -69,6 +71,7 @@ class Storage(TimedRecord):
             final_energy=checks.optional(self.final_energy, f"{at} final_energy", 0),
             om_cost=non_negative(self.om_cost, f"{at} om_cost"),
             plant=None if self.plant is None else checks.name(self.plant, f"{at} plant"),
+            bus=None if self.bus is None else checks.name(self.bus, f"{at} bus"),
             owners=checks.keyed(self.owners, f"{at} owners' share", checks.positive),
         )
         for key in "initial_energy", "min_energy", "final_energy":

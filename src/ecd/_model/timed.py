@@ -25,6 +25,10 @@ def with_own_times(fields: Mapping[str, Any], records: Iterable[str]) -> Argumen
         for item in fields[key] if isinstance(fields[key], list | tuple) else ():
             if own := getattr(item, "_indexed", None):
                 indexed[f"{key} {item.name!r}"] = own
+    network = fields["network"]
+    for item in (network, *network.lines) if isinstance(network, TimedRecord) else ():  # type: ignore[attr-defined]
+        if own := getattr(item, "_indexed", None):
+            indexed[item._place] = own
     found = ((place, first_times(value, place)) for place, value in indexed.items())
     place, times = next(((place, times) for place, times in found if times), ("", None))
     if times is None:
@@ -53,6 +57,9 @@ def with_own_times(fields: Mapping[str, Any], records: Iterable[str]) -> Argumen
         changes[key] = [
             _laid_over(item, frame, minutes) for item in checks.listed(fields[key], key)
         ]
+    if isinstance(network, TimedRecord):
+        lines = [_laid_over(line, frame, minutes) for line in network.lines]  # type: ignore[attr-defined]
+        changes["network"] = _laid_over(network, frame, minutes).replace(lines=lines)
     return changes | {
         "period_minutes": minutes,
         "start_time": times.first if start is None else start,
@@ -99,9 +106,13 @@ class TimedRecord(Record):
     _MAY_NAME_STORES: ClassVar[bool] = True
     name: str
 
+    @property
+    def _place(self) -> str:
+        return f"{self._NOUN} {self.name!r}" if self.name else self._NOUN
+
     def _series(self) -> Iterator[tuple[str, Any]]:
         for key in self._SERIES:
-            at, value = f"{self._NOUN} {self.name!r}: {key}", getattr(self, key)
+            at, value = f"{self._place}: {key}", getattr(self, key)
             if isinstance(value, Mapping):
                 yield from ((f"{at} of {name!r}", item) for name, item in value.items())
             else:

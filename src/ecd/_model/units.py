@@ -22,7 +22,7 @@ from .shapes import Zones, checked_zones, merged
 RESERVED = ("cost", "fuel", "energy")  # objectives and quantities that are not pollutants
 OPTIONAL_NUMBERS = (
     *("ramp_up", "ramp_down", "initial_output", "initial_hours_off", "initial_hours_on"),
-    *("startup_limit", "shutdown_limit", "shutdown_output"),
+    *("startup_limit", "shutdown_limit", "shutdown_output", "start_minutes"),
 )
 
 
@@ -42,6 +42,7 @@ class Startup(Record):
         cost_by_hours_off: Rising (hours, currency) pairs: the cost of a start after at least so
             many hours off, on top of the rest. The first also serves for less.
         fuel_by_hours_off: The same for MBtu, in place of the cooling formula.
+        stop_cost: Currency a stop.
     """
 
     cold_fuel: float | None = None
@@ -54,12 +55,14 @@ class Startup(Record):
     shutdown_emissions: Mapping[str, float] = field(default_factory=dict)
     cost_by_hours_off: Sequence[Sequence[float]] = field(default=(), kw_only=True)
     fuel_by_hours_off: Sequence[Sequence[float]] = field(default=(), kw_only=True)
+    stop_cost: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         for key in "cold_fuel", "time_constant", "banking_fuel", "fuel_price":
             self._set(**{key: checks.optional(getattr(self, key), f"startup {key}", 0)})
         self._set(
             fixed_cost=non_negative(self.fixed_cost, "startup fixed_cost"),
+            stop_cost=non_negative(self.stop_cost, "startup stop_cost"),
             mode=checks.choice(self.mode, "startup mode", ("cooling", "banking", "cheaper")),
             emissions=checks.keyed(self.emissions, "startup emissions", non_negative),
             shutdown_emissions=checks.keyed(
@@ -129,6 +132,8 @@ class Unit(Record):
             ramp.
         shutdown_limit: The same for its last.
         shutdown_output: The most MW in its last period on line, with its reserve apart.
+        bus: Where the case has a network.
+        start_minutes: How soon it can reach its output from off line, for an `offline` reserve.
     """
 
     name: str
@@ -154,6 +159,8 @@ class Unit(Record):
     startup_limit: float | None = field(default=None, kw_only=True)
     shutdown_limit: float | None = field(default=None, kw_only=True)
     shutdown_output: float | None = field(default=None, kw_only=True)
+    bus: str | None = field(default=None, kw_only=True)
+    start_minutes: float | None = field(default=None, kw_only=True)
     _curves: UnitCurves = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -166,6 +173,7 @@ class Unit(Record):
             om_cost=checks.number(self.om_cost, f"{at} om_cost"),
             emissions=checks.keyed(self.emissions, f"{at} emissions", self._checked_emission),
             plant=None if self.plant is None else checks.name(self.plant, f"{at} plant"),
+            bus=None if self.bus is None else checks.name(self.bus, f"{at} bus"),
             owners=checks.keyed(self.owners, f"{at} owners' share", checks.positive),
             prohibited_zones=checked_zones(self.prohibited_zones, f"{at} prohibited_zones"),
             nonconvex=checks.flag(self.nonconvex, f"{at} nonconvex"),

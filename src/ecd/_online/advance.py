@@ -6,6 +6,9 @@ import numpy as np
 
 from ecdcore.form.model import Model
 
+from .._constraints.assembly import priced_rows
+from .._constraints.component import Reading, first_periods
+from .._constraints.network import NETWORK
 from .._constraints.storage import STORAGE
 from .._constraints.store_schedule import discharge_costs
 from .._errors import CaseError
@@ -17,6 +20,7 @@ from . import booking, report
 from .alarms import Alarm, AlarmKind
 from .forecast_update import in_force
 from .inputs import arguments as inputs
+from .inputs.availability import checked_available
 from .inputs.forecast import CurrentForecast
 from .inputs.meters import book_meters, checked_readings
 from .inputs.orders import Orders
@@ -28,7 +32,7 @@ from .planning import learning
 from .planning.base_points import settled
 from .planning.budget import Budget
 from .planning.learning import Learner
-from .planning.plan import Plan, convex_method
+from .planning.plan import Plan, Present, convex_method
 from .settings import DETAIL_DAYS
 from .state import Memory, State, current_horizon
 from .step import Step
@@ -44,6 +48,7 @@ class Call(NamedTuple):
     at: object = None
     ranges: object = None
     stored: object = None
+    available: object = None
 
 
 def advance(state: State, call: Call) -> tuple[State, Step]:
@@ -63,8 +68,9 @@ def advance(state: State, call: Call) -> tuple[State, Step]:
     if call.commitment is not None or call.ranges is not None:
         state = _ordered(state, call, alarms)
     initial, scans = before.output, None
+    available = None if call.available is None else checked_available(current, call.available)
     if call.measured is not None:
-        state, initial, scans = _measured(state, call.measured, 1 + missed, alarms)
+        state, initial, scans = _measured(state, call.measured, available, 1 + missed, alarms)
     if call.stored is not None:
         charges, doubts = with_readings(current.case, state.memory.charges, call.stored)
         state, alarms = (
@@ -73,7 +79,7 @@ def advance(state: State, call: Call) -> tuple[State, Step]:
         )
     if call.emitted is not None:
         state = _metered(state, call.emitted, alarms)
-    return _dispatched(state, before, loads, initial, scans, alarms)
+    return _dispatched(state, before, loads, initial, scans, alarms, available)
 
 
 def _moved_to(state: State, at: object) -> tuple[State, int]:
@@ -139,14 +145,17 @@ def _trips(current: CurrentForecast, now: int, memory: Memory, orders: Orders) -
 
 
 def _measured(
-    state: State, measured: object, intervals: int, alarms: list[Alarm]
+    state: State, measured: object, available: Floats | None, intervals: int, alarms: list[Alarm]
 ) -> tuple[State, Floats, Floats]:
     """Also returns each column's present MW, from which it ramps, and the record of scans."""
     current, ledger, memory = state.horizon.current, state.ledger, state.memory
     readings, _ = inputs.by_unit_or_nan(current.case, measured, "measured")
     last = current.by_unit(memory.output)
     sent = np.where(np.isnan(last) & (memory.hours_off > 0), 0, last)
-    scan = screened(current, readings, sent, memory.scans, current.period_at(ledger.now), intervals)
+    period, is_weathered = current.period_at(ledger.now), np.zeros(len(sent), bool)
+    if available is not None:
+        is_weathered[current.fleet.unit] = ~np.isnan(available)
+    scan = screened(current, readings, sent, memory.scans, period, intervals, is_weathered)
     alarms += scan.alarms
     # A unit that is only now starting has no ramp to keep.
     was_on = ~np.isnan(last) | np.isnan(sent) & ((scan.present > 0) | (current.widest[0] <= 0))
@@ -177,6 +186,7 @@ def _dispatched(
     initial: Floats,
     scans: Floats | None,
     alarms: list[Alarm],
+    available: Floats | None = None,
 ) -> tuple[State, Step]:
     ledger, calibration, memory, plan = state.ledger, state.calibration, state.memory, state.plan
     horizon = current_horizon(state.horizon, ledger, calibration, memory.orders)
@@ -190,14 +200,19 @@ def _dispatched(
         ledger = ledger.marked(current.marks)
         budget = Budget(horizon, ledger, learning.belief_of(learner, settings))
         alarms += report.just_closed(horizon, ledger) if calibration.when == now > 0 else ()
-    if plan is None or not plan.serves(budget, now):
-        plan = Plan(budget, now, initial, memory.charges, memory.hours_off)
+    if plan is None or available is not None or not plan.serves(budget, now):
+        carried = memory.charges, memory.trades, memory.line_keys
+        plan = Plan(
+            budget, now, Present(initial, memory.hours_off, memory.was_on, *carried, available)
+        )
     if now < current.end:
-        seen = learner.actual + sum(loads), learner.expected + budget.expected_load
+        # Wind that does not come is learnt as load that does.
+        net = sum(loads) if available is None else sum(loads) + float(plan.lacking.sum())
+        seen = learner.actual + net, learner.expected + budget.expected_load
         learner = Learner(*learner[:6], *seen, learner.intervals + 1)
     surprise = learning.surprise(learner, budget.belief) * learner.intervals / current.hour
 
-    short, pacer = plan.corrector.correct(now, loads, surprise), budget.pacer
+    short, pacer = plan.corrector.correct(now, loads, surprise, plan.lacking), budget.pacer
     pacer.read(ledger.total.ravel())
     if horizon.counts_starts:
         plan.count_events(memory.hours_off, memory.was_on[current.fleet.unit])
@@ -223,6 +238,12 @@ def _dispatched(
 
     output = answer.output[0]
     modelled = current.amounts(output, plan.on)
+    trades, trade_cost, line_keys = memory.trades, 0.0, memory.line_keys
+    if problem.parts:
+        trades, trade_cost = booking.traded(
+            current, problem, first_periods(answer.readings, 1), modelled
+        )
+        line_keys = priced_rows(answer.readings).get(NETWORK.plural, Reading()).keys
     starting, start_cost = (
         (None, 0.0) if plan is state.plan else booking.events(current, plan, memory)
     )
@@ -257,10 +278,15 @@ def _dispatched(
         hours_on=(memory.hours_on + settings.hours) * plan.unit_on,
         has_history=memory.has_history if plan is state.plan else memory.has_history | plan.unit_on,
         shown_prices=shown,
+        trades=trades,
+        trade_cost=memory.trade_cost + trade_cost,
+        line_keys=line_keys,
     )
     alarms += report.service_alarms(problem, answer, short)
     is_tight = overrun is not None or odds < report.POOR_ODDS or plan.uncushioned is not None
     if pacer.read(ledger.total.ravel()) or is_tight:
         alarms += report.limit_alarms(plan, ledger, overrun)
-    step = report.step_of(plan, problem, model, answer, ledger, after, projected, cost, alarms)
+    step = report.step_of(
+        plan, problem, model, answer, ledger, after, projected, (cost, trade_cost), alarms
+    )
     return State(horizon, ledger, calibration, after, before, state.upcoming, plan), step

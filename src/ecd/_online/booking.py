@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from .._compiled.startups import Start, find_events, start_amounts
+from .._compiled.form import Problem
+from .._compiled.startups import find_events, start_amounts
+from .._constraints.component import Reading, Readings
+from .._constraints.markets import MARKETS
 from .._constraints.storage import STORAGE
 from .._model.frozen import Floats
 from .inputs.arguments import spread
 from .inputs.forecast import CurrentForecast
 from .inputs.state_of_charge import coasted
 from .ledger.calibration import Calibration, restate
-from .ledger.entries import Entry, Ledger
+from .ledger.entries import IMPORTS, Entry, Ledger
 from .planning.plan import Plan
 from .state import Memory, State
 
@@ -33,7 +36,36 @@ def events(current: CurrentForecast, plan: Plan, memory: Memory) -> tuple[Floats
     amounts = np.zeros(current.layout.shape[2:])
     for quantity, q in fleet.quantities.items():
         amounts[q, : len(fleet.unit)] = start_amounts(case, fleet, found, quantity, 1)[0]
-    return amounts, sum(event.cost for event in found if isinstance(event, Start))
+    return amounts, sum(event.cost for event in found)
+
+
+def traded(
+    current: CurrentForecast, problem: Problem, readings: Readings, amounts: Floats
+) -> tuple[dict[str, float], float]:
+    """Each market's MW in the problem's first period, and their cost.
+
+    What comes with the purchases is written into that interval's `amounts`.
+    """
+    if (trades := MARKETS.trades(readings)) is None:
+        return {}, 0.0
+    column = current.layout.columns.index(IMPORTS)
+    for name, mass in MARKETS.imported(problem, readings).items():
+        amounts[current.fleet.quantities[name], column] = mass[0].sum()
+    names = [market.name for market in current.case.markets]
+    cost = float(MARKETS.trade_costs(problem, readings)[0].sum())
+    return dict(zip(names, trades[0].tolist(), strict=True)), cost
+
+
+def _held_trades(current: CurrentForecast, period: int, memory: Memory, amounts: Floats) -> float:
+    """One interval's cost at the last trades, as far as the ties allow them."""
+    if (ties := MARKETS.part(current.problem)) is None:
+        return 0.0
+    ties = MARKETS.over(ties, np.array([period], np.intp))
+    last = np.array([[memory.trades.get(market.name, 0.0) for market in current.case.markets]])
+    periods = current.problem.periods._replace(hours=np.array([current.settings.hours]))
+    problem = MARKETS.with_part(current.problem._replace(periods=periods), ties)
+    readings = {MARKETS.plural: Reading({"trades": last.clip(-ties.max_sell, ties.max_buy)})}
+    return traded(current, problem, readings, amounts)[1]
 
 
 def _amounts_at(current: CurrentForecast, output: Floats) -> Floats:
@@ -79,6 +111,7 @@ def held(state: State, count: int) -> State:
     """After this many intervals of one period, at the last known output."""
     current, ledger, memory = state.horizon.current, state.ledger, state.memory
     period, modelled = current.period_at(ledger.now), _amounts_at(current, memory.output)
+    trade_cost = _held_trades(current, period, memory, modelled)
     booked = calibrated(modelled, state.calibration)
     entry, ledger = (
         Entry(modelled, booked, excluded=current.excluded(period)),
@@ -97,6 +130,7 @@ def held(state: State, count: int) -> State:
         charges, storing = coasted(charges, stores, period, count * current.settings.hours)
     memory = memory._replace(
         charges=charges,
+        trade_cost=memory.trade_cost + count * trade_cost,
         cost=memory.cost + count * cost + storing,
         hours_off=memory.hours_off + is_off * count * current.settings.hours,
         hours_on=(memory.hours_on + count * current.settings.hours) * ~is_off,

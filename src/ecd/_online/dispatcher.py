@@ -112,8 +112,13 @@ class Dispatcher:
 
     @property
     def startup_cost(self) -> float:
-        """The cost of all starts."""
+        """The cost of all starts and stops."""
         return self._state.memory.startup_cost
+
+    @property
+    def trade_cost(self) -> float:
+        """All intervals' purchases less their sales."""
+        return self._state.memory.trade_cost
 
     @property
     def forecast_error(self) -> float:
@@ -170,6 +175,7 @@ class Dispatcher:
         at: datetime | str | None = None,
         ranges: Mapping[str, tuple[float, float] | None] | None = None,
         stored: Mapping[str, float | None] | None = None,
+        available: Mapping[str, float | None] | None = None,
     ) -> Step:
         """Base points for the next interval.
 
@@ -184,8 +190,10 @@ class Dispatcher:
             ranges: {unit: (low, high)} in MW, in place of the forecast's until changed. Equal
                 ends hold a unit on manual, and None releases it.
             stored: {store: MWh} held now; by default, what its base points have left in it.
+            available: {unit: MW} that it can give in this interval, above or below its forecast
+                `p_max`. That error is learnt with the load's.
         """
-        call = Call(load, measured, commitment, emitted, at, ranges, stored)
+        call = Call(load, measured, commitment, emitted, at, ranges, stored, available)
         with self._lock:
             self._state, step = advance(self._state, call)
         return step

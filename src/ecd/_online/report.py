@@ -1,5 +1,7 @@
 """What a step tells its caller: alarms, prices and how each limit stands."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ecdcore.base.tolerances import LIMIT_TOLERANCE, MW_TOLERANCE
@@ -11,11 +13,15 @@ from .._compiled.windows import overruns
 from .._constraints.component import RowComponent, first_periods
 from .._constraints.flows import FLOWS
 from .._constraints.kinds import parts_of
+from .._constraints.network import NETWORK
 from .._constraints.reserves import RESERVES
 from .._constraints.storage import STORAGE
+from .._constraints.unserved import UNSERVED
 from .._model.clock import time_at
 from .._model.frozen import Floats, FrozenDict, Mask, read_only
+from .._model.timed import TimedRecord
 from .._results.answer import Answer, Status
+from .._results.buses import dual_prices
 from .._results.margins import incremental_costs, regulation
 from .alarms import BREACHES, Alarm, AlarmKind
 from .ledger.entries import Ledger
@@ -31,6 +37,8 @@ _NOTHING: FrozenDict[float] = FrozenDict()
 
 
 def service_alarms(problem: Problem, answer: Answer, shortfalls: list[float]) -> list[Alarm]:
+    if problem.case.unserved_price is not None:
+        shortfalls = (UNSERVED.shed(problem, answer.readings)[0] + shortfalls).tolist()
     alarms = [
         Alarm(AlarmKind.LOAD_SHORT if short > 0 else AlarmKind.LOAD_SURPLUS, company, abs(short))
         for company, short in zip(problem.fleet.companies or ("",), shortfalls, strict=True)
@@ -149,7 +157,9 @@ def _lambdas(
         return [*incremental_costs(plan.problem, answer.output[0], shown_prices, change).tolist()]
     scale = plan.budget.horizon.slope_scale
     lambdas: list[float] = answer.prices[: len(problem.fleet.first_column) - 1].tolist()
-    if max(map(abs, lambdas)) <= _USUAL_LAMBDA * scale:
+    if max(map(abs, lambdas)) <= max(
+        _USUAL_LAMBDA * scale, 1.001 * (problem.case.unserved_price or 0)
+    ):
         return lambdas
     by_row = np.zeros(1) if answer.period_prices is None else answer.period_prices
     highest = max(np.abs(answer.lambdas(problem)).max(), np.abs(by_row).max(initial=0))
@@ -157,6 +167,26 @@ def _lambdas(
         return lambdas
     prices = answer.row_prices(problem)
     return [*incremental_costs(problem, answer.output[0], prices, change).tolist()]
+
+
+def _named(items: Sequence[TimedRecord], values: Floats) -> FrozenDict[float]:
+    return FrozenDict(zip([item.name for item in items], values.tolist(), strict=True))
+
+
+def _bus_prices(
+    plan: Plan, problem: Problem, answer: Answer, system_lambda: float
+) -> FrozenDict[float]:
+    """Where something hard has given way, its price is nobody's cost, and all buses show λ."""
+    if (lines := NETWORK.part(problem)) is None:
+        return _NOTHING
+    prices = dual_prices(lines, np.array([system_lambda]), answer)[0]
+    own = 0.0 if answer.period_prices is None else np.abs(answer.period_prices[0]).max(initial=0)
+    if own > max(
+        0.1 * LATER_SECURITY * plan.budget.horizon.slope_scale, 1.01 * (lines.penalty or 0)
+    ):
+        prices[:] = system_lambda
+    prices = prices.clip(max=problem.case.unserved_price or np.inf)
+    return FrozenDict(zip(lines.grid.position, prices.tolist(), strict=True))
 
 
 def step_of(
@@ -167,9 +197,10 @@ def step_of(
     ledger: Ledger,
     memory: Memory,
     projected: FrozenDict[float],
-    cost: float,
+    costs: tuple[float, float],
     alarms: list[Alarm],
 ) -> Step:
+    """`costs` are the interval's running cost, and that of its trades."""
     budget, current = plan.budget, plan.budget.horizon.current
     case, fleet = current.case, current.fleet
     units, output = len(case.units), answer.output[0].copy()
@@ -184,14 +215,23 @@ def step_of(
     if (schedule := STORAGE.schedule(answer.readings)) is not None:
         names = [store.name for store in case.storage]
         given, stored = (FrozenDict(zip(names, t[0].tolist(), strict=True)) for t in schedule[:2])
-    if case.reserves or case.flow_limits:
+    awards, prices, unserved = FrozenDict[Floats](), _NOTHING, 0.0
+    if problem.parts:
         first = problem, answer.output[:1], first_periods(answer.readings, 1)
-        held, flows = (
-            FrozenDict(zip([item.name for item in items], table[0].tolist(), strict=True))
-            for items, table in (
-                (case.reserves, RESERVES.held(*first)),
-                (case.flow_limits, FLOWS.carried(*first)),
-            )
+        lines = () if case.network is None else case.network.lines
+        flows = _named(
+            (*case.flow_limits, *lines), np.append(FLOWS.carried(*first), NETWORK.flows(*first))
+        )
+        prices = _bus_prices(plan, problem, answer, system_lambda)
+        unserved = float(UNSERVED.shed(problem, answer.readings)[0].sum())
+    if case.reserves:
+        found = RESERVES.awards(*first)
+        held, tables = (
+            _named(case.reserves, found.held[0]),
+            by_unit(fleet, found.units[:, 0], units),
+        )
+        awards = FrozenDict(
+            {each.name: read_only(mw) for each, mw in zip(case.reserves, tables, strict=True)}
         )
     is_breached = alarms and any(alarm.kind in BREACHES for alarm in alarms)
     return Step(
@@ -203,7 +243,7 @@ def step_of(
         company_lambda=FrozenDict(zip(fleet.companies, lambdas, strict=True))
         if fleet.companies
         else FrozenDict(dict.fromkeys(case.companies, system_lambda)),
-        cost=cost,
+        cost=costs[0],
         emissions=FrozenDict({name: amounts[fleet.quantities[name]] for name in case.pollutants}),
         shadow_prices=budget.shadow_prices(memory.reported_prices),
         remaining=_remaining(budget),
@@ -216,4 +256,9 @@ def step_of(
         _bounds=budget.bounds,
         storage_output=given,
         stored_energy=stored,
+        bus_prices=prices,
+        trades=FrozenDict(memory.trades) if memory.trades else _NOTHING,
+        trade_cost=costs[1],
+        reserve_awards=awards,
+        unserved=unserved,
     )

@@ -1,12 +1,13 @@
 """What the loop remembers. A call swaps in a whole new state, so a failure changes nothing."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from .._compiled.form import Problem
 from .._compiled.startups import initial_hours_off
-from .._model.frozen import Floats, FrozenDict, Mask
+from .._model.frozen import Floats, FrozenDict, Indices, Mask
 from .._model.units import Unit
 from .alarms import Alarm
 from .inputs.forecast import CurrentForecast
@@ -40,6 +41,12 @@ class Memory(NamedTuple):
     hours_on: Floats = np.empty(0)  # by unit; 0 if it was off
     has_history: Mask = np.empty(0, bool)  # by unit: that is stated, or it has been on line since
     shown_prices: Floats | None = None  # in place of `prices`, where those hold an inner penalty
+
+    trades: Mapping[str, float] = FrozenDict()  # by market: its last MW
+    trade_cost: float = 0.0
+    line_keys: Indices = np.empty(
+        0, np.intp
+    )  # the network's rows that had a price in the last plan
 
     @property
     def was_on(self) -> Mask:

@@ -36,9 +36,14 @@ class Step:
         time: The interval's start, if the loop has a clock.
         projected: By limit, the total at which the tightest open window is expected to close.
         reserve_held: By reserve, the MW that the units and stores can give.
-        flows: By flow limit, its MW.
+        flows: By flow limit and by line, its MW.
         storage_output: By store, its base point in MW; negative to charge.
         stored_energy: By store, the MWh that it should hold at the interval's end.
+        bus_prices: By bus, what one more MWh costs there.
+        trades: By market, the MW to buy; negative to sell.
+        trade_cost: The interval's purchases less its sales.
+        reserve_awards: By reserve, the MW that each unit is to hold.
+        unserved: MW of load to shed, at the case's `unserved_price`.
     """
 
     index: int
@@ -60,6 +65,11 @@ class Step:
     _bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by limit
     storage_output: Mapping[str, float] = field(default_factory=dict)
     stored_energy: Mapping[str, float] = field(default_factory=dict)
+    bus_prices: Mapping[str, float] = field(default_factory=dict)
+    trades: Mapping[str, float] = field(default_factory=dict)
+    trade_cost: float = 0.0
+    reserve_awards: Mapping[str, Floats] = field(default_factory=dict)
+    unserved: float = 0.0
 
     @cached_property
     def shares(self) -> Mapping[str, Floats]:
@@ -72,7 +82,8 @@ class Step:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         case, _, output = state["_ownership"]
-        vars(self).update(state, _ownership=(case, compile_fleet(case), output))
+        newer = {key: {} for key in ("bus_prices", "trades", "reserve_awards")}  # type: ignore[var-annotated]
+        vars(self).update(newer | state, _ownership=(case, compile_fleet(case), output))
 
     def __repr__(self) -> str:
         alarms = "".join(f", {alarm.kind}" for alarm in self.alarms[:4])

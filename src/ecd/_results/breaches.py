@@ -20,10 +20,11 @@ class Breach:
     """One thing that a dispatch breaks.
 
     Attributes:
-        kind: "range", "zone", "ramp", "short", "surplus", "reserve", "flow", "limit",
-            "startup_limit", "shutdown_limit", "min_up", "min_down" or "must_run"; for a store,
-            "range" or "energy". Passing a `shutdown_output` is a "shutdown_limit".
-        name: The unit, store, company, reserve, flow limit or limit; empty for a pool's load.
+        kind: "range", "zone", "ramp", "short", "surplus", "reserve", "flow", "island", "limit",
+            "startup_limit", "shutdown_limit", "min_up", "min_down", "must_run", "energy" for a
+            store, or "unserved" for more than there is. A `shutdown_output` is a "shutdown_limit".
+        name: The unit, store, market, company, reserve, flow limit or limit, or the line with its
+            outage; empty for a pool's load.
         period: For a limit, its window's first.
         amount: MW, MWh, hours, or in a limit's own terms.
     """

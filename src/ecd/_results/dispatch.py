@@ -15,15 +15,19 @@ from .._compiled.form import Problem
 from .._compiled.problem import allowance_prices, matrix_losses
 from .._compiled.startups import Shutdown, Start, find_shutdowns, find_starts, startup_cost
 from .._compiled.windows import add_limit, overruns
+from .._constraints.awards import Awards
 from .._constraints.component import Readings
 from .._constraints.flows import FLOWS
+from .._constraints.kinds import penalty_costs
+from .._constraints.markets import MARKETS, allowance_rate
+from .._constraints.network import NETWORK
 from .._constraints.reserves import RESERVES
 from .._constraints.storage import STORAGE
 from .._constraints.store_schedule import StoreSchedule, discharge_costs
+from .._constraints.unserved import UNSERVED
 from .._model import checks
-from .._model.constraints import FlowLimit, Reserve
 from .._model.frozen import Floats, FrozenDict, read_only, row_sums
-from .._model.storage import Storage
+from .._model.timed import TimedRecord
 from . import pickles
 from .ownership import Settlement, by_company, running_costs, settle
 from .tables import Table, tabulate
@@ -32,7 +36,7 @@ from .windows import LimitWindow, limit_windows, tightest
 _FEW_LIMITS = 4  # with more, a caller who reads one is likely to read them all
 
 
-def by_name(items: Sequence[Reserve | FlowLimit | Storage], table: Floats) -> Mapping[str, Floats]:
+def by_name(items: Sequence[TimedRecord], table: Floats) -> Mapping[str, Floats]:
     """A table's columns under the items' names."""
     return FrozenDict({item.name: read_only(table[:, j].copy()) for j, item in enumerate(items)})
 
@@ -103,6 +107,35 @@ class Dispatch:
         return self._by_store("spill")
 
     @cached_property
+    def trades(self) -> Mapping[str, Floats]:
+        """MW over each market's tie; positive when bought."""
+        trades = MARKETS.trades(self._readings)
+        return by_name(self._problem.case.markets, np.empty(0) if trades is None else trades)
+
+    @cached_property
+    def imported(self) -> Mapping[str, Floats]:
+        """By pollutant, the mass that comes with each period's purchases. `emissions` lacks it."""
+        masses, none = (
+            MARKETS.imported(self._problem, self._readings),
+            np.zeros((len(self._columns), 0)),
+        )
+        names = self._problem.case.pollutants
+        return FrozenDict({name: read_only(row_sums(masses.get(name, none))) for name in names})
+
+    @cached_property
+    def unserved(self) -> Floats:
+        """MW of load that is shed in each period, at the case's `unserved_price`."""
+        return read_only(row_sums(UNSERVED.shed(self._problem, self._readings)))
+
+    @cached_property
+    def curtailed(self) -> Mapping[str, Floats]:
+        """For each unit that has no fuel: the MW that were available and not taken."""
+        case, periods = self._problem.case, self._problem.periods
+        spare = self._by_unit((periods.p_max.clip(0) - self._columns.clip(0)).clip(0))
+        free = (i for i, unit in enumerate(case.units) if unit.fuel is None)
+        return FrozenDict({case.unit_names[i]: read_only(spare[:, i].copy()) for i in free})
+
+    @cached_property
     def load(self) -> Floats:
         """MW asked for, over all companies."""
         return read_only(row_sums(self._problem.periods.load))
@@ -138,12 +171,12 @@ class Dispatch:
 
     @cached_property
     def shutdowns(self) -> tuple[Shutdown, ...]:
-        """Each stop of a unit that has shutdown emissions, in order of time."""
+        """Each stop of a unit that has shutdown emissions or a stop cost, in order of time."""
         return find_shutdowns(self._problem.case, self._problem.fleet, self._problem.periods)
 
     @cached_property
     def startup_cost(self) -> float:
-        """Currency, for all starts."""
+        """Currency, for all starts and stops."""
         return startup_cost(self._problem.case, self._problem.fleet, self._problem.periods)
 
     @cached_property
@@ -152,25 +185,39 @@ class Dispatch:
         if not self._problem.case.prices:
             return 0.0
         prices = allowance_prices(self._problem.case, self._problem.fleet)
-        return float(sum(self._amounts(name).sum(axis=0) @ each for name, each in prices.items()))
+        cost = float(sum(self._amounts(name).sum(axis=0) @ each for name, each in prices.items()))
+        ties, trades = MARKETS.part(self._problem), MARKETS.trades(self._readings)
+        if ties is not None and trades is not None:
+            hourly = row_sums(allowance_rate(self._problem.case, ties) * trades.clip(0))
+            cost += float(self._problem.periods.hours @ hourly)
+        return cost
+
+    @cached_property
+    def trade_cost(self) -> float:
+        """Currency: purchases less sales."""
+        return float(MARKETS.trade_costs(self._problem, self._readings).sum())
 
     @cached_property
     def penalty_cost(self) -> float:
-        """Currency, for passing soft limits."""
+        """Currency, for passing soft limits, lines and reserves, and for load that is shed."""
+        others = penalty_costs(self._problem, self._columns, self._readings)
         case, windows = self._problem.case, self._problem.windows
         if not any([limit.penalty for limit in case.limits]):  # noqa: C419
-            return 0.0
+            return others
         penalties = np.array([limit.penalty or 0.0 for limit in case.limits])[windows.limit]
         passed = np.array([window.excess > 0 for window in self.limits], bool)
-        return float(penalties[passed] @ overruns(case, windows, self._window_totals)[passed])
+        return others + float(
+            penalties[passed] @ overruns(case, windows, self._window_totals)[passed]
+        )
 
     @property
     def total_cost(self) -> float:
-        """Currency: running, startup, allowance and penalty costs."""
+        """Currency: running, startup, trade, allowance and penalty costs."""
         case, fleet, periods = self._problem.case, self._problem.fleet, self._problem.periods
         total = self.cost + startup_cost(case, fleet, periods)
-        if case.prices or any([limit.penalty for limit in case.limits]):  # noqa: C419
-            return total + self.allowance_cost + self.penalty_cost
+        is_soft = any([limit.penalty for limit in case.limits])  # noqa: C419
+        if case.prices or self._readings or self._problem.parts or is_soft:
+            return total + self.trade_cost + self.allowance_cost + self.penalty_cost
         return total
 
     @cached_property
@@ -185,7 +232,7 @@ class Dispatch:
         """That limit's tightest window: the most exceeded, the dearest or the nearest its bound."""
         problem, names = self._problem, [limit.name for limit in self._problem.case.limits]
         position = names.index(checks.choice(name, "limit", names, "name"))
-        if len(names) > _FEW_LIMITS or "limits" in vars(self):
+        if len(names) > _FEW_LIMITS or "limits" in vars(self) or problem.case.markets:
             return tightest([window for window in self.limits if window.name == name])
         windows, totals = problem.windows, problem.windows.counted.copy()
         add_limit(totals, problem, windows, position, self._amounts)
@@ -194,15 +241,32 @@ class Dispatch:
 
     @cached_property
     def reserve_held(self) -> Mapping[str, Floats]:
-        """MW that the units and stores can give towards each reserve."""
-        held = RESERVES.held(self._problem, self._columns, self._readings)
-        return by_name(self._problem.case.reserves, held)
+        """MW that the units and stores can give towards each reserve.
+
+        An exclusive one does not count what is awarded to its rivals.
+        """
+        return by_name(self._problem.case.reserves, self._awards.held)
+
+    @cached_property
+    def reserve_awards(self) -> Mapping[str, Floats]:
+        """For each reserve, the MW that each unit is to hold, shaped (periods, units).
+
+        They add up to the requirement, less what stores hold and any shortfall.
+        """
+        pairs = zip(self._problem.case.reserves, self._awards.units, strict=True)
+        return FrozenDict({reserve.name: self._by_unit(mw) for reserve, mw in pairs})
+
+    @cached_property
+    def _awards(self) -> Awards:
+        return RESERVES.awards(self._problem, self._columns, self._readings)
 
     @cached_property
     def flows(self) -> Mapping[str, Floats]:
-        """MW on each flow limit, offset included."""
-        flows = FLOWS.carried(self._problem, self._columns, self._readings)
-        return by_name(self._problem.case.flow_limits, flows)
+        """MW on each flow limit, offset included, and on each line of the intact network."""
+        case, own = self._problem.case, (self._problem, self._columns, self._readings)
+        lines = () if case.network is None else case.network.lines
+        flows = np.hstack((FLOWS.carried(*own), NETWORK.flows(*own)))
+        return by_name((*case.flow_limits, *lines), flows)
 
     @cached_property
     def settlement(self) -> tuple[Settlement, ...]:
@@ -212,21 +276,35 @@ class Dispatch:
     def table(self, by: str = "unit") -> Table:
         """Totals by "unit", "plant", "company", "period" or "system", as named columns.
 
-        A store's energy is what it gave less what it took.
+        A store's energy is what it gave less what it took, and a market's what was bought less what
+        was sold.
         """
         amounts = {name: self._amounts(name) for name in ("energy", "fuel")}
         amounts["cost"] = running_costs(self._problem, self._columns)
         amounts |= {name: self._amounts(name) for name in self._problem.case.pollutants}
-        stored = {}
+        problem, readings, count = self._problem, self._readings, len(self._columns)
+        hours, trades = problem.periods.hours[:, None], MARKETS.trades(readings)
+        of_stores, of_markets = {}, MARKETS.imported(problem, readings)
         if self._storage is not None:
-            energy = self._storage.output * self._problem.periods.hours[:, None]
-            stored = {"energy": energy, "cost": self._store_costs}
-        return tabulate(self._problem, by, amounts, stored, self.startups, self._period_columns())
+            of_stores = {"energy": self._storage.output * hours, "cost": self._store_costs}
+        if trades is not None:
+            of_markets |= {"energy": trades * hours, "cost": MARKETS.trade_costs(problem, readings)}
+        none = [np.zeros((count, len(own))) for own in (problem.case.storage, problem.case.markets)]
+        others = {
+            key: np.hstack((of_stores.get(key, none[0]), of_markets.get(key, none[1])))
+            for key in of_stores.keys() | of_markets.keys()
+        }
+        events: tuple[Start | Shutdown, ...] = *self.startups, *self.shutdowns
+        return tabulate(problem, by, amounts, others, events, self._period_columns())
 
     def _period_columns(self) -> dict[str, Floats]:
         columns = {"load": self.load, "generation": self._columns.sum(axis=1)}
         if self._storage is not None:
             columns["storage"] = self._storage.output.sum(axis=1)
+        if (trades := MARKETS.trades(self._readings)) is not None:
+            columns["bought"] = row_sums(trades)
+        if self._problem.case.unserved_price is not None:
+            columns["unserved"] = self.unserved
         return columns | {"losses": self.losses}
 
     @property
@@ -244,7 +322,8 @@ class Dispatch:
 
     @cached_property
     def _window_totals(self) -> Floats:
-        problem, totals = self._problem, self._problem.windows.counted.copy()
+        problem = self._problem
+        totals = MARKETS.in_windows(problem, problem.windows, self._readings).counted.copy()
         for position in range(len(problem.case.limits)):
             add_limit(totals, problem, problem.windows, position, self._amounts)
         return totals

@@ -10,14 +10,15 @@ from ecdcore.simplex.tangent import Tangent
 
 from .._compiled.fleet import balance_of_columns, by_balance
 from .._compiled.form import FAMILIES, FUEL, OBJECTIVE, Problem
+from .._compiled.period_rows import looks_back
 from .._compiled.tracks import between_zones
-from .._constraints.assembly import form_of
+from .._constraints.assembly import Form, form_of
 from .._constraints.component import first_periods
 from .._constraints.spans import rows_within, span_of
 from .._model.frozen import Floats
 from .._model.losses import PenaltyFactors
 from .answer import Answer, Status
-from .sensitivity import Sensitivity
+from .sensitivity import Effects, Sensitivity
 
 _FEW_ROWS, _NOTHING = 8, np.empty((0, 0))
 _PAST_KNOT = 5e-3  # MW; on a curve, an output that is held at a knot may be this far from it
@@ -35,16 +36,26 @@ def next_lambdas(problem: Problem, answer: Answer) -> Floats:
     is_coupled = len(problem.rows.bound) or problem.ramps or problem.parts
     if answer.status is not Status.OPTIMAL or not is_coupled or problem.fleet.shapes:
         return answer.lambdas(problem)
-    return _sensitivity(problem, answer).lambdas()
+    return sensitivity_of(problem, answer)[1].lambdas().clip(max=shedding_price(problem))
 
 
-def _sensitivity(problem: Problem, answer: Answer, holds_extras: bool = False) -> Sensitivity:
-    solved, columns = problem, answer.output
+def shedding_price(problem: Problem) -> float:
+    """No MWh costs more than this."""
+    price = problem.case.unserved_price
+    return price if price is not None and problem.objective.softness == 1 else np.inf
+
+
+def sensitivity_of(
+    problem: Problem, answer: Answer, holds_extras: bool = False
+) -> tuple[Form | None, Sensitivity]:
+    form, solved, columns = None, problem, answer.output
     if problem.parts:
         form, columns = form_of(problem, answer.output, answer.readings)
         solved = form.with_extras_held(columns) if holds_extras else form.problem
     columns = answer.output if holds_extras else columns
-    return Sensitivity(solved, columns, answer.lambdas(problem), answer.row_prices(problem))
+    step = Sensitivity(solved, columns, answer.lambdas(problem), answer.row_prices(problem))
+    step.ceiling = shedding_price(problem)
+    return form, step
 
 
 def quick_lambda_test(problem: Problem, model: Model) -> Tangent | None:
@@ -58,41 +69,62 @@ def quick_lambda_test(problem: Problem, model: Model) -> Tangent | None:
     return Tangent(model, problem, None, None, np.arange(count, dtype=np.intp), _NOTHING, _NOTHING)
 
 
-def next_supply(problem: Problem, answer: Answer) -> tuple[Floats, Floats]:
-    """By period: each column's MW in that period for one more of load, which is 0 where no more can
-    be served; and each pollutant's mass, whenever it is emitted."""
-    problem, output = between_zones(problem, answer.output), answer.output
-    fleet, hours, wanted = problem.fleet, problem.periods.hours, _demand_weights(problem)
-    room = np.ascontiguousarray(problem.periods.high - output)
-    give = marginal_give(Model(problem), output, answer.row_prices(problem), room)
-    each = wanted / np.maximum(by_balance(fleet, give), 1e-300)
-    change: Floats = give * (each[:, balance_of_columns(fleet)] if fleet.companies else each)
-    table, quantities = (
-        CurveTable(fleet, fleet.curves),
-        [*map(fleet.quantities.get, problem.case.pollutants)],
-    )
-    slopes = np.zeros((3, len(quantities), *output.shape))  # by side: either, above and below
-    is_coupled = problem.ramps or problem.parts or problem.losses
-    for side, offset in enumerate(
-        (KNOT_TOLERANCE, _PAST_KNOT, -_PAST_KNOT)[: 3 if is_coupled else 1]
-    ):
-        for q, curve in enumerate(quantities):
-            slopes[side, q] = table.slopes(curve or 0, output, offset)
-    rates = np.einsum("qti,ti->tq", slopes[0], change)
-    if not is_coupled:
+class Supply:
+    """Who gives the next MW of each period. No one does where no more can be served."""
+
+    def __init__(self, problem: Problem, answer: Answer) -> None:
+        self._problem, self._answer = between_zones(problem, answer.output), answer
+        self.form: Form | None = None
+        self._step: Sensitivity | None = None
+        if problem.ramps or problem.parts or problem.losses or problem.period_rows:
+            self.form, step = sensitivity_of(self._problem, answer)
+            if step.problem.extras is not None and (not step.is_possible or step.has_gain()):
+                step = sensitivity_of(self._problem, answer, holds_extras=True)[1]
+            self._step = step
+
+    def rates(self, effects: Effects | None = None, count: int = 1) -> tuple[Floats, Floats]:
+        """For `count` pushes, by default one that is spread as the load is.
+
+        Returns each column's MW in the period of the first push itself; and each pollutant's mass,
+        whenever it is emitted, shaped (period, push, pollutant).
+        """
+        problem, answer, step = self._problem, self._answer, self._step
+        fleet, output, wanted = problem.fleet, answer.output, _demand_weights(problem)
+        room = np.ascontiguousarray(problem.periods.high - output)
+        give = marginal_give(Model(problem), output, answer.row_prices(problem), room)
+        each = wanted / np.maximum(by_balance(fleet, give), 1e-300)
+        change: Floats = give * (each[:, balance_of_columns(fleet)] if fleet.companies else each)
+        slopes, hours, units = self._slopes(), problem.periods.hours, output.shape[1]
+        rates = np.einsum("tiq,ti->tq", slopes[0, :, :units], change)[:, None].repeat(count, axis=1)
+        if step is None:
+            return change, rates
+        coupled = step.coupled_periods()
+        change[coupled], rates[coupled] = 0, 0
+        for t, pushes, cells, mw in step.moves(coupled, wanted, effects or step.no_effect, count):
+            period, column, side = cells.T
+            rates[t, pushes] = (mw.T * hours[period] / hours[t]) @ slopes[side, period, column]
+            if len(pushes) and pushes[0] == 0:
+                own = (period == t) & (column < units)
+                np.add.at(change[t], column[own], mw[own, 0])
         return change, rates
-    step = _sensitivity(problem, answer)
-    if step.problem.extras is not None and (not step.is_possible or step.has_gain()):
-        step = _sensitivity(problem, answer, holds_extras=True)
-    coupled = step.coupled_periods()
-    change[coupled], rates[coupled] = 0, 0
-    for t, pushes, cells, mw in step.moves(coupled, wanted, step.no_effect, 1):
-        if len(pushes):
-            period, column, side = cells[is_unit := cells[:, 1] < output.shape[1]].T
-            moved = mw[is_unit, 0]
-            np.add.at(change[t], column[period == t], moved[period == t])
-            rates[t] = (moved * hours[period] / hours[t]) @ slopes[side, :, period, column]
-    return change, rates
+
+    def _slopes(self) -> Floats:
+        """Of each pollutant, shaped (side: either, above or below; period; column; pollutant)."""
+        fleet, output, names = (
+            self._problem.fleet,
+            self._answer.output,
+            self._problem.case.pollutants,
+        )
+        extras = [] if self.form is None else self.form.builder.extras
+        offsets = (KNOT_TOLERANCE, _PAST_KNOT, -_PAST_KNOT)[: 1 if self._step is None else 3]
+        table, units = CurveTable(fleet, fleet.curves), output.shape[1]
+        slopes = np.zeros((len(offsets), len(output), units + len(extras), len(names)))
+        for q, name in enumerate(names):
+            for side, offset in enumerate(offsets):
+                slopes[side, :, :units, q] = table.slopes(fleet.quantities[name], output, offset)
+            for e, column in enumerate(extras):
+                slopes[:, :, units + e, q] = column.amounts.get(name, 0)
+        return slopes
 
 
 def _demand_weights(problem: Problem) -> Floats:
@@ -130,16 +162,9 @@ def _first_shares(problem: Problem, answer: Answer, is_priced: bool) -> Floats:
         form, columns = form_of(first, output, readings)
         first = form.with_extras_held(columns)
     own = np.append(answer.lambdas(problem)[0], prices[rows_within(cut, 0, 1)])
-    first = between_zones(first, output)
     alone = answer._replace(output=output, prices=own)
-    if first.period_rows is None and first.losses is None:
-        return next_supply(first._replace(ramps=None), alone)[0].ravel()
-    step, change = _sensitivity(first, alone), np.zeros(output.shape[1])
-    for _, pushes, cells, mw in step.moves(
-        np.ones(1, bool), _demand_weights(first), step.no_effect, 1
-    ):
-        np.add.at(change, cells[:, 1], mw[:, 0] if len(pushes) else 0)
-    return change
+    ramps = first.ramps if looks_back(first) else None
+    return Supply(first._replace(ramps=ramps), alone).rates()[0].ravel()
 
 
 def incremental_costs(problem: Problem, output: Floats, prices: Floats, change: Floats) -> Floats:

@@ -67,7 +67,7 @@ def _sides(problem: Problem) -> tuple[Any, Any]:
 def has_only_its_own_rows(problem: Problem) -> bool:
     """Its rows follow from its case and windows, as a frontier's and a proposal's do not."""
     own = with_limits(problem, problem.windows).rows
-    return all(
+    return not problem.pooled and all(
         np.array_equal(getattr(own, k), getattr(problem.rows, k)) for k in ("bound", "penalty")
     )
 

@@ -11,14 +11,15 @@ from .._compiled.form import Problem
 from .._compiled.periods import compile_periods
 from .._compiled.startups import commitment_of
 from .._constraints.flows import FLOWS
+from .._constraints.network import NETWORK
 from .._constraints.reserves import RESERVES
 from .._constraints.storage import STORAGE
 from .._model.case import Case
 from .._model.frozen import Floats, FrozenDict, Indices, Mask, read_only, row_sums
-from . import pickles
+from . import buses, pickles
 from .answer import Answer, Run, Status
 from .dispatch import Dispatch, by_name
-from .margins import load_weights, next_lambdas, next_supply
+from .margins import Supply, load_weights, next_lambdas
 
 _AT_RAMP = 1e-4  # MW
 
@@ -75,6 +76,7 @@ class Result(Dispatch):
         state |= {"tried": list(tried), "iterations": iterations, "seconds": seconds}
         if not pickles.has_only_its_own_rows(problem):  # so these could not be worked out again
             state |= {"next_lambdas": self._lambdas, "next_supply": self._next_supply}
+            state |= {"bus_prices": self._bus_prices} if problem.case.network else {}
         return state
 
     def __setstate__(self, state: pickles.State) -> None:
@@ -83,6 +85,8 @@ class Result(Dispatch):
             answer = pickles.answer_from(self._problem, self._columns, self._readings, state)
             run = state["tried"], state["iterations"], state["seconds"]
             Result.__init__(self, self._problem, answer, run)
+            if "bus_prices" in state:
+                vars(self)["_bus_prices"] = state["bus_prices"]
             if "next_lambdas" in state:
                 vars(self).update(_lambdas=state["next_lambdas"], _next_supply=state["next_supply"])
 
@@ -126,8 +130,20 @@ class Result(Dispatch):
 
     @property
     def message(self) -> str:
-        """Why there is no solution or no proof; empty otherwise."""
-        return self._answer.message
+        """Why there is no solution or no proof, or what to beware of; empty otherwise."""
+        case, windows = self._problem.case, self._problem.windows
+        if not case._counts:
+            return self._answer.message
+        end = 60 * self._problem.periods.hours.sum() + 1e-3
+        limits = dict.fromkeys(
+            windows.limit[(windows.times[:, 1] > end) & (windows.stop > windows.start)]
+        )
+        words = [
+            f"limit {case.limits[k].name!r} outlasts the case, and nothing was held back"
+            for k in limits
+            if case.limits[k].quantity in case._counts
+        ]
+        return "; ".join(filter(None, (self._answer.message, *words)))
 
     @property
     def objective_value(self) -> float:
@@ -154,7 +170,9 @@ class Result(Dispatch):
 
     @cached_property
     def system_lambda(self) -> Floats:
-        """The cost of one more MWh. With several companies, the mean weighted by load."""
+        """The cost of one more MWh. With companies or buses, their mean, weighted by load."""
+        if self._problem.parts and (lines := NETWORK.part(self._problem)) is not None:
+            return read_only(row_sums(self._bus_prices * lines.shares))
         if not self._problem.fleet.companies:
             return read_only(self._lambdas[:, 0])
         weights = load_weights(self._problem, len(self._columns))
@@ -171,9 +189,28 @@ class Result(Dispatch):
         )
 
     @cached_property
+    def bus_prices(self) -> Mapping[str, Floats]:
+        """By bus, the cost of one more MWh there; empty with no network."""
+        return self._by_bus(self._bus_prices) if self._problem.case.network else FrozenDict()
+
+    @cached_property
+    def bus_emissions(self) -> Mapping[str, Mapping[str, Floats]]:
+        """By pollutant and bus, the mass of one more MWh there, as in `marginal_emissions`."""
+        names, problem = self._problem.case.pollutants, self._problem
+        if problem.case.network is None or not names:
+            return FrozenDict(dict.fromkeys(names, FrozenDict()))
+        rates = buses.bus_emissions(problem, self._answer, self._bus_prices)
+        return FrozenDict({name: self._by_bus(rates[:, :, q]) for q, name in enumerate(names)})
+
+    @cached_property
+    def congestion(self) -> tuple[buses.Congestion, ...]:
+        """Each limit of a line that binds, with its outage; the dearest first."""
+        return buses.congestion(self._problem, self._answer)
+
+    @cached_property
     def participation(self) -> Floats:
         """The MW that each unit adds for one more MW of load, in that same period, with
-        emission prices held. Stores give the rest."""
+        emission prices held. Stores and markets give the rest."""
         return self._by_unit(self._next_supply[0])
 
     @cached_property
@@ -191,8 +228,12 @@ class Result(Dispatch):
 
     @cached_property
     def flow_price(self) -> Mapping[str, Floats]:
-        """The saving per MWh from easing whichever bound holds; never negative."""
-        return by_name(self._problem.case.flow_limits, FLOWS.prices(self._problem, self._readings))
+        """The saving per MWh from easing whichever bounds hold, by flow limit and by line."""
+        case, prices = self._problem.case, FLOWS.prices(self._problem, self._readings)
+        if case.network is None:
+            return by_name(case.flow_limits, prices)
+        prices = np.hstack((prices, buses.line_prices(self._problem, self._answer)))
+        return by_name((*case.flow_limits, *case.network.lines), prices)
 
     @cached_property
     def storage_value(self) -> Mapping[str, Floats]:
@@ -225,11 +266,27 @@ class Result(Dispatch):
     def _lambdas(self) -> Floats:
         if self._has_one_lambda:
             return self._answer.lambdas(self._problem)
-        return next_lambdas(self._problem, self._answer)
+        return next_lambdas(self._problem, self._priced)
 
     @cached_property
     def _next_supply(self) -> tuple[Floats, Floats]:
-        return next_supply(self._problem, self._answer)
+        change, rates = Supply(self._problem, self._answer).rates()
+        return change, rates[:, 0]
+
+    @property
+    def _priced(self) -> Answer:
+        """The answer whose status says whether its prices are those of an optimum."""
+        return self._answer
+
+    @cached_property
+    def _bus_prices(self) -> Floats:
+        problem, answer = self._problem, self._priced
+        weights = load_weights(problem, len(self._columns))
+        return buses.bus_prices(problem, answer, row_sums(answer.lambdas(problem) * weights))
+
+    def _by_bus(self, table: Floats) -> Mapping[str, Floats]:
+        names = self._problem.case.network.buses if self._problem.case.network else ()
+        return FrozenDict(zip(names, map(read_only, table.T.copy()), strict=True))
 
     def _row_prices(self) -> Floats:
         return self._answer.row_prices(self._problem)

@@ -52,6 +52,7 @@ class Sensitivity:
         """`problem` is in the solvers' form, and `prices` are those of its limits' rows."""
         self.problem, self.columns, self.model = problem, columns, Model(problem)
         self._lambdas, rows = lambdas, problem.rows
+        self.ceiling = np.inf  # the price at which any MW of load could go unserved
         self._is_limit = np.arange(len(rows.bound)) < len(prices)
         self._prices = padded(prices, len(rows.bound) - len(prices))
         self._is_priced = self._prices > 1e-3 * self.model.family_price_scale[rows.family]
@@ -197,6 +198,7 @@ class Sensitivity:
                 changes = Changes(stretch.tangent, lambdas, True)
                 if self.problem.extras is not None and changes.has_gain():
                     continue  # the rows are a relaxation here, so the method's own prices stand
+            changes.ceiling = self.ceiling
             yield stretch, changes
 
     def _stretches(self, wanted: Mask, holds_limits: bool) -> Iterator[Stretch]:

@@ -1,5 +1,6 @@
 """Totals as named columns, which pandas and polars accept."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, TypeAlias
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .._compiled.fleet import by_unit, dispatched_share
 from .._compiled.form import Problem
-from .._compiled.startups import Start, start_amounts
+from .._compiled.startups import Shutdown, Start, start_amounts
 from .._compiled.windows import case_timeline
 from .._model import checks
 from .._model.case import Case
@@ -25,17 +26,17 @@ def tabulate(
     by: str,
     amounts: dict[str, Floats],
     stored: dict[str, Floats],
-    starts: tuple[Start, ...],
+    starts: Sequence[Start | Shutdown],
     period_columns: dict[str, Floats],
 ) -> Table:
-    """`amounts` are shaped (period, column), and the stores' own (period, store)."""
+    """`amounts` are shaped (period, column), and `stored` by store and then by market."""
     checks.choice(by, "table", GROUPINGS, "grouping")
     case, fleet, hours = problem.case, problem.fleet, problem.periods.hours
     columns = [
         *amounts.items(),
         ("startup_cost", start_amounts(case, fleet, starts, "cost", len(hours))),
     ]
-    nothing = np.zeros((len(hours), len(case.storage)))
+    nothing = np.zeros((len(hours), len(case.storage) + len(case.markets)))
     stores = np.array([stored.get(key, nothing) for key, _ in columns])
     table: Table
     if by == "period":
@@ -46,7 +47,7 @@ def tabulate(
         totals = np.array([values.sum(axis=1) for _, values in columns]) + stores.sum(axis=2)
     else:
         names, totals = _grouped(problem, by, np.array([v.sum(axis=0) for _, v in columns]))
-        if case.storage:
+        if case.storage or case.markets:
             names, totals = _with_stores(case, by, names, totals, stores.sum(axis=1))
         table = {by: names}
     for (key, _), values in zip(columns, totals.tolist(), strict=True):
@@ -77,11 +78,11 @@ def _with_stores(
     case: Case, by: str, names: list[str], totals: Floats, stored: Floats
 ) -> tuple[list[str], Floats]:
     groups = dict(zip(names, totals.T, strict=True))
-    for store, own in zip(case.storage, stored.T, strict=True):
+    for store, own in zip((*case.storage, *case.markets), stored.T, strict=True):
         shares = {
             "unit": {store.name: 1.0},
-            "plant": {store.plant or store.name: 1.0},
-            "company": store.owners or {NO_OWNER: 1.0},
+            "plant": {getattr(store, "plant", None) or store.name: 1.0},
+            "company": getattr(store, "owners", None) or {NO_OWNER: 1.0},
             "system": {names[0]: 1.0},
         }
         for name, share in shares[by].items():

@@ -38,6 +38,9 @@ class LimitWindow:
         start_time: When the window opens, if the case has a start time.
         stop_time: When it closes.
         baseline: The amount from which a `reduction` was taken, if the limit has one.
+        opportunity_cost: What one more unit of the quantity is worth when the commitment may
+            change too. After `commit` it is the limit's price in the Lagrangian bound, and
+            otherwise it is `shadow_price`.
     """
 
     name: str
@@ -54,6 +57,10 @@ class LimitWindow:
     start_time: datetime | None = None
     stop_time: datetime | None = None
     baseline: float | None = None
+    opportunity_cost: float = 0.0
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"opportunity_cost": state["shadow_price"]} | state)
 
     @property
     def room(self) -> float:
@@ -125,6 +132,7 @@ def _window(
         max=high if has_max else None,
         excess=excess,
         shadow_price=price,
+        opportunity_cost=price,
         share=share,
         share_min=shares[0] if has_min else None,
         share_max=shares[1] if has_max else None,

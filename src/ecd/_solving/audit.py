@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,11 @@ from .._compiled.fleet import balance_of_columns, by_balance, by_unit, dispatche
 from .._compiled.form import Problem
 from .._constraints.component import Reading, Readings
 from .._constraints.kinds import compile_unlimited, net_load
+from .._constraints.markets import MARKETS
+from .._constraints.network import NETWORK
 from .._constraints.storage import STORAGE
 from .._constraints.store_schedule import traced
+from .._constraints.unserved import UNSERVED
 from .._errors import CaseError, note
 from .._model import checks
 from .._model.case import Case, megawatts
@@ -34,19 +37,27 @@ def audit(
     *,
     storage_output: Mapping[str, Series] | None = None,
     spill: Mapping[str, Series] | None = None,
+    trades: Mapping[str, Series] | None = None,
+    link_flows: Mapping[str, Series] | None = None,
+    unserved: Series | Mapping[str, Series] | None = None,
 ) -> Audit:
     """The cost, totals and breaches of `output`, in MW and shaped (periods, units).
 
     Where load is by company, `shares` gives each company's part of that output. Without it,
     jointly-owned units are split as near to ownership as the companies' loads allow.
     `storage_output` and `spill` are {store: MW}. A store that is not named is idle, and by default
-    each spills as little as it can.
+    each spills as little as it can. `trades` is {market: MW bought}, and `link_flows` is {DC link:
+    MW}; it may name other lines too, whose flows are worked out afresh. `unserved` is the MW shed,
+    spread as the load is, or else by bus or by company.
     """
     check_case(case)
     warn_of_idle_terms(case)
     problem = limited(compile_unlimited(case))
     fleet, total = problem.fleet, _checked(case, output, "output")
-    readings = _stored(problem, storage_output, spill)
+    readings = {
+        **_stored(problem, storage_output, spill),
+        **_others(problem, trades, link_flows, unserved),
+    }
     if not fleet.companies:
         return Audit(problem, total, readings)
     unserved = (dispatched_share(fleet, len(case.units)) == 0) & total.any(axis=0)
@@ -67,21 +78,57 @@ def audit(
     return Audit(problem, columns, readings)
 
 
+def _table(case: Case, given: object, place: str, names: Sequence[str], noun: str) -> Floats:
+    """Shaped (period, name), with 0 for a name that is not given."""
+    columns, position = (
+        np.zeros((case.periods, len(names))),
+        {name: n for n, name in enumerate(names)},
+    )
+    for name, mw in checks.keyed(
+        for_periods(case, {place: given})[place], place, megawatts
+    ).items():
+        if np.size(mw) not in (1, case.periods):
+            raise CaseError(f"{place} of {name!r} has {np.size(mw)} values, not {case.periods}")
+        columns[:, position[checks.choice(name, place, position, noun)]] = mw
+    return columns
+
+
+def _others(problem: Problem, trades: object, link_flows: object, unserved: object) -> Readings:
+    case, readings = problem.case, {}
+    bought = _table(case, trades, "trades", [each.name for each in case.markets], "market")
+    if case.markets:
+        readings[MARKETS.plural] = Reading({"trades": bought})
+        if trades is None:
+            note("audit: with no trades, nothing is taken to be bought or sold")
+    lines = NETWORK.part(problem)
+    names = [*(lines.grid.names if lines else ()), *(each.name for each in case.flow_limits)]
+    flows = _table(case, link_flows, "link_flows", names, "line")
+    if lines is not None:
+        readings[NETWORK.plural] = Reading({"links": flows[:, lines.grid.links]})
+        if link_flows is None and len(lines.grid.links):
+            note("audit: with no link_flows, the DC links are taken as idle")
+    if (shedding := UNSERVED.part(problem)) is not None:
+        places = problem.fleet.companies if shedding.shares is None else [*map(str, shedding.buses)]
+        if checks.is_keyed(unserved):
+            shed = _table(case, unserved, "unserved", places, "bus or company")
+        else:
+            most, total = (
+                UNSERVED.most(shedding, problem),
+                {"all": 0 if unserved is None else unserved},
+            )
+            shed = _table(case, total, "unserved", ["all"], "place")
+            shed = shed * most / np.maximum(most.sum(axis=1, keepdims=True), 1e-300)
+        readings[UNSERVED.plural] = Reading({"shed": shed})
+    elif unserved is not None and (checks.is_keyed(unserved) or np.any(unserved)):  # type: ignore[call-overload]
+        raise CaseError("unserved needs a case that has an unserved_price")
+    return readings
+
+
 def _stored(problem: Problem, output: object, spill: object) -> Readings:
     case, stores = problem.case, STORAGE.part(problem)
     names = [store.name for store in case.storage]
-
-    def table(given: object, place: str) -> Floats:
-        columns = np.zeros((case.periods, len(names)))
-        for name, mw in checks.keyed(
-            for_periods(case, {place: given})[place], place, megawatts
-        ).items():
-            if np.size(mw) not in (1, case.periods):
-                raise CaseError(f"{place} of {name!r} has {np.size(mw)} values, not {case.periods}")
-            columns[:, names.index(checks.choice(name, place, names, "store"))] = mw
-        return columns
-
-    given, spilt = table(output, "storage_output"), table(spill, "spill").clip(0)
+    given = _table(case, output, "storage_output", names, "store")
+    spilt = _table(case, spill, "spill", names, "store").clip(0)
     if stores is None:
         return {}
     if output is None:

@@ -17,6 +17,7 @@ from .._results.answer import Status
 from .._results.result import Result
 from .._results.tables import Table
 from .pipeline import Pipeline, no_deadline
+from .shortfalls import with_shortfalls_held
 from .solver import Solver, check_case
 from .ties import at_the_minimum
 from .workspace import Options
@@ -35,7 +36,7 @@ class Frontier:
     Attributes:
         pollutant: The one that is abated, or "fuel".
         emission: Each point's total mass.
-        cost: Its running cost, in currency.
+        cost: Its running cost with any purchases less sales, in currency.
         marginal_cost: Currency for abating one more unit of mass.
         results: Its dispatch.
     """
@@ -78,20 +79,26 @@ def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None 
         prices={name: price for name, price in case.prices.items() if name != pollutant},
     )
     solver = Solver(free, gap=gap)
-    economic, problem = solver.solve(), solver._problem
+    economic, problem = solver.solve(), with_shortfalls_held(solver._problem, no_deadline())
+    if problem is not solver._problem:
+        economic = _solved(problem, Options(gap))
     if economic.status is Status.STOPPED:  # a search takes Ctrl-C for a time limit
         raise KeyboardInterrupt
     family = problem.fleet.curves[problem.fleet.quantities[pollutant]]
     hard = problem.rows._replace(penalty=np.where(problem.rows.penalty < np.inf, 0, np.inf))
-    cleanest = with_objective(problem._replace(rows=hard), family, Objective(str(pollutant)))
+    cleanest = with_objective(
+        problem._replace(rows=hard), family, Objective(str(pollutant), softness=np.inf)
+    )
     least = _solved(cleanest, Options(gap, start=economic._answer))._answer
-    most = float(economic._amounts(pollutant).sum())
+    most = _total(economic, pollutant)
     span = max(most - least.objective, 0.0) if least.is_met else 0.0
 
     scale = max(abs(most), span) or 1.0
 
     def at(total: float) -> Result:
-        point = _solved(with_cap(problem, family, total, scale), Options(gap, start=least))
+        point = _solved(
+            with_cap(problem, family, pollutant, total, scale), Options(gap, start=least)
+        )
         if not point._answer.is_met:
             raise Error(f"no dispatch was found for a {pollutant} total of {total:.8g}")
         return point
@@ -99,7 +106,7 @@ def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None 
     def cleanest_point() -> Result:
         if problem.fleet.shapes is not None:  # dispatches far apart may share the least
             return at(least.objective + 0.1 * LIMIT_TOLERANCE * scale)
-        held = at_the_minimum(problem, family, least, scale)
+        held = at_the_minimum(problem, family, pollutant, least, scale)
         point = _solved(held, Options())
         if point.status is not Status.OPTIMAL:
             return at(least.objective + 0.5 * LIMIT_TOLERANCE * scale)
@@ -113,11 +120,15 @@ def frontier(case: Case, pollutant: str, points: int = 25, *, gap: float | None 
         marginal[1:] = [result._row_prices()[-1] for result in priced]
     return Frontier(
         pollutant,
-        emission=read_only(np.array([result._amounts(pollutant).sum() for result in results])),
-        cost=read_only(np.array([result.cost for result in results])),
+        emission=read_only(np.array([_total(result, pollutant) for result in results])),
+        cost=read_only(np.array([result.cost + result.trade_cost for result in results])),
         marginal_cost=read_only(marginal),
         results=tuple(results),
     )
+
+
+def _total(result: Result, quantity: str) -> float:
+    return float(result._amounts(quantity).sum() + np.sum(result.imported.get(quantity, 0)))
 
 
 def _solved(problem: Problem, options: Options) -> Result:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._compiled.cache import compiled
+from .._constraints.network import NETWORK
 from .._errors import note
 from .._model.case import Case
 from .._model.limits import Limit
@@ -18,6 +19,7 @@ def warn_of_oversights(case: Case) -> None:
 
 def warn_of_idle_terms(case: Case) -> None:
     """Prices and limits that can never apply, whatever the commitment."""
+    NETWORK.warn(case)
     known = compiled(case)
     if known.unpaid_prices is None:
         known.unpaid_prices = _unpaid_prices(case)
@@ -54,6 +56,7 @@ def _unpaid_prices(case: Case) -> list[str]:
         "allowances"
         for name in case.prices
         if not any(name in unit.emissions for unit in case.units)
+        and not any(name in market.emissions for market in case.markets)
     ]
 
 
@@ -71,7 +74,12 @@ def _blind(case: Case, limit: Limit) -> str:
     """Why no dispatch or commitment can add to this limit; empty if one can."""
     name, is_fuel = limit.quantity, limit.quantity == "fuel"
     units = [unit for unit, part in zip(case.units, case._counted_by(limit), strict=True) if part]
-    if name == "energy" or any(u.fuel if is_fuel else name in u.emissions for u in units):
+    is_imported = limit._is_on_whole_system and any(name in m.emissions for m in case.markets)
+    if (
+        name in ("energy", *case._counts)
+        or is_imported
+        or any(u.fuel if is_fuel else name in u.emissions for u in units)
+    ):
         return ""
     if not any(unit.startup and (is_fuel or name in unit._pollutants()) for unit in units):
         return f"none of its units has a curve for {name}"

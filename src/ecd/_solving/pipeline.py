@@ -10,8 +10,9 @@ from ecdcore.simplex.tangent import Tangent
 
 from .._compiled.form import Problem
 from .._compiled.periods import narrowed
-from .._constraints.assembly import Form, with_pool
+from .._constraints.assembly import Form, priced_rows, with_pool
 from .._constraints.component import Readings
+from .._constraints.markets import MARKETS
 from .._model.frozen import Floats
 from .._results.answer import Answer, Candidate, Status
 from .._results.margins import quick_lambda_test
@@ -56,6 +57,7 @@ class Pipeline:
         form = self._form
         # The loop rewrites the load and the bounds in place, and extra columns have copies of them.
         if form is None or form.problem.extras or (form.builder.separators and not warm):
+            self._readings = priced_rows(self._readings)
             form = self._form = Form(with_pool(self.problem, self._readings if warm else {}))
             self._solving = workspace_for(form, work)
         if self._adopted is not None:
@@ -133,7 +135,7 @@ class Pipeline:
         """Each row's total less its bound, under the answer that `solve` has just given."""
         if answer.status is _OPTIMAL and not self.problem.parts:
             return self.work.verifier.inspection.overruns()
-        return self.model.measure(answer.output)[1]
+        return self.model.measure(answer.output)[1] + MARKETS.in_rows(self.problem, answer.readings)
 
     def around(self, answer: Answer) -> Problem:
         """The problem without outputs that no optimum has, as far as the last solve shows them."""

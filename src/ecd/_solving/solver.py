@@ -20,6 +20,7 @@ from .._compiled.windows import (
     follows_commitment,
     follows_load,
 )
+from .._constraints.component import Readings
 from .._constraints.kinds import compile_unlimited, stated
 from .._constraints.limits import LIMITS
 from .._constraints.run_times import RUN_TIMES, has_run_times
@@ -40,6 +41,7 @@ from .evaluate import evaluate
 from .methods.curtail import check_curtailable
 from .oversights import warn_of_oversights
 from .pipeline import LOG, Pipeline, no_deadline
+from .shortfalls import with_shortfalls_held
 from .threads import WORTH_THREADS, Threads
 from .ties import cheapest_tie
 
@@ -134,6 +136,8 @@ class Solver:
         if load is not None or commitment is not None:
             problem = self._changed(load, commitment)
         deadline = Deadline(self._seconds, self._iterations)
+        if problem.parts and self._options.objective != "cost":
+            problem = with_shortfalls_held(problem, deadline)
         if self._lock.acquire(False):
             try:
                 pipeline = self._pipeline
@@ -267,7 +271,8 @@ def _limited_once(unlimited: Problem) -> Problem:
 
 def _laid_out(last: Pipeline, problem: Problem, warm: bool) -> Pipeline:
     is_alike = last.problem.periods.on is problem.periods.on or problem.ramps is None
-    if is_alike and last.problem.rows is problem.rows:
+    is_alike = is_alike and last.problem.objective is problem.objective
+    if is_alike and last.problem.rows is problem.rows and last.problem.pooled is problem.pooled:
         last.serve(problem)
         return last
     pipeline = Pipeline(problem, last.options)
@@ -356,7 +361,8 @@ def limited(unlimited: Problem) -> Problem:
     return LIMITS.added(unlimited, unlimited_output)
 
 
-def unlimited_output(unlimited: Problem) -> Floats:
+def unlimited_output(unlimited: Problem) -> tuple[Floats, Readings]:
     economic, deadline = minimising(unlimited, "cost"), no_deadline()
     answer = Pipeline(economic, workspace.Options(effort=workspace.SIDE_EFFORT)).solve(deadline)
-    return (answer if answer.is_met else Diagnosis(economic, deadline).closest(answer)).output
+    answer = answer if answer.is_met else Diagnosis(economic, deadline).closest(answer)
+    return answer.output, answer.readings

@@ -6,7 +6,7 @@ from ecdcore.base.deadline import Deadline
 
 from .._compiled.form import OBJECTIVE, Problem
 from .._compiled.periods import in_every_period, narrowed
-from .._compiled.problem import minimising, with_cap
+from .._compiled.problem import minimising, with_cap, with_softness
 from .._constraints.component import repriced
 from .._model.frozen import Floats
 from .._results.answer import Answer, Status
@@ -29,7 +29,8 @@ def cheapest_tie(pipeline: Pipeline, least: Answer, deadline: Deadline) -> Answe
         return least
     scale = max(abs(least.objective), 1e-4 * float(np.abs(terms[:, 1]).max() * least.output.sum()))
     scale = scale or 1.0
-    held = at_the_minimum(minimising(pipeline.around(least), "cost"), terms, least, scale)
+    costed = with_softness(minimising(pipeline.around(least), "cost"), problem.objective.softness)
+    held = at_the_minimum(costed, terms, problem.objective.quantity, least, scale)
     cheapest = Pipeline(held, Options(effort=SIDE_EFFORT, start=least)).solve(deadline)
     if not cheapest.is_met:
         return least
@@ -39,7 +40,9 @@ def cheapest_tie(pipeline: Pipeline, least: Answer, deadline: Deadline) -> Answe
     return answer if answer.status is Status.OPTIMAL else least
 
 
-def at_the_minimum(problem: Problem, terms: Floats, least: Answer, scale: float) -> Problem:
+def at_the_minimum(
+    problem: Problem, terms: Floats, quantity: str, least: Answer, scale: float
+) -> Problem:
     """The problem held to the dispatches that minimise `terms`, of which `least` is one.
 
     A cap alone leaves a curved total no room at all, and its price is infinite. But wherever the
@@ -62,4 +65,4 @@ def at_the_minimum(problem: Problem, terms: Floats, least: Answer, scale: float)
             )
         problem = problem._replace(periods=narrowed(periods, problem.ramps, low, high))
     # The least is only known to its own gap, and other limits to their tolerance.
-    return with_cap(problem, terms, least.objective + 1e-11 * scale, scale)
+    return with_cap(problem, terms, quantity, least.objective + 1e-11 * scale, scale)

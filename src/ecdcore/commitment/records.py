@@ -36,6 +36,14 @@ class Offers(NamedTuple):
     edge: Floats  # (row, unit, period)
 
 
+class Standby(NamedTuple):
+    """What each unit gives to those rows while it is off line."""
+
+    counts: Floats  # (row, unit): 1 or 0
+    mw: Floats
+    ready_at: Indices  # after a stop in this period, the first in which it gives that again
+
+
 class Grids(NamedTuple):
     """Points that are joined by straight lines. No curve lies below its lines."""
 
@@ -80,3 +88,5 @@ class Prices(NamedTuple):
     output: Floats  # paid for a MW through the period
     spare: Floats  # (period, row): likewise
     tally: Floats  # (period, tally): charged for each unit of it
+    on_line: Floats | None = None  # charged for each period on line, besides; None if nothing is
+    stopping: Floats | None = None  # and for a stop in each period

@@ -17,6 +17,7 @@ cdef class Runs:
     cdef const double[::1] hours, startup_limit, shutdown_limit, shutdown_output
     cdef const double[::1] ramp_up, ramp_down, sign, shared_hours, mw
     cdef const double[:, ::1] cap, values, fuel_weight, output_price, spare_price, tally_price
+    cdef const double[:, ::1] on_line, stopping
     cdef const double[:, :, ::1] edge
     cdef const unsigned char[::1] was_on, is_ramped
     cdef const unsigned char[:, ::1] may_run, may_rest

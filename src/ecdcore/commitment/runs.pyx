@@ -49,7 +49,8 @@ cdef class Runs:
         self.slots = FIRST_OPEN + np.arange(self.longest_head + 1, dtype=INDEX)
 
     def take(self, prices):
-        self.cost_weight, self.output_price, self.spare_price, self.tally_price = prices
+        (self.cost_weight, self.output_price, self.spare_price, self.tally_price, self.on_line,
+         self.stopping) = prices
 
     cdef void prepare(self, index unit) noexcept nogil:
         cdef index t
@@ -77,6 +78,8 @@ cdef class Runs:
                 self.values[first + k, <index>OBJECTIVE]
                 + self.fuel_weight[i, t] * self.values[first + k, <index>FUEL]
             ) - self.output_price[i, t] * self.mw[first + k]
+        for k in range(0 if self.on_line is None else count):
+            self.priced[k] += self.on_line[i, t]
         for j in range(self.curve.shape[0]):
             price, c = self.tally_price[t, j] * self.hours[t], self.curve[j]
             if price != 0 and self.counted[j, i, t]:

@@ -71,7 +71,8 @@ cdef class Scheduler:
         for t in range(periods - 1, -1, -1):
             self.last_start[t] = self.last_start[t + 1] if self.runs.may_rest[i, t] else t
             self.per_fuel[t] = self.runs.cost_weight * self.fuel_price[i, t]
-            self.per_start[t] = self.per_stop[t] = 0
+            self.per_start[t] = 0
+            self.per_stop[t] = 0 if self.runs.stopping is None else self.runs.stopping[i, t]
             for j in range(self.start_fuel.shape[0]):
                 price = self.runs.tally_price[t, j] * self.runs.counted[j, i, t]
                 self.per_fuel[t] += price * self.start_fuel[j, i]

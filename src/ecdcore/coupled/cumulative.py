@@ -87,7 +87,7 @@ class CumulativeNewton:
         at = np.tile(np.arange(len(opens)), 4), places.clip(0).ravel()
         self._windows = sparse.csr_array((weights.ravel(), at), (len(opens), count))
         self._windows.eliminate_zeros()
-        self._differences = sparse.eye_array(count) - sparse.eye_array(count, k=-1)
+        self._differences = sparse.eye_array(count) - sparse.eye_array(count, k=-min(count, 1))
 
     @staticmethod
     def _changes(cells: Indices, pattern: Pattern) -> sparse.csr_array:

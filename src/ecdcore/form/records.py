@@ -74,6 +74,7 @@ class Objective(NamedTuple):
     fuel_weight: Floats | None = None  # adds weight × price × fuel where prices vary by period
     reciprocal_factors: bool = False  # the thesis's emission penalty factors: no proof
     is_running_cost: bool = False
+    softness: float = 1.0  # on the components' penalties; if infinite, what is soft is held
 
 
 class Windows(NamedTuple):
@@ -104,6 +105,8 @@ class Rows(NamedTuple):
     signs: Floats  # (row, 2): the weights of the window's quantity and divisor
     edges: Floats = _OLDER  # as a window's; a row of one period has its share first, and then 1
     exclusion: Indices = np.empty(0, np.intp)  # by family: its place in `Periods.excluded`, or −1
+    # By family, as far as it goes: a quantity that extra columns add to it, and its sign.
+    imports: tuple[tuple[str, float], ...] = ()
 
 
 class Losses(NamedTuple):

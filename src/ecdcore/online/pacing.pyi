@@ -13,7 +13,9 @@ class LoadCorrector:
         least: Floats,
         most: Floats,
     ) -> None: ...
-    def correct(self, now: int, loads: list[float], surprise: float) -> list[float]: ...
+    def correct(
+        self, now: int, loads: list[float], surprise: float, lacking: Floats
+    ) -> list[float]: ...
 
 class Pacer:
     since_opening: Floats

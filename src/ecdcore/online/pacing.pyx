@@ -61,11 +61,12 @@ cdef class LoadCorrector:
             self.shape[t, j] = mean_wave(self.terms[j, WAVE], middle, self.hours[t]) * exp(
                 min(self.believed_at - middle, 0) / self.terms[j, FADE_HOURS])
 
-    def correct(self, index now, list loads, double surprise):
+    def correct(self, index now, list loads, double surprise, const double[::1] lacking):
         """Begin the plan at `now`, and cut the present demand to what is in reach.
 
-        `surprise` is how far this hour's error has been from what was expected. Return each
-        balance's MW short.
+        `surprise` is how far this hour's error has been from what was expected. `lacking` is the
+        MW by which what each balance has available is under its forecast, which later periods take
+        as more load. Return each balance's MW short.
         """
         cdef double actual, unexplained, lost
         cdef index b, t, j, n
@@ -81,8 +82,8 @@ cdef class LoadCorrector:
         for b in range(self.load.shape[1]):
             actual, unexplained = loads[b], 0
             if self.expected[0, b] != 0:
-                unexplained = clamp(actual / self.expected[0, b] - 1, -LARGEST_ERROR,
-                                    LARGEST_ERROR) - self.error[0]
+                unexplained = clamp((actual + lacking[b]) / self.expected[0, b] - 1,
+                                    -LARGEST_ERROR, LARGEST_ERROR) - self.error[0]
             for t in range(self.load.shape[0]):
                 self.load[t, b] = actual if t == 0 else self.expected[t, b] * (
                     1 + self.error[t]

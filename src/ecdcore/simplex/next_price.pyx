@@ -40,11 +40,13 @@ cdef class Changes:
     cdef index[::1] place, row_place  # in the face being gathered, or −1; groups come after rows
     cdef bint is_settled
     cdef double tolerance
+    cdef public double ceiling  # the price at which a push could itself be given up
 
     def __cinit__(self, Tangent tangent, const double[:, ::1] lambdas, bint has_friction):
         """With friction, slopes are read a little to either side of the output, and so show no
         gain from its inexactness."""
         self.tangent, self.model, self.lambdas = tangent, tangent.model, lambdas
+        self.ceiling = INFINITY
         self.tolerance = 2e-4 if has_friction and not self.model.is_straight else 1e-6
         self.program = Program(self.model, tangent.problem, False)
         self.cut_slices(has_friction * tangent.snap, has_friction * DRAG * self.model.slope_scale)
@@ -231,8 +233,10 @@ cdef class Changes:
         cdef index side
         for side in range(1, -2, -2):
             self.push(t, load, effect, side)
-            price = self.pushed_price(t, load, effect)
+            price = min(self.pushed_price(t, load, effect), self.ceiling)
             self.push(t, load, effect, -side)
+            if not self.is_settled:
+                break
             if price < INFINITY:
                 if fabs(price - guess) > self.tolerance * max(self.model.slope_scale, fabs(price)):
                     return price

@@ -240,6 +240,9 @@ def _plain_memory(memory: Memory) -> Json:
         "startup_cost": memory.startup_cost,
         "alarms": [[alarm.kind, alarm.subject, alarm.amount] for alarm in memory.alarms],
         "charges": memory.charges,
+        "trades": memory.trades,
+        "trade_cost": memory.trade_cost,
+        "line_keys": memory.line_keys.tolist(),
     }
 
 
@@ -271,6 +274,9 @@ def _memory_from(saved: Json, schedule: PlacedForecast, settings: Settings) -> M
         _unpacked(saved["hours_on"], units) if "hours_on" in saved else np.empty(0),
         np.array(saved.get("has_history", ()), bool),
         None if (shown := saved.get("shown_prices")) is None else _unpacked(shown, len(keys)),
+        {str(name): float(mw) for name, mw in saved.get("trades", {}).items()},
+        float(saved.get("trade_cost", 0)),
+        np.array(saved.get("line_keys", ()), np.intp),
     )
 
 

@@ -113,16 +113,6 @@ def for_plan(stores: Stores, charges: Charges, hours: Floats, slope_scale: float
     return stores._replace(least=np.minimum(least, fullest(stores, hours, 0.999)))
 
 
-def present_reach(stores: Stores, hours: float) -> tuple[Floats, Floats]:
-    """The least and the most MW that the stores can deliver to each balance in the first period."""
-    kept = stores.initial * stores.retention**hours
-    spare = (kept - stores.least[0]) / hours + stores.inflow[0]
-    most = np.where(spare > 0, spare * stores.discharging, spare / stores.charging)
-    least = (kept - stores.capacity) / hours / stores.charging
-    power = -stores.charge_max[0], stores.discharge_max[0]
-    return stores.delivery @ least.clip(*power), stores.delivery @ most.clip(*power)
-
-
 def shortfalls(case: Case, charges: Charges, planned: Floats) -> list[Alarm]:
     """Under the minimum after this interval, or under the target at the plan's end."""
     short = {

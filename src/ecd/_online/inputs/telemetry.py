@@ -39,10 +39,12 @@ def screened(
     scans: Floats | None,
     period: int,
     intervals: int,
+    is_weathered: Mask,
 ) -> Scan:
     """`last` is each unit's base point: 0 if it was off, and NaN if that is not known.
 
-    `intervals` have passed since it was sent.
+    `intervals` have passed since it was sent. The units that are `is_weathered` have their
+    availability reported, and may be anywhere in their widest range without being at fault.
     """
     if scans is None:
         scans = np.zeros((4, len(last)))
@@ -60,11 +62,11 @@ def screened(
     reach = _RAMPS * step + np.where(outside, _METER_ERROR, _SWING) * size
     jumped = (mw > highest + reach) | (on & (mw < lowest - reach))
     jumped &= outside | ~(np.abs(mw - scans[_RAW]) <= step + _METER_ERROR * size)
-    plausible = ~(missing | absurd | dropped | jumped)
+    plausible = ~(missing | absurd | (dropped | jumped) & ~is_weathered)
 
     away = np.where(plausible, mw - last, 0)
     side = np.sign(away) * (np.abs(away) > np.maximum(np.minimum(_ASTRAY * size, 0.5 * step), 1e-3))
-    side = np.nan_to_num(side)
+    side = np.nan_to_num(side) * ~is_weathered
     if current.fleet.shapes is not None:  # a unit may need several intervals to get across a zone
         side *= ~((zone_depth(current.problem, mw[None])[0] > 0) & ((mw - scans[_RAW]) * side < 0))
     straying = np.where(side * scans[_STRAYING] > 0, scans[_STRAYING] + side, side)
@@ -77,6 +79,7 @@ def screened(
     least, most = (
         current.by_unit(mw[min(period, len(mw) - 1)]) for mw in (periods.p_min, periods.p_max)
     )
+    least, most = np.where(is_weathered, 0, least), np.where(is_weathered, high, most)
     beyond = np.maximum(least - believed, believed - most)
     present = np.where(beyond <= noise, np.minimum(np.maximum(believed, least), most), believed)
     present[(low > noise) & (np.abs(believed) <= noise)] = 0

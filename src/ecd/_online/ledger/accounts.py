@@ -16,6 +16,7 @@ from ..._compiled.windows import (
     with_outlooks,
     with_reductions,
 )
+from ..._constraints.markets import MARKETS
 from ..._errors import CaseError
 from ..._model.frozen import Floats
 from ..._model.limits import Limit
@@ -215,7 +216,9 @@ def _with_baselines(schedule: PlacedForecast, now: int) -> PlacedForecast:
         for limit, account in zip(case.limits, schedule.accounts, strict=True)
     ]
     windows = with_events(case, fleet, periods, lay_windows(case, schedule.timeline, spans))
-    totals = window_totals(schedule.forecast, windows, unlimited_output(schedule.forecast))
+    output, readings = unlimited_output(schedule.forecast)
+    with_imports = MARKETS.in_windows(schedule.forecast, windows, readings)
+    totals = window_totals(schedule.forecast, with_imports, output)
     windows = with_outlooks(case, windows, totals)
     # The forecast also stands for any part of a window that the loop has run before it.
     since = np.array([account.since for account in schedule.accounts])[windows.limit]

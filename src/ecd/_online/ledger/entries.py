@@ -22,6 +22,9 @@ ON_LINE = -1  # the last of the quantities: hours on line
 Column = tuple[str, str]  # a unit's name, and its owner's where load is by company
 
 
+IMPORTS: Column = "", ""  # the column for what comes with purchases; no unit's name is empty
+
+
 class EntryLayout(NamedTuple):
     """What the axes of a ledger's arrays stand for. The present case's come first, in its order."""
 
@@ -45,7 +48,7 @@ def layout_for(case: Case, fleet: Fleet, old: EntryLayout | None = None) -> Entr
     return EntryLayout(
         tuple(dict.fromkeys([*excluding, *(name for name in old.exclusions if name in names)])),
         tuple(dict.fromkeys([*fleet.quantities, *old.quantities])),
-        tuple(dict.fromkeys([*columns, *old.columns])),
+        tuple(dict.fromkeys([*columns, *[IMPORTS] * bool(case.markets), *old.columns])),
     )
 
 

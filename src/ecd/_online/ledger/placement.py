@@ -16,7 +16,7 @@ from ..._model.case import Case
 from ..._model.clock import Clock
 from ..._model.frozen import Floats, Indices
 from ..._model.limits import Limit
-from .entries import ON_LINE, RUNNING, STARTING, Column, EntryLayout, Ledger
+from .entries import IMPORTS, ON_LINE, RUNNING, STARTING, Column, EntryLayout, Ledger
 
 QUANTITY, DIVISOR, HOURS_ON = range(3)  # what a limit's meters read
 
@@ -103,9 +103,11 @@ def limit_meters(schedule: PlacedForecast, layout: EntryLayout) -> Floats:
         weights[1, : len(fleet.unit)] = divisor_weights(case, fleet, limit)
         for column, pair in account.retired.items():
             weights[:, layout.columns.index(column)] = pair
+        if IMPORTS in layout.columns:
+            weights[:, layout.columns.index(IMPORTS)] = limit._is_on_whole_system
         for part, quantity in (QUANTITY, limit.quantity), (DIVISOR, limit.per):
             if quantity:
-                kinds = slice(STARTING + limit.include_startup)
+                kinds = slice(STARTING + case._counts_events(limit))
                 meter[part, 0, kinds, layout.quantities.index(quantity)] = weights[part]
         if limit.name in layout.exclusions:
             meter[:, 1 + layout.exclusions.index(limit.name)] = -meter[:, 0]

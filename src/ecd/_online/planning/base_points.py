@@ -13,6 +13,7 @@ from ..._compiled.problem import delivered, with_objective
 from ..._compiled.tracks import Tracks, without_zones
 from ..._constraints.assembly import form_of
 from ..._constraints.component import first_periods
+from ..._constraints.kinds import net_load
 from ..._model.frozen import Floats, Mask
 from ..._results.answer import Answer, Status
 from ..._solving.pipeline import Pipeline, no_deadline
@@ -33,8 +34,9 @@ class BasePoints(NamedTuple):
 def settled(plan: Plan, planned: Answer, prices: Floats, last: Floats) -> BasePoints:
     """The best dispatch of this interval at the rows' `prices`. `last` has the last base points."""
     alone = plan.alone(prices, keeps_closing_rows=True)
-    form, columns = form_of(alone, planned.output[:1], first_periods(planned.readings, 1))
-    reach = form.with_extras_held(columns)
+    readings = first_periods(planned.readings, 1)
+    form, columns = form_of(alone, planned.output[:1], readings)
+    reach = form.with_extras_held(columns)._replace(rows=net_load(alone, readings).rows)
     initial = last if reach.ramps is None else reach.ramps.initial
     last = np.where(np.isnan(last), initial, last)
     tolled = _with_toll(reach, last, plan.budget.horizon.slope_scale)

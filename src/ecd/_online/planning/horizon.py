@@ -43,7 +43,7 @@ class Horizon:
         owners = [names[k] for k in windows.limit[rows.window].tolist()]
         opens, signs = self.opens[rows.window].tolist(), rows.signs[:, 0].tolist()
         self.row_keys: list[RowKey] = list(zip(owners, opens, signs, strict=True))
-        self.counts_starts = any(limit.include_startup for limit in current.case.limits)
+        self.counts_starts = any(map(current.case._counts_events, current.case.limits))
 
     def _spans(self, k: int) -> list[Span]:
         schedule, limit = self.current.schedule, self.current.case.limits[k]
@@ -95,7 +95,10 @@ class Horizon:
             amounts[windows.limit == k] = whole * (total[-1] - before) + part - before
         outlook = np.array([limit.outlook for limit in current.case.limits], float)[windows.limit]
         is_told = (outlook >= 0) & (current.schedule.until == current.end) & (beyond > 0)
-        return np.where(is_told, outlook, amounts), beyond * hours
+        case = current.case
+        takes_share = np.array([each.quantity not in case._counts for each in case.limits], bool)
+        amounts = np.where(is_told, outlook, amounts) * takes_share[windows.limit]
+        return amounts, beyond * hours * takes_share[windows.limit]
 
     def _look_ahead(self) -> int:
         """Intervals planned one by one: enough for the slowest unit to cross its range."""

@@ -5,6 +5,9 @@ reach, so it always has a solution. The prices at which the rest gives way set t
 Units that are not convex are planned on their envelopes.
 """
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
@@ -19,14 +22,18 @@ from ..._compiled.periods import resampled, with_ceilings, within_reach
 from ..._compiled.problem import delivered, with_objective, without_rows
 from ..._compiled.startups import find_events
 from ..._compiled.windows import event_totals, select_windows, window_totals
-from ..._constraints.kinds import over_periods
+from ..._constraints.kinds import over_periods, parts_of
+from ..._constraints.markets import MARKETS
+from ..._constraints.network import NETWORK
+from ..._constraints.reserves import RESERVES
 from ..._constraints.spans import rows_within, span_of
 from ..._constraints.storage import STORAGE
 from ..._model.frozen import Floats, Indices, Mask
 from ..._results.answer import Answer
 from ..._solving.pipeline import Pipeline, no_deadline
 from ..._solving.workspace import Options
-from ..inputs.state_of_charge import Charges, for_plan, present_reach
+from ..inputs.availability import with_available
+from ..inputs.state_of_charge import Charges, for_plan
 from .budget import Budget
 from .true_prices import AT_PENALTY, short_stores, true_prices
 
@@ -35,19 +42,36 @@ LATER_SECURITY, _LATER_LOAD, _PRESENT_SECURITY = 5e3, 5e4, 5e5
 STEP_EFFORT = 0.015  # of a solve's default, for any search
 
 
+class Present(NamedTuple):
+    """Where things stand as an interval begins."""
+
+    initial: Floats  # each column's MW, and NaN where no ramp ties it
+    hours_off: Floats  # by unit
+    was_on: Mask
+    charges: Charges
+    trades: Mapping[str, float]
+    line_keys: Indices
+    available: Floats | None  # by column; NaN where the forecast stands
+
+
 class Plan:
     """Without ramps or stores, one layout serves until a period's last interval. Each step
     rewrites the load, the bounds and the length of the period's rest, and no more is carried."""
 
-    def __init__(
-        self, budget: Budget, now: int, initial: Floats, charges: Charges, hours_off: Floats
-    ) -> None:
-        """`initial` is each column's MW, and NaN where no ramp ties it."""
+    def __init__(self, budget: Budget, now: int, present: Present) -> None:
+        initial, hours_off, was_on, charges, trades, line_keys, available = present
         horizon, base, current = budget.horizon, budget.horizon.problem, budget.horizon.current
         self.budget = budget
         ticks, source = _grid(budget, now)
         self._has_rest = base.ramps is None and not charges and now + 1 < budget.period_end
+        if base.parts or available is not None:
+            is_carried = base.case.markets or any(each.offline for each in base.case.reserves)
+            self._has_rest = self._has_rest and not is_carried and available is None
         periods = resampled(base.periods, source, np.diff(ticks) * current.settings.hours)
+        self.lacking = np.zeros(periods.load.shape[1])
+        if available is not None:
+            periods, self.lacking = with_available(current, periods, available)
+            initial = np.where(initial > available, available, initial)  # no ramp can hold it up
         ramps = base.ramps and base.ramps._replace(initial=initial)
         if ramps is not None:
             periods = _from_present_state(periods, ramps, hours_off[base.fleet.unit] > 0)
@@ -60,6 +84,10 @@ class Plan:
         if (stores := STORAGE.part(self.problem)) is not None:
             stores = for_plan(stores, charges, periods.hours, horizon.slope_scale)
             self.problem = STORAGE.with_part(self.problem, stores)
+        if base.parts:
+            known = np.where(was_on | (hours_off > 0), hours_off, np.nan)[base.fleet.unit]
+            self.problem = MARKETS.from_trades(RESERVES.from_hours_off(self.problem, known), trades)
+            self.problem = self.problem._replace(pooled=NETWORK.pool_of(self.problem, line_keys))
         self.method = convex_method(self.problem)
         self.model = self.method.model if base.fleet.shapes is None else Model(self.problem)
         self.on = periods.on[0]
@@ -67,9 +95,10 @@ class Plan:
         self.unit_prices = np.zeros((2, len(current.layout.columns)))
         self.unit_prices[:, : len(self.on)] = periods.fuel_price[0], base.fleet.om_cost
         least, most = (delivered(base, edge[0] * self.on) for edge in (periods.low, periods.high))
-        if stores is not None:
-            taking, giving = present_reach(stores, current.settings.hours)
-            least, most = least + taking, most + giving
+        for component, part in parts_of(self.problem) if base.parts else ():
+            if component.serves_load:
+                taking, giving = component.reach(part, self.problem)
+                least, most = least + taking, most + giving
         polynomial = np.array(getattr(base.case.losses, "load_polynomial", ()), float)
         self.corrector = LoadCorrector(
             periods, ticks, current.settings.hours, budget.belief, polynomial, least, most

@@ -12,6 +12,7 @@ from ..._compiled.periods import compile_periods, under_ramps
 from ..._compiled.problem import with_limits
 from ..._constraints.kinds import compile_unlimited, net_load
 from ..._constraints.run_times import breach_in_words
+from ..._constraints.unserved import UNSERVED
 from ..._errors import CaseError
 from ..._model.case import Case
 from ..._model.frozen import Mask
@@ -116,7 +117,8 @@ def _shortfall(problem: Problem, on: Mask) -> Shortfall:
     own, hours = committed(problem, on.T)[0], problem.periods.hours
     own = own._replace(elastic=later_penalties(len(hours), Model(own).slope_scale))
     answer = Pipeline(own, Options(effort=SIDE_EFFORT, is_hurried=True)).solve(no_deadline())
-    uncushioned = with_limits(net_load(own, answer.readings), own.windows)
+    uncushioned = net_load(with_limits(own, own.windows), answer.readings)
     _, over, short = Model(uncushioned).measure(answer.output)
     shares = (over / uncushioned.rows.scale)[hard_rows(uncushioned)]
-    return Shortfall(float(hours @ np.abs(short).sum(axis=1)), float(shares.clip(0).sum()))
+    short = np.abs(short) + UNSERVED.shed(own, answer.readings)
+    return Shortfall(float(hours @ short.sum(axis=1)), float(shares.clip(0).sum()))

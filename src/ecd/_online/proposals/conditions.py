@@ -6,6 +6,7 @@ from ..._compiled.calendar import Timeline
 from ..._compiled.form import Problem
 from ..._compiled.problem import without_rows
 from ..._constraints.kinds import compile_unlimited
+from ..._constraints.markets import MARKETS
 from ..._constraints.spans import span_of
 from ..._constraints.storage import STORAGE
 from ..._model.frozen import Mask
@@ -60,7 +61,8 @@ def loop_conditions(state: State, rest: Remainder, after: int = 0) -> tuple[Cond
     tiers.margin[at] = budget.limit_meters.margin, held
     tiers.penalty[at] = rows.penalty, _CUSHION_PRICE * budget.price_scale
 
-    problem, parts = compile_unlimited(rest.case), {}
+    problem = MARKETS.from_trades(compile_unlimited(rest.case), memory.trades)
+    parts = {name: part for name, part in problem.parts.items() if name == MARKETS.plural}
     if (stores := STORAGE.part(problem)) is not None:
         hours = problem.periods.hours
         parts[STORAGE.plural] = for_plan(stores, memory.charges, hours, horizon.slope_scale)

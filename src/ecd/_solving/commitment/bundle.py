@@ -45,7 +45,7 @@ class Bundle:
         return child
 
     def mixed(self, field: str) -> Floats:
-        """The weighted mean of the responses' "on" or "output"."""
+        """The weighted mean of the responses' "on", "output" or "columns"."""
         pairs = zip(self._weights.tolist(), self._responses, strict=False)
         return np.asarray(sum(weight * getattr(each, field) for weight, each in pairs if weight))
 
@@ -124,8 +124,8 @@ class Bundle:
         weights, idle = self._weights[kept], self._idle[kept]
         if weights.sum() < 1 - 1e-9:  # the mixture stands in for the lighter half
             kept = weights.argsort(kind="stable")[TUNING.most_planes // 2 :]
-            cost, breach, on, output = map(self.mixed, Response._fields[1:])
-            mixture = Response(0.0, float(cost), breach, on, output)  # type: ignore[arg-type]
+            cost, *tables = map(self.mixed, Response._fields[1:])
+            mixture = Response(0.0, float(cost), *tables)  # type: ignore[arg-type]
             responses = [*(responses[k] for k in kept.tolist()), mixture]
             weights, idle = np.append(0 * weights[kept], 1), np.zeros(len(responses))
         # In one statement, so that Ctrl-C leaves them in step.

@@ -17,7 +17,7 @@ from ecdcore.form.model import Model
 from ..._compiled.form import Elastic, Problem
 from ..._compiled.problem import select_rows, without_rows
 from ..._constraints.giving_way import balancing, has_period_rows
-from ..._constraints.kinds import only
+from ..._constraints.kinds import net_load, only
 from ..._constraints.storage import STORAGE
 from ..._model.frozen import Floats, Mask
 from ..diagnosis import causes
@@ -105,7 +105,7 @@ class _Explanation:
     def _overruns(self, trial: FixedDispatch) -> tuple[Problem, Floats, set[int]]:
         assert trial.answer is not None
         own = committed(self._problem, trial.on)[0]
-        overrun = Model(own).measure(trial.answer.output)[1]
+        overrun = Model(net_load(own, trial.answer.readings)).measure(trial.answer.output)[1]
         is_passed = self._is_hard & (overrun > LIMIT_TOLERANCE * own.rows.scale)
         return own, overrun, set(self._owner[is_passed].tolist())
 
@@ -113,7 +113,7 @@ class _Explanation:
         assert trial.answer is not None
         own, overrun, _ = self._overruns(trial)
         mine = np.where(self._owner == limit, overrun, -np.inf)
-        return causes.nearest_figure(own, limit, trial.answer.output, mine, is_local=True)
+        return causes.nearest_figure(own, limit, trial.answer, mine, is_local=True)
 
     def _blame_limits(self, trial: FixedDispatch) -> Closest:
         problem, hard, passed = self._problem, self._hard, sorted(self._overruns(trial)[2])

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._compiled.builder import Pooled
 from ..._compiled.form import Problem, Windows
 from ..._compiled.problem import select_rows, with_limits
 from ..._compiled.windows import compile_windows
-from ..._constraints.assembly import Pooled
 from ..._constraints.kinds import compile_unlimited
 from ..._model.case import Case
 from ..._model.frozen import Floats

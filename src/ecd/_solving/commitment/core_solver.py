@@ -25,10 +25,9 @@ _LADDER = np.array([0, *(sign * 6.0**-n for n in (1, 2, 3, 4) for sign in (1, -1
 
 class CoreSolver:
     def __init__(self, state: SearchState, lagrangian: Lagrangian) -> None:
-        self._state, self._lagrangian = state, lagrangian
-        layout = lagrangian.layout
-        self._sums = PeriodSums(layout.form.problem)
-        self.is_in = layout.sides.row < len(layout.units.offers.sign)  # the sides that cores have
+        self._state = state
+        self._layout, self._sums = lagrangian.layout, PeriodSums(lagrangian.layout.form.problem)
+        self.is_in = self._layout.sides.row < len(self._layout.units.offers.sign)  # of the sides
         self._one_way = False  # the kinked columns need binaries
 
     def solve(self, core: Core, guess: Floats) -> None:
@@ -84,8 +83,8 @@ class CoreSolver:
         ladder = _LADDER if is_fine else _LADDER[:1]
         touches = [evenly(low, high, 4)]
         touches += [mw.reshape(-1, 1) + (high - low)[:, None] * ladder for mw in centres]
-        form = Formulation(self._lagrangian.layout, core, np.hstack(touches), self._one_way)
-        form.add_sides(self._lagrangian.layout.sides.chosen(np.flatnonzero(self.is_in)))
+        form = Formulation(self._layout, core, np.hstack(touches), self._one_way)
+        form.add_sides(self._layout.sides.chosen(np.flatnonzero(self.is_in)))
         return form
 
     def _run(self, form: Formulation, nodes: float, is_proof: bool) -> Outcome:
@@ -108,9 +107,25 @@ class CoreSolver:
         state.iterations += outcome.nodes
         return outcome
 
+    def _inside(self, form: Formulation, solution: Floats) -> Floats:
+        """The columns' values, with nothing at all in the periods outside a stretch."""
+        columns = form.columns(solution)
+        columns[~np.isin(np.arange(len(columns)), form.periods)] = 0
+        return columns
+
+    def _take_pooled_rows(self) -> None:
+        old, self._layout = self._layout.sides, self._layout.with_pooled_rows()
+        self._sums, sides = PeriodSums(self._layout.form.problem), self._layout.sides
+        is_in = np.zeros((len(self._layout.units.hours), 2 * sides.row.max(initial=0) + 2), bool)
+        is_in[old.places] = self.is_in
+        self.is_in = is_in[sides.places]
+
     def _lacked_rows(self, form: Formulation, solution: Floats) -> bool:
         """Period rows, and the kinked columns' binaries, join the cores once they are broken."""
-        layout, lacked = self._lagrangian.layout, False
+        lacked = False
+        if self._layout.form.separate(self._inside(form, solution)):
+            self._take_pooled_rows()
+        layout = self._layout
         if not self._one_way and form.extras.goes_both_ways(solution):
             self._one_way = lacked = True
         if not self.is_in.all():

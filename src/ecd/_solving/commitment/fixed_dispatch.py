@@ -8,7 +8,7 @@ import numpy as np
 from ..._compiled.form import Problem
 from ..._compiled.periods import under_ramps
 from ..._compiled.problem import is_out_of_reach
-from ..._compiled.startups import find_shutdowns, find_starts
+from ..._compiled.startups import find_events
 from ..._compiled.windows import event_totals
 from ..._constraints.kinds import has_columns
 from ..._model.frozen import Mask
@@ -39,13 +39,12 @@ def committed(problem: Problem, on: Mask) -> tuple[Problem, float]:
     case, fleet, windows, rows = problem.case, problem.fleet, problem.windows, problem.rows
     periods = problem.periods._replace(on=np.ascontiguousarray(on.T, np.uint8))
     periods = under_ramps(periods, problem.ramps)
-    starts = find_starts(case, fleet, periods)
-    if any(limit.include_startup for limit in case.limits):
-        events = [*starts, *find_shutdowns(case, fleet, periods)]
-        added = event_totals(case, fleet, periods, windows, events)  # type: ignore[arg-type]
+    events = find_events(case, fleet, periods)
+    if any(map(case._counts_events, case.limits)):
+        added = event_totals(case, fleet, periods, windows, events)
         windows = windows._replace(counted=windows.counted + added)
         rows = rows._replace(bound=rows.bound - (rows.signs * added[rows.window]).sum(axis=1))
-    cost = sum(start.cost for start in starts)
+    cost = sum(event.cost for event in events)
     return problem._replace(periods=periods, windows=windows, rows=rows), cost
 
 

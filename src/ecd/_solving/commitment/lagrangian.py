@@ -33,6 +33,7 @@ class Response(NamedTuple):
     breach: Floats  # of each priced constraint; positive where its price should rise
     on: Flags  # (unit, period)
     output: Floats
+    columns: Floats  # (period, column), with the extra ones
 
 
 class Lagrangian:
@@ -87,7 +88,32 @@ class Lagrangian:
         tally = (limit @ self.layout.row_weights).reshape(self._count, -1)
         spare = side[: self._count * self._spares].reshape(self._count, -1)
         extra = paid[:, form.first :] - np.einsum("tj,jte->te", tally, self._extra_tallies)
-        return Prices(cost_weight, paid[:, : form.first].T.copy(), spare, tally), extra
+        own = Prices(cost_weight, paid[:, : form.first].T.copy(), spare, tally)
+        return self._with_switching(own), extra
+
+    def _with_switching(self, prices: Prices) -> Prices:
+        """A unit forgoes its pay for standing by while on line, and until it is ready again."""
+        standby, stop_costs = self.layout.standby, self.layout.stop_costs
+        stopping = np.repeat(prices.cost * stop_costs[:, None], self._count, axis=1)
+        if standby is None:
+            return prices._replace(stopping=stopping) if stop_costs.any() else prices
+        pay = np.ascontiguousarray((prices.spare @ standby.counts).T * standby.mw)
+        so_far = np.pad(pay.cumsum(axis=1), ((0, 0), (1, 0)))
+        stopping += np.take_along_axis(so_far, standby.ready_at, 1) - so_far[:, :-1]
+        return prices._replace(on_line=pay, stopping=stopping)
+
+    def _switching(self, on: Flags) -> tuple[float, Floats | float]:
+        """The stops' cost, and the MW on standby by period and row."""
+        standby, was_on = self.layout.standby, self.layout.units.rules.was_on
+        if standby is None and not self.layout.stop_costs.any():
+            return 0.0, 0.0
+        stops = np.column_stack((was_on, on[:, :-1])) > on
+        cost = float(self.layout.stop_costs @ stops.sum(axis=1))
+        if standby is None:
+            return cost, 0.0
+        ready_at = np.maximum.accumulate(np.where(stops, standby.ready_at, 0), axis=1)
+        is_ready = (on == 0) & (ready_at <= np.arange(self._count))
+        return cost, (standby.counts @ (standby.mw * is_ready)).T
 
     def schedule(
         self, prices: Prices, rules: Rules | None = None
@@ -120,7 +146,13 @@ class Lagrangian:
         own, paid = self.unit_prices(prices, cost_weight)
         values, on, output, amounts = self.schedule(own)
         cost, tallies, spare = np.split(amounts, [1, 1 + own.tally.shape[1]], axis=1)
-        value, columns = float(values.sum()), output.T
+        value, columns, (stop_cost, standing_by) = (
+            float(values.sum()),
+            output.T,
+            self._switching(on),
+        )
+        value -= 0.0 if own.on_line is None else float(own.on_line.sum())
+        cost, spare = np.append(cost, stop_cost), spare + standing_by
         if paid.size:
             extra_value, extra_cost, extras = self._respond(cost_weight, paid)
             value, cost = value + extra_value, np.append(cost, extra_cost)
@@ -134,7 +166,7 @@ class Lagrangian:
         value += float(prices @ np.concatenate(bounds))
         passed = sides.sign * totals[sides.period, sides.row] - sides.bound
         breach = np.concatenate((short, passed, over))
-        return Response(value, float(cost.sum()), breach, on, output)
+        return Response(value, float(cost.sum()), breach, on, output, columns)
 
     def disproves(self, prices: Floats) -> bool:
         """With no cost at all, and only what is hard priced, the value is still above 0."""
@@ -145,6 +177,11 @@ class Lagrangian:
 
     def _respond(self, cost_weight: float, paid: Floats) -> tuple[float, float, Floats]:
         """The extra columns' value, cost and outputs."""
+        if not self.layout.form.builder.linking:
+            low, high, price = self._extras.tables
+            net = cost_weight * price - paid
+            chosen = np.where(net < 0, high, np.where(net > 0, low, np.clip(0, low, high)))
+            return float((net * chosen).sum()), float((price * chosen).sum()), chosen
         cost, output = self._extras.cost, self._extras.output
         priced = joined(cost.times(cost_weight - 1), output.times(-paid.ravel()))
         solution, value, _ = self._extra_program.solve(self._cost_scale, priced)

@@ -17,14 +17,14 @@ import numpy as np
 from ecdcore.commitment.records import Rules
 
 from ..._compiled.form import Problem
-from ..._model.frozen import Mask
+from ..._model.frozen import Floats, Mask
 from ..pipeline import LOG
 from .bundle import Bundle
 from .core_solver import CoreSolver
 from .cores.core import Cores
 from .cores.sweep import Sweep, stretches
 from .lagrangian import Lagrangian
-from .program.layout import lay_out
+from .program.layout import CommitmentModel, lay_out
 from .state import Request, SearchState
 from .tree import Tree
 from .tuning import TUNING
@@ -34,9 +34,19 @@ class Search:
     def __init__(self, problem: Problem, rules: Rules, request: Request) -> None:
         self.state = SearchState(problem, request)
         self.rules = rules
-        self._lagrangian = Lagrangian(lay_out(problem, rules), self.state.cost_scale, request.team)
+        self._lay_out(lay_out(problem, rules))
+
+    def _lay_out(self, model: CommitmentModel) -> None:
+        self._lagrangian = Lagrangian(model, self.state.cost_scale, self.state.request.team)
         self._bundle = Bundle(self._lagrangian, self.state.usual_price)
         self._solver = CoreSolver(self.state, self._lagrangian)
+
+    def window_prices(self) -> Floats:
+        """Each window's price in the Lagrangian bound."""
+        problem, prices = self.state.problem, self._lagrangian.row_prices(self._bundle.prices)
+        rows, count = problem.rows, len(problem.windows.limit)
+        signed: Floats = np.bincount(rows.window, rows.signs[:, 0] * prices, count).astype(float)
+        return np.abs(signed)
 
     def run(self, brought: Mask) -> None:
         """It ends no dearer than `brought`, if that keeps the rules."""
@@ -59,6 +69,12 @@ class Search:
     def _search(self) -> None:
         self.state.stages.append("Lagrangian relaxation")
         self._raise_bound(min(max(0.01 * self.state.gap, 1e-6), 1e-5))
+        for _ in range(TUNING.pool_rounds):
+            model = self._lagrangian.layout
+            if self.state.is_done or not model.form.separate(self._bundle.mixed("columns")):
+                break
+            self._lay_out(model.with_pooled_rows())
+            self._raise_bound(min(max(0.01 * self.state.gap, 1e-6), 1e-5))
         if self.state.is_done:
             return
         cores = self._cores()

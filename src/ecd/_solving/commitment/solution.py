@@ -14,6 +14,7 @@ from ..._compiled.windows import (
     with_outlooks,
     with_reductions,
 )
+from ..._constraints.markets import MARKETS
 from ..._constraints.run_times import with_history
 from ..._errors import Error
 from ..._model.case import Case
@@ -86,8 +87,9 @@ def choose(
         answer = stopped(answer)
     if is_interrupted:
         answer = answer._replace(status=Status.STOPPED, message=_NO_BASELINE)
+    prices = search.window_prices() if answer.is_met else None
     run = list(dict.fromkeys(search.state.stages)), search.state.iterations, clock.elapsed()
-    result = Committed(problem, answer, run, dispatch, _as_stated(problem.case, windows))
+    result = Committed(problem, answer, run, dispatch, _as_stated(problem.case, windows), prices)
     if answer.status is Status.INFEASIBLE and on_infeasible == "raise":
         raise InfeasibleError(answer.message, result, closest.limits, proven=is_disproved)
     return result
@@ -138,6 +140,7 @@ def _following(case: Case, windows: Windows, free: Result) -> Windows:
     problem = free._problem._replace(case=with_commitment(case, free.commitment.T))
     periods = problem.periods._replace(excluded=compile_units(case).periods.excluded)
     counted = with_events(problem.case, problem.fleet, periods, windows)
+    counted = MARKETS.in_windows(problem, counted, free._readings)
     totals = window_totals(problem._replace(periods=periods), counted, free._columns)
     return with_reductions(case, with_outlooks(case, windows, totals), totals)
 

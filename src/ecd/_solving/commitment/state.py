@@ -8,6 +8,7 @@ from ecdcore.base.tolerances import GAP_TOLERANCE
 from ecdcore.form.model import Model
 
 from ..._compiled.form import Problem
+from ..._constraints.assembly import priced_rows, with_pool
 from ..._model.frozen import Mask
 from ..pipeline import LOG, no_deadline
 from ..threads import Threads
@@ -66,6 +67,8 @@ class SearchState:
     def offer(self, on: Mask, stage: str) -> FixedDispatch:
         if (key := on.tobytes()) not in self.tried:
             self.tried[key] = trial = dispatched(self.problem, on)
+            if trial.answer is not None:  # the next dispatch will probably need the same rows
+                self.problem = with_pool(self.problem, priced_rows(trial.answer.readings))
             self.stages.append(stage)
             LOG.debug("%s: a schedule at %.10g", stage, trial.cost)
             if trial.cost < self.cost:

@@ -15,6 +15,8 @@ class Tuning(NamedTuple):
     plane_patience: int = 12  # iterations for which a plane with no weight is kept
     settling_retries: int = 2  # with a longer step, since a short one promises little too
 
+    pool_rounds: int = 6  # of pricing afresh, with the lines that the fractional schedule breaks
+
     # The cores: the cells that the prices leave in doubt.
     small: int = 300  # open cells, for which the whole problem is as quick as a core
     narrow: float = 0.002  # a likely core's width, as a share of the prices

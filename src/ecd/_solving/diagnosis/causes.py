@@ -8,11 +8,13 @@ from ..._compiled.form import Problem
 from ..._compiled.periods import compile_periods
 from ..._compiled.problem import delivered
 from ..._compiled.windows import as_bounded, at_this_pace, window_totals
+from ..._constraints.markets import MARKETS
 from ..._constraints.storage import STORAGE
 from ..._constraints.store_schedule import StoreSchedule
 from ..._constraints.wording import in_mw, rounded_out, worst_of_each
 from ..._model.clock import time_at
 from ..._model.frozen import Floats
+from ..._results.answer import Answer
 from ..._results.breaches import load_excesses
 
 NO_COMMITMENT = (
@@ -72,7 +74,9 @@ def load(
                 f"{in_mw(sides[0])} and {in_mw(sides[1])}"
             )
             continue
-        if schedule is not None:
+        if problem.case.markets:
+            why = "the units and the markets give"
+        elif schedule is not None:
             why = f"{_stores_at_fault(problem, schedule, t, is_short)}the units and stores give"
         elif problem.fleet.shapes is not None and abs(reach - served) > 1e-4:
             why = f"{'ramps and ' * bool(problem.ramps)}prohibited zones leave the units at"
@@ -101,13 +105,14 @@ def _stores_at_fault(problem: Problem, schedule: StoreSchedule, t: int, is_short
 
 
 def nearest_figure(
-    problem: Problem, limit: int, output: Floats, overrun: Floats, is_local: bool = False
+    problem: Problem, limit: int, answer: Answer, overrun: Floats, is_local: bool = False
 ) -> str:
     """The bound that would let this dispatch through, rounded so that it does.
 
     With `is_local`, a better dispatch has not been ruled out.
     """
-    case, rows, windows = problem.case, problem.rows, problem.windows
+    case, rows, output = problem.case, problem.rows, answer.output
+    windows = MARKETS.in_windows(problem, problem.windows, answer.readings)
     totals = as_bounded(
         case, windows, at_this_pace(windows, window_totals(problem, windows, output))
     )

@@ -14,6 +14,7 @@ from ecdcore.form.model import Model
 from ..._compiled.form import FAMILIES, NO_OBJECTIVE, Problem
 from ..._compiled.problem import select_rows, with_limits, with_objective, without_rows
 from ..._compiled.windows import as_bounded, at_this_pace, window_totals
+from ..._constraints.markets import MARKETS
 from ..._model.frozen import Floats, Mask
 from ..._results.answer import Answer, Status
 from ..pipeline import Pipeline
@@ -60,6 +61,7 @@ def least_total(problem: Problem, row: int, deadline: Deadline) -> Answer | None
         not is_whole
         or rows.concave[family]
         or rows.exclusion[family] >= 0
+        or problem.case.markets
         or min(rows.edges[row]) < 1
     ):
         return None
@@ -111,7 +113,7 @@ class Conflicts:
         answer = method.solve(self.deadline, method.has_basis)
         prices = answer.row_prices(method.problem)
         self._last = among, method, prices
-        overrun = model.measure(answer.output)[1]
+        overrun = model.measure(answer.output)[1] + MARKETS.in_rows(self.problem, answer.readings)
         passed = self.hard & (overrun > 0.9 * LIMIT_TOLERANCE * rows.scale)
         worth = prices * rows.scale[chosen]
         in_the_way = self.owner[chosen][worth > 1e-7 * worth.max()].tolist()
@@ -151,23 +153,24 @@ class Conflicts:
 
     def _figure(self, limit: int, among: list[int]) -> str:
         attempt = self.pass_least({limit}, among)
-        output = attempt.answer.output
+        answer = attempt.answer
         if self.problem.case.limits[limit].per:
-            output = self._best_ratio(limit, among, output)
-        return causes.nearest_figure(self.problem, limit, output, attempt.overrun)
+            answer = self._best_ratio(limit, among, answer)
+        return causes.nearest_figure(self.problem, limit, answer, attempt.overrun)
 
-    def _best_ratio(self, limit: int, among: list[int], output: Floats) -> Floats:
+    def _best_ratio(self, limit: int, among: list[int], best: Answer) -> Answer:
         """The least overrun in mass is not the best ratio, so bisect the bound."""
         problem, windows = self.problem, self.problem.windows
         bound, mine = problem.case.limits[limit], windows.limit == limit
         if bound.max is None or bound.min is not None:
-            return output
+            return best
 
-        def worst(dispatch: Floats) -> float:
-            totals = at_this_pace(windows, window_totals(problem, windows, dispatch))
+        def worst(answer: Answer) -> float:
+            counted = MARKETS.in_windows(problem, windows, answer.readings)
+            totals = at_this_pace(windows, window_totals(problem, counted, answer.output))
             return float(as_bounded(problem.case, windows, totals)[mine].max())
 
-        low, high = float(windows.max[mine][0]), worst(output)
+        low, high = float(windows.max[mine][0]), worst(best)
         for _ in range(40):
             trial = min(0.5 * (low + high), 10 * low) if low > 0 else 0.5 * (low + high)
             if high - low <= 1e-6 * abs(low) or trial == np.inf:
@@ -177,5 +180,5 @@ class Conflicts:
             if limit in attempt.passed:
                 low = trial
             else:
-                output, high = attempt.answer.output, min(worst(attempt.answer.output), trial)
-        return output
+                best, high = attempt.answer, min(worst(attempt.answer), trial)
+        return best

@@ -34,7 +34,7 @@ def quick_cause(problem: Problem, attempt: Answer, deadline: Deadline) -> str:
                 return ""
             if least.bound - rows.bound[row] > LIMIT_TOLERANCE * rows.scale[row]:
                 mine = np.where(np.arange(len(rows.bound)) == row, 0.0, -np.inf)
-                figure = causes.nearest_figure(problem, limit, least.output, mine)
+                figure = causes.nearest_figure(problem, limit, least, mine)
                 lone.append(causes.lone_limit(problem, limit, figure))
         return "; ".join(lone)
     if len(set(owners)) <= _FEW_LIMITS or attempt.output.size <= _SMALL:

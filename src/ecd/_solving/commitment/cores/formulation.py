@@ -327,6 +327,7 @@ class Formulation:
         ):
             rows, row = np.unique(ends, return_inverse=True)
             self.program.require(len(rows), each(matches).into(row), each(events[rows], -1), high=0)
+        self.program.objective.append(each(self.stop, self.layout.stop_costs[self.unit]))
         for parts, amount in zip(self.tallies, self.units.tallies.stop, strict=True):
             parts.append(each(self.stop, amount[self.unit]))
 
@@ -367,7 +368,16 @@ class Formulation:
         shared = self._shared_spare(j) if offers.shared_hours[j] else 0 * self.cells + ZERO
         room = np.minimum(offers.sign[j] * (edge[cell] - self._mw), cap[cell])
         own = self._mixed(np.where((cap[cell] > 0) & (shared[cell] == ZERO), room, 0))
-        return joined(own, each(shared))
+        if (standby := self.layout.standby) is None:
+            return joined(own, each(shared))
+        # Off line, r = standby MW × (1 − u − Σ w over the minimum down time).
+        mw = (standby.counts[j, :, None] * standby.mw).ravel()
+        cells = np.flatnonzero((self.stop != ZERO) & (standby.counts[j, self.unit] > 0))
+        stop, later = ragged(standby.ready_at.ravel()[cells] - self.period[cells])
+        waiting = Terms(cells[stop] + later, self.stop[cells[stop]], -mw[cells[stop] + later])
+        return joined(
+            own, each(shared), each(0 * self.cells + ONE, mw), each(self.on, -mw), waiting
+        )
 
     def _add_capacity_cut(self, j: int, periods: Indices, required: Floats) -> None:
         """Σ u·(the most output plus spare) ≥ demand + required.
@@ -375,7 +385,8 @@ class Formulation:
         The other rows imply it, but HiGHS draws its best cuts from this one.
         """
         problem, offers = self.layout.problem, self.units.offers
-        if offers.sign[j] > 0 and problem.elastic is None and not self.extras.shape[1]:
+        is_plain = not (problem.elastic or self.extras.shape[1] or self.layout.standby)
+        if offers.sign[j] > 0 and is_plain:
             edge, cap = offers.edge[j].ravel(), offers.cap[j, self.unit]
             top = np.where(cap > 0, np.minimum(edge, self.high + cap), self.high)
             on_line = joined(each(self.on, top).into(self.period)).at(periods)

@@ -21,6 +21,7 @@ class ExtraTerms:
         low, high, price = np.zeros((3, *shape))
         for e, column in enumerate(columns):
             low[:, e], high[:, e], price[:, e] = column.low, column.high, column.price
+        self.tables = low, high, self._hours[:, None] * price
         is_kinked = np.array([column.is_kinked for column in columns], bool)
         least, most = (np.where(is_kinked, mw.clip(0), mw) for mw in (low, high))
         self._above = program.variables(low.size, least, most).reshape(shape)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ecdcore.commitment.records import Offers, Rules, Starts, Tallies, Units
+from ecdcore.commitment.records import Offers, Rules, Standby, Starts, Tallies, Units
 
 from ...._compiled.form import FAMILIES, Problem
 from ...._compiled.periods import in_every_period
@@ -30,10 +30,16 @@ class CommitmentModel(NamedTuple):
     sides: Sides
     units: Units
     row_weights: csr_array  # (row, period × tally)
+    standby: Standby | None
+    stop_costs: Floats  # by unit
+
+    def with_pooled_rows(self) -> "CommitmentModel":
+        """Once the form's pool has grown."""
+        return self._replace(sides=breakable_sides(self.form, self.units.rules))
 
 
 def lay_out(problem: Problem, rules: Rules) -> CommitmentModel:
-    form = Form(problem, is_exact=True)
+    form = Form(problem, is_exact=True, is_committing=True)
     count, offers = len(problem.periods.hours), _offers(form)
     tallies, tally_of = _tallies(problem)
     unit = np.arange(len(rules.low), dtype=np.intp).repeat(count)
@@ -51,8 +57,31 @@ def lay_out(problem: Problem, rules: Rules) -> CommitmentModel:
     units = Units(
         problem.periods.hours, rules, offers, grids, grid_of, fuel_weight, starts, tallies
     )
+    stop_costs = np.array(
+        [each.startup.stop_cost if each.startup else 0.0 for each in problem.case.units]
+    )
     row_weights = _row_weights(problem, tally_of, len(tallies.curve))
-    return CommitmentModel(problem, form, breakable_sides(form, rules), units, row_weights)
+    return CommitmentModel(
+        problem,
+        form,
+        breakable_sides(form, rules),
+        units,
+        row_weights,
+        _standby(form, rules),
+        stop_costs,
+    )
+
+
+def _standby(form: Form, rules: Rules) -> Standby | None:
+    spares, units = (
+        form.problem.period_rows and form.problem.period_rows.spares,
+        form.base.case.units,
+    )
+    if spares is None or spares.idle is None or spares.standby is None:
+        return None
+    has_down_time = np.array([[unit.min_down_hours > 0] for unit in units])
+    ready_at = np.where(has_down_time, rules.first_start, np.arange(len(spares.standby)))
+    return Standby(spares.idle[:, : form.first], spares.standby[:, : form.first].T.copy(), ready_at)
 
 
 def spare_knots(offers: Offers) -> Floats:
@@ -84,7 +113,7 @@ def _tallies(problem: Problem) -> tuple[Tallies, Indices]:
     """And each row's tally. Rows of one family differ only in the starts that they count."""
     case, fleet, rows = problem.case, problem.fleet, problem.rows
     limit_of = problem.windows.limit[rows.window]
-    counts_starts = np.array([limit.include_startup for limit in case.limits], bool)[limit_of]
+    counts_starts = np.array([*map(case._counts_events, case.limits)], bool)[limit_of]
     key = rows.family * (len(case.limits) + 1) + np.where(counts_starts, limit_of + 1, 0)
     _, examples, tally_of = np.unique(key, return_index=True, return_inverse=True)
     counted = np.ones((len(examples), *problem.periods.on.T.shape), np.uint8)
@@ -97,8 +126,9 @@ def _tallies(problem: Problem) -> tuple[Tallies, Indices]:
         limit = case.limits[limit_of[row]]
         parts = (limit.quantity, column_weights), (limit.per, divisor_weights)
         for sign, (quantity, weights) in zip(rows.signs[row], parts, strict=True):
-            if quantity and limit.include_startup:
+            if quantity and case._counts_events(limit):
                 amounts = np.array([_event_amounts(unit, quantity) for unit in case.units]).T
+                amounts[1] += quantity == "starts" and "starts" in case._counts
                 events[:, j] += sign * weights(case, fleet, limit) * amounts
     return Tallies(FAMILIES + rows.family[examples], counted, *events), tally_of
 

@@ -86,6 +86,14 @@ def _idles_free(problem: Problem) -> Mask:
     idle = CurveTable(fleet, fleet.curves).amounts(
         np.zeros(len(units)), np.ones(len(units), np.uint8), 1.0
     )
-    is_plain = [unit.startup is None and not unit.prohibited_zones for unit in units]
+    if "hours" in problem.case._counts:  # they matter only to the units that a limit counts
+        idle[fleet.quantities["hours"]] = 0
+    is_plain = [
+        unit.startup is None and not unit.prohibited_zones and unit.start_minutes is None
+        for unit in units
+    ]
+    for limit in problem.case.limits:
+        if limit.quantity in problem.case._counts:
+            idle[:, problem.case._counted_by(limit) > 0] = 1
     is_free: Mask = (np.count_nonzero(idle, axis=0) == 0) & np.array(is_plain)
     return is_free
