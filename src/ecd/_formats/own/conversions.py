@@ -14,6 +14,8 @@ _FIXED: dict[str, dict[str, tuple[Kind, ...]]] = {
     "limits": {"reduction": (NUMBER,)},
     "prices": {"price": (MONEY.per(MASS),)},
     "flow_factors": {"factor": (NUMBER,)},
+    "market_emissions": {"rate": (MASS.per(ENERGY),)},
+    "lines": dict.fromkeys(("max", "emergency_max", "shift"), (POWER,)),
 }
 _MEASURED = {
     "MW": (POWER,),
@@ -34,6 +36,7 @@ def convert_table(table: str, sheet: Sheet, scales: Scales) -> None:
         sheet.convert(key, scales, *kinds)
     check_valve_frequency(sheet)
     sheet.convert("minutes", scales, TIME, per="min")
+    sheet.convert("ramp", scales, POWER.per(TIME), per="min")
     for key in "every", "rolling":
         measure = sheet.heading(sheet.columns[key]).measure if sheet.kind_of(key) else None
         if measure and (measure.kind, measure.size) != (TIME, 1):

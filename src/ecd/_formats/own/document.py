@@ -20,6 +20,7 @@ from ..._model.curves import (
 )
 from ..._model.frozen import Record
 from ..._model.losses import BMatrix, PenaltyFactors
+from ..._model.network import Line, Network
 from ..._model.units import Startup, Unit
 from ..text.strict_json import Json
 
@@ -55,6 +56,12 @@ def case_from(document: Json) -> Case:
     for key, kind in RECORDS.items():
         entries = _entries(values.get(key, ()), key)
         values[key] = [kind(**_fields(kind, item, at)) for item, at in entries]
+    if "network" in values:
+        network = _fields(Network, values["network"], "network")
+        network["lines"] = [
+            Line(**_fields(Line, *each)) for each in _entries(network["lines"], "lines")
+        ]
+        values["network"] = Network(**network)
     if "losses" in values:
         is_matrix = isinstance(values["losses"], dict) and {"B", "B0", "B00"} & set(
             values["losses"]
@@ -79,16 +86,17 @@ def _entries(items: Json, key: str) -> list[tuple[Json, str]]:
 
 
 def _fields(kind: type, item: Json, place: str) -> dict[str, Json]:
-    """An object's keys as a class's arguments. A null stands for a key left out."""
+    """An object's keys as a class's arguments. A null is a key left out, or marks a DC link."""
     if not isinstance(item, dict):
         raise CaseError(f"{place} must be an object, not {checks.shown(item)}")
     fields = {field.name: field for field in dataclasses.fields(kind) if field.init}
     for key in item:
         checks.choice(key, place, fields, "key")
+    link = {"reactance": None} if kind is Line and "reactance" in item else {}
     for key, field in fields.items():
-        if _default(field) is dataclasses.MISSING and item.get(key) is None:
+        if _default(field) is dataclasses.MISSING and item.get(key) is None and key not in link:
             raise CaseError(f"{place}: {key} is missing")
-    return {key: value for key, value in item.items() if value is not None}
+    return link | {key: value for key, value in item.items() if value is not None}
 
 
 def _default(field: dataclasses.Field[object]) -> Json:

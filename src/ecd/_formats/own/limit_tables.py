@@ -34,11 +34,11 @@ def joined(items: Iterable[str]) -> str:
     return "; ".join(items) if is_plain else json.dumps(items, ensure_ascii=False)
 
 
-def unit_group(row: Row, key: str, names: Collection[str]) -> list[str] | None:
+def unit_group(row: Row, key: str, names: Collection[str], kind: str = "unit") -> list[str] | None:
     if not row.has(key):
         return None
     given = [row.text(key)] if row.text(key) in names else _parts(row, key, "[,|]")
-    return [checks.choice(name, row.place(key), names, "unit") for name in given]
+    return [checks.choice(name, row.place(key), names, kind) for name in given]
 
 
 def excluded_column(limit: str, unit: str) -> str:

@@ -51,4 +51,8 @@ def _identified(names: list[str], path: Path) -> dict[str, int]:
             )
         else:
             note(f"{path}: left out {name!r}, which is no table of a case")
+    if "lines" in tables and "bus_load" not in tables:
+        note(
+            f"{path}: left out {names[tables.pop('lines')]!r}; a network needs a bus_load table too"
+        )
     return tables

@@ -14,6 +14,7 @@ STARTUP_STEPS = ("cost_by_hours_off", "fuel_by_hours_off")
 STARTUP_NUMBERS = ("cold_fuel", "time_constant", "banking_fuel", "fuel_price")
 COEFFICIENTS = ("a", "b", "c", "d")
 VALVE_POINT = ("valve_e", "valve_f", "valve_origin")
+DC_LINK = "DC"  # in place of a reactance
 LABELS = ("mass", "fuel", "currency")
 IN_SERIES = "series"  # in a cell: look in the table of that name
 
@@ -24,6 +25,7 @@ COLUMNS = {
         *(f"startup_{key}" for key in ("mode", "fixed_cost", *STARTUP_NUMBERS)),
         *("prohibited_zones", "nonconvex", *UNIT_HOURS[:3], "must_run", *SWITCHING_LIMITS),
         *(f"startup_{key}" for key in STARTUP_STEPS),
+        *("bus", "start_minutes", "startup_stop_cost"),
     ),
     "curves": (
         *("unit", "quantity", "form", *COEFFICIENTS, "k", "r", "mw", "value", "first"),
@@ -37,6 +39,9 @@ COLUMNS = {
     ),
     "prices": ("pollutant", "unit", "price"),
     "flow_factors": ("flow_limit", "unit", "factor"),
+    "market_emissions": ("market", "pollutant", "rate"),
+    "lines": ("name", "from_bus", "to_bus", "reactance", "max", "emergency_max", "shift"),
+    "bus_load": ("bus", "weight"),
     **{table.name: tuple(table.columns) for table in RECORD_TABLES},
 }
 TABLES = (*COLUMNS, "load", *UNIT_SERIES, "losses", IN_SERIES)

@@ -28,9 +28,12 @@ from .fleet_rows import over_periods, restate_rows
 from .fuel_names import price_fuels
 from .limit_tables import excluded_columns, read_limit, time_in, unit_group
 from .running_costs import RunningCosts, convert_columns, convert_fuel_price
+from .series_cells import is_in_series, number_or_series, series_column
+from .system_tables import import_rates, read_network
 from .table_layout import COLUMNS, FORMAT, IN_SERIES, LABELS, RECORD_TABLES, UNIT_SERIES
 from .unit_tables import read_units, refuse_total, shares_by_name
 
+_NAMING = ("name", "plant", "units", "bus", "from_bus", "to_bus", "market", "pollutant")
 _POLYNOMIAL = tuple(f"load_polynomial_{power}" for power in range(8))
 _SETTINGS = (
     *(
@@ -42,6 +45,9 @@ _SETTINGS = (
         "time_zone",
         "period_minutes",
         "B00",
+        "unserved_price",
+        "outages",
+        "line_penalty",
         *_POLYNOMIAL,
     ),
     *(f"{label}_label" for label in LABELS),
@@ -113,6 +119,14 @@ class TableReader:
         excluded = [name for row in limits for name in excluded_columns(row, self.names).values()]
         security, series = self._constraints(excluded)
         fields |= self._clock(load) | security
+        if "unserved_price" in self.settings:
+            fields["unserved_price"] = self.settings["unserved_price"].value("value")
+        fields["network"] = read_network(
+            self._rows("lines", *COLUMNS["lines"][:4]),
+            self._rows("bus_load", *COLUMNS["bus_load"]),
+            self.settings,
+            series,
+        )
         fields |= {
             "load": load.load(fields["period_minutes"]),
             "limits": [read_limit(row, self.names, series) for row in limits],
@@ -226,17 +240,20 @@ class TableReader:
         """Each component's records. Also returns the series table, which holds `excluded` too."""
         rows = {each.name: self._rows(each.name, *each.needed[:2]) for each in RECORD_TABLES}
         wanted = excluded + [
-            f"{row.text('name')} {key}"
-            for name, own in rows.items()
-            for row in own
-            for key in RECORDS[name]._SERIES
-            if str(row.cell(key)).casefold() == IN_SERIES
+            series_column(row, key)
+            for table in (*rows, "market_emissions", "lines", "bus_load")
+            for row in self._rows(table)
+            for key in row.sheet.columns
+            if key not in _NAMING and is_in_series(row, key)
         ]
         series = self._series(IN_SERIES, wanted) if IN_SERIES in self.grids else None
         if series is not None:
             series.refuse_others(dict.fromkeys(wanted), "series")
         refuse_total(rows["storage"], "capacity", "stores")
         others, built = self._parts_elsewhere(rows["flow_limits"]), Arguments()
+        imports = self._rows("market_emissions", *COLUMNS["market_emissions"])
+        for name, rates in import_rates(rows["markets"], imports, series).items():
+            others["markets", name] = {"emissions": rates}
         for name, columns, needed, never_blank in RECORD_TABLES:
             built[name] = []
             for row in rows[name]:
@@ -262,12 +279,7 @@ class TableReader:
             return unit_group(row, key, self.names | self.stores)
         if kind == "switch":
             return row.switch(key)
-        if str(row.cell(key)).casefold() != IN_SERIES:
-            return row.value(key, kind == "share")
-        name = f"{row.text('name')} {key}"
-        if series is None or not series.has(name):
-            raise CaseError(f"{row.place(key)}: the series table has no column {name!r}")
-        return series.values(name)
+        return number_or_series(row, key, series, percent=kind == "share")
 
     def _parts_elsewhere(self, flows: list[Row]) -> dict[tuple[str, str], Arguments]:
         """By table and name: the flow limits' factors and the stores' owners."""

@@ -21,6 +21,7 @@ from .limit_tables import excluded_column, joined, limit_cells
 from .table_layout import (
     COEFFICIENTS,
     COLUMNS,
+    DC_LINK,
     FORMAT,
     IN_SERIES,
     STARTUP_STEPS,
@@ -48,6 +49,12 @@ def case_tables(case: Case) -> dict[str, Rows]:
 def _tables(case: Case) -> dict[str, Rows]:
     series: Arguments = {}
 
+    def cell(column: str, value: object) -> object:
+        if not isinstance(value, np.ndarray):
+            return value
+        series[column] = value
+        return IN_SERIES
+
     def record(item: TimedRecord, table: str) -> Arguments:
         fields = {key: getattr(item, key) for key in COLUMNS[table]}
         if isinstance(item, Limit):
@@ -55,14 +62,15 @@ def _tables(case: Case) -> dict[str, Rows]:
             series.update({excluded_column(item.name, u): v for u, v in item.exclude.items()})
         for key, value in fields.items():
             if isinstance(value, np.ndarray):
-                series[f"{item.name} {key}"], fields[key] = value, IN_SERIES
+                fields[key] = cell(f"{item.name} {key}", value)
             elif isinstance(value, tuple):
                 fields[key] = joined(value)
             elif isinstance(value, bool):
                 fields[key] = int(value)
         return fields
 
-    records = {
+    records: dict[str, list[Arguments]] = {
+        **{table: [] for table in ("market_emissions", "lines", "bus_load")},
         "case": [
             {"key": key, "value": value} for key, value in _settings(case).items() if value != ""
         ],
@@ -85,6 +93,19 @@ def _tables(case: Case) -> dict[str, Rows]:
             for unit, factor in flow.factors.items()
         ],
     }
+    for market in case.markets:
+        records["market_emissions"] += [
+            {
+                "market": market.name,
+                "pollutant": key,
+                "rate": cell(f"{market.name} {key} rate", rate),
+            }
+            for key, rate in market.emissions.items()
+        ]
+    for line in case.network.lines if case.network else ():
+        records["lines"].append(record(line, "lines") | {"reactance": line.reactance or DC_LINK})
+    for bus, weight in case.network.load.items() if case.network else ():
+        records["bus_load"].append({"bus": bus, "weight": cell(f"{bus} weight", weight)})
     for table in RECORDS:
         records[table] = [record(item, table) for item in getattr(case, table)]
     tables: dict[str, Rows] = {
@@ -121,6 +142,11 @@ def _settings(case: Case) -> Arguments:
         "proposed_for": case.proposed_for,
     }
     settings |= {f"{key}_label": label for key, label in case.labels.items()}
+    if case.unserved_price is not None:
+        settings["unserved_price"] = case.unserved_price
+    if (network := case.network) is not None:
+        settings["outages"] = "all" if network.outages == "all" else joined(network.outages)
+        settings["line_penalty"] = network.penalty or ""
     if case.time_zone is not None:
         settings["time_zone"] = case.time_zone
         if isinstance(case.start_time, datetime):  # the load table's times all have offsets
@@ -145,6 +171,7 @@ def _unit(unit: Unit) -> Arguments:
         cells[key] = joined(f"{hours!r} = {amount!r}" for hours, amount in cells[key] or ()) or None
     for key in "nonconvex", "must_run", "min_up_hours", "min_down_hours":
         cells[key] = 1 * cells[key] or None
+    cells["startup_stop_cost"] = cells["startup_stop_cost"] or None
     return cells | {"prohibited_zones": zones_cell(unit)}
 
 

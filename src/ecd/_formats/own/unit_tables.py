@@ -121,6 +121,7 @@ def _unit(
             fuel=curves.pop("fuel", None),
             emissions=curves,
             plant=row.text("plant") if row.has("plant") else None,
+            bus=row.text("bus") if row.has("bus") else None,
             owners={row.text("owner"): 1} if row.has("owner") else owners,
             startup=startup,
             **fields,
@@ -130,7 +131,11 @@ def _unit(
 def _ranges(row: Row) -> Arguments:
     """A minimum, a ramp or a limit may be a share of the capacity."""
     sheet, most = row.sheet, row.value("p_max")
-    fields = {key: row.value(key) for key in ("initial_output", *UNIT_HOURS) if row.has(key)}
+    fields = {
+        key: row.value(key)
+        for key in ("initial_output", "start_minutes", *UNIT_HOURS)
+        if row.has(key)
+    }
     for key in "p_min", *SWITCHING_LIMITS:
         if row.has(key) or (key == "p_min" and key in sheet.columns):
             is_share = sheet.kind_of(key) == NUMBER or row.text(key).endswith("%")
@@ -145,7 +150,9 @@ def _ranges(row: Row) -> Arguments:
 
 def _startup(row: Row, emissions: Arguments, stopping: Arguments) -> Startup | None:
     fields: Arguments = {
-        key: row.value(f"startup_{key}") for key in STARTUP_NUMBERS if row.has(f"startup_{key}")
+        key: row.value(f"startup_{key}")
+        for key in (*STARTUP_NUMBERS, "stop_cost")
+        if row.has(f"startup_{key}")
     }
     for key in STARTUP_STEPS:
         if row.has(column := f"startup_{key}"):
@@ -154,6 +161,8 @@ def _startup(row: Row, emissions: Arguments, stopping: Arguments) -> Startup | N
     fields |= (steps := start_steps(row))
     if row.has("startup_mode"):
         fields["mode"] = row.word("startup_mode", ("cooling", "banking", "cheaper"))
+    if fields == {"stop_cost": 0}:
+        fields = {}
     if not (fields or emissions or stopping or row.has("startup_fixed_cost")):
         return None
     if row.has("startup_fixed_cost") or ("startup_fixed_cost" in row.sheet.columns and not steps):
