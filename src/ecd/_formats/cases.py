@@ -14,10 +14,12 @@ from .._model.case import Case
 from .._model.checks import Series
 from .foreign import pglib
 from .foreign.matpower import matpower_case
+from .foreign.rts_folder import rts_source_folder, rts_system
 from .foreign.rts_gmlc import is_rts_gmlc, rts_case
-from .loads import checked_choice, checked_fuel_prices, checked_settings, with_series
+from .loads import Span, checked_choice, checked_fuel_prices, checked_settings, with_series
 from .own.document import case_from, document_of
 from .own.fleet_columns import is_fleet_list
+from .own.pypsa_folder import is_pypsa_export, pypsa_system
 from .own.table_files import folder_grids, workbook_grids
 from .own.table_layout import TABLES
 from .own.table_reader import ListOptions, TableReader
@@ -46,11 +48,16 @@ def read_case(
     columns: Mapping[str, str] | None = None,
     fuel_prices: Mapping[str, float] | None = None,
     strict: bool = False,
+    buses: bool = False,
+    between: Span | None = None,
 ) -> Case:
-    """Open a JSON case, a folder of tables, a workbook, a list of units, or another program's file.
+    """Open a JSON case, a folder of tables, a workbook, a list of units, or another tool's files.
 
     `load` and `commitment`, as values or as a table's path, take the place of the file's own.
-    `network=False` leaves out a MATPOWER case's line limits. `columns` is {header: field} for a
+    `network=False` leaves out the lines of a MATPOWER case, or of RTS-GMLC's or PyPSA's folder.
+    `buses=True` gives a MATPOWER case a `Network` in place of flow limits. `between` is (start,
+    stop), as for `Case.between`; the commitment may then be for that part alone.
+    `columns` is {header: field} for a
     list of units, such as {"Min": "p_min [%]", "Age": "ignore"}. `fuel_prices` is {fuel: currency
     for a unit of fuel}, for a list that names each unit's fuel. The others are `read_load`'s.
     A CaseWarning tells of whatever is assumed or left out. With `strict`, what is not understood
@@ -60,6 +67,15 @@ def read_case(
     choice = checked_choice(column, where, stamps, encoding, minutes, sheet, sum, strict)
     mapped, suffix = checked_settings(columns, "--map", "Min=p_min"), path.suffix.lower()
     options, grids = ListOptions(mapped, checked_fuel_prices(fuel_prices), choice.strict), None
+    if between is not None and len(checks.listed(between, "between")) != 2:
+        raise CaseError(f"between must be (start, stop), not {checks.shown(between)}")
+    if buses and (suffix != ".m" or not network):
+        raise CaseError(f"{path}: --buses is for a MATPOWER case, with its network")
+    if os.path.isdir(path) and (system := _whole_system(path, choice.encoding, options)):
+        case, others = system
+        if not network:
+            case = case.replace(network=None)
+        return with_series(case, load, commitment, choice, others, True, between)
     if os.path.isdir(path):
         grids = folder_grids(path, choice.encoding)
     elif suffix in WORKBOOKS:
@@ -74,29 +90,46 @@ def read_case(
             )
         grids = {"units": grid}
     if grids is not None:
-        return _from_tables(grids, path, load, commitment, choice, options)
+        case = _from_tables(grids, path, load, commitment, choice, options)
+        return case if between is None else case.between(*between)
     if mapped:
         raise CaseError(f"{path}: --map is for a list of units, and this has a layout of its own")
     if suffix in (".csv", ".tsv"):
         beside = path.with_name("storage.csv")
         volumes = read_csv(beside, choice.encoding) if os.path.isfile(beside) else None
         case, left_out, others = rts_case(grid, volumes, options.fuel_prices, options.strict)
+        left_out[0] = f"the network and {left_out[0]}"
+        if count := len(set(others) - {store.name for store in case.storage}):
+            left_out.insert(
+                1, f"{count} units that buy no fuel, whose output comes from other files"
+            )
         left_out += ["a load: the units' own MW Inj stands in for one"] * (load is None)
         note(f"{path}: left out: {'; '.join(left_out)}")
-        return with_series(case, load, commitment, choice, others, add_up=True)
+        return with_series(case, load, commitment, choice, others, True, between)
     if options.fuel_prices:
         raise CaseError(f"{path}: --fuel-price is for a list of units that names their fuels")
     with located(str(path)):
-        own, left_out = _text_case(path, commitment is not None, network, choice)
+        own, left_out = _text_case(path, commitment is not None, network, buses, choice)
     if left_out:
         note(f"{path}: left out: {'; '.join(left_out)}")
-    case = with_series(own, load, commitment, choice)
+    case = with_series(own, load, commitment, choice, span=between)
     if suffix == ".m" and commitment is not None:  # what is out of service stays so, unless named
         case = case.replace(commitment={**own.commitment, **case.commitment})
     for unit in case.units:
         if unit.fuel is None and np.any(case.fuel_price.get(unit.name, 0)):
             note(f"{path}: unit {unit.name!r} has a fuel price by period, but burns no fuel")
     return case
+
+
+def _whole_system(
+    folder: Path, encoding: str | None, options: ListOptions
+) -> tuple[Case, list[str]] | None:
+    """RTS-GMLC's or PyPSA's folder, with the units that it leaves out."""
+    if source := rts_source_folder(folder):
+        if options.mapped:
+            raise CaseError(f"{folder}: --map is for a list of units, and not for RTS-GMLC")
+        return rts_system(source, encoding, options.fuel_prices, options.strict)
+    return (pypsa_system(folder, encoding, options), []) if is_pypsa_export(folder) else None
 
 
 def _from_tables(
@@ -132,13 +165,13 @@ def _from_tables(
 
 
 def _text_case(
-    path: Path, has_commitment: bool, network: bool, choice: Choice
+    path: Path, has_commitment: bool, network: bool, buses: bool, choice: Choice
 ) -> tuple[Case, list[str]]:
     if path.suffix.lower() in (".xls", ".ods", ".mat"):
         raise CaseError(f"{path.suffix} files cannot be read; save it as .xlsx, CSV or .m")
     text = read_text(path, encoding=choice.encoding)
     if path.suffix.lower() == ".m":
-        return matpower_case(text, path.stem, network)
+        return matpower_case(text, path.stem, network, buses)
     if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
         raise CaseError(
             "is in no format that can be read. Those are a JSON case, a folder of CSV tables, "

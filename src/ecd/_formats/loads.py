@@ -21,6 +21,8 @@ from .series.timing import Timing
 from .text.files import PathLike, as_path, checked_encoding
 from .text.numerals import parse_number
 
+Span = tuple[int | datetime | str | None, int | datetime | str | None]
+
 
 @dataclass(frozen=True, eq=False)
 class LoadRecord:
@@ -134,8 +136,20 @@ def with_series(
     choice: Choice,
     ignored: Collection[str] = (),
     add_up: bool = False,
+    span: Span | None = None,
 ) -> Case:
-    """The case with another load or commitment, each given as values or as a table's path."""
+    """The case with another load or commitment, each given as values or as a table's path.
+
+    It is then cut to `span`. A commitment may be for the whole case, or for that part alone.
+    """
+    if span is not None:
+        whole = with_series(case, load, None, choice, ignored, add_up) if load is not None else case
+        try:
+            return with_series(case, load, commitment, choice, ignored, add_up).between(*span)
+        except CaseError:
+            if commitment is None:
+                raise
+            return with_series(whole.between(*span), None, commitment, choice.of_times, ignored)
     changes: Arguments = {} if load is None else {"load": load}
     periods = None
     if isinstance(load, str | os.PathLike):

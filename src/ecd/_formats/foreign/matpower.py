@@ -9,19 +9,22 @@ from ..._model.curves import Curve, PiecewiseLinear, polynomial_from
 from ..._model.frozen import Floats, Indices, Mask
 from .costs import unit_as_given
 from .matlab import Literal, assignments
-from .network import Branches, flow_limits
+from .network import Branches, bus_network, flow_limits
 
 # MATPOWER's columns, from 0.
 BUS_I, BUS_TYPE, PD, GS = 0, 1, 2, 4
 GEN_BUS, GEN_STATUS, PMAX, PMIN, CURVE, RAMPS = 0, 7, 8, 9, slice(10, 16), slice(16, 19)
 F_BUS, T_BUS, BR_X, RATE_A, TAP, SHIFT, BR_STATUS, ANGLES = 0, 1, 3, 5, 8, 9, 10, slice(11, 13)
+RATE_C = 7
 MODEL, STARTUP, SHUTDOWN, NCOST, COST = 0, 1, 2, 3, 4
 ISOLATED, PIECEWISE, POLYNOMIAL = 4, 1, 2
 
 _READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "gen_name"}
 
 
-def matpower_case(text: str, name: str, network: bool) -> tuple[Case, list[str]]:
+def matpower_case(
+    text: str, name: str, network: bool, buses: bool = False
+) -> tuple[Case, list[str]]:
     """The case, and what it leaves out."""
     fields = assignments(text)
     bus = _matrix(fields, "bus", (BUS_I, BUS_TYPE, PD, GS))
@@ -51,10 +54,13 @@ def matpower_case(text: str, name: str, network: bool) -> tuple[Case, list[str]]
     units, kept = [], []
     for i, unit_name in enumerate(_names(fields.get("gen_name"), len(gen))):
         low, high = gen[i, PMIN], gen[i, PMAX]
+        if buses and not is_live[gen_bus[i]]:
+            continue
         try:
             with located(f"gen row {i + 1}"):
                 curve = _cost_curve(cost[i], low, high)
                 own = {"p_min": low, "p_max": high, "plant": f"bus {gen[i, GEN_BUS]:.0f}"}
+                own["bus"] = f"{gen[i, GEN_BUS]:.0f}" if buses else None
                 units.append(unit_as_given(unit_name, own | {"fuel": curve}))
                 kept.append(i)
         except CaseError as error:
@@ -67,6 +73,9 @@ def matpower_case(text: str, name: str, network: bool) -> tuple[Case, list[str]]
     if not network:
         return case, [*left_out, "line limits"]
     branches = _branches(fields, bus, is_live)
+    if buses:
+        names = [f"{number:.0f}" for number in bus[:, BUS_I]]
+        return case.replace(network=bus_network(branches, demand, names)), left_out
     return case.replace(
         flow_limits=flow_limits(branches, demand, gen_bus[kept], case.unit_names)
     ), left_out
@@ -152,6 +161,7 @@ def _branches(fields: dict[str, Literal], bus: Floats, is_live: Mask) -> Branche
         shift=shift,
         least=np.maximum(-rating, by_angle[:, 0]),
         most=np.minimum(rating, by_angle[:, 1]),
+        emergency=np.nan_to_num(branch[:, RATE_C]).clip(0),
     )
 
 

@@ -1,4 +1,4 @@
-"""Line ratings as flow limits, through DC shift factors."""
+"""A power-flow case's branches as a network, or as flow limits through DC shift factors."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import CaseError
+from ..._model.checks import LARGEST_MW
 from ..._model.constraints import FlowLimit, ShiftFactors
 from ..._model.frozen import Floats, Indices, read_only
+from ..._model.network import Line, Network
 
 MAX_FACTORS = 50_000_000
 _NEGLIGIBLE = 1e-11
@@ -21,6 +23,25 @@ class Branches(NamedTuple):
     shift: Floats  # radians
     least: Floats  # MW; infinite if there is no bound
     most: Floats
+    emergency: Floats  # MW; 0 where none is stated
+
+
+def bus_network(branches: Branches, demand: Floats, buses: Sequence[str]) -> Network:
+    lines = []
+    for name, start, end, susceptance, shift, least, most, emergency in zip(*branches, strict=True):
+        if min(most, 1e9) != min(-least, 1e9):
+            raise CaseError(
+                f"branch {name}: its angle limits allow {least:g} to {most:g} MW, and a line's "
+                "limit is the same either way; read the file without its buses"
+            )
+        line = Line(
+            *(name, buses[start], buses[end], float(1 / susceptance)),
+            max=float(most) if most < LARGEST_MW else None,
+            emergency_max=float(min(emergency, LARGEST_MW)) or None,
+            shift=float(-susceptance * shift) + 0.0,
+        )
+        lines.append(line)
+    return Network(lines, {bus: mw for bus, mw in zip(buses, demand.tolist(), strict=True) if mw})
 
 
 def flow_limits(

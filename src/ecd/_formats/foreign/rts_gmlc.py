@@ -27,41 +27,43 @@ _ABSENT = ("", "na", "n/a")
 _STORED_HOURS = 3.0  # at full output, as RTS-GMLC's own storage.csv has it
 
 
-def _key(header: str) -> str:
+def rts_key(header: str) -> str:
     return re.sub(r"[\W_]+", "", header.casefold())
 
 
 def is_rts_gmlc(grid: Grid) -> bool:
-    return any(_key(as_text(cell)) == "genuid" for row in grid.rows[:50] for cell in row)
+    return any(rts_key(as_text(cell)) == "genuid" for row in grid.rows[:50] for cell in row)
+
+
+def rts_sheet(grid: Grid, *needed: str) -> Sheet:
+    """Its keys are its headers' letters and digits, in lower case."""
+    sheet = Sheet(grid, needed)
+    for column, header in sheet.named_columns():
+        sheet.claim(rts_key(header), column)
+    sheet.require(*needed)
+    return sheet
 
 
 def rts_case(
     grid: Grid, volumes: Grid | None, fuel_prices: Mapping[str, float], strict: bool
 ) -> tuple[Case, list[str], list[str]]:
-    """One period at the file's own injections, what it leaves out, and the units among that.
+    """One period at the file's own injections, what it leaves out, and the units with no fuel.
 
     `volumes` is the storage.csv that lies beside it.
     """
-    sheet = Sheet(grid, ("genuid", "busid", "unittype"))
-    for column, header in sheet.named_columns():
-        sheet.claim(_key(header), column)
-    sheet.require("genuid", "pminmw", "pmaxmw", "fuelpricemmbtu", "outputpct0", "hravg0")
+    sheet = rts_sheet(grid, "genuid", "pminmw", "pmaxmw", "fuelpricemmbtu", "outputpct0", "hravg0")
     rows = [row for row in sheet.rows if row.value("fuelpricemmbtu") > 0]
     others = [row.text("genuid") for row in sheet.rows if row.value("fuelpricemmbtu") <= 0]
-    left_out = ["the network and outage rates"]
-    if unknown_columns := [h for c, h in sheet.named_columns() if not _KNOWN.fullmatch(_key(h))]:
+    left_out = ["outage rates"]
+    if unknown_columns := [h for c, h in sheet.named_columns() if not _KNOWN.fullmatch(rts_key(h))]:
         names = ", ".join(unknown_columns[:20])
         doubt(f"{sheet.source}: RTS-GMLC does not define {names}, so not understood", strict)
     if fuel_prices:
         prices = by_fuel(fuel_prices, (row.text("fuel") for row in rows), sheet.source)
         for row in rows:
             row.put("fuelpricemmbtu", prices.get(row.text("fuel"), row.cell("fuelpricemmbtu")))
-    if any(row.has("nonfuelshutdowncost") and row.value("nonfuelshutdowncost") for row in rows):
-        left_out.append("shutdown costs")
     storing = [row for row in sheet.rows if as_text(row.cell("unittype")).casefold() == "storage"]
     stores = [_store(row, volumes) for row in storing]
-    if count := len(set(others) - {store.name for store in stores}):
-        left_out.append(f"{count} units that buy no fuel, whose output comes from other files")
     pollutants = {}
     for key in sheet.columns:
         if match := _EMISSION.fullmatch(key):
@@ -89,9 +91,7 @@ def _store(row: Row, volumes: Grid | None) -> Storage:
     energies = [_STORED_HOURS * power, 0.5 * _STORED_HOURS * power]
     own = []
     if volumes is not None:
-        sheet = Sheet(volumes, ("genuid", "storage"))
-        for column, header in sheet.named_columns():
-            sheet.claim(_key(header), column)
+        sheet = rts_sheet(volumes, "genuid")
         own = [each for each in sheet.rows if each.text("genuid") == name]
     if heads := [each for each in own if "tail" not in as_text(each.cell("storage")).casefold()]:
         energies = [1000 * heads[0].value(key) for key in ("maxvolumegwh", "initialvolumegwh")]
@@ -149,6 +149,7 @@ def _unit(row: Row, pollutants: dict[str, str]) -> Unit:
     factors = {name: row.value(key) for key, name in pollutants.items()}
     cold_fuel, fixed_cost = optional("startheatcoldmbtu"), optional("nonfuelstartcost")
     heats = _start_heats(row)
+    stop_cost = row.value("nonfuelshutdowncost") if row.has("nonfuelshutdowncost") else 0.0
     with row.errors():
         return Unit(
             row.text("genuid"),
@@ -161,7 +162,12 @@ def _unit(row: Row, pollutants: dict[str, str]) -> Unit:
             plant=row.text("busid") if row.has("busid") else None,
             ramp_up=ramp,
             ramp_down=ramp,
-            startup=Startup(cold_fuel, fixed_cost=fixed_cost or 0.0, fuel_by_hours_off=heats),
+            startup=Startup(
+                cold_fuel,
+                fixed_cost=fixed_cost or 0.0,
+                fuel_by_hours_off=heats,
+                stop_cost=stop_cost,
+            ),
             min_up_hours=optional("minuptimehr") or 0.0,
             min_down_hours=optional("mindowntimehr") or 0.0,
         )

@@ -47,6 +47,7 @@ PYPSA = ToolLayout(
     fields={
         "p_nom": "p_max",
         "p_nom_opt": "optimised_p_max",
+        "bus": "bus",
         "p_nom_set": "chosen_p_max",
         "p_nom_mod": "cluster_size",
         "p_nom_extendable": "is_extendable",
@@ -58,6 +59,7 @@ PYPSA = ToolLayout(
         "marginal_cost_quadratic": "quadratic_cost",
         "stand_by_cost": "no_load_cost",
         "start_up_cost": "startup_fixed_cost",
+        "shut_down_cost": "startup_stop_cost",
         "committable": "is_committable",
         "active": "in_service",
         "min_up_time": "min_up_hours",
@@ -69,9 +71,9 @@ PYPSA = ToolLayout(
         "ramp_limit_start_up": "startup_limit [pu]",
         "ramp_limit_shut_down": "shutdown_limit [pu]",
     },
-    no_bearing="bus|control|type|p_nom_(min|max)|q_set|build_year|lifetime|overnight_cost|weight"
+    no_bearing="control|type|p_nom_(min|max)|q_set|build_year|lifetime|overnight_cost|weight"
     "|capital_cost(_piecewise_opt)?|fom_cost|discount_rate|maintenance_(duration|pu|events)",
-    neutral={"sign": _ONE, "shut_down_cost|maintainable": _ZERO, "e_sum_m(in|ax)": "|-?inf"},
+    neutral={"sign": _ONE, "maintainable": _ZERO, "e_sum_m(in|ax)": "|-?inf"},
     others={
         "stores": ("storageunits", r"max_hours|efficiency_(store|dispatch)|\w*state_of_charge\w*"),
         "links": ("links", r"bus[01]"),

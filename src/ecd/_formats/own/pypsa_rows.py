@@ -7,7 +7,7 @@ from ..._errors import CaseError, doubt, note
 from ..text.sheets import Row, Sheet, some
 
 _FOR_COMMITTED_UNITS = (
-    *("no_load", "startup_fixed_cost", "min_up_hours", "min_down_hours"),
+    *("no_load", "startup_fixed_cost", "startup_stop_cost", "min_up_hours", "min_down_hours"),
     *("startup_limit", "shutdown_limit"),
 )
 _COSTS = {"marginal_cost", "om_cost", "energy_price", "heat_rate", "fuel_price", "b"}

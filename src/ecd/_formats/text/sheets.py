@@ -1,12 +1,15 @@
 """A grid read as a table: its header found, and its cells typed, with errors that name the cell."""
 
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from itertools import chain, islice
 from unicodedata import normalize
 
+import numpy as np
+
 from ..._errors import CaseError, located, note
 from ..._model import checks
+from ..._model.frozen import Floats
 from .clock import looks_like_time
 from .grids import Cell, Grid
 from .headers import as_text, folded, header_position, is_hint, is_unit_row
@@ -105,6 +108,16 @@ class Sheet:
     def holds_numbers(self, column: int) -> bool:
         cells = (cell for row in self.rows for cell in row.cells[column : column + 1] if cell != "")
         return any(is_number(as_text(cell).removesuffix("%")) for cell in islice(cells, 200))
+
+    def numbers(self, key: str) -> Floats:
+        """A whole column. One of plain numerals, as a program writes them, is read at once."""
+        if self.marks <= {"."} and key not in self.factors:
+            column = self.columns[key]
+            with suppress(ValueError, TypeError, IndexError):
+                values = np.array([row.cells[column] for row in self.rows], float)
+                if np.isfinite(values).all():
+                    return values
+        return np.array([row.value(key) for row in self.rows])
 
     def stem_of(self, key: str) -> str:
         return self.heading(self.columns[key]).stem.casefold()
