@@ -14,6 +14,7 @@ from ._model.case import Case
 from ._model.clock import time_at
 from ._model.frozen import Floats
 from ._model.limits import Limit
+from ._model.network import Line
 from ._model.units import Unit
 from ._online.step import Step
 from ._results.result import Result
@@ -25,17 +26,20 @@ if TYPE_CHECKING:
 
 __all__ = [
     "budget",
+    "bus_prices",
     "commitment",
     "curves",
     "dispatch",
     "emissions",
     "fits",
     "frontier",
+    "line_loading",
     "overview",
 ]
 
 _MAX_BANDS, _MAX_PANELS, _MAX_POINTS = 10, 9, 1500
 _MAX_FITS = _MAX_NAMES = 60
+_MAX_LINES = 20
 _BLUE, _RED = "#2a6fb0", "#c0392b"
 _COLOURS = (
     *("#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#76b7b2"),
@@ -100,14 +104,33 @@ def emissions(result: Result) -> "Figure":
 
 
 def overview(result: Result) -> "Figure":
-    """`dispatch` above `emissions`."""
-    if not (count := len(_subjects(result))):
+    """`dispatch` above `emissions`, and then `bus_prices` and `line_loading` for a network."""
+    panels = [(5.2, _draw_dispatch)]
+    if count := len(_subjects(result)):
+        panels.append((2.5 * _panel_rows(count), _draw_limits))
+    if result._problem.case.network is not None:
+        panels += [(3.5, _draw_bus_prices), (3.5, _draw_loading)]
+    if len(panels) == 1:
         return dispatch(result)
-    heights = [5, 2.5 * _panel_rows(count)]
+    heights = [height for height, _ in panels]
     figure = _figure(sum(heights))
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
-    _draw_dispatch(top, result)
-    _draw_limits(bottom, result)
+    parts = figure.subfigures(len(panels), 1, squeeze=False, height_ratios=heights)[:, 0]
+    for part, (_, draw) in zip(parts, panels, strict=True):
+        draw(part, result)
+    return figure
+
+
+def bus_prices(result: Result) -> "Figure":
+    """The price at each bus over time, with the dearest bus on top."""
+    figure = _figure(5.2)
+    _draw_bus_prices(figure, result)
+    return figure
+
+
+def line_loading(result: Result) -> "Figure":
+    """The flow on the most loaded lines of the intact network, as a percentage of their `max`."""
+    figure = _figure(5.2)
+    _draw_loading(figure, result)
     return figure
 
 
@@ -309,6 +332,15 @@ def _draw_dispatch(figure: "FigureBase", result: Result) -> None:
         held[0].plot(elapsed, energy, color=style["color"], linewidth=1)
         _style(held[0], "", "Held (MWh)")
         floor, below = top, bottom
+    if result.trades:
+        net, hatched = (
+            sum(result.trades.values(), 0 * result.load),
+            {"color": "grey", "hatch": "//"},
+        )
+        top, bottom = floor + means(net.clip(0)), below + means(net.clip(None, 0))
+        stack.stairs(top, edges, baseline=floor, label=" Trades", **hatched)
+        stack.stairs(bottom, edges, baseline=below, **hatched)
+        floor, below = top, bottom
     stack.stairs(means(result.load), edges, baseline=None, color="black", label=" Load")
     stack.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8, reverse=True)
     stack.set(xlim=(0, elapsed[-1]), ylim=(min(floor.min(), below.min()), None))
@@ -317,6 +349,45 @@ def _draw_dispatch(figure: "FigureBase", result: Result) -> None:
     _style(stack, "", "Output (MW)", f"{case.name or 'Dispatch'}: {result.status}")
     _style(price, "Hours", f"λ ({case._label(result._problem.objective.quantity)}/MWh)")
     _with_dates(price, case)
+
+
+def _lines(result: Result) -> Sequence[Line]:
+    if (network := result._problem.case.network) is None:
+        raise CaseError("this plot needs a case with a network")
+    return network.lines
+
+
+def _draw_bus_prices(figure: "FigureBase", result: Result) -> None:
+    _lines(result)
+    prices = dict(sorted(result.bus_prices.items(), key=lambda item: item[1].mean()))
+    per = result._problem.case._label(result._problem.objective.quantity)
+    _draw_grid(figure, result, prices, "Bus", f"Price ({per}/MWh)", "viridis")
+
+
+def _draw_loading(figure: "FigureBase", result: Result) -> None:
+    loading = {
+        line.name: 100 * np.abs(result.flows[line.name]) / np.maximum(line.max, 1e-9)
+        for line in _lines(result)
+        if line.max is not None
+    }
+    most = sorted(loading, key=lambda name: (round(loading[name].max()), loading[name].mean()))
+    shown = {name: loading[name] for name in most[-_MAX_LINES:]}
+    _draw_grid(figure, result, shown, "Line", "Loading (% of max)", "YlOrRd")
+
+
+def _draw_grid(
+    figure: "FigureBase", result: Result, rows: dict[str, Floats], kind: str, label: str, hues: str
+) -> None:
+    axes, count = figure.subplots(), len(rows)
+    if rows:
+        values = np.ma.masked_invalid(list(rows.values()))
+        cells = axes.pcolorfast(_elapsed(result), np.arange(count + 1), values, cmap=hues)
+        figure.colorbar(cells, ax=axes, label=_literal(label))
+    _style(axes, "Hours", kind)
+    axes.grid(False)
+    named = range(count - 1, -1, -max(-(-count // _MAX_LINES), 1))
+    axes.set_yticks([n + 0.5 for n in named], [_short([*rows][n]) for n in named], fontsize=7)
+    _with_dates(axes, result._problem.case)
 
 
 def _subjects(result: Result) -> list[Limit | str]:

@@ -37,16 +37,22 @@ def load_choice(arguments: Namespace) -> Choice:
 
 def open_case(arguments: Namespace, choice: Choice | None = None) -> Case:
     name, series = arguments.case, {"load": arguments.load, "commitment": arguments.commitment}
-    choice = choice or load_choice(arguments)
+    choice, span = choice or load_choice(arguments), None
+    if arguments.start or arguments.stop:
+        span = _time_or_period(arguments.start), _time_or_period(arguments.stop)
     if name in _examples.examples() and not os.path.isfile(name) and not _holds_tables(name):
         if arguments.map or arguments.fuel_price:
             flag = "--map" if arguments.map else "--fuel-price"
             raise CaseError(f"{flag} is for a list of units, and {name} is a bundled example")
-        case = with_series(_examples.example(name), **series, choice=choice)
+        if arguments.buses:
+            raise CaseError(f"--buses is for a MATPOWER case, and {name} is a bundled example")
+        case = with_series(_examples.example(name), **series, choice=choice, span=span)
     elif os.path.lexists(name):
         case = read_case(
             name,
             network=not arguments.no_network,
+            buses=arguments.buses,
+            between=span,
             columns=arguments.map,
             fuel_prices=arguments.fuel_price,
             **series,
@@ -60,7 +66,24 @@ def open_case(arguments: Namespace, choice: Choice | None = None) -> Case:
     for setting in arguments.price:
         pollutant, price = _split(setting, "--price", "SO2=275")
         case = case.replace(prices={**case.prices, pollutant: price})
-    return case
+    if arguments.unserved_price is not None:
+        case = case.replace(unserved_price=arguments.unserved_price)
+    return _with_security(case, arguments.outages, arguments.line_penalty)
+
+
+def _time_or_period(text: str | None) -> int | str | None:
+    return int(text) if text and text.isdecimal() else text
+
+
+def _with_security(case: Case, outages: list[str] | None, penalty: float | None) -> Case:
+    changes: Arguments = {} if penalty is None else {"penalty": penalty}
+    if outages:
+        changes["outages"] = "all" if "all" in outages else outages
+    if not changes:
+        return case
+    if case.network is None:
+        raise CaseError("--outages and --line-penalty need a network; for MATPOWER, give --buses")
+    return case.replace(network=case.network.replace(**changes))
 
 
 def _holds_tables(name: str) -> bool:
@@ -86,7 +109,7 @@ def _with_limit(case: Case, setting: str) -> Case:
             raise CaseError(f"--limit {setting}: write a reduction from 0 to -100 %, as {name}=-4%")
         bound = {"max": None, "reduction": abs(value) / 100}
     limits = {limit.name: limit for limit in case.limits}
-    if name not in (known := (*limits, *case.pollutants, "fuel", "energy")):
+    if name not in (known := (*limits, *case.pollutants, "fuel", "energy", "hours", "starts")):
         hint = "; if a column of the units holds it, name that with --map" * (not case.pollutants)
         raise CaseError(
             f"--limit: unknown limit or quantity {name!r}{checks.suggestion(name, known)}{hint}"

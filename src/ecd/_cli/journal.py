@@ -50,6 +50,8 @@ def steps_from(entries: Sequence[Json], case: Case) -> list[Step]:
         }
         for key in "remaining", "projected":
             rebuilt[key] = {name: np.nan if v is None else v for name, v in entry[key].items()}
+        if "reserve_awards" in entry:
+            rebuilt["reserve_awards"] = {k: np.array(v) for k, v in entry["reserve_awards"].items()}
         return Step(**entry | rebuilt)
 
     return [*map(step, entries)]

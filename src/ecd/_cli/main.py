@@ -139,6 +139,7 @@ def parser() -> ArgumentParser:
         metavar="HOURS",
         help="accept a proposal this often, and when a limit is at risk",
     )
+    add("--available", metavar="PATH", help="a table of the MW that wind and sun could give")
     add("--json", action="store_true", help="print the summary as JSON")
     add("--out", metavar="PATH", help="write each step: a folder of CSV tables, .xlsx or .json")
     add("--checkpoint", metavar="FILE", help="save here as it goes, and resume from here")
@@ -209,4 +210,10 @@ def _add_case_arguments(add: Callable[..., object]) -> None:
         metavar="NAME=PRICE",
         help="set an allowance price, as SO2=275",
     )
-    add("--no-network", action="store_true", help="leave out a MATPOWER case's line limits")
+    add("--no-network", action="store_true", help="leave out the lines of another tool's files")
+    add("--buses", action="store_true", help="read a MATPOWER case's lines as a network")
+    add("--outages", action="append", metavar="LINE", help="guard against its loss; or all")
+    add("--line-penalty", type=float, metavar="PRICE", help="let lines pass limits at this per MWh")
+    add("--unserved-price", type=float, metavar="PRICE", help="let load be shed at this per MWh")
+    add("--from", dest="start", metavar="TIME", help="keep the part from this time or period")
+    add("--to", dest="stop", metavar="TIME", help="keep the part before this time or period")

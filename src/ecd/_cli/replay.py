@@ -16,8 +16,9 @@ from ecdcore.base.tolerances import TIME_TOLERANCE
 from .. import _examples
 from .._errors import CaseError, note
 from .._formats.reports import plain
+from .._formats.series.joining import rows_for
 from .._formats.series.load_tables import LoadTable
-from .._formats.series.tables import Choice, series_grid
+from .._formats.series.tables import Choice, SeriesTable, series_grid
 from .._formats.text import strict_json
 from .._model import checks
 from .._model.case import Case, checked_load
@@ -59,6 +60,7 @@ class Recording(NamedTuple):
     load: Floats | Mapping[str, Floats]
     slots: list[int]  # each row's interval, counted from the case's start
     minutes: float
+    available: Mapping[str, Floats]  # MW by unit, for the same rows
 
 
 def replay_command(arguments: Namespace) -> int:
@@ -78,7 +80,8 @@ def replay_command(arguments: Namespace) -> int:
         [] if arguments.recommit is None else [checks.positive(arguments.recommit, "--recommit")]
     )
     case, recording = _recording(case, arguments, choice)
-    run_id = fingerprint(case, recording.minutes, arguments.load_error, arguments.risk, *every)
+    more = [*every, *recording.available]
+    run_id = fingerprint(case, recording.minutes, arguments.load_error, arguments.risk, *more)
     loop, journal = _start(case, recording.minutes, run_id, arguments)
     if (last := recording.slots[-1] + 1) > loop.steps + loop.steps_left:
         raise CaseError(
@@ -87,7 +90,10 @@ def replay_command(arguments: Namespace) -> int:
         )
     _run(loop, recording, journal, arguments)
     steps, proposals = journal.steps, len(journal.proposals) if every else None
-    summary = summary_of(loop, steps, _without_gaps(recording), proposals)
+    actual, available = (
+        _without_gaps(recording, mw) for mw in (recording.load, recording.available)
+    )
+    summary = summary_of(loop, steps, actual, proposals, cast("Mapping[str, Floats]", available))
     if arguments.json:
         sys.stdout.write(strict_json.dump(plain(summary._asdict())))
     else:
@@ -128,7 +134,17 @@ def _recording(case: Case, arguments: Namespace, choice: Choice) -> tuple[Case, 
             )
         slots = [slot + round(first) for slot in slots]
     load = cast("Floats | Mapping[str, Floats]", checked_load(table.load(interval)))
-    return case, Recording(load, slots, interval)
+    available = {} if arguments.available is None else _available(case, arguments, table)
+    return case, Recording(load, slots, interval, available)
+
+
+def _available(case: Case, arguments: Namespace, load: LoadTable) -> dict[str, Floats]:
+    """A column for each unit, with its rows matched to the load's."""
+    grid = series_grid(Path(arguments.available), "available", load.choice.encoding)
+    table = SeriesTable(grid, case.unit_names, None, load.choice.of_times, gaps_allowed=True)
+    table.refuse_others(case.unit_names, "unit")
+    rows = rows_for(table.timed, load.timed)
+    return {name: np.array(table.values(name))[rows] for name in table.names}
 
 
 def _start(
@@ -183,7 +199,8 @@ def _run(loop: Dispatcher, recording: Recording, journal: Journal, arguments: Na
         at = None if clock is None else clock.time(recording.slots[n] * recording.minutes)
         if arguments.recommit is not None:
             _recommit_if_due(loop, journal, arguments.recommit)
-        steps.append(loop.step(load, at=at))
+        available = {name: mw[n] for name, mw in recording.available.items()}
+        steps.append(loop.step(load, at=at, available=available or None))
         if (n + 1) * _SAVES // count > n * _SAVES // count:
             if arguments.checkpoint is not None:
                 entries += map(entry_of, steps[len(entries) :])
@@ -193,8 +210,9 @@ def _run(loop: Dispatcher, recording: Recording, journal: Journal, arguments: Na
             print(f"Step {n + 1:,} of {count:,} ({(n + 1) / count:.0%})", end=end, file=sys.stderr)
 
 
-def _without_gaps(recording: Recording) -> Floats | Mapping[str, Floats]:
+def _without_gaps(
+    recording: Recording, load: Floats | Mapping[str, Floats]
+) -> Floats | Mapping[str, Floats]:
     """The last load stands through a gap, as the last output does in the loop."""
     rows = np.searchsorted(recording.slots, np.arange(recording.slots[-1] + 1), "right").clip(1) - 1
-    load = recording.load
     return {key: mw[rows] for key, mw in load.items()} if isinstance(load, Mapping) else load[rows]

@@ -1,7 +1,7 @@
 """What a replay came to: its summary, beside hindsight's, and a table of its steps."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +11,9 @@ from .._formats.text import strict_json
 from .._formats.text.atomic import write_text
 from .._formats.text.grids import Rows
 from .._model.case import Case
+from .._model.frozen import Floats
 from .._online.dispatcher import Dispatcher
-from .._online.hindsight import hindsight_case
+from .._online.hindsight import hindsight_case, with_available
 from .._online.step import Step
 from .._results.windows import LimitWindow
 from .._solving.solver import solve
@@ -20,7 +21,15 @@ from .layout import Figure, aligned, printable
 from .report import heading, limit_table
 from .stray_output import stray_output_dropped
 
-_BY_NAME = ("shadow_prices", "remaining", "projected", "storage_output", "stored_energy")
+_BY_NAME = (
+    "shadow_prices",
+    "remaining",
+    "projected",
+    "storage_output",
+    "stored_energy",
+    "bus_prices",
+    "trades",
+)
 
 
 class Summary(NamedTuple):
@@ -31,7 +40,7 @@ class Summary(NamedTuple):
     proposals: int | None  # accepted; None unless the loop recommits
     alarms: dict[str, int]  # by kind, the steps that had one
     limits: tuple[LimitWindow, ...]
-    cost: float  # running, and with the starts if the loop recommits
+    cost: float  # of running and trades, and with the starts if the loop recommits
     startup_cost: float
     hindsight_cost: float | None = None
     hindsight_message: str | None = None
@@ -41,17 +50,21 @@ class Summary(NamedTuple):
 
 
 def summary_of(
-    loop: Dispatcher, steps: Sequence[Step], actual_load: object, proposals: int | None
+    loop: Dispatcher,
+    steps: Sequence[Step],
+    actual_load: object,
+    proposals: int | None,
+    available: Mapping[str, Floats],
 ) -> Summary:
     alarms = Counter(str(kind) for step in steps for kind in sorted({a.kind for a in step.alarms}))
     commits = proposals is not None
-    cost = loop.cost + commits * loop.startup_cost
+    cost = loop.cost + loop.trade_cost + commits * loop.startup_cost
     summary = Summary(
         loop.steps, loop.steps_left, proposals, dict(alarms), loop.limits, cost, loop.startup_cost
     )
     if loop.steps_left:
         return summary
-    known = hindsight_case(loop, actual_load, by_step=not commits)
+    known = with_available(hindsight_case(loop, actual_load, by_step=not commits), loop, available)
     best, message = _hindsight(known, commits)
     summary = summary._replace(hindsight_cost=best, hindsight_message=message)
     if not known.limits:
@@ -65,12 +78,12 @@ def summary_of(
 def _hindsight(known: Case, commits: bool) -> tuple[float, str]:
     if not commits:
         best = solve(known, on_infeasible="closest")
-        return best.cost, best.message
+        return best.cost + best.trade_cost, best.message
     from .._solving.commitment.commit import commit  # SciPy is slow to import
 
     with stray_output_dropped():
         best = commit(known, on_infeasible="closest")
-    return best.cost + best.startup_cost, best.message
+    return best.cost + best.trade_cost + best.startup_cost, best.message
 
 
 def replay_report(case: Case, summary: Summary) -> str:

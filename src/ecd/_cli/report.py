@@ -9,6 +9,7 @@ from .._model.limits import Limit
 from .._results.result import Result
 from .._results.windows import LimitWindow, tightest
 from .layout import Figure, aligned, figure, printable
+from .system_report import system_sections
 
 _MOST_LINES = 12  # of the flow limits that bind
 
@@ -30,6 +31,7 @@ def solve_report(case: Case, result: Result, by: str, unlimited: Result | None) 
         _totals(case, result, by),
         limit_table(case, result.limits, per),
         _storage(case, result, per),
+        *system_sections(case, result, per),
         _security(case, result, per),
         _settlement(case, result),
         _costs(case, result, unlimited),
@@ -126,7 +128,8 @@ def _storage(case: Case, result: Result, per: str) -> str:
 
 
 def _security(case: Case, result: Result, per: str) -> str:
-    flows = [(f"Flow {name}", prices) for name, prices in result.flow_price.items() if prices.any()]
+    flows = [(f"Flow {limit.name}", result.flow_price[limit.name]) for limit in case.flow_limits]
+    flows = [(name, prices) for name, prices in flows if prices.any()]
     flows.sort(key=lambda item: -item[1].sum())
     reserves = [(f"Reserve {name}", prices) for name, prices in result.reserve_price.items()]
     rows = [
@@ -164,6 +167,7 @@ def _settlement(case: Case, result: Result) -> str:
 def _costs(case: Case, result: Result, unlimited: Result | None) -> str:
     parts = {
         "Startups": result.startup_cost,
+        "Trades": result.trade_cost,
         "Allowances": result.allowance_cost,
         "Penalties": result.penalty_cost,
     }

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._model.checks import Series
 from .._results.committed import Committed
 from .._results.result import Result
 from .._results.tables import GROUPINGS, Table
@@ -22,7 +23,7 @@ from .text.workbooks import write_workbook
 
 _SUMMARY = (
     *("status", "message", "gap", "cost", "startup_cost", "allowance_cost", "penalty_cost"),
-    *("total_cost", "objective_value", "bound"),
+    *("total_cost", "objective_value", "bound", "trade_cost"),
 )
 _STORED = ("storage_output", "stored_energy", "spill", "storage_value")
 _DETAIL = (
@@ -31,6 +32,8 @@ _DETAIL = (
     *("reserve_held", "reserve_price", "flows", "flow_price", "ramp_periods", "shutdowns"),
     *_STORED,
     "commitment",
+    *("bus_prices", "bus_emissions", "congestion", "trades", "unserved", "curtailed"),
+    "reserve_awards",
 )
 _BY_PERIOD = (
     "company_lambda",
@@ -40,7 +43,9 @@ _BY_PERIOD = (
     "flows",
     "flow_price",
     *_STORED,
+    *("bus_prices", "trades", "curtailed"),
 )
+_SYSTEM = ("bus_emissions", "reserve_awards", "unserved", "congestion")
 _RECORDS = {
     "limit_totals": "limits",
     **{key: key for key in ("startups", "shutdowns", "settlement")},
@@ -103,9 +108,37 @@ def write_result(result: Result, path: PathLike) -> None:
     for key in _BY_PERIOD:
         if getattr(result, key):
             tables[key] = by_period(case, list(getattr(result, key).items()), True)
+    tables |= _system_tables(result)
     if isinstance(result, Committed):  # any other's is its case's, whose folder this may be
         tables["commitment"] = commitment_rows(result)
-    write_tables(path, tables, (*_RECORDS, *_BY_PERIOD))
+    write_tables(path, tables, (*_RECORDS, *_BY_PERIOD, *_SYSTEM))
+
+
+def _system_tables(result: Result) -> dict[str, Rows]:
+    case = result._problem.case
+    columns: dict[str, list[tuple[str, Series]]] = {
+        "bus_emissions": [
+            (f"{pollutant} {bus}", rates)
+            for pollutant, by_bus in result.bus_emissions.items()
+            for bus, rates in by_bus.items()
+        ],
+        "reserve_awards": [
+            (f"{reserve} {holder}", mw)
+            for reserve, awards in result.reserve_awards.items()
+            for holder, mw in zip(case.unit_names, awards.T, strict=True)
+            if mw.any()
+        ],
+        "unserved": [("unserved", result.unserved)] * (case.unserved_price is not None),
+    }
+    tables = {name: by_period(case, own, True) for name, own in columns.items() if own}
+    binding: Rows = [
+        [each.line, each.outage, int(t), float(each.price[t]), float(each.excess[t])]
+        for each in result.congestion
+        for t in np.flatnonzero(each.price + each.excess)
+    ]
+    if binding:
+        tables["congestion"] = [["line", "outage", "period", "price", "excess"], *binding]
+    return tables
 
 
 def write_tables(path: Path, tables: Mapping[str, Rows], optional: Sequence[str]) -> None:

@@ -1,11 +1,26 @@
 """The case that the loop would have solved had it known the load."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .._model.case import Case
+from .._model.frozen import Floats
 from .._model.limits import Limit
 from .._model.resampling import resampled_fields
 from .dispatcher import Dispatcher
+
+
+def with_available(known: Case, loop: Dispatcher, available: Mapping[str, Floats]) -> Case:
+    """A hindsight case, with what these units could really give in each step."""
+    edges, p_max, p_min = loop._state.schedule.edges, dict(known.p_max), dict(known.p_min)
+    for unit in (unit for unit in known.units if unit.name in available):
+        mw = available[unit.name]
+        if len(mw) != known.periods:
+            mw = np.add.reduceat(mw, edges[:-1]) / np.diff(edges)
+        p_max[unit.name] = mw = mw.clip(0, unit.p_max)
+        p_min[unit.name] = np.minimum(p_min.get(unit.name, unit.p_min), mw)
+    return known.replace(p_max=p_max, p_min=p_min) if available else known
 
 
 def hindsight_case(loop: Dispatcher, actual_load: object, by_step: bool = True) -> Case:
