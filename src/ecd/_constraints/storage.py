@@ -91,11 +91,12 @@ class EnergyStorage(Component[Stores]):
 
     def build(self, part: Stores, builder: Builder) -> None:
         awards, span = _awards(builder.problem), part.charge_max + part.discharge_max
+        has_hulls = _may_pay_to_waste(builder.problem) and not builder.is_exact
         outputs = [
             builder.add_column(
                 -part.charge_max[:, s],
                 part.discharge_max[:, s],
-                price=builder.counted(part.om_cost[s]),
+                price=0 if has_hulls else builder.counted(part.om_cost[s]),
                 delivery=part.delivery[:, s],
                 is_kinked=True,
             )
@@ -108,6 +109,8 @@ class EnergyStorage(Component[Stores]):
             builder.place([builder.add_column(0, span[:, each.store])], each)
         if builder.is_exact:
             upper = _add_chains(part, builder, outputs, -1)
+        elif has_hulls:
+            _add_hulls(part, builder, outputs, lower)
         builder.is_relaxed |= not builder.is_exact
         for group in _sharing(awards):
             s, is_up = group[0].store, group[0].is_up
@@ -169,7 +172,7 @@ class EnergyStorage(Component[Stores]):
             )
             scale = np.minimum(power / asked.sum(axis=1), energy / (asked @ hours))
             given[:, at] = asked * scale[:, None]
-        tables = [own.output, own.energy, given]
+        tables = [own.output, own.energy, given, *[own.output.clip(0)] * _may_pay_to_waste(problem)]
         if part.final_price < np.inf:
             tables.append(short := np.zeros(own.energy.shape))
             lack = part.final - own.energy[-1]
@@ -262,6 +265,34 @@ def _add_chains(stores: Stores, builder: Builder, outputs: list[int], sign: int)
         terms = {output: drawn, energies[-1]: Term(sign, -sign * kept)}
         builder.add_linking_rows(terms, bound, guess=sign > 0)
     return energies
+
+
+def _may_pay_to_waste(problem: Problem) -> bool:
+    """Congestion and markets make prices negative."""
+    return problem.case.network is not None or bool(problem.case.markets)
+
+
+def _add_hulls(stores: Stores, builder: Builder, outputs: list[int], energies: list[int]) -> None:
+    """A store loses no more than it would by charging for part of a period and then discharging.
+
+    It also pays for all that it would then discharge, which is a column of its own. Without these
+    rows, the relaxation would throw energy away wherever that pays.
+    """
+    hours, discharges = builder.hours, []
+    for s, (output, energy) in enumerate(zip(outputs, energies, strict=True)):
+        price = builder.counted(stores.om_cost[s])
+        discharges.append(builder.add_column(0, stores.discharge_max[:, s], price=price))
+        kept, lost = stores.retention[s] ** hours, 1 / stores.discharging[s] - stores.charging[s]
+        terms = {output: Term(-hours * stores.charging[s]), discharges[s]: Term(-hours * lost)}
+        bound = -stores.initial[s] * kept * (np.arange(len(hours)) == 0)
+        builder.add_linking_rows(terms | {energy: Term(-1, kept)}, bound)
+    span = np.maximum(stores.charge_max + stores.discharge_max, MW_TOLERANCE)
+    for s, (output, discharge) in enumerate(zip(outputs, discharges, strict=True)):
+        share = stores.discharge_max[:, s] / span[:, s]
+        builder.add_linking_rows({output: Term(), discharge: Term(-1)}, np.zeros(len(hours)))
+        builder.add_linking_rows(
+            {discharge: Term(), output: Term(-share)}, share * stores.charge_max[:, s]
+        )
 
 
 def _awards(problem: Problem) -> list[Award]:

@@ -20,6 +20,7 @@ cdef double TIE = 1e-6  # the same; far above what the perturbations can add up 
 cdef enum:
     FEW_LIMITS = 4  # more pull one another's estimates about
     ESTIMATES = 20
+    LARGE_BASIS = 500  # binding rows
     PASSES = 20  # over all the slices, between looks for broken limits
 
 
@@ -95,6 +96,9 @@ cdef class DualSimplex:
         self.is_new = False
         while ending == CONVERGED:
             ending = self.settle(deadline)
+            if ending == CONVERGED and self.pivots.inverse.size > LARGE_BASIS:
+                self.recount()
+                ending = self.settle(deadline)
             if ending == CONVERGED and not self.violations.bring_in(True, True):
                 break
         deadline.reraise()
@@ -127,6 +131,23 @@ cdef class DualSimplex:
                 if program.price[row] > program.penalty[row] * (1 + 1e-12):
                     return False
         return True
+
+    cdef void recount(self) noexcept:
+        """Sums that are kept up pivot by pivot drift, where the basis is large."""
+        cdef Program program = self.program
+        cdef double total
+        cdef index g, k, row, e
+        for g in range(program.groups):
+            total = 0
+            for k in range(program.first_slice[g], program.first_slice[g + 1]):
+                total += program.used[k]
+            if self.pivots.basis.key[g] >= 0:
+                program.used[self.pivots.basis.key[g]] += self.need(g) - total
+        for row in range(program.rows):
+            total = 0
+            for e in range(program.first_entry[row], program.first_entry[row + 1]):
+                total += program.value[e] * program.used[program.entry_slice[e]]
+            program.activity[row] = total
 
     cdef int settle(self, Deadline deadline) except -1:
         """Look for newly broken limits on the way: each would undo much of the work before it."""

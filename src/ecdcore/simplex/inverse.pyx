@@ -11,7 +11,7 @@ import numpy as np
 
 from ecdcore.base.lanes cimport INDEX, empty, index, zeros
 
-cdef double TIME_TOLERANCE = 1e-13  # what is left when an entry cancels
+cdef double CANCELLED = 1e-13  # what is left when an entry cancels
 
 
 @cython.final
@@ -50,10 +50,15 @@ cdef class Inverse:
             count += column[p] != 0
         for r in range(self.size):
             factor, row = times * self.by_row[r], &self.table[r, 0]
+            if factor != 0 and 4 * count > self.size:  # then vectors beat skipping
+                for p in range(self.size):
+                    value = row[p] - factor * column[p]
+                    row[p] = value if fabs(value) > CANCELLED * fabs(row[p]) else 0
+                continue
             for n in range(count if factor != 0 else 0):
                 p = self.touched[n]
                 value = row[p] - factor * column[p]
-                row[p] = value if fabs(value) > TIME_TOLERANCE * fabs(row[p]) else 0
+                row[p] = value if fabs(value) > CANCELLED * fabs(row[p]) else 0
 
     cdef void swap_slice(self, index p) noexcept nogil:
         """The entering slice takes place p, whose row of the inverse `by_row` is."""
