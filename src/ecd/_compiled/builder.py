@@ -63,6 +63,7 @@ class Builder:
         self.extras: list[Column] = []
         self.named: dict[Hashable, Sequence[int]] = {}
         self.buses: dict[int, str] = {}  # by extra column
+        self.opposed: list[tuple[int, int]] = []  # columns above and below 0 for one quantity
         self.shortfalls: dict[str, list[int]] = {}  # by owner
         self.tables: list[tuple[str, PeriodRows]] = []
         self.separators: dict[str, Separator] = {}

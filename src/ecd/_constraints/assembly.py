@@ -121,6 +121,18 @@ class Form:
             pooled[name] = pooled.get(name, Pooled(NO_KEYS))._replace(shortfalls=most)
         return pooled
 
+    def one_sided(self, columns: Floats) -> Problem:
+        """Of two opposed columns, one is held at 0 wherever the other is in use."""
+        if not self.builder.opposed:
+            return self.problem
+        (up, down), periods = np.transpose(self.builder.opposed), self.problem.periods
+        low, high = (
+            np.broadcast_to(mw, columns.shape).copy() for mw in (periods.low, periods.high)
+        )
+        high[:, up] *= columns[:, down] > -MW_AIM
+        low[:, down] *= columns[:, up] < MW_AIM
+        return self.problem._replace(periods=periods._replace(low=low, high=high))
+
     def with_extras_held(self, columns: Floats) -> Problem:
         """The units' own problem, once the extra columns are fixed at these values."""
         base, extras, rows, n = self.base, self.problem.extras, self.problem.period_rows, self.first

@@ -82,6 +82,7 @@ class Markets(Component[Ties]):
                 )
             ]
             builder.place(columns, market.name, market.bus)
+            builder.opposed.append((columns[0], columns[1]))
             for sign in (1, -1) if part.ramp[m] < np.inf else ():
                 bound = part.ramp[m] * builder.hours
                 bound[0] = (

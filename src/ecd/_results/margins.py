@@ -51,7 +51,7 @@ def sensitivity_of(
     form, solved, columns = None, problem, answer.output
     if problem.parts:
         form, columns = form_of(problem, answer.output, answer.readings)
-        solved = form.with_extras_held(columns) if holds_extras else form.problem
+        solved = form.with_extras_held(columns) if holds_extras else form.one_sided(columns)
     columns = answer.output if holds_extras else columns
     step = Sensitivity(solved, columns, answer.lambdas(problem), answer.row_prices(problem))
     step.ceiling = shedding_price(problem)
