@@ -126,3 +126,67 @@ def permits_case():
         time_zone="America/New_York",
         description="Synthetic.",
     )
+
+
+def triangle(emergency_max=None, **fields):
+    """Three equal lines, of which AC carries 80 MW at most, and 150 MW of load at C."""
+    lines = [
+        ecd.Line("AB", "A", "B", 0.1),
+        ecd.Line("BC", "B", "C", 0.1),
+        ecd.Line("AC", "A", "C", 0.1, max=80, emergency_max=emergency_max),
+    ]
+    units = [
+        ecd.Unit(
+            name,
+            0,
+            300,
+            ecd.Polynomial(0, price),
+            emissions={"CO2": ecd.Polynomial(0, rate)},
+            bus=bus,
+        )
+        for name, price, rate, bus in (("coal", 10, 1, "A"), ("gas", 30, 0.4, "B"))
+    ]
+    return ecd.Case(units, [150], network=ecd.Network(lines, {"C": 1}, **fields))
+
+
+def system_case():
+    """Uses every field of the network, of markets and of reserve products."""
+    base = triangle(outages=["AB", "BC"], penalty=250)
+    coal, gas = base.units
+    lines = [
+        *base.network.lines[:2],
+        base.network.lines[2].replace(emergency_max=[85, 90, 95, 100]),
+        ecd.Line("shifter", "A", "B", 0.3, shift=-5, max=90),
+        ecd.Line("link; 1", "C", "7", None, max=40),
+    ]
+    rates = {"CO2": [0.5, 0.6, 0.7, 0.8]}
+    return ecd.Case(
+        [
+            coal.replace(p_min=20, ramp_up=2, ramp_down=2),
+            gas.replace(start_minutes=8, startup=ecd.Startup(fixed_cost=50, stop_cost=20)),
+            ecd.Unit("wind", 0, 80, bus="7"),
+        ],
+        [150, 180, 210, 170],
+        p_max={"wind": [30, 70, 10, 40]},
+        network=base.network.replace(lines=lines, load={"C": 6, "B": [1, 2, 1, 0]}),
+        markets=[
+            ecd.Market(
+                "tie",
+                [25, -4, 45, 30],
+                30,
+                [10, 10, 20, 20],
+                sell_price=-6,
+                emissions=rates,
+                ramp=0.4,
+                bus="C",
+            )
+        ],
+        storage=[ecd.Storage("battery", 15, 15, 30, 0.9, 0.9, initial_energy=10, bus="C")],
+        reserves=[
+            ecd.Reserve("regulation", 10, 5, exclusive=True),
+            ecd.Reserve("standby", 25, exclusive=True, offline=True, penalty=80),
+        ],
+        limits=[ecd.Limit("CO2", max=420), ecd.Limit("hours", max=4, units=["gas"])],
+        unserved_price=2000,
+        start_time="2026-07-01T00:00",
+    )
