@@ -79,6 +79,12 @@ def test_a_pypsa_export(tmp_path):
     assert case.start_time.isoformat() == "2026-01-01T00:00:00"
 
 
+def test_a_pypsa_store_loses_none_of_its_initial_energy(tmp_path):
+    store = "name,bus,p_nom,max_hours,standing_loss,state_of_charge_initial\ntank,C,10,2,0.1,20"
+    result = ecd.solve(ecd.read_case(folder(tmp_path, PYPSA | {"storage_units": store})))
+    assert result.storage_output["tank"] == near([10, 0])
+
+
 @pytest.mark.parametrize(
     ("table", "text", "words"),
     [

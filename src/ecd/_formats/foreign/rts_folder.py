@@ -113,7 +113,7 @@ def rts_system(
             if (mw := series.take("Generator", name, parameter)) is not None:
                 own[name] = mw
         if name in others:
-            units.append(_fuel_free_unit(gens[name], p_max.get(name), name in p_min))
+            units.append(_fuel_free_unit(gens[name], p_max.get(name)))
     lines = [_line(row) for row in rows("branch.csv", "uid", "frombus", "tobus", "x", "contrating")]
     links = rows("dc_branch.csv", "uid", "frombus", "tobus", "mwload", optional=True)
     area = {row.text("busid"): row.text("area") for row in buses}
@@ -125,7 +125,7 @@ def rts_system(
         for row in rows("reserves.csv", "reserveproduct", "timeframesec", optional=True)
     ]
     for (_, name, parameter), pointer in series.unread.items():
-        if name not in dropped:
+        if name not in dropped and parameter != "Natural_Inflow":  # which is a solar store's
             doubt(f"{pointer.place()}: left out {name}'s {parameter}, not understood", strict)
     left_out += [f"{', '.join(dropped)} (solar stores and condensers)"] * bool(dropped)
     note(f"{source}: left out: {'; '.join(left_out)}; transformer ratios; the real-time series")
@@ -157,14 +157,14 @@ def _loads(buses: list[Row], series: _DayAhead) -> tuple[Floats, dict[str, Float
     return np.sum(list(by_bus.values()), axis=0), by_bus
 
 
-def _fuel_free_unit(row: Row, available: Floats | None, is_taken: bool) -> Unit:
-    """Hydro and rooftop solar have a minimum by period, and no commitment may avoid it."""
+def _fuel_free_unit(row: Row, available: Floats | None) -> Unit:
+    """It must run, so that no commitment avoids the minimum that hydro and rooftop solar have."""
     most = max(row.value("pmaxmw"), 0.0 if available is None else float(available.max()))
     least = row.value("pminmw") if available is None else 0.0
     cost, bus = row.value("vom") if row.has("vom") else 0.0, row.text("busid")
     with row.errors():
         return Unit(
-            row.text("genuid"), least, most, om_cost=cost, plant=bus, bus=bus, must_run=is_taken
+            row.text("genuid"), least, most, om_cost=cost, plant=bus, bus=bus, must_run=True
         )
 
 

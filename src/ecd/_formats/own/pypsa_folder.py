@@ -52,7 +52,9 @@ def pypsa_system(folder: Path, encoding: str | None, options: ListOptions) -> Ca
     load = sum(by_bus.values(), np.zeros(export.periods))
     listed = reader.over_periods(reader.case().replace(load=load, **clock))
     fields = _generators(export, listed)
-    fields["storage"] = _storage_units(export, options.strict)
+    fields["storage"] = _storage_units(
+        export, np.ravel(listed.period_minutes)[0] / 60, options.strict
+    )
     lines = pypsa_lines(export)
     fields["limits"] = [_limit(row) for row in export.rows("global_constraints")]
     if export.unread:
@@ -139,7 +141,7 @@ def _priced_by_period(row: Row) -> Arguments:
     return {"fuel": Polynomial(0, 1), "om_cost": 0.0, "fuel_price": 1.0}
 
 
-def _storage_units(export: Export, strict: bool) -> list[Storage]:
+def _storage_units(export: Export, first_hours: float, strict: bool) -> list[Storage]:
     series = {
         key: export.series("storage_units", key) for key in ("p_max_pu", "p_min_pu", "inflow")
     }
@@ -156,6 +158,10 @@ def _storage_units(export: Export, strict: bool) -> list[Storage]:
                 f"{initial:g} MWh, where PyPSA would choose that level",
                 strict,
             )
+        inflow, loss = varying(row, "inflow", 0, series["inflow"]), stated(row, "standing_loss", 0)
+        if 0 < loss < 1 and initial and not is_cyclic:  # PyPSA's initial energy loses nothing
+            refill = initial * (1 - (1 - loss) ** first_hours) / first_hours
+            inflow = inflow + refill * (np.arange(export.periods) == 0)
         fields: Arguments = {
             "name": "storage unit " * (row.text("name") in taken) + row.text("name"),
             "charge_max": -size * varying(row, "p_min_pu", -1, series["p_min_pu"]),
@@ -163,10 +169,10 @@ def _storage_units(export: Export, strict: bool) -> list[Storage]:
             "capacity": size * stated(row, "max_hours", 1),
             "charge_efficiency": stated(row, "efficiency_store", 1),
             "discharge_efficiency": stated(row, "efficiency_dispatch", 1),
-            "standing_loss": stated(row, "standing_loss", 0),
+            "standing_loss": loss,
             "initial_energy": initial,
             "final_energy": initial if is_cyclic else 0.0,
-            "inflow": varying(row, "inflow", 0, series["inflow"]),
+            "inflow": inflow,
             "om_cost": stated(row, "marginal_cost", 0),
             "bus": row.text("bus"),
         }
