@@ -188,6 +188,19 @@ def test_every_index_is_in_bounds(checked_build):
     assert result.status == "optimal" and np.isfinite(result.bus_emissions["CO2"]["C"]).all()
 
 
+def test_the_screen_of_outages_misses_no_pair(checked_build):
+    from ecdcore.measures.pairs import PairScreen
+
+    rng = np.random.default_rng(3)
+    shares = rng.uniform(-1, 1, (30, 40)) ** 9
+    flows, lost = rng.uniform(-100, 100, (4, 40)), rng.uniform(-300, 300, (4, 30))
+    limits = np.abs(flows).max(axis=0, keepdims=True) + rng.uniform(-0.5, 4, 40)
+    over = (np.abs(flows[:, None] + shares * lost[:, :, None]) - limits).max(axis=0)
+    pairs, amounts = PairScreen(shares).passing(flows, limits, lost, 1e-6)
+    assert sorted(pairs.tolist()) == np.argwhere(over > 1e-6).tolist()
+    assert amounts == near(over[tuple(pairs.T)]) and (np.abs(shares[tuple(pairs.T)]) < 0.01).any()
+
+
 def test_plexos_price_at_every_bus():
     commitment = public_file("rts-gmlc/allTX/PLEXOS_DA_solution_commitment.csv")
     span = "2020-07-05", "2020-07-19"

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ecdcore.base.tolerances import MW_AIM, MW_TOLERANCE
-from ecdcore.measures.pairs import passing_pairs
 
 from .._compiled.builder import Builder, Pooled
 from .._compiled.form import PeriodRows, Problem
@@ -57,10 +56,12 @@ class Lines(NamedTuple):
 
     def passing(self, flows: Floats, tolerance: float) -> tuple[Indices, Floats]:
         """The keys of the limits that these flows pass, and by how many MW at most."""
-        own, (lost, shares, _) = slice(len(flows)), self.grid.outages
+        own, lost = slice(len(flows)), self.grid.outages.lines
         over = (np.abs(flows) - self.max[own]).max(axis=0)
         sources = np.ascontiguousarray(flows[:, lost])
-        pairs, amounts = passing_pairs(flows, self.emergency_max[own], sources, shares, tolerance)
+        pairs, amounts = self.grid.screen.passing(
+            flows, self.emergency_max[own], sources, tolerance
+        )
         intact = np.flatnonzero(over > tolerance)
         keys = np.append(intact, pairs[:, 1] + flows.shape[1] * (1 + pairs[:, 0]))
         return keys, np.append(over[intact], amounts)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecdcore.measures.pairs import PairScreen
+
 from .._errors import CaseError
 from .._model.frozen import Floats, Indices
 from .._model.network import Network
@@ -83,6 +85,10 @@ class Grid:
         factors = np.zeros((len(lines), len(self.position)))
         factors[:, self._free] = self._solved(own.T).T
         return factors
+
+    @cached_property
+    def screen(self) -> PairScreen:
+        return PairScreen(self.outages.shares)
 
     @cached_property
     def outages(self) -> Outages:

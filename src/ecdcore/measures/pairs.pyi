@@ -1,5 +1,7 @@
 from ecdcore.base.arrays import Floats, Indices
 
-def passing_pairs(
-    values: Floats, limits: Floats, sources: Floats, shares: Floats, tolerance: float
-) -> tuple[Indices, Floats]: ...
+class PairScreen:
+    def __init__(self, shares: Floats) -> None: ...
+    def passing(
+        self, values: Floats, limits: Floats, sources: Floats, tolerance: float
+    ) -> tuple[Indices, Floats]: ...
