@@ -21,6 +21,7 @@ import recommitting
 import scale
 import stack_records
 import storage
+import systems
 import versus
 
 import ecdcore
@@ -39,6 +40,8 @@ PARTS = (
     "errors",
     "storage",
     "records",
+    "networks",
+    "wind",
 )
 
 
@@ -77,6 +80,8 @@ def main() -> None:
         "online": lambda: online.report(arguments.quick),
         "records": lambda: stack_records.report(arguments.quick),
         "storage": lambda: storage.report(arguments.quick),
+        "networks": lambda: systems.report(systems.networks, arguments.quick),
+        "wind": lambda: systems.report(systems.wind, arguments.quick),
         "errors": lambda: forecast_errors.report(arguments.quick),
     }
     is_written = not arguments.quick and (arguments.write or not arguments.parts)

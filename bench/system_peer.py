@@ -17,9 +17,19 @@ INF = highspy.kHighsInf
 
 
 class SystemPeer:
-    """`extra` is {(period, bus): MW} of more load. With `free`, it chooses the commitment."""
+    """`extra` is {(period, bus): MW} of more load. With `free`, it chooses the commitment.
 
-    def __init__(self, case: ecd.Case, free: bool = False, extra: dict | None = None) -> None:
+    With `relaxes_stores` a store may charge and discharge at once, as in PyPSA.
+    """
+
+    def __init__(
+        self,
+        case: ecd.Case,
+        free: bool = False,
+        extra: dict | None = None,
+        relaxes_stores: bool = False,
+    ) -> None:
+        self.relaxes_stores = relaxes_stores
         self.case, self.free, self.periods = case, free, range(case.periods)
         self.hours = self.series(case.period_minutes) / 60
         self.columns, self.rows = [], []
@@ -163,9 +173,11 @@ class SystemPeer:
                 self.variable(0, most_out[t], hours * store.om_cost),
             )
             least = max(store.min_energy, final * (t == self.periods[-1]))
-            held, gives = self.variable(least, store.capacity), self.variable(0, 1, 0, True)
-            self.require({given: 1, gives: -most_out[t]}, high=0)
-            self.require({taken: 1, gives: most_in[t]}, high=most_in[t])
+            held = self.variable(least, store.capacity)
+            if not self.relaxes_stores:
+                gives = self.variable(0, 1, 0, True)
+                self.require({given: 1, gives: -most_out[t]}, high=0)
+                self.require({taken: 1, gives: most_in[t]}, high=most_in[t])
             flow = {
                 taken: -hours * store.charge_efficiency,
                 given: hours / store.discharge_efficiency,
@@ -242,8 +254,11 @@ class SystemPeer:
         )
         loads, self.balances = self.series(case.load) * weights / weights.sum(axis=0), {}
         limits = {line.name: self.series(line.max) for line in lines}
+        usual = np.median([abs(line.reactance) for line in lines if line.reactance] or [1])
         for t, hours in enumerate(self.hours):
-            angle = {bus: self.variable(-INF) for bus in buses}
+            angle = {bus: self.variable(-INF) for bus in buses[1:]} | {
+                buses[0]: self.variable(0, 0)
+            }
             if network is None:
                 merged = {
                     k: v
@@ -264,8 +279,8 @@ class SystemPeer:
                     self.require(self.softened({flow: 1}, network.penalty, t), -most, most)
                 if line.reactance is not None:
                     ends = {
-                        angle[line.from_bus]: -1 / line.reactance,
-                        angle[line.to_bus]: 1 / line.reactance,
+                        angle[line.from_bus]: -usual / line.reactance,
+                        angle[line.to_bus]: usual / line.reactance,
                     }
                     self.require(ends | {flow: 1}, line.shift, line.shift)
                 self.injected[t, line.from_bus][flow], self.injected[t, line.to_bus][flow] = -1, 1
