@@ -17,7 +17,15 @@ nav:
   - tutorial.md
   - examples.md
   - Guides:
-      [cases.md, data.md, limits.md, commitment.md, storage.md, nonconvex.md, loop.md, embedding.md]
+      - cases.md
+      - data.md
+      - limits.md
+      - commitment.md
+      - storage.md
+      - systems.md
+      - nonconvex.md
+      - loop.md
+      - embedding.md
   - Reference: [api.md, cli.md, formats.md, glossary.md]
   - Background: [model.md, thesis.md, validation.md, speed.md]
   - Project: [upgrading.md, contributing.md]
