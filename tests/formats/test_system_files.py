@@ -79,6 +79,12 @@ def test_a_pypsa_export(tmp_path):
     assert case.start_time.isoformat() == "2026-01-01T00:00:00"
 
 
+def test_a_pypsa_header_may_be_in_words(tmp_path):
+    plain = ecd.read_case(folder(tmp_path, PYPSA))
+    lines = PYPSA["lines"].replace("s_nom", "S Nom").replace("bus0", "BUS0")
+    assert ecd.read_case(folder(tmp_path, {"lines": lines})) == plain
+
+
 def test_a_pypsa_store_loses_none_of_its_initial_energy(tmp_path):
     store = "name,bus,p_nom,max_hours,standing_loss,state_of_charge_initial\ntank,C,10,2,0.1,20"
     result = ecd.solve(ecd.read_case(folder(tmp_path, PYPSA | {"storage_units": store})))
@@ -93,6 +99,7 @@ def test_a_pypsa_store_loses_none_of_its_initial_energy(tmp_path):
         ("generators-efficiency", ",gas\n0,1\n1,1", "generators-efficiency.csv is a series"),
         ("global_constraints", "name,sense,constant\nfloor,>=,9", "only a cap on CO2"),
         ("lines", "name,bus0,bus1,type\nAB,A,B,string", "column 'type'.*'string'"),
+        ("loads-p_set", ",twon\n0,150\n1,150", "loads-p_set.csv: unknown name 'twon'"),
         ("loads-p_set", ",town\n0,150", "has 1 rows for 2 snapshots"),
     ],
 )

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._errors import CaseError
+from ..._model import checks
 from ..._model.frozen import Floats
 from ..text.grids import read_csv
 from ..text.sheets import Row, Sheet
@@ -31,8 +32,12 @@ class Export:
             return None
         sheet = Sheet(read_csv(path, self.encoding), ("name", "snapshot"), names_left=True)
         for column, header in enumerate(sheet.header):
-            if header:
-                sheet.claim(header, column)
+            attribute = re.sub(r"[\s-]+", "_", header.casefold())
+            if header:  # a series' headers are names, and so are exact
+                is_exact = "-" in name or attribute in sheet.header
+                sheet.claim(header if is_exact else attribute, column)
+        if "name" not in sheet.columns and sheet.header[0].startswith("bus"):
+            sheet.require("name")
         sheet.columns.setdefault("name", 0)
         return sheet
 
@@ -51,7 +56,13 @@ class Export:
             raise CaseError(
                 f"{sheet.source}: has {len(sheet.rows):,} rows for {self.periods:,} snapshots"
             )
-        return {header: sheet.numbers(header) for header in sheet.header[1:] if header}
+        listed = self.sheet(table)
+        names = dict.fromkeys(row.text("name") for row in listed.rows) if listed else {}
+        return {
+            checks.choice(header, sheet.source, names, "name"): sheet.numbers(header)
+            for header in sheet.header[1:]
+            if header
+        }
 
 
 def stated(row: Row, key: str, default: float) -> float:
