@@ -36,7 +36,7 @@ class SystemPeer:
         self.injected = defaultdict(dict)  # by (period, bus)
         self.counted = defaultdict(lambda: defaultdict(float))  # by (quantity, name)
         self.awards = defaultdict(dict)  # by (period, reserve)
-        self.output, self.flow = {}, {}
+        self.output, self.flow, self.trades = {}, {}, []
         for unit in case.units:
             self.add_unit(unit)
         for store in case.storage:
@@ -217,6 +217,7 @@ class SystemPeer:
             sold = self.variable(0, self.series(market.max_sell)[t], -hours * sell_price[t])
             for name, mass in masses.items():
                 self.counted[name, None][bought] += mass
+            self.trades.append((bought, sold))
             self.injected[t, market.bus] |= {bought: 1, sold: -1}
             if last is not None and market.ramp is not None:
                 reach = 60 * market.ramp * hours
@@ -377,4 +378,8 @@ class SystemPeer:
             )
 
     def mass(self, pollutant: str) -> float:
-        return sum(self.values[k] * v for k, v in self.total(pollutant).items())
+        """What is bought and sold at once, at one price, is no import."""
+        values = self.values.copy()
+        for bought, sold in self.trades:
+            values[bought] -= min(values[bought], values[sold])
+        return sum(values[k] * v for k, v in self.total(pollutant).items())
