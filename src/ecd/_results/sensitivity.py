@@ -24,6 +24,7 @@ from .least_change import Face, least_changes
 
 # Tight rows. Beyond the first, the periods are taken a stretch at a time, with a margin each side.
 _MOST_AT_ONCE, _STRETCH, _MARGIN = 1500, 600, 300
+_LEAST_MARGIN = 12  # periods
 _MOST_PUSHES = 2000  # that share one factorisation
 # A straight segment is given this bend over its width, so that ties share in proportion to it.
 _STRAIGHT, _EXTRA, _NOT_BEGUN = 1e-9, 1e-4, 1e5
@@ -70,13 +71,21 @@ class Sensitivity:
         extras = self.problem.extras
         return extras is None or bool(np.isin(extras.delivery, (0, 1)).all())
 
+    @property
+    def _can_correct(self) -> bool:
+        """Not where so many rows link the periods that a stretch would cut off a store's day. The
+        method's own prices then stand, and differ from the next MW's only at a kink."""
+        linking = np.count_nonzero(self._is_tight & ~self._is_limit)
+        is_dense = linking > max(_MOST_AT_ONCE, _MARGIN * len(self.columns) / _LEAST_MARGIN)
+        return self.is_possible and not is_dense
+
     def no_effect(self, t: int) -> Floats:
         """For one push that is spread as the load is."""
         return np.zeros((1, self._sides.shape[1] // 2 + 1))
 
     def lambdas(self) -> Floats:
         """By period and balance."""
-        if not (np.count_nonzero(doubtful := self._doubtful()) and self.is_possible):
+        if not (np.count_nonzero(doubtful := self._doubtful()) and self._can_correct):
             return self._lambdas
         lambdas = self._lambdas.copy()
         for stretch, changes in self._changes(doubtful.max(axis=1) > 0, False):
@@ -89,7 +98,7 @@ class Sensitivity:
     def correct_prices(self, load: Floats, effects: Effects, prices: Floats) -> None:
         """In place, by period and push. `load` is each balance's part of a push."""
         doubtful = self._doubtful().max(axis=1) > 0
-        for stretch, changes in self._changes(doubtful, False) if self.is_possible else ():
+        for stretch, changes in self._changes(doubtful, False) if self._can_correct else ():
             for t in (t for t in stretch.own if doubtful[t]):
                 changes.correct_prices(t - stretch.first, load[t], effects(t), prices[t])
 
