@@ -157,6 +157,15 @@ def test_a_store_does_not_throw_energy_away_at_a_negative_price():
     assert result.status == "optimal" and result.total_cost == near(-50 - 40.5 * 37)
 
 
+def test_a_long_case_with_a_store_is_refused_at_once_for_a_surplus():
+    units, load = [unit(f"U{n}", 10 + n, 100, 10) for n in range(50)], np.full(2100, 900)
+    load[[7, 9]] = 450, 400
+    with pytest.raises(
+        ecd.InfeasibleError, match=r"period 9 is at least 70.0+ MW over.* 2 periods"
+    ):
+        ecd.solve(ecd.Case(units, load, storage=[ecd.Storage("store", 30, 30, 90, 0.9, 0.9)]))
+
+
 def test_a_part_of_a_case_keeps_its_series_and_its_cap():
     case = system_case()
     part = case.between("2026-07-01T01:00", 3)

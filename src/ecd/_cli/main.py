@@ -41,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return status
     except InfeasibleError as error:
-        _say("infeasible", error.result.message or error)
+        is_plain = str(error).startswith("period")  # then the closest dispatch would add nothing
+        _say("infeasible", error if is_plain else error.result.message or error)
         return commands.INFEASIBLE
     except (Error, OSError, MemoryError) as error:
         if _is_closed_pipe(error):

@@ -36,7 +36,7 @@ from .._results.infeasible import InfeasibleError
 from .._results.result import Result
 from . import workspace
 from .diagnosis.easing import Diagnosis
-from .diagnosis.quick import quick_cause
+from .diagnosis.quick import plain_surplus, quick_cause
 from .evaluate import evaluate
 from .methods.curtail import check_curtailable
 from .oversights import warn_of_oversights
@@ -235,7 +235,9 @@ class Solver:
         self, problem: Problem, attempt: Answer, deadline: Deadline, tried: list[str]
     ) -> Result:
         raises = self._options.on_infeasible == "raise"
-        if raises and (message := quick_cause(problem, attempt, deadline)):
+        if raises and (
+            message := plain_surplus(problem) or quick_cause(problem, attempt, deadline)
+        ):
             later = partial(closest_result, problem, attempt, tried, self._options.time_limit)
             raise InfeasibleError._deferred(message, later)
         result, conflict, is_proven = closest_result(problem, attempt, tried, deadline)

@@ -1,12 +1,13 @@
-"""The cause in a solve or two, where it is the limits. The closest dispatch can then wait."""
+"""The cause in a solve or two, where it is plain. The closest dispatch can then wait."""
 
 import numpy as np
 
 from ecdcore.base.deadline import Deadline
-from ecdcore.base.tolerances import LIMIT_TOLERANCE
+from ecdcore.base.tolerances import LIMIT_TOLERANCE, MW_TOLERANCE
 
 from ..._compiled.form import Problem
 from ..._compiled.problem import without_rows
+from ..._constraints.assembly import Form
 from ..._results.answer import Answer
 from ..pipeline import Pipeline
 from ..workspace import Options
@@ -15,7 +16,29 @@ from .conflicts import least_total
 
 _FEW_LIMITS = 4  # each is then tried alone
 _SMALL = 2000  # unit-periods, for which the whole diagnosis is soon done
+_LONG = 100_000  # unit-periods
 _MOST_NAMES = 6
+
+
+def plain_surplus(problem: Problem) -> str:
+    """For a long case with stores, whose closest dispatch takes a global search.
+
+    Empty unless some period's minimums are more than the load and all else can take.
+    """
+    periods = problem.periods
+    if not problem.case.storage or problem.losses is not None or periods.on.size <= _LONG:
+        return ""
+    whole = Form(problem).problem
+    assert whole.extras is not None
+    serves = np.append(np.ones(periods.on.shape[1]), whole.extras.delivery.sum(axis=0))
+    over = (whole.periods.low * whole.periods.on) @ serves - periods.demand.sum(axis=1)
+    if not (count := np.count_nonzero(over > MW_TOLERANCE)):
+        return ""
+    return (
+        f"period {over.argmax()} is at least {over.max():.4f} MW over: the units on line give more "
+        f"than the load and the stores can take, as they do in {count:,} periods in all; `commit` "
+        "chooses which units run"
+    )
 
 
 def quick_cause(problem: Problem, attempt: Answer, deadline: Deadline) -> str:
