@@ -125,6 +125,8 @@ class Case(Record):
     if TYPE_CHECKING:  # not a field, which `dataclasses.asdict` would try to copy
         _shared: Shared = field(init=False)
 
+    _RECORDS = tuple(RECORDS)
+
     def __post_init__(self) -> None:
         self._set(_shared=Shared(), **with_own_times(vars(self), RECORDS))
         self._check_fields()

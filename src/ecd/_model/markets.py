@@ -12,7 +12,7 @@ from .._errors import CaseError
 from . import checks
 from .checks import LARGEST_MW, Series
 from .timed import TimedRecord
-from .units import RESERVED
+from .units import check_pollutant
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +58,8 @@ class Market(TimedRecord):
             ramp=checks.optional(self.ramp, f"{at} ramp", 0, LARGEST_MW),
             bus=None if self.bus is None else checks.name(self.bus, f"{at} bus"),
         )
-        for pollutant in self.emissions.keys() & set(RESERVED):
-            raise CaseError(f"{at} {pollutant!r} cannot name a pollutant")
+        for pollutant in self.emissions:
+            check_pollutant(pollutant, at)
         if self.sell_price is not None:
             self._set(sell_price=checks.series(self.sell_price, f"{at} sell_price"))
             buy, sell = np.atleast_1d(self.price), np.atleast_1d(self.sell_price)

@@ -15,8 +15,6 @@ from .frozen import Arguments, Floats, Indices
 from .limits import Limit
 from .timed import TimedRecord
 
-_RECORDS = "limits", "reserves", "flow_limits", "storage", "markets"
-
 
 def resampled_fields(case: Any, source: Indices) -> Arguments:
     """Each field that holds series, for periods that are copies of these."""
@@ -37,7 +35,7 @@ def resampled_fields(case: Any, source: Indices) -> Arguments:
             for line in network.lines
         ]
         fields["network"] = network.replace(lines=lines, load=taken(network.load))
-    return fields | {key: [*map(record, getattr(case, key))] for key in _RECORDS}
+    return fields | {key: [*map(record, getattr(case, key))] for key in case._RECORDS}
 
 
 def part_fields(case: Any, start: object, stop: object) -> Arguments:

@@ -19,11 +19,15 @@ from .frozen import Floats, Record
 from .pieces import Piece
 from .shapes import Zones, checked_zones, merged
 
-RESERVED = ("cost", "fuel", "energy")  # objectives and quantities that are not pollutants
 OPTIONAL_NUMBERS = (
     *("ramp_up", "ramp_down", "initial_output", "initial_hours_off", "initial_hours_on"),
     *("startup_limit", "shutdown_limit", "shutdown_output", "start_minutes"),
 )
+
+
+def check_pollutant(name: str, at: str) -> None:
+    if name in ("cost", "fuel", "energy"):  # the other objectives and quantities
+        raise CaseError(f"{at} {name!r} is reserved and cannot name a pollutant")
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,8 +201,7 @@ class Unit(Record):
         if not isinstance(self.startup, Startup | None):
             raise CaseError(f"{at} startup must be a Startup, not {checks.shown(self.startup)}")
         for pollutant in self._pollutants():
-            if pollutant in RESERVED:
-                raise CaseError(f"{at} {pollutant!r} is reserved and cannot name a pollutant")
+            check_pollutant(pollutant, at)
         self._set(_curves=self._curves_over(self.p_min, self.p_max))
         if any(low < self.p_min and high > self.p_max for low, high in self._curves.zones):
             raise CaseError(
