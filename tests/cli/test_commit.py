@@ -45,6 +45,11 @@ def test_it_says_what_choosing_saved_and_what_the_limits_cost(run):
     assert "200.00" in run("commit open.json --limit CO2=550")[1].partition("of the limits")[2]
 
 
+def test_it_says_what_a_limit_is_worth_if_the_commitment_may_change(run):
+    assert "if the commitment may change" in run("commit pool-week-commit --gap 0.02")[1]
+    assert "if the commitment may change" not in run("solve pool-week")[1]
+
+
 def test_a_replay_commits_a_case_that_has_no_commitment(run, tmp_path):
     line = "replay open.json actual.csv --limit CO2=550 --load-error 0 --recommit 2"
     status, out, _ = run(f"{line} --json --out steps --checkpoint loop.json")

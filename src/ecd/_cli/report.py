@@ -94,6 +94,8 @@ def _limit_row(case: Case, limit: Limit, windows: list[LimitWindow], per: str) -
         state += f" (the case's share is {figure(share)})"
     if window.baseline is not None and limit.reduction is not None:
         state += f" ({100 * limit.reduction:g} % below {figure(window.baseline)})"
+    if figure(window.opportunity_cost) != figure(window.shadow_price):
+        state += f" (worth {figure(window.opportunity_cost)} if the commitment may change)"
     if len(windows) > 1:
         state += f" ({binding} of {len(windows)} windows bind)"
     return [
