@@ -122,7 +122,7 @@ class CumulativeNewton:
             [border.T, self._windows.T, None],
         ]
         self._matrix = sparse.block_array(blocks, format="csc")
-        typical = np.sqrt(np.median(prior[len(own) :]) or 1.0)
+        typical = np.sqrt((len(prior) > len(own) and np.median(prior[len(own) :])) or 1.0)
         size = np.sqrt((prior + noise)[: len(own)])
         self._scale = np.concatenate(
             (1 / size, np.full(count + len(self._long), 1 / typical), np.full(count, typical))
