@@ -41,8 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return status
     except InfeasibleError as error:
-        is_plain = str(error).startswith("period")  # then the closest dispatch would add nothing
-        _say("infeasible", error if is_plain else error.result.message or error)
+        _say("infeasible", error if error._says_all else error.result.message or error)
         return commands.INFEASIBLE
     except (Error, OSError, MemoryError) as error:
         if _is_closed_pipe(error):

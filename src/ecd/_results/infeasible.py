@@ -19,6 +19,7 @@ class InfeasibleError(Error):
     """
 
     _later: Callable[[], tuple[Result, tuple[str, ...], bool]]
+    _says_all = False  # the closest dispatch would add nothing to the message
 
     def __init__(
         self, message: str, result: Result, limits: tuple[str, ...] = (), *, proven: bool = True
@@ -30,10 +31,10 @@ class InfeasibleError(Error):
 
     @classmethod
     def _deferred(
-        cls, message: str, later: Callable[[], tuple[Result, tuple[str, ...], bool]]
+        cls, message: str, later: Callable[[], tuple[Result, tuple[str, ...], bool]], says_all: bool
     ) -> Self:
         error = cls.__new__(cls, message)
-        error.proven, error._later = True, later
+        error.proven, error._later, error._says_all = True, later, says_all
         return error
 
     @cached_property

@@ -235,11 +235,10 @@ class Solver:
         self, problem: Problem, attempt: Answer, deadline: Deadline, tried: list[str]
     ) -> Result:
         raises = self._options.on_infeasible == "raise"
-        if raises and (
-            message := plain_surplus(problem) or quick_cause(problem, attempt, deadline)
-        ):
+        surplus = plain_surplus(problem) if raises else ""
+        if raises and (message := surplus or quick_cause(problem, attempt, deadline)):
             later = partial(closest_result, problem, attempt, tried, self._options.time_limit)
-            raise InfeasibleError._deferred(message, later)
+            raise InfeasibleError._deferred(message, later, says_all=bool(surplus))
         result, conflict, is_proven = closest_result(problem, attempt, tried, deadline)
         if result.status is _INFEASIBLE and raises:
             raise InfeasibleError(result.message, result, conflict, proven=is_proven)
