@@ -72,12 +72,16 @@ class ReserveProducts(RowComponent[Reserves]):
         sign = np.array([1.0 if reserve.direction == "up" else -1.0 for reserve in reserves])
         hours = np.array([each.shares_ramp * each.minutes / 60 for each in reserves])
         penalty = np.array([each.penalty or np.inf for each in reserves])
-        rivals = _rivals(case)
+        pairs = _pairs(case)
+        rivals = _rivals(case, pairs)
         products = Products(Spares(sign, cap, hours, idle if idle.any() else None), penalty, rivals)
         known = (0.0 if unit._was_on else unit.initial_hours_off for unit in case.units)
         requirement = by_period(case, [reserve.requirement for reserve in reserves])
         part = Reserves(
-            products, requirement, _sets(case, rivals), np.array([*known], float)[fleet.unit]
+            products,
+            requirement,
+            _sets(len(reserves), rivals, pairs),
+            np.array([*known], float)[fleet.unit],
         )
         return self.with_part(problem, part)
 
@@ -196,9 +200,9 @@ def _pairs(case: Case) -> set[tuple[int, int]]:
     return {pair for pair in combinations(range(len(case.reserves)), 2) if _compete(case, *pair)}
 
 
-def _rivals(case: Case) -> list[list[int]]:
+def _rivals(case: Case, pairs: set[tuple[int, int]]) -> list[list[int]]:
     """The groups of two or more exclusive reserves that compete for some unit or store."""
-    pairs, groups = _pairs(case), []
+    groups = []
     left = tuple(sorted({j for pair in pairs for j in pair}))
     while left:
         groups.append(group := _joined(left, pairs))
@@ -222,9 +226,8 @@ def _rivals(case: Case) -> list[list[int]]:
     return groups
 
 
-def _sets(case: Case, rivals: list[list[int]]) -> Mask:
+def _sets(count: int, rivals: list[list[int]], pairs: set[tuple[int, int]]) -> Mask:
     """A set that falls into two which do not compete is met if they are, and needs no row."""
-    pairs, count = _pairs(case), len(case.reserves)
     sets: list[tuple[int, ...]] = [(j,) for j in range(count)]
     sets += [
         members

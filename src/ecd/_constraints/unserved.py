@@ -37,8 +37,9 @@ class UnservedLoad(Component[Shedding]):
         return self.with_part(problem, Shedding(case.unserved_price, buses, shares[:, has_load]))
 
     def over(self, part: Shedding, source: Indices) -> Shedding:
-        is_flat = part.shares is None or len(part.shares) == 1
-        return part if is_flat or part.shares is None else part._replace(shares=part.shares[source])
+        if part.shares is None or len(part.shares) == 1:
+            return part
+        return part._replace(shares=part.shares[source])
 
     def lowest_penalty(self, part: Shedding) -> float:
         return part.price

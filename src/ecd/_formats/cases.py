@@ -56,12 +56,11 @@ def read_case(
     `load` and `commitment`, as values or as a table's path, take the place of the file's own.
     `network=False` leaves out the lines of a MATPOWER case, or of RTS-GMLC's or PyPSA's folder.
     `buses=True` gives a MATPOWER case a `Network` in place of flow limits. `between` is (start,
-    stop), as for `Case.between`; the commitment may then be for that part alone.
-    `columns` is {header: field} for a
-    list of units, such as {"Min": "p_min [%]", "Age": "ignore"}. `fuel_prices` is {fuel: currency
-    for a unit of fuel}, for a list that names each unit's fuel. The others are `read_load`'s.
-    A CaseWarning tells of whatever is assumed or left out. With `strict`, what is not understood
-    is an error.
+    stop), as for `Case.between`; the commitment may then be for that part alone, unless the case is
+    in tables or a list. `columns` is {header: field} for a list of units, such as {"Min": "p_min
+    [%]", "Age": "ignore"}. `fuel_prices` is {fuel: currency for a unit of fuel}, for a list that
+    names each unit's fuel. The others are `read_load`'s. A CaseWarning tells of whatever is assumed
+    or left out. With `strict`, what is not understood is an error.
     """
     path = as_path(path)
     choice = checked_choice(column, where, stamps, encoding, minutes, sheet, sum, strict)
@@ -98,11 +97,11 @@ def read_case(
         beside = path.with_name("storage.csv")
         volumes = read_csv(beside, choice.encoding) if os.path.isfile(beside) else None
         case, left_out, others = rts_case(grid, volumes, options.fuel_prices, options.strict)
-        left_out[0] = f"the network and {left_out[0]}"
-        if count := len(set(others) - {store.name for store in case.storage}):
-            left_out.insert(
-                1, f"{count} units that buy no fuel, whose output comes from other files"
-            )
+        count = len(set(others) - {store.name for store in case.storage})
+        free = [f"{count} units that buy no fuel, whose output comes from other files"] * bool(
+            count
+        )
+        left_out = ["the network and outage rates", *free, *left_out]
         left_out += ["a load: the units' own MW Inj stands in for one"] * (load is None)
         note(f"{path}: left out: {'; '.join(left_out)}")
         return with_series(case, load, commitment, choice, others, True, between)

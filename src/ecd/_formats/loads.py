@@ -143,13 +143,14 @@ def with_series(
     It is then cut to `span`. A commitment may be for the whole case, or for that part alone.
     """
     if span is not None:
-        whole = with_series(case, load, None, choice, ignored, add_up) if load is not None else case
         try:
             return with_series(case, load, commitment, choice, ignored, add_up).between(*span)
         except CaseError:
             if commitment is None:
                 raise
-            return with_series(whole.between(*span), None, commitment, choice.of_times, ignored)
+            if load is not None:
+                case = with_series(case, load, None, choice, ignored, add_up)
+            return with_series(case.between(*span), None, commitment, choice.of_times, ignored)
     changes: Arguments = {} if load is None else {"load": load}
     periods = None
     if isinstance(load, str | os.PathLike):

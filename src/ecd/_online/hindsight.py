@@ -5,10 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._model.case import Case
-from .._model.frozen import Floats
+from .._model.frozen import Floats, Indices
 from .._model.limits import Limit
 from .._model.resampling import resampled_fields
 from .dispatcher import Dispatcher
+
+
+def _period_means(by_step: Floats, edges: Indices) -> Floats:
+    means: Floats = np.add.reduceat(by_step, edges[:-1]) / np.diff(edges)
+    return means
 
 
 def with_available(known: Case, loop: Dispatcher, available: Mapping[str, Floats]) -> Case:
@@ -17,7 +22,7 @@ def with_available(known: Case, loop: Dispatcher, available: Mapping[str, Floats
     for unit in (unit for unit in known.units if unit.name in available):
         mw = available[unit.name]
         if len(mw) != known.periods:
-            mw = np.add.reduceat(mw, edges[:-1]) / np.diff(edges)
+            mw = _period_means(mw, edges)
         p_max[unit.name] = mw = mw.clip(0, unit.p_max)
         p_min[unit.name] = np.minimum(p_min.get(unit.name, unit.p_min), mw)
     return known.replace(p_max=p_max, p_min=p_min) if available else known
@@ -30,9 +35,7 @@ def hindsight_case(loop: Dispatcher, actual_load: object, by_step: bool = True) 
     """
     horizon, case, edges = loop._state.horizon, loop.case, loop._state.schedule.edges
     if not by_step:
-        return case.replace(
-            load=np.add.reduceat(np.asarray(actual_load), edges[:-1]) / np.diff(edges)
-        )
+        return case.replace(load=_period_means(np.asarray(actual_load), edges))
     fields = resampled_fields(case, np.arange(case.periods, dtype=np.intp).repeat(np.diff(edges)))
     # A limit for each window, since rolling by the step would be stricter than by the period.
     limits: list[Limit] = []

@@ -213,8 +213,7 @@ def step_of(
     amounts = read_only(by_unit(fleet, ledger.entries[-1].modelled[:, : len(output)], units))
     held = flows = given = stored = _NOTHING
     if (schedule := STORAGE.schedule(answer.readings)) is not None:
-        names = [store.name for store in case.storage]
-        given, stored = (FrozenDict(zip(names, t[0].tolist(), strict=True)) for t in schedule[:2])
+        given, stored = (_named(case.storage, table[0]) for table in schedule[:2])
     awards, prices, unserved = FrozenDict[Floats](), _NOTHING, 0.0
     if problem.parts:
         first = problem, answer.output[:1], first_periods(answer.readings, 1)

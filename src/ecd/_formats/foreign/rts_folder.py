@@ -127,6 +127,7 @@ def rts_system(
     for (_, name, parameter), pointer in series.unread.items():
         if name not in dropped and parameter != "Natural_Inflow":  # which is a solar store's
             doubt(f"{pointer.place()}: left out {name}'s {parameter}, not understood", strict)
+    left_out = ["outage rates", *left_out]
     left_out += [f"{', '.join(dropped)} (solar stores and condensers)"] * bool(dropped)
     note(f"{source}: left out: {'; '.join(left_out)}; transformer ratios; the real-time series")
     with located(str(source)):

@@ -47,14 +47,14 @@ def rts_sheet(grid: Grid, *needed: str) -> Sheet:
 def rts_case(
     grid: Grid, volumes: Grid | None, fuel_prices: Mapping[str, float], strict: bool
 ) -> tuple[Case, list[str], list[str]]:
-    """One period at the file's own injections, what it leaves out, and the units with no fuel.
+    """One period at the file's own injections, the pollutants left out, and the units with no fuel.
 
     `volumes` is the storage.csv that lies beside it.
     """
     sheet = rts_sheet(grid, "genuid", "pminmw", "pmaxmw", "fuelpricemmbtu", "outputpct0", "hravg0")
     rows = [row for row in sheet.rows if row.value("fuelpricemmbtu") > 0]
     others = [row.text("genuid") for row in sheet.rows if row.value("fuelpricemmbtu") <= 0]
-    left_out = ["outage rates"]
+    left_out = []
     if unknown_columns := [h for c, h in sheet.named_columns() if not _KNOWN.fullmatch(rts_key(h))]:
         names = ", ".join(unknown_columns[:20])
         doubt(f"{sheet.source}: RTS-GMLC does not define {names}, so not understood", strict)
