@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from helpers import DATA, near, system_case
+from helpers import DATA, near, system_case, triangle
 
 import ecd
 from ecd._cli.main import main
@@ -131,6 +131,34 @@ def test_matpower_buses_give_the_answer_of_its_flow_limits():
     assert len(meshed.bus_prices) == 3
     for name, mw in flat.flows.items():
         assert meshed.flows[name] == near(mw)
+
+
+def test_matpower_rate_c_holds_after_an_outage(in_tmp, capsys):
+    """Without the line from 2 to 3, the direct one has to carry all of bus 3's load."""
+    text = (DATA / "three-bus.m").read_text()
+    (in_tmp / "c.m").write_text(text.replace("0.1\t0\t80\t0\t0", "0.1\t0\t80\t0\t95"))
+    assert [line.emergency_max for line in ecd.read_case("c.m", buses=True).network.lines] == [
+        None,
+        95,
+        None,
+    ]
+    assert (
+        main(["solve", "c.m", "--buses", "--outages", "all", "--unserved-price", "900", "--json"])
+        == 0
+    )
+    load = ecd.read_case("c.m").load[0]
+    assert json.loads(capsys.readouterr().out)["unserved"] == near([load - 95])
+
+
+def test_the_network_plots_draw_the_prices_and_the_loading():
+    pytest.importorskip("matplotlib")
+    from ecd import plots
+
+    result = ecd.solve(triangle())
+    for plot, values in (plots.bus_prices, [10, 30, 50]), (plots.line_loading, [100]):
+        assert plot(result).axes[0].images[0].get_array().ravel().tolist() == near(values)
+        with pytest.raises(ecd.CaseError, match="needs a case with a network"):
+            plot(ecd.solve(triangle().replace(network=None)))
 
 
 def test_the_commands_report_on_a_system(in_tmp, capsys):
